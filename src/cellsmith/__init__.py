@@ -1,0 +1,19 @@
+"""Cellsmith turns battery logs into small cell models, and into C that is shown to match them.
+
+Units are seconds, volts, amperes, °C and ampere-hours. SOC runs from 0 to 1.
+Positive current charges the cell.
+"""
+
+import os
+
+__version__ = "0.1.0"
+
+# Several dependencies report usage or fetch a catalogue unless told not to before their import.
+for _variable, _value in {
+    "KEDRO_DISABLE_TELEMETRY": "1",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "ORT_DISABLE_TELEMETRY": "1",
+    "PYBAMM_DISABLE_TELEMETRY": "true",
+}.items():
+    os.environ.setdefault(_variable, _value)

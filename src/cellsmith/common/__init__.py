@@ -1,0 +1,1 @@
+"""Errors, array types, settings and safe file writing, shared by every layer."""
