@@ -1,0 +1,1 @@
+"""From files to checked logs: formats, units, repairs and gaps."""

@@ -1,0 +1,62 @@
+"""Tells a real gap from slow logging, and splits a log there."""
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray
+from cellsmith.logs.log import Finding, count_of
+
+DEFAULT_MAX_INTERVAL_S = 900.0
+MIN_GAP_S = 10.0
+GAP_TO_SPACING = 10.0
+NEARBY_INTERVALS = 5
+MIN_PAUSE_S = 120.0
+
+
+def split_at_gaps(
+    samples: pd.DataFrame, max_interval_s: float
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """Replace the `restart` column by `segment`."""
+    time_s = samples["time_s"].to_numpy()
+    interval_s = np.diff(time_s)
+    gap = (interval_s > max_interval_s) | _lost_rows(interval_s, samples)
+    unlogged_s = np.diff(samples["clock_s"]) - interval_s
+    # A clock that moves by just one hour was set to or from summer time.
+    clock_set = np.abs(np.abs(unlogged_s) - SECONDS_PER_HOUR) < 5.0
+    # Some exports round their dates, or refresh them only now and then.
+    ticking = np.count_nonzero(unlogged_s > MIN_PAUSE_S) <= max(1, 0.01 * len(interval_s))
+    pause = (unlogged_s > MIN_PAUSE_S) & ~clock_set & ticking
+
+    findings = []
+    if gap.any():
+        longest = np.argmax(interval_s * gap)
+        detail = (
+            f"split at {count_of(gap.sum(), 'gap')} in time, "
+            f"the longest {_duration(interval_s[longest])} at {time_s[longest]:,.0f} s"
+        )
+        findings.append(Finding("flagged", "gap", detail))
+    for row in np.flatnonzero(pause):
+        detail = (
+            f"split at {time_s[row]:,.0f} s, where the test time stood still "
+            f"for {_duration(unlogged_s[row])} of the wall clock"
+        )
+        findings.append(Finding("flagged", "paused test", detail))
+
+    segment = np.cumsum(np.r_[False, gap | pause] | samples["restart"].to_numpy())
+    return samples.drop(columns="restart").assign(segment=segment), findings
+
+
+def _lost_rows(interval_s: FloatArray, samples: pd.DataFrame) -> BoolArray:
+    """Intervals far longer than those on both sides, unless the cell rested right through."""
+    current_a = samples["current_a"].to_numpy()
+    counted = np.abs(np.diff(samples["counter_ah"])) > 0
+    rested = (current_a[:-1] == 0) & (current_a[1:] == 0) & ~counted
+    intervals = pd.Series(interval_s)
+    before_s = intervals.rolling(NEARBY_INTERVALS, min_periods=1).median().shift(1)
+    after_s = intervals[::-1].rolling(NEARBY_INTERVALS, min_periods=1).median().shift(1)[::-1]
+    spacing_s = np.fmax(before_s.to_numpy(), after_s.to_numpy())
+    return (interval_s > MIN_GAP_S) & (interval_s > GAP_TO_SPACING * spacing_s) & ~rested
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:,.0f} s" if seconds < 7200 else f"{seconds / SECONDS_PER_HOUR:,.1f} h"

@@ -1,0 +1,47 @@
+"""A checked log, and the record of what was done to it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from cellsmith.common.errors import InputError
+
+SAMPLE_COLUMNS = (
+    "time_s",  # From the first row. It may repeat, and never falls.
+    "voltage_v",  # NaN where the reading was missing or impossible.
+    "current_a",
+    "temperature_c",  # All NaN if the file has none.
+    "counter_ah",  # The cycler's own net charge, which may reset. All NaN if the file has none.
+    "clock_s",  # Wall clock, in seconds since 1970. All NaN if the file has none.
+    "other_clock_s",  # The same with day and month swapped, if the file does not tell them apart.
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that was repaired, flagged or set aside, and why."""
+
+    action: Literal["repaired", "flagged", "set aside"]
+    check: str
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.action}: {self.detail}"
+
+
+@dataclass(frozen=True)
+class Log:
+    """One file's samples: `SAMPLE_COLUMNS`, and `segment`, which goes up by one at each gap."""
+
+    format: str
+    samples: pd.DataFrame
+    findings: tuple[Finding, ...]
+
+
+class UnreadableError(InputError):
+    """A file cannot be used. The message has the cause and the fix; the reader adds the name."""
+
+
+def count_of(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
