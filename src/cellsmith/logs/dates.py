@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cellsmith.common.arrays import FloatArray
 
-ISO_DATE = ("%Y-%m-%d",)
-TWO_WAY_DATES = ("%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y")
+DATES = ("%Y-%m-%d", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y")
 TIMES_OF_DAY = ("%I:%M:%S %p", "%H:%M:%S")
 
 
@@ -16,15 +17,17 @@ def read_dates(dates: pd.Series, time_s: FloatArray) -> tuple[FloatArray, FloatA
     A file that stays within a day such as 06/11 has two readings, and both are kept. One that
     runs over midnight has only one that agrees with its test time.
     """
-    text = dates.astype("str").str.replace(r"(:\d\d)[.,]\d+", r"\1", regex=True)
-    codes, distinct = pd.factorize(text.str.replace("T", " ").str.strip(), use_na_sentinel=False)
+    nothing = np.full(len(dates), np.nan)
+    if pd.api.types.is_datetime64_any_dtype(dates):
+        since_1970 = pd.to_datetime(dates, utc=True) - pd.Timestamp(0, tz="UTC")
+        return np.floor(since_1970.dt.total_seconds().to_numpy(float)), nothing
+    codes, distinct = _distinct_seconds(dates)
     readings = [
         seconds[codes]
-        for date in (*ISO_DATE, *TWO_WAY_DATES)
+        for date in DATES
         for time_of_day in TIMES_OF_DAY
         if (seconds := _parse(distinct, f"{date} {time_of_day}")) is not None
     ]
-    nothing = np.full(len(dates), np.nan)
     if not readings:
         return nothing, nothing
     # A reading is as good as the rows that it explains and the time that it doesn't add.
@@ -40,11 +43,23 @@ def read_dates(dates: pd.Series, time_s: FloatArray) -> tuple[FloatArray, FloatA
     return kept[0], kept[1] if ambiguous else nothing
 
 
-def _parse(texts: pd.Index, spelling: str) -> FloatArray | None:
-    def parse(some: pd.Index) -> pd.DatetimeIndex:
-        return pd.to_datetime(some, format=spelling, errors="coerce")
+def _distinct_seconds(dates: pd.Series) -> tuple[np.ndarray, pa.Array]:
+    """At 10 Hz ten rows share each second, which is then parsed once."""
+    text = dates.astype("str").fillna("")
+    if text.str.contains(r":\d\d[.,]\d").any():
+        text = text.str.replace(r"(:\d\d)[.,]\d+", r"\1", regex=True)
+    codes, distinct = pd.factorize(text)
+    return codes, pa.array(distinct.str.replace("T", " ").str.strip())
+
+
+def _parse(texts: pa.Array, spelling: str) -> FloatArray | None:
+    def parse(some: pa.Array) -> FloatArray:
+        moments = pc.strptime(some, format=spelling, unit="s", error_is_null=True)
+        seconds = moments.cast(pa.int64()).to_numpy(zero_copy_only=False)
+        # A two-digit year is taken for one in the first century.
+        return np.where(seconds >= 0, seconds, np.nan)
 
     # Most spellings fail on every row, which a few rows show much sooner.
-    if parse(texts[:: max(1, len(texts) // 20)]).isna().all():
+    if np.isnan(parse(texts[:: max(1, len(texts) // 20)])).all():
         return None
-    return (parse(texts) - pd.Timestamp(0)).total_seconds().to_numpy(float)
+    return parse(texts)

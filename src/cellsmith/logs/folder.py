@@ -1,5 +1,6 @@
 """Reads every log below a folder, and keeps account of each file."""
 
+import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -14,10 +15,10 @@ from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
 from cellsmith.logs.log import Finding, Log, UnreadableError
 from cellsmith.logs.peers import compare_with_peers, copy_originals
 from cellsmith.logs.reading import read_log
-from cellsmith.logs.schema import LOG_SCHEMA
 from cellsmith.logs.summary import summarise
 
 NOTE_SUFFIXES = (".md", ".pdf", ".png", ".jpg", ".html")
+NOTE_PREFIXES = ("readme", "license", "licence")
 QUALITY_COLUMNS = ["file", "action", "check", "detail"]
 
 
@@ -36,27 +37,28 @@ class Folder:
 
 def read_folder(folder: Path, settings: IngestionSettings) -> Folder:
     """A bad file is set aside with its reason. Only a folder with no good one is an error."""
+    # Pandera is slow to import, and whoever needs only the settings should not wait for it.
+    from cellsmith.logs.schema import refuse_off_schema
+
     paths = _list_files(folder)
     logs: dict[str, Log] = {}
     findings: list[tuple[str, Finding]] = []
     for name, path in tqdm(paths.items(), desc="Reading logs", unit="file", disable=None):
         try:
-            logs[name] = read_log(path, max_interval_s=settings.max_interval_s)
+            log = read_log(path, max_interval_s=settings.max_interval_s)
+            refuse_off_schema(log.samples)
         except UnreadableError as error:
             cause = str(error).removeprefix(f"{path}: ")
             findings.append((name, Finding("set aside", "unreadable", cause)))
         else:
-            findings += [(name, finding) for finding in logs[name].findings]
+            logs[name] = log
+            findings += [(name, finding) for finding in log.findings]
     summaries = {name: summarise(log) for name, log in logs.items()}
     if logs:
         findings += compare_with_peers(logs, summaries)
 
     set_aside = {name: found.detail for name, found in findings if found.action == "set aside"}
-    used = {
-        name: LOG_SCHEMA.validate(log.samples)
-        for name, log in logs.items()
-        if name not in set_aside
-    }
+    used = {name: log.samples for name, log in logs.items() if name not in set_aside}
     if not used:
         causes = "".join(f"\n  {name}: {cause}" for name, cause in list(set_aside.items())[:10])
         raise InputError(f"{folder}: none of its files is a usable log.{causes}")
@@ -81,16 +83,26 @@ def _list_files(folder: Path) -> dict[str, Path]:
     if not folder.is_dir():
         problem = "this is a file, not a folder" if folder.exists() else "there is no such folder"
         raise InputError(f"{folder}: {problem}. Name the folder that holds your logs.")
-    names = sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-    paths = {
-        name.as_posix(): folder / name
-        for name in names
-        if name.suffix.lower() not in NOTE_SUFFIXES
-        and not any(part.startswith(".") for part in name.parts)
-    }
+    # A broken link is listed too, so that the quality table tells of it.
+    files = (path for path in folder.rglob("*") if path.is_file() or not path.exists())
+    names = sorted(path.relative_to(folder) for path in files)
+    paths = {_as_text(name): folder / name for name in names if not _is_note_or_hidden(name)}
     if not paths:
         raise InputError(
             f"{folder}: the folder has no logs. Put cycler exports or Battery Data Format "
             "CSV files in it, or name another folder."
         )
     return paths
+
+
+def _is_note_or_hidden(name: Path) -> bool:
+    return (
+        name.suffix.lower() in NOTE_SUFFIXES
+        or name.name.lower().startswith(NOTE_PREFIXES)
+        or any(part.startswith(".") for part in name.parts)
+    )
+
+
+def _as_text(name: Path) -> str:
+    """A name that Parquet can store, even if the file system's is not valid UTF-8."""
+    return os.fsencode(name.as_posix()).decode(errors="backslashreplace")

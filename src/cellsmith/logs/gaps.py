@@ -2,15 +2,17 @@
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray
-from cellsmith.logs.log import Finding, count_of
+from cellsmith.logs.log import Finding, UnreadableError, count_of
 
 DEFAULT_MAX_INTERVAL_S = 900.0
 MIN_GAP_S = 10.0
 GAP_TO_SPACING = 10.0
 NEARBY_INTERVALS = 5
 MIN_PAUSE_S = 120.0
+MAX_GAP_SHARE = 0.9
 
 
 def split_at_gaps(
@@ -20,7 +22,12 @@ def split_at_gaps(
     time_s = samples["time_s"].to_numpy()
     interval_s = np.diff(time_s)
     gap = (interval_s > max_interval_s) | _lost_rows(interval_s, samples)
-    unlogged_s = np.diff(samples["clock_s"]) - interval_s
+    if gap.mean() > MAX_GAP_SHARE:
+        raise UnreadableError(
+            f"its rows are {np.median(interval_s):,.0f} s apart, and over {max_interval_s:g} s "
+            "counts as a gap. Export its time in seconds, or raise max_interval_s."
+        )
+    unlogged_s = np.diff((samples["clock_s"] - time_s).ffill())
     # A clock that moves by just one hour was set to or from summer time.
     clock_set = np.abs(np.abs(unlogged_s) - SECONDS_PER_HOUR) < 5.0
     # Some exports round their dates, or refresh them only now and then.
@@ -51,11 +58,16 @@ def _lost_rows(interval_s: FloatArray, samples: pd.DataFrame) -> BoolArray:
     current_a = samples["current_a"].to_numpy()
     counted = np.abs(np.diff(samples["counter_ah"])) > 0
     rested = (current_a[:-1] == 0) & (current_a[1:] == 0) & ~counted
-    intervals = pd.Series(interval_s)
-    before_s = intervals.rolling(NEARBY_INTERVALS, min_periods=1).median().shift(1)
-    after_s = intervals[::-1].rolling(NEARBY_INTERVALS, min_periods=1).median().shift(1)[::-1]
-    spacing_s = np.fmax(before_s.to_numpy(), after_s.to_numpy())
-    return (interval_s > MIN_GAP_S) & (interval_s > GAP_TO_SPACING * spacing_s) & ~rested
+    lost = (interval_s > MIN_GAP_S) & ~rested
+    rows = np.flatnonzero(lost)
+    padded_s = np.pad(interval_s, NEARBY_INTERVALS, constant_values=np.nan)
+    windows_s = sliding_window_view(padded_s, NEARBY_INTERVALS)
+    before_s, after_s = (
+        pd.DataFrame(windows_s[first]).median(axis=1).to_numpy()
+        for first in (rows, rows + NEARBY_INTERVALS + 1)
+    )
+    lost[rows] = interval_s[rows] > GAP_TO_SPACING * np.fmax(before_s, after_s)
+    return lost
 
 
 def _duration(seconds: float) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from cellsmith.logs.log import Finding, Log
 from cellsmith.logs.summary import Summary
 
+COPY_TOLERANCES = {"voltage_v": 1e-4, "current_a": 1e-4, "temperature_c": 1e-2, "time_s": 1e-2}
 IDLE_SHARE_OF_PEAK = 0.002
 SHORT_SHARE_OF_USUAL = 0.2
 # A loaded cell heats itself, so it may be far warmer than its chamber but hardly colder.
@@ -19,11 +20,16 @@ Found = Iterator[tuple[str, Finding]]
 
 
 def compare_with_peers(logs: Mapping[str, Log], summaries: Mapping[str, Summary]) -> Found:
-    yield from _copies(logs)
-    yield from _idle_logs(summaries)
-    yield from _logs_without_temperature(summaries)
-    yield from _short_discharges(summaries)
-    yield from _wrong_temperatures(logs)
+    """A log that is set aside is no longer a peer: it does not count towards what is usual."""
+    copies = dict(_copies(logs))
+    yield from copies.items()
+    peers = {name: summary for name, summary in summaries.items() if name not in copies}
+    for set_aside in (_idle_logs, _logs_without_temperature):
+        for name, finding in list(set_aside(peers)):
+            del peers[name]
+            yield name, finding
+    yield from _short_discharges(peers)
+    yield from _wrong_temperatures({name: logs[name] for name in peers})
 
 
 def copy_originals(logs: Mapping[str, Log]) -> dict[str, str]:
@@ -43,7 +49,7 @@ def copy_originals(logs: Mapping[str, Log]) -> dict[str, str]:
 def _same_samples(one: Log, other: Log) -> bool:
     return all(
         np.allclose(one.samples[column], other.samples[column], 0, tolerance, equal_nan=True)
-        for column, tolerance in (("voltage_v", 1e-4), ("current_a", 1e-4), ("time_s", 1e-2))
+        for column, tolerance in COPY_TOLERANCES.items()
     )
 
 

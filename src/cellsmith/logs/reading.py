@@ -16,17 +16,24 @@ def read_log(
 ) -> Log:
     """Read, repair and check one file, or raise `UnreadableError` with its name.
 
-    With `use_voltage` off, nothing in the result depends on the file's voltages.
+    With `use_voltage` off, nothing in the result depends on the file's voltages, and the file
+    need not have any.
     """
     try:
-        table = open_table(path)
-        known = recognise([str(header) for header in table.frame.columns])
-        samples = read_values(table, known, ignored=() if use_voltage else ("voltage_v",))
-        if use_voltage and len(samples) and samples["voltage_v"].isna().all():
-            raise UnreadableError("its voltage column is empty. Export it again.")
-        samples, repairs = repair(samples)
-        samples, gaps = split_at_gaps(samples, max_interval_s)
-        findings = (*table.findings, *repairs, *gaps, *check(samples))
+        return _read(path, max_interval_s, ignored=() if use_voltage else ("voltage_v",))
     except UnreadableError as error:
         raise UnreadableError(f"{path}: {error}") from error
-    return Log(known.name, samples, findings)
+    except Exception as error:  # A damaged file can fail a parser in any way, and is just one file.
+        raise UnreadableError(
+            f"{path}: reading it failed unexpectedly ({type(error).__name__}: {error}). "
+            "Export it again, or save it as CSV in the Battery Data Format."
+        ) from error
+
+
+def _read(path: Path, max_interval_s: float, ignored: tuple[str, ...]) -> Log:
+    table = open_table(path, ignored)
+    known = recognise(list(table.frame.columns), ignored)
+    samples, unread = read_values(table, known, ignored)
+    samples, repairs = repair(samples)
+    samples, gaps = split_at_gaps(samples, max_interval_s)
+    return Log(known.name, samples, (*table.findings, *unread, *repairs, *gaps, *check(samples)))

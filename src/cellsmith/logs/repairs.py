@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import true_runs
+from cellsmith.common.arrays import BoolArray, FloatArray, true_runs
 from cellsmith.logs.log import Finding, UnreadableError, count_of
 
 CELL_VOLTAGE_RANGE_V = (0.5, 5.5)
@@ -15,6 +15,9 @@ MAX_BAD_SHARE = 0.2
 FROZEN_ROWS = 50
 STRAY_ROWS = 5
 MAX_RESTARTS = 20
+MAX_BACKWARD_STEPS = 1000
+SPIKE_MIN_A = 100.0
+SPIKE_TO_PEAK = 20.0
 RESTART_GAP_S = 60.0  # The true time between two runs is unknown.
 
 Repaired = tuple[pd.DataFrame, list[Finding]]
@@ -24,6 +27,7 @@ def repair(samples: pd.DataFrame) -> Repaired:
     """Apply every repair. The result has a `restart` column, true where a new run begins."""
     steps: tuple[Callable[[pd.DataFrame], Repaired], ...] = (
         _drop_incomplete_rows,
+        _drop_current_spikes,
         _drop_repeated_rows,
         _put_time_in_order,
         _blank_impossible_voltages,
@@ -45,7 +49,7 @@ def _first_row(samples: pd.DataFrame) -> str:
 
 
 def _drop_incomplete_rows(samples: pd.DataFrame) -> Repaired:
-    samples = samples.dropna(how="all")
+    samples = samples.dropna(how="all")  # Spreadsheets leave empty rows, which lose nothing.
     bad = samples["time_s"].isna() | ~(samples["current_a"].abs() <= MAX_CURRENT_A)
     if not bad.any():
         return samples, []
@@ -58,8 +62,24 @@ def _drop_incomplete_rows(samples: pd.DataFrame) -> Repaired:
     return samples[~bad], [Finding("repaired", "missing values", detail)]
 
 
+def _drop_current_spikes(samples: pd.DataFrame) -> Repaired:
+    """Loggers write a code such as -999 for a failed reading, which would count as charge."""
+    size_a = samples["current_a"].abs().to_numpy()
+    held_peak_a = np.minimum(size_a[:-1], size_a[1:]).max()
+    spike = size_a > max(SPIKE_MIN_A, SPIKE_TO_PEAK * held_peak_a)
+    if held_peak_a == 0 or not spike.any():
+        return samples, []
+    detail = (
+        f"dropped {count_of(spike.sum(), 'lone row')} far beyond any other current, the first "
+        f"({samples['current_a'][spike].iloc[0]:g} A) in {_first_row(samples[spike])}"
+    )
+    return samples[~spike], [Finding("repaired", "current spike", detail)]
+
+
 def _drop_repeated_rows(samples: pd.DataFrame) -> Repaired:
-    repeated = (samples[["time_s", "current_a"]].diff() == 0).all(axis=1).to_numpy()
+    # Voltage is not compared, so that the same rows remain when it is not read.
+    same = (np.diff(samples["time_s"]) == 0) & (np.diff(samples["current_a"]) == 0)
+    repeated = np.r_[False, same]
     findings = [
         Finding(
             "flagged",
@@ -81,34 +101,30 @@ def _put_time_in_order(samples: pd.DataFrame) -> Repaired:
     """Drop rows that are misplaced or logged twice, and let a restarted run follow the last."""
     findings = []
     steps_s = np.diff(samples["time_s"])
-    if (steps_s <= 0).all() and (steps_s < 0).any():
+    if not steps_s.any():
+        raise UnreadableError("its time never advances. Export the test time, in seconds.")
+    if (steps_s <= 0).all():
         samples = samples[::-1]
         findings.append(Finding("repaired", "backward time", "reversed the rows: newest was first"))
     time_s = samples["time_s"].to_numpy(copy=True)
     current_a = samples["current_a"].to_numpy()
     keep, restart = np.ones(len(time_s), bool), np.zeros(len(time_s), bool)
     backward = np.flatnonzero(np.diff(time_s) < 0) + 1
-    for row in backward:
+    for row in backward[:MAX_BACKWARD_STEPS]:
         if not keep[row]:
             continue
-        if row >= 2 and keep[row - 2] and time_s[row] >= time_s[row - 2]:
-            keep[row - 1] = False  # One time that leapt ahead, not many that fell behind.
-            continue
-        caught_up = np.flatnonzero(time_s[row:] >= time_s[row - 1])
-        late = slice(row, row + caught_up[0] if len(caught_up) else len(time_s))
-        earlier_a = np.interp(time_s[late], time_s[:row][keep[:row]], current_a[:row][keep[:row]])
-        logged_twice = len(caught_up) > 0 and np.mean(earlier_a == current_a[late]) > 0.9
-        if late.stop - late.start <= STRAY_ROWS or logged_twice:
-            keep[late] = False
+        misplaced = _misplaced_rows(time_s, current_a, keep, row)
+        if misplaced is not None:
+            keep[misplaced] = False
             continue
         restart[row] = True
-        time_s[row:] += time_s[row - 1] - time_s[row] + RESTART_GAP_S
+        time_s[row:] += time_s[:row][keep[:row]][-1] - time_s[row] + RESTART_GAP_S
         if restart.sum() > MAX_RESTARTS:
             raise UnreadableError(
                 f"time starts again more than {MAX_RESTARTS} times, first at "
                 f"{_first_row(samples[restart])}. Export the test time, not the step time."
             )
-    if (~keep).sum() > max(1, MAX_BAD_SHARE * len(keep)):
+    if len(backward) > MAX_BACKWARD_STEPS or (~keep).sum() > max(1, MAX_BAD_SHARE * len(keep)):
         raise UnreadableError(
             f"time steps backwards {count_of(len(backward), 'time')}, first at "
             f"{_first_row(samples[backward[0] :])}. Export one cell's rows, sorted by test time."
@@ -126,6 +142,26 @@ def _put_time_in_order(samples: pd.DataFrame) -> Repaired:
         )
         findings.append(Finding("repaired", "restarted time", detail))
     return samples.assign(time_s=time_s, restart=restart)[keep], findings
+
+
+def _misplaced_rows(
+    time_s: FloatArray, current_a: FloatArray, keep: BoolArray, row: int
+) -> slice | None:
+    """Where time falls at `row`, the fewest rows whose loss mends it; None if a new run begins."""
+    kept = np.flatnonzero(keep[:row])
+    ahead = kept[np.searchsorted(time_s[kept], time_s[row], side="right") :]
+    if len(ahead) == 0:
+        return slice(0)
+    caught_up = time_s[row:] >= time_s[kept[-1]]
+    late = slice(row, row + int(caught_up.argmax()) if caught_up.any() else len(time_s))
+    late_count = late.stop - late.start
+    if len(ahead) <= min(STRAY_ROWS, late_count):
+        return slice(ahead[0], row)
+    if late_count <= STRAY_ROWS:
+        return late
+    earlier_a = np.interp(time_s[late], time_s[kept], current_a[kept])
+    logged_twice = caught_up.any() and np.mean(earlier_a == current_a[late]) > 0.9
+    return late if logged_twice else None
 
 
 def _blank_impossible_voltages(samples: pd.DataFrame) -> Repaired:

@@ -1,7 +1,10 @@
 """What every ingested log is held to before it is stored."""
 
+import pandas as pd
 import pandera.pandas as pa
+from pandera.errors import SchemaError, SchemaErrors
 
+from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C, CELL_VOLTAGE_RANGE_V, MAX_CURRENT_A
 
 _never_falls = pa.Check(lambda column: column.is_monotonic_increasing, name="never falls")
@@ -21,3 +24,12 @@ LOG_SCHEMA = pa.DataFrameSchema(
     },
     strict=True,
 )
+
+
+def refuse_off_schema(samples: pd.DataFrame) -> None:
+    try:
+        LOG_SCHEMA.validate(samples, inplace=True)  # Nothing is coerced, so no copy is needed.
+    except (SchemaError, SchemaErrors) as error:
+        raise UnreadableError(
+            f"its samples break the schema even after repair ({str(error)[:200]}). Export it again."
+        ) from error

@@ -3,19 +3,21 @@
 import codecs
 import csv
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from cellsmith.logs.formats import FORMATS, recognise, required_count
+from cellsmith.logs.formats import REQUIRED, recognise, required_count
 from cellsmith.logs.log import Finding, UnreadableError, count_of
 
-SEPARATORS = ",;\t"
+SEPARATORS = ",;\t|"
 MAX_PREAMBLE_LINES = 200
 MAX_BROKEN_SHARE = 0.05
-UNIT_CELL = re.compile(r"\[(.*)\]")
+UNIT_CELL = re.compile(r"[\[(](.*)[\])]|([mµu]?(?:s|V|A|Ah)|min|h|(?:°|deg)?[CFK])")
+GROUPED_THOUSANDS = r"^-?[1-9]\d{0,2},\d{3}$"
 
 
 @dataclass(frozen=True)
@@ -24,17 +26,19 @@ class RawTable:
 
     frame: pd.DataFrame
     units: dict[str, str] = field(default_factory=dict)
-    decimal_comma_allowed: bool = False
+    decimal_comma: bool = False
     findings: tuple[Finding, ...] = ()
 
 
-def read_text(content: bytes) -> RawTable:
+def read_text(content: bytes, ignored: Collection[str] = ()) -> RawTable:
+    """The columns that the file's format knows, but for the `ignored` quantities."""
     lines = _decode(content).split("\n", MAX_PREAMBLE_LINES)
     index, separator, headers = _find_header(lines[:MAX_PREAMBLE_LINES])
-    wanted = list(recognise(headers).find(headers).values())
-    lines = lines[index + 1 :]
-    units = _units_row(headers, lines[0], separator) if lines else {}
-    body = "\n".join(lines[1:] if units else lines)
+    found = recognise(headers, ignored).find(headers)
+    wanted = [header for q, columns in found.items() if q not in ignored for header in columns]
+    first, _, rest = "\n".join(lines[index + 1 :]).lstrip("\n").partition("\n")
+    units = _units_row(headers, first, separator)
+    body = rest if units else f"{first}\n{rest}"
     if not body.strip():
         raise UnreadableError("it has a header but no rows. Export it again.")
     headers = _as_wide_as_the_rows(headers, body, separator)
@@ -48,12 +52,18 @@ def read_text(content: bytes) -> RawTable:
                 "Export it with one separator throughout, and with decimal points."
             )
         findings = (Finding("repaired", "broken lines", f"dropped {what}"),)
-    return RawTable(frame, units, decimal_comma_allowed=separator != ",", findings=findings)
+    numbers = frame.drop(columns=found.get("date", []))
+    return RawTable(frame, units, _has_decimal_commas(numbers), findings)
 
 
 def _decode(content: bytes) -> str:
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = content.decode("utf-16", errors="replace")
+    else:
+        try:
+            text = content.decode("utf-8-sig")
+        except UnicodeDecodeError:  # Older Windows software writes its degree signs this way.
+            text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -69,24 +79,30 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
     """The first line that names the most of time, voltage and current."""
     best_score, best = 0, None
     for index, line in enumerate(lines):
-        for separator in SEPARATORS:
-            cells = _cells(line, separator) if separator in line else []
-            score = max(required_count(cells, known) for known in FORMATS)
-            if score > best_score:
+        for separator in filter(line.__contains__, SEPARATORS):
+            cells = _cells(line, separator)
+            if (score := required_count(cells)) > best_score:
                 best_score, best = score, (index, separator, cells)
-        if best_score == 3:
+        if best_score == len(REQUIRED):
             break
     if best is None:
         raise UnreadableError(
-            "it is not a log in a known format: no line names time, voltage and current. If it is "
-            "one, save it as CSV with the columns 'Test Time / s', 'Voltage / V' and 'Current / A'."
+            "it is not a log in a known format. If it is a log, save it as CSV with the columns "
+            "'Test Time / s', 'Voltage / V' and 'Current / A', with positive current charging."
         )
     return best
 
 
 def _units_row(headers: list[str], line: str, separator: str) -> dict[str, str]:
-    cells = zip(headers, _cells(line, separator), strict=False)
-    return {header: unit[1] for header, cell in cells if (unit := UNIT_CELL.fullmatch(cell))}
+    """The unit below each header, unless the line holds a number and so is a sample."""
+    cells = _cells(line, separator)
+    if any(re.match(r"-?\d+[.,:]\d", cell) for cell in cells):
+        return {}
+    return {
+        header: unit[2] or unit[1].strip()
+        for header, cell in zip(headers, cells, strict=False)
+        if (unit := UNIT_CELL.fullmatch(cell))
+    }
 
 
 def _as_wide_as_the_rows(headers: list[str], body: str, separator: str) -> list[str]:
@@ -105,19 +121,47 @@ def _parse(
     broken: list[str] = []
 
     def skip(row: arrow_csv.InvalidRow) -> str:
-        if row.text.strip(separator + " "):
-            broken.append(row.text)
+        # A quote that is never closed makes one row of many lines, and each of them counts.
+        broken.extend(line for line in row.text.split("\n") if line.strip(separator + " \t"))
         return "skip"
 
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(body.encode()),
             read_options=arrow_csv.ReadOptions(column_names=headers, use_threads=False),
-            parse_options=arrow_csv.ParseOptions(delimiter=separator, invalid_row_handler=skip),
+            parse_options=arrow_csv.ParseOptions(
+                delimiter=separator, newlines_in_values=True, invalid_row_handler=skip
+            ),
             convert_options=arrow_csv.ConvertOptions(
                 include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())
             ),
         )
     except pa.ArrowException as error:
         raise UnreadableError(f"its rows cannot be parsed ({error}). Export it again.") from error
+    if '"' in body:
+        _refuse_swallowed_rows(body, len(headers), separator)
     return table.to_pandas(), broken
+
+
+def _refuse_swallowed_rows(body: str, width: int, separator: str) -> None:
+    """A quote opened in the last column and never closed would hide the rows after it."""
+    for quoted in re.finditer(rf'(?:^|(?<=[\n{separator}]))"((?:[^"]+|"")*+)"?', body):
+        inside = quoted[1].split("\n")[1:]
+        if sum(line.count(separator) == width - 1 for line in inside) > 1:
+            line = body.count("\n", 0, quoted.start()) + 1
+            raise UnreadableError(f"a quote in data row {line:,} is never closed. Remove it.")
+
+
+def _has_decimal_commas(numbers: pd.DataFrame) -> bool:
+    """Whether commas stand for points. Beside decimal points, 1,234 could be read either way."""
+    cells = pd.concat([column for _, column in numbers.items()])
+    with_comma = cells[cells.str.contains(",", regex=False)].str.strip()
+    if with_comma.empty:
+        return False
+    unclear = with_comma.str.match(GROUPED_THOUSANDS)
+    if unclear.any() and cells.str.contains(r"\d\.\d").any():
+        raise UnreadableError(
+            f"data row {unclear.idxmax() + 1:,} holds {with_comma[unclear].iloc[0]!r}, while other "
+            "numbers have a decimal point. Export one decimal mark, and no thousands separator."
+        )
+    return True
