@@ -1,0 +1,1 @@
+"""Resampling, charge counting, open-circuit voltage and features."""

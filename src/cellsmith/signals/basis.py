@@ -1,0 +1,45 @@
+"""What the training logs fix before any model is fitted, and the table of candidate features."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+from pydantic import PositiveFloat
+
+from cellsmith.common.records import Record
+from cellsmith.signals.features import SIGNALS, Feature, feature_table
+from cellsmith.signals.ocv import OcvCurve
+
+# A range is widened a little, so that a log like the training ones is not flagged by its noise.
+RANGE_MARGIN = 0.01
+LEAST_MARGIN = {"current_a": 1e-3, "temperature_c": 1.0, "soc": 0.005}
+
+
+class Basis(Record):
+    period_s: PositiveFloat
+    capacity_ah: PositiveFloat
+    ranges: dict[str, tuple[float, float]]  # The trained range of each signal that the logs have.
+    ocv: OcvCurve
+
+
+def trained_ranges(logs: Iterable[pd.DataFrame]) -> dict[str, tuple[float, float]]:
+    fitted = (log.loc[log["fit_to"], list(SIGNALS)] for log in logs)
+    extremes = pd.concat(rows.agg(["min", "max"]) for rows in fitted)
+    extremes.loc["at rest", "current_a"] = 0.0
+    ranges = {}
+    for signal, values in extremes.dropna(axis=1, how="all").items():
+        margin = max(RANGE_MARGIN * (values.max() - values.min()), LEAST_MARGIN[signal])
+        ranges[signal] = (round(values.min() - margin, 4), round(values.max() + margin, 4))
+    return ranges
+
+
+def candidate_table(rows: pd.DataFrame, features: Sequence[Feature], basis: Basis) -> pd.DataFrame:
+    """A column for each feature, and the target `dynamic_v`: NaN in rows not to be fitted to."""
+    table = pd.DataFrame(
+        feature_table(rows, features, basis.ranges, basis.period_s),
+        columns=[feature.name for feature in features],
+    )
+    dynamic_v = (rows["voltage_v"] - basis.ocv(table["soc"].to_numpy())).where(rows["fit_to"])
+    return table.assign(
+        dynamic_v=dynamic_v.to_numpy(np.float32), segment=rows["segment"].to_numpy()
+    )
