@@ -23,7 +23,7 @@ def read_dates(dates: pd.Series, time_s: FloatArray) -> tuple[FloatArray, FloatA
         return np.floor(since_1970.dt.total_seconds().to_numpy(float)), nothing
     codes, distinct = _distinct_seconds(dates)
     readings = [
-        seconds[codes]
+        _with_midnights(seconds, distinct, date)[codes]
         for date in DATES
         for time_of_day in TIMES_OF_DAY
         if (seconds := _parse(distinct, f"{date} {time_of_day}")) is not None
@@ -50,6 +50,14 @@ def _distinct_seconds(dates: pd.Series) -> tuple[np.ndarray, pa.Array]:
         text = text.str.replace(r"(:\d\d)[.,]\d+", r"\1", regex=True)
     codes, distinct = pd.factorize(text)
     return codes, pa.array(distinct.str.replace("T", " ").str.strip())
+
+
+def _with_midnights(seconds: FloatArray, texts: pa.Array, date: str) -> FloatArray:
+    """Some software leaves the time of day out when it is exactly midnight."""
+    unread = np.isnan(seconds)
+    if unread.any() and (midnights := _parse(texts.filter(unread), date)) is not None:
+        seconds[unread] = midnights
+    return seconds
 
 
 def _parse(texts: pa.Array, spelling: str) -> FloatArray | None:

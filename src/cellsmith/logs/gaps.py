@@ -21,7 +21,9 @@ def split_at_gaps(
     """Replace the `restart` column by `segment`."""
     time_s = samples["time_s"].to_numpy()
     interval_s = np.diff(time_s)
-    gap = (interval_s > max_interval_s) | _lost_rows(interval_s, samples)
+    # The interval before a restart is made up, and its repair has been reported.
+    restart = samples["restart"].to_numpy()[1:]
+    gap = ((interval_s > max_interval_s) | _lost_rows(interval_s, samples)) & ~restart
     if gap.mean() > MAX_GAP_SHARE:
         raise UnreadableError(
             f"its rows are {np.median(interval_s):,.0f} s apart, and over {max_interval_s:g} s "
@@ -32,7 +34,7 @@ def split_at_gaps(
     clock_set = np.abs(np.abs(unlogged_s) - SECONDS_PER_HOUR) < 5.0
     # Some exports round their dates, or refresh them only now and then.
     ticking = np.count_nonzero(unlogged_s > MIN_PAUSE_S) <= max(1, 0.01 * len(interval_s))
-    pause = (unlogged_s > MIN_PAUSE_S) & ~clock_set & ticking
+    pause = (unlogged_s > MIN_PAUSE_S) & ~clock_set & ticking & ~restart
 
     findings = []
     if gap.any():
@@ -49,7 +51,7 @@ def split_at_gaps(
         )
         findings.append(Finding("flagged", "paused test", detail))
 
-    segment = np.cumsum(np.r_[False, gap | pause] | samples["restart"].to_numpy())
+    segment = np.cumsum(np.r_[False, gap | pause | restart])
     return samples.drop(columns="restart").assign(segment=segment), findings
 
 

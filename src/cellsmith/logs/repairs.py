@@ -161,7 +161,11 @@ def _misplaced_rows(
         return late
     earlier_a = np.interp(time_s[late], time_s[kept], current_a[kept])
     logged_twice = caught_up.any() and np.mean(earlier_a == current_a[late]) > 0.9
-    return late if logged_twice else None
+    if not logged_twice:
+        return None
+    # The row at which time catches up is usually the last one of the overlap.
+    overlaps = time_s[late.stop] == time_s[kept[-1]] and current_a[late.stop] == current_a[kept[-1]]
+    return slice(row, late.stop + int(overlaps))
 
 
 def _blank_impossible_voltages(samples: pd.DataFrame) -> Repaired:

@@ -18,6 +18,12 @@ MAX_PREAMBLE_LINES = 200
 MAX_BROKEN_SHARE = 0.05
 UNIT_CELL = re.compile(r"[\[(](.*)[\])]|([mµu]?(?:s|V|A|Ah)|min|h|(?:°|deg)?[CFK])")
 GROUPED_THOUSANDS = r"^-?[1-9]\d{0,2},\d{3}$"
+# For each thousands separator, what must follow the first digits for it to be no decimal mark.
+CLEAR_GROUPING = {
+    ",": r"(,\d{3})+(,\d{3}|\.\d+)",
+    r"\.": r"(\.\d{3})+(\.\d{3}|,\d+)",
+    "[ '\u00a0\u202f]": "([ '\u00a0\u202f]\\d{3})+([.,]\\d+)?",
+}
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,8 @@ def read_text(content: bytes, ignored: Collection[str] = ()) -> RawTable:
                 "Export it with one separator throughout, and with decimal points."
             )
         findings = (Finding("repaired", "broken lines", f"dropped {what}"),)
-    numbers = frame.drop(columns=found.get("date", []))
+    numbers = frame.drop(columns=found.get("date", [])).apply(_without_grouping)
+    frame[numbers.columns] = numbers
     return RawTable(frame, units, _has_decimal_commas(numbers), findings)
 
 
@@ -150,6 +157,15 @@ def _refuse_swallowed_rows(body: str, width: int, separator: str) -> None:
         if sum(line.count(separator) == width - 1 for line in inside) > 1:
             line = body.count("\n", 0, quoted.start()) + 1
             raise UnreadableError(f"a quote in data row {line:,} is never closed. Remove it.")
+
+
+def _without_grouping(cells: pd.Series) -> pd.Series:
+    """Drop thousands separators where they can be nothing else: 1,234.5, but not 1,234."""
+    for separator, rest in CLEAR_GROUPING.items():
+        grouped = cells.str.fullmatch(rf"\s*-?[1-9]\d{{0,2}}{rest}\s*")
+        if grouped.any():
+            cells = cells.mask(grouped, cells.str.replace(separator, "", regex=True))
+    return cells
 
 
 def _has_decimal_commas(numbers: pd.DataFrame) -> bool:

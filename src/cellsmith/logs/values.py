@@ -46,15 +46,26 @@ def read_values(
     if "date" in found:
         dates = table.frame[found["date"][0]]
         columns["clock_s"], columns["other_clock_s"] = read_dates(dates, columns["time_s"])
-    clock_s = columns["clock_s"]
-    columns["clock_s"] = np.where(np.abs(clock_s) < LATEST_CLOCK_S, clock_s, np.nan)
 
     findings = []
+    clock_s = columns["clock_s"]
+    if _is_in_milliseconds(clock_s, columns["time_s"]):
+        clock_s = clock_s / 1000
+        findings.append(Finding("repaired", "clock unit", "read its Unix time as milliseconds"))
+    columns["clock_s"] = np.where(np.abs(clock_s) < LATEST_CLOCK_S, clock_s, np.nan)
     clock_headers = found.get("date") or found.get("clock_s")
     if clock_headers and np.isnan(columns["clock_s"]).all():
         detail = f"column '{clock_headers[0]}' is not read as dates, so the log has no wall clock"
         findings.append(Finding("flagged", "unread dates", detail))
     return pd.DataFrame(columns), findings
+
+
+def _is_in_milliseconds(clock: FloatArray, time_s: FloatArray) -> bool:
+    """Too late for a date in seconds, and running a thousand times as fast as the test time."""
+    if not (clock > LATEST_CLOCK_S).any():
+        return False
+    rate = pd.Series(clock).diff() / pd.Series(time_s).diff()
+    return bool(rate.between(500, 2000).mean() > 0.5)
 
 
 def _read_column(table: RawTable, known: Format, header: str, quantity: str) -> FloatArray:
@@ -69,7 +80,7 @@ def _read_column(table: RawTable, known: Format, header: str, quantity: str) -> 
             text = text.str.replace(",", ".", regex=False)
         if quantity == "time_s" and (elapsed := text.str.match(ELAPSED_TIME)).mean() > 0.5:
             return _parse_elapsed(text, elapsed)
-        values = _parse_numbers(text, header, quantity)
+        values = _parse_numbers(text, column, quantity)
     values = np.where(np.isfinite(values), values, np.nan)
     return values * _unit_factor(table, known, header, quantity)
 
@@ -83,7 +94,7 @@ def _parse_elapsed(text: pd.Series, readable: pd.Series) -> FloatArray:
     return time_s
 
 
-def _parse_numbers(text: pd.Series, header: str, quantity: str) -> FloatArray:
+def _parse_numbers(text: pd.Series, as_written: pd.Series, quantity: str) -> FloatArray:
     try:
         # Arrow is many times quicker than pandas, but stops at the first cell that is no number.
         return pa.array(text).cast(pa.float64()).to_numpy()
@@ -94,8 +105,10 @@ def _parse_numbers(text: pd.Series, header: str, quantity: str) -> FloatArray:
     unread = unread[~unread.str.lower().isin(EMPTY_CELLS)]
     needed = quantity in REQUIRED or quantity == "temperature_c"
     if needed and len(unread) > max(1, MAX_UNREAD_SHARE * len(text)):
+        row = unread.index[0]
         raise UnreadableError(
-            f"column '{header}' holds {unread.iloc[0][:40]!r} in data row {unread.index[0] + 1:,}, "
+            f"column '{as_written.name}' holds {str(as_written[row])[:40]!r} "
+            f"in data row {row + 1:,}, "
             f"and {len(unread) - 1:,} more values that are not numbers. Export plain numbers, "
             "with a decimal point and no thousands separator or unit."
         )
