@@ -1,0 +1,37 @@
+import pytest
+from logs.logfiles import BDF_HEADERS, assert_same_samples, bdf_text, checks_of, drive
+
+REQUIRED = ["time_s", "voltage_v", "current_a"]
+
+
+def test_machine_names_are_read_in_any_order(read):
+    truth = drive()[REQUIRED[::-1]]
+    written = truth.set_axis(["current_ampere", "voltage_volt", "test_time_second"], axis=1)
+    assert_same_samples(read(written), truth)
+
+
+def test_time_voltage_and_current_are_enough(read):
+    log = read(drive()[REQUIRED])
+    assert log.samples[["temperature_c", "counter_ah", "clock_s"]].isna().all(axis=None)
+    assert checks_of(log) == ["no temperature"]
+
+
+@pytest.mark.parametrize("column", REQUIRED)
+def test_a_missing_column_is_named_with_the_header_to_add(refusal, column):
+    assert f"Add '{BDF_HEADERS[column]}'" in refusal(drive().drop(columns=column))
+
+
+def test_a_header_with_another_unit_is_not_taken_for_amperes(refusal):
+    assert "no current column" in refusal(bdf_text(drive()).replace("Current / A", "Current / mA"))
+
+
+def test_two_columns_of_one_name_are_refused(refusal):
+    assert "more than one column" in refusal(drive()[[*REQUIRED, "voltage_v"]])
+
+
+@pytest.mark.parametrize(("surface_c", "expected_c"), [(31.0, 31.0), (None, 20.0)])
+def test_ambient_temperature_stands_in_only_for_an_empty_surface_sensor(
+    read, surface_c, expected_c
+):
+    written = drive(temperature_c=surface_c).assign(ambient_temperature_celsius=20.0)
+    assert (read(written).samples["temperature_c"] == expected_c).all()
