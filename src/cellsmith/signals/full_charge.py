@@ -21,6 +21,11 @@ def reference_capacity_ah(logs: Mapping[str, pd.DataFrame], stated_ah: float | N
         for name, log in logs.items()
     }
     name = max(swings_ah, key=lambda name: swings_ah[name])
+    if swings_ah[name] == 0:
+        raise InputError(
+            "No charge flows in any training log. Add a log with a real discharge, "
+            "or check that the right column is read as the current."
+        )
     if stated_ah is None:
         return float(f"{swings_ah[name]:.4g}")
     if not CAPACITY_RATIO_RANGE[0] <= swings_ah[name] / stated_ah <= CAPACITY_RATIO_RANGE[1]:

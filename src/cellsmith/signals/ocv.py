@@ -25,7 +25,9 @@ from cellsmith.signals.tables import (
     temperature_knots,
 )
 
-LOADS = [Feature("current_a", False, seconds) for seconds in (None, 5.0, 30.0, 150.0, 1000.0)]
+# Any wider apart, a relaxation between two of them is misjudged, and so is the OCV under load.
+TIME_CONSTANTS_S = (4.0, 12.0, 35.0, 100.0, 300.0, 1000.0)
+LOADS = [Feature("current_a", False, seconds) for seconds in (None, *TIME_CONSTANTS_S)]
 QUIET_C_RATE = 0.06
 QUIET_WEIGHT = 2.0
 CURVE_STIFFNESS = 1e-4
@@ -53,9 +55,13 @@ class OcvFit:
     def predict(self, rows: pd.DataFrame) -> FloatArray:
         """The terminal voltage by the rough circuit, good enough to find a log's first SOC."""
         soc = rows["soc"].to_numpy()
-        tables = self.grid.matrix(soc, rows["temperature_c"].to_numpy())
         loads = feature_table(rows, LOADS, {}, self.period_s)
-        return self.curve(soc) + scaled_tables(tables, loads) @ self.resistances
+        return self.curve(soc) + self.drops_v(soc, rows["temperature_c"].to_numpy(), loads).sum(1)
+
+    def drops_v(self, soc: FloatArray, temperature_c: FloatArray, loads: FloatArray) -> FloatArray:
+        """What each of `LOADS` adds to the OCV, a column each."""
+        tables = self.resistances.reshape(len(LOADS), -1).T
+        return (self.grid.matrix(soc, temperature_c) @ tables) * loads
 
 
 def fit_ocv(

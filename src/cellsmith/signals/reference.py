@@ -13,9 +13,11 @@ from cellsmith.signals.ocv import OcvFit, fit_ocv
 from cellsmith.signals.start_soc import (
     FULL_FROM_SOC,
     RESTED_C_RATE,
+    align_start_soc,
     count_soc,
     fit_start_soc,
     opens_at_rest,
+    opens_with_long_rest,
 )
 from cellsmith.signals.succession import predecessors
 
@@ -23,6 +25,9 @@ PLAUSIBLE_SOC = (-0.15, 1.1)
 MAX_COUNT_ERROR = 0.03
 SAME_VOLTAGE_V = 0.03
 SEARCH_OCV_POINTS = 33
+SEARCH_ROUNDS = 2
+TELLING_SOC_SPAN = 0.1
+NEARLY_FULL_SOC = 0.9
 
 Key = tuple[str, int]
 
@@ -48,6 +53,17 @@ class _Stretch:
         soc = start_soc + self.rise()
         return bool(PLAUSIBLE_SOC[0] <= soc.min() and soc.max() <= PLAUSIBLE_SOC[1])
 
+    def is_telling(self) -> bool:
+        """Whether it covers enough of the OCV curve for other logs to be placed against it."""
+        return bool(np.ptp(self.rise()) > TELLING_SOC_SPAN)
+
+    def possible_starts(self, lowest_soc: float) -> tuple[float, float]:
+        """The starts from which the count stays between `lowest_soc` and full."""
+        rise = self.rise()
+        ends = (lowest_soc - rise.min() - MAX_COUNT_ERROR, 1.0 - rise.max() + MAX_COUNT_ERROR)
+        low, high = np.clip(sorted(ends), min(lowest_soc, 0.0), 1.0)
+        return float(low), float(high)
+
     def counted(self) -> pd.DataFrame:
         """The count returns to 1 at each full charge, so that a sensor's offset can't pile up."""
         soc = self.start_soc + self.rise()
@@ -72,7 +88,8 @@ def add_reference_soc(
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
     """The logs with `soc` and `fit_to` (the rows worth fitting to), and a table of their anchors.
 
-    Whatever is learned from voltages to place a start is learned from the training logs alone.
+    Whatever is learned from voltages to place a start is learned from the training logs alone,
+    and any other log is placed by its opening voltages at most.
     """
     stretches = _stretches(logs, train, rules)
     follows = predecessors({key: s.rows for key, s in stretches.items()}, rules.capacity_ah)
@@ -162,28 +179,55 @@ def _anchor_by_voltage(
     if all(stretch.anchor for stretch in stretches.values()):
         return
     training = [stretch for stretch in stretches.values() if stretch.training]
-    if not any(stretch.anchor and np.ptp(stretch.rise()) > 0.1 for stretch in training):
-        _choose_origin([stretch for stretch in training if not stretch.anchor], rules)
+    if not any(stretch.anchor and stretch.is_telling() for stretch in training):
+        free = [stretch for stretch in training if not stretch.anchor]
+        _choose_origin([stretch for stretch in free if stretch.is_telling()] or free, rules)
         _follow_on(stretches, follows)
-    unknown = [key for key, stretch in stretches.items() if not stretch.anchor]
-    # The second round has a circuit that has seen every training log's temperature and SOC.
-    for _ in range(2 if any(stretches[key].training for key in unknown) else 1):
+    # A cell may give more than its stated capacity, as the logs already placed would show.
+    lowest_soc = min(0.0, *(s.counted()["soc"].min() for s in training if s.anchor))
+    # Training logs go first, so that none hangs from a voltage read in another kind of log.
+    unknown = sorted(
+        (key for key, stretch in stretches.items() if not stretch.anchor),
+        key=lambda key: (not stretches[key].training, _depth(key, follows)),
+    )
+    # A later round has a circuit that has seen every training log's temperature and SOC.
+    rounds = SEARCH_ROUNDS if any(stretches[key].training for key in unknown) else 1
+    for rounds_left in reversed(range(rounds if unknown else 0)):
         known = [stretch.counted() for stretch in training if stretch.anchor]
         fit = fit_ocv(known, rules.capacity_ah, rules.period_s, SEARCH_OCV_POINTS)
         for key in unknown:
             stretches[key].anchor = ""
-        for key in sorted(unknown, key=lambda key: key in follows):
-            if not stretches[key].anchor:
-                _read_start(stretches[key], fit, rules.initial_soc if key[1] == 0 else None)
+        for key in unknown:
+            stretch = stretches[key]
+            if not stretch.anchor and (stretch.training or not rounds_left):
+                initial_soc = rules.initial_soc if key[1] == 0 else None
+                _read_start(stretch, fit, stretch.possible_starts(lowest_soc), initial_soc)
                 _follow_on(stretches, follows)
 
 
-def _read_start(stretch: _Stretch, fit: OcvFit, initial_soc: float | None) -> None:
-    start_soc = fit_start_soc(stretch.rows, fit.predict, stretch.capacity_ah)
+def _depth(key: Key, follows: Mapping[Key, tuple[Key, float]]) -> int:
+    """How many stretches lead up to this one."""
+    seen = set()
+    while key in follows and key not in seen:
+        seen.add(key)
+        key = follows[key][0]
+    return len(seen)
+
+
+def _read_start(
+    stretch: _Stretch, fit: OcvFit, within: tuple[float, float], initial_soc: float | None
+) -> None:
+    rows, capacity_ah = stretch.rows, stretch.capacity_ah
+    start_soc = fit_start_soc(rows, fit.predict, capacity_ah, within)
+    at_rest = opens_at_rest(rows, capacity_ah)
+    if stretch.training and not opens_with_long_rest(rows, capacity_ah):
+        aligned_soc = align_start_soc(rows, fit, capacity_ah, within)
+        # Cold and age shift a whole discharge by a few points. They don't make a cell look full.
+        if not (start_soc == 1.0 and aligned_soc >= NEARLY_FULL_SOC):
+            start_soc, at_rest = aligned_soc, False
     if np.isnan(start_soc):
         stretch.set(0.5, "none: no voltage")
         return
-    at_rest = opens_at_rest(stretch.rows, stretch.capacity_ah)
     stretch.set(start_soc, "rested voltage" if at_rest else "fitted")
     if initial_soc is not None and stretch.allows(initial_soc):
         stated_v, read_v = fit.curve(np.array([initial_soc, start_soc]))

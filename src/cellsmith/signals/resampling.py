@@ -22,8 +22,9 @@ def resample(name: str, samples: pd.DataFrame, period_s: float) -> pd.DataFrame:
     - `segment`: goes up at each gap, in which there are no rows;
     - `stretch`: goes up at each gap across which the charge is unknown.
 
-    A measured row depends on no later sample. The rows between two slow samples are rebuilt
-    from both, except that the voltage is left unknown across a step in the current.
+    A measured row depends on no later sample, but for one case: in a slow log with no counter,
+    the time of the next sample helps `charge_ah` to place a step in the current. The rows between
+    two slow samples are rebuilt from both, and their voltage is left unknown across such a step.
     """
     time_s = samples["time_s"].to_numpy()
     segment = samples["segment"].to_numpy()

@@ -1,4 +1,4 @@
-"""Finds the SOC at which a log starts from its first voltages."""
+"""Finds the SOC at which a log starts from its voltages."""
 
 from collections.abc import Callable
 
@@ -6,11 +6,16 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import FloatArray
+from cellsmith.signals.features import feature_table
+from cellsmith.signals.ocv import LOADS, OcvFit
+from cellsmith.signals.tables import ROBUST_FLOOR_V
 
 OPENING_S = 60.0
 RESTED_C_RATE = 0.05
 # A cell that was charged full relaxes by a few millivolts, and is still full.
 FULL_FROM_SOC = 0.98
+ALIGNED_ROWS = 1000
+CIRCUIT_STIFFNESS = 1e-4
 
 Predictor = Callable[[pd.DataFrame], FloatArray]
 
@@ -18,6 +23,13 @@ Predictor = Callable[[pd.DataFrame], FloatArray]
 def opens_at_rest(rows: pd.DataFrame, capacity_ah: float) -> bool:
     first = rows.iloc[0]
     return bool(abs(first["current_a"]) <= RESTED_C_RATE * capacity_ah and first["voltage_v"] > 0)
+
+
+def opens_with_long_rest(rows: pd.DataFrame, capacity_ah: float) -> bool:
+    """One idle sample may be a pause in a drive, with the cell still far from rested."""
+    opening_a = rows["current_a"][rows["time_s"] < rows["time_s"].iloc[0] + OPENING_S]
+    idle = opening_a.abs().max() <= RESTED_C_RATE * capacity_ah
+    return bool(idle) and opens_at_rest(rows, capacity_ah)
 
 
 def count_soc(rows: pd.DataFrame, start_soc: float, capacity_ah: float) -> FloatArray:
@@ -36,8 +48,13 @@ def opening_rows(rows: pd.DataFrame, capacity_ah: float) -> pd.DataFrame:
     return rows[rows["time_s"] <= first_known_s + OPENING_S]
 
 
-def fit_start_soc(rows: pd.DataFrame, predict: Predictor, capacity_ah: float) -> float:
-    """The start, from 0 to 1, at which `predict` best meets the opening voltages; NaN if none."""
+def fit_start_soc(
+    rows: pd.DataFrame,
+    predict: Predictor,
+    capacity_ah: float,
+    within: tuple[float, float] = (0.0, 1.0),
+) -> float:
+    """The start at which `predict` best meets the opening voltages; NaN if there are none."""
     opening = opening_rows(rows, capacity_ah)
     known = opening["voltage_v"].notna().to_numpy()
     if not known.any():
@@ -52,7 +69,46 @@ def fit_start_soc(rows: pd.DataFrame, predict: Predictor, capacity_ah: float) ->
         error_v = measured_v - predict(trial)[known]
         return float(np.abs(error_v - (to_resistance @ error_v) * current_a).mean())
 
+    return _search(misfit_v, within)
+
+
+def align_start_soc(
+    rows: pd.DataFrame, fit: OcvFit, capacity_ah: float, within: tuple[float, float]
+) -> float:
+    """The start at which the whole log lies best along the OCV curve; NaN with no voltages.
+
+    It reads every voltage, so it is not for a log that a model is scored on.
+    """
+    known = np.flatnonzero(rows["voltage_v"].notna())
+    if not len(known):
+        return float("nan")
+    known = known[:: len(known) // ALIGNED_ROWS + 1]
+    rise = count_soc(rows, 0.0, capacity_ah)[known]
+    loads = feature_table(rows, LOADS, {}, fit.period_s)[known]
+    measured_v, temperature_c = (rows[n].to_numpy()[known] for n in ("voltage_v", "temperature_c"))
+    # A colder log than the circuit has seen sags more, and must not be read as an emptier one.
+    c_rates = loads.astype(float) / capacity_ah
+    columns = np.c_[c_rates, c_rates * (rise - rise.mean())[:, None]]
+    stiffness = CIRCUIT_STIFFNESS * len(known) * np.eye(columns.shape[1])
+
+    def misfit_v(start_soc: float) -> float:
+        soc = start_soc + rise
+        error_v = measured_v - fit.curve(soc) - fit.drops_v(soc, temperature_c, loads).sum(axis=1)
+        weights = np.ones(len(known))
+        for _ in range(3):
+            weighted = columns.T * (weights / weights.mean())
+            change = np.linalg.solve(weighted @ columns + stiffness, weighted @ error_v)
+            left_v = np.abs(error_v - columns @ change)
+            weights = 1 / np.maximum(left_v, ROBUST_FLOOR_V)
+        return float(left_v.mean())
+
+    return _search(misfit_v, within)
+
+
+def _search(misfit_v: Callable[[float], float], within: tuple[float, float]) -> float:
     best = 0.5
     for reach, count in ((0.5, 26), (0.04, 9), (0.01, 11)):
-        best = min(np.clip(best + np.linspace(reach, -reach, count), 0.0, 1.0), key=misfit_v)
+        # Highest first, so that a tie on a flat curve goes to the fuller start.
+        trials = np.unique(np.clip(best + np.linspace(-reach, reach, count), *within))[::-1]
+        best = min(trials, key=misfit_v)
     return 1.0 if best >= FULL_FROM_SOC else float(best)

@@ -43,5 +43,7 @@ def predecessors(
 
 def _unlogged_load_s(rows: pd.DataFrame, pause_s: float) -> float:
     """A slow logger writes its first row one interval after the load began."""
+    if rows["stretch"].iloc[0] == 0 and rows["charge_ah"].iloc[0] != 0:
+        return 0.0  # The first row holds several samples, so the logger is not slow.
     times_s = rows["time_s"][rows["measured"]].to_numpy()[:2]
     return float(np.clip(pause_s, 0.0, times_s[-1] - times_s[0]))

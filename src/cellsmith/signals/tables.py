@@ -40,6 +40,8 @@ class Grid:
         by_soc = interpolation_matrix(soc, self.soc)
         if len(self.temperature_c) == 1:
             return by_soc
+        # A log with no thermometer is read at the middle of the table.
+        temperature_c = np.nan_to_num(temperature_c, nan=self.temperature_c.mean())
         by_temperature = interpolation_matrix(temperature_c, self.temperature_c)
         entries = by_soc.data.reshape(-1, 2, 1) * by_temperature.data.reshape(-1, 1, 2)
         columns = by_soc.indices.reshape(-1, 2, 1) * len(self.temperature_c)
@@ -56,7 +58,8 @@ class Grid:
 
 def temperature_knots(temperature_c: FloatArray, most: int) -> FloatArray:
     """Knots about 8 °C apart or more, so that a narrow range is not cut finely."""
-    if np.isnan(temperature_c).all():
+    temperature_c = temperature_c[~np.isnan(temperature_c)]
+    if not len(temperature_c):
         return np.zeros(1)
     count = min(most, 1 + round(float(np.ptp(temperature_c)) / 8))
     return np.linspace(temperature_c.min(), temperature_c.max(), count)
