@@ -1,0 +1,15 @@
+import pytest
+
+from cellsmith.common.names import matches
+
+NAME = "25degC/US06 [2].csv"
+
+
+@pytest.mark.parametrize("pattern", ["US06*", "*US06*", "25degC/*", "US06 [2].csv", NAME])
+def test_a_pattern_fits_the_file_name_or_the_whole_path(pattern):
+    assert matches(NAME, ["other", pattern])
+
+
+@pytest.mark.parametrize("pattern", ["US06", "us06*", "5degC/*"])
+def test_a_pattern_must_fit_all_of_a_name_in_the_same_case(pattern):
+    assert not matches(NAME, [pattern])
