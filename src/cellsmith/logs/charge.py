@@ -56,5 +56,6 @@ def gap_charge_ah(samples: pd.DataFrame) -> FloatArray:
     limit_ah = np.abs(samples["current_a"]).max() * np.diff(samples["time_s"]) / SECONDS_PER_HOUR
     # A counter that comes back near zero may have been reset, with anything done in between.
     not_reset = np.abs(counter_ah[1:]) > 0.5 * np.abs(counter_ah[:-1])
-    ran_on = (np.abs(across_ah) <= limit_ah) & not_reset
+    # The margin is for a steady load, which is at the limit but for rounding.
+    ran_on = (np.abs(across_ah) <= 1.05 * limit_ah) & not_reset
     return np.where((np.diff(samples["segment"]) != 0) & ran_on, across_ah, np.nan)

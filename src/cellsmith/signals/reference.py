@@ -25,6 +25,7 @@ PLAUSIBLE_SOC = (-0.15, 1.1)
 MAX_COUNT_ERROR = 0.03
 SAME_VOLTAGE_V = 0.03
 SEARCH_OCV_POINTS = 33
+GUESSED_ANCHORS = ("fitted", "fullest log, taken as full", "none: no voltage")
 SEARCH_ROUNDS = 2
 TELLING_SOC_SPAN = 0.1
 NEARLY_FULL_SOC = 0.9

@@ -1,0 +1,1 @@
+"""Splits, training rows, the training loop and the choice among candidates."""

@@ -1,0 +1,98 @@
+"""Training data as tensors, and the random batches that are drawn from it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from cellsmith.common.arrays import equal_runs
+from cellsmith.common.errors import InputError
+from cellsmith.models.net import Net
+
+
+@dataclass(frozen=True)
+class Run:
+    """Rows `[time, feature]` and their targets, which are NaN where there is none to fit to."""
+
+    features: Tensor
+    dynamic_v: Tensor
+
+    def known(self) -> "Run":
+        known = self.dynamic_v.isfinite()
+        return Run(self.features[known], self.dynamic_v[known])
+
+
+def load_runs(tables: Iterable[pd.DataFrame], names: Sequence[str], in_order: bool) -> list[Run]:
+    """With `in_order` each segment whole, for a net with state; else one run of the known rows."""
+    runs = []
+    for table in tables:
+        features = torch.tensor(np.ascontiguousarray(table[list(names)].to_numpy(np.float32)))
+        dynamic_v = torch.tensor(table["dynamic_v"].to_numpy())
+        for segment in equal_runs(table["segment"].to_numpy()):
+            run = Run(features[segment], dynamic_v[segment])
+            if run.dynamic_v.isfinite().any():
+                runs.append(run if in_order else run.known())
+    if not runs:
+        raise InputError(
+            "The training or the validation logs hold no voltage that can be fitted to. "
+            "Check their SOC anchors, or name other logs in split.validation."
+        )
+    return runs if in_order else [pooled(runs)]
+
+
+def pooled(runs: Sequence[Run]) -> Run:
+    known = [run.known() for run in runs]
+    return Run(torch.cat([r.features for r in known]), torch.cat([r.dynamic_v for r in known]))
+
+
+class Batches(Protocol):
+    def errors_v(self, net: Net) -> Tensor:
+        """The net's errors on the next random batch."""
+
+
+class RowBatches:
+    def __init__(self, run: Run, size: int) -> None:
+        self._run, self._size = run, size
+        self._no_state = torch.zeros(1, 0)
+
+    def errors_v(self, net: Net) -> Tensor:
+        rows = torch.randint(len(self._run.dynamic_v), (self._size,))
+        predicted_v, _ = net(self._run.features.index_select(0, rows)[None], self._no_state)
+        return predicted_v[0] - self._run.dynamic_v.index_select(0, rows)
+
+
+class WindowBatches:
+    """Windows drawn in proportion to their targets.
+
+    Each starts from the state in which the net last left the window before, so the net trains on
+    states that are hours old, as it will meet them on the device.
+    """
+
+    def __init__(self, runs: Sequence[Run], size: int, steps: int, state_size: int) -> None:
+        features, targets, last = [], [], []
+        for run in runs:
+            missing = -len(run.dynamic_v) % steps
+            features.append(pad(run.features.T, (0, missing), mode="replicate").T)
+            targets.append(pad(run.dynamic_v, (0, missing), value=torch.nan))
+            last += [False] * (len(targets[-1]) // steps - 1) + [True]
+        self._dynamic_v = torch.cat(targets).reshape(-1, steps)
+        self._features = torch.cat(features).reshape(len(last), steps, -1)
+        self._continues = ~torch.tensor(last)
+        self._states = torch.zeros(len(last), state_size)
+        self._chances = self._dynamic_v.isfinite().sum(dim=1).float()
+        self._size = size
+
+    def errors_v(self, net: Net) -> Tensor:
+        # Drawing by the square root visits slow logs often enough to keep their states fresh.
+        windows = torch.multinomial(self._chances.sqrt(), self._size, replacement=True)
+        predicted_v, states = net(self._features[windows], self._states[windows])
+        continues = self._continues[windows]
+        self._states[windows[continues] + 1] = states.detach()[continues]
+        dynamic_v = self._dynamic_v[windows]
+        known = dynamic_v.isfinite()
+        return predicted_v[known] - dynamic_v[known]

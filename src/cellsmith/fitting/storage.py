@@ -1,0 +1,25 @@
+"""A fitted candidate on disk, between one stage and the next."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from cellsmith.fitting.fit import Fitted
+from cellsmith.models.spec import ModelSpec
+from cellsmith.models.weights import weights_file, with_weights
+
+
+def write_fitted(fitted: Fitted, folder: Path) -> None:
+    folder.mkdir()
+    facts = {"validation_mae_mv": fitted.validation_mae_mv, "spec": fitted.model.spec.model_dump()}
+    (folder / "candidate.json").write_text(json.dumps(facts, indent=2))
+    (folder / "weights.safetensors").write_bytes(weights_file(fitted.model))
+    fitted.curve.to_parquet(folder / "curve.parquet")
+
+
+def read_fitted(folder: Path) -> Fitted:
+    facts = json.loads((folder / "candidate.json").read_text())
+    spec = ModelSpec.model_validate(facts["spec"])
+    model = with_weights(spec, (folder / "weights.safetensors").read_bytes())
+    return Fitted(model, pd.read_parquet(folder / "curve.parquet"), facts["validation_mae_mv"])

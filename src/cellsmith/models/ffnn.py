@@ -1,0 +1,43 @@
+"""A feed-forward net with two to four hidden ReLU layers."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+from torch import Tensor
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.models.graph import Value
+from cellsmith.models.layers import Dense, Scaling, dense_step
+from cellsmith.models.net import Net
+from cellsmith.models.spec import ModelSpec, Shape
+
+
+class Ffnn(Net):
+    family = "ffnn"
+    shape_rule = "the widths of two to four hidden layers, such as [24, 24, 16]"
+    shape_lengths: ClassVar[tuple[int, ...]] = (2, 3, 4)
+
+    def __init__(self, spec: ModelSpec) -> None:
+        super().__init__(spec)
+        self.scaling = Scaling(self.features)
+        self.dense = Dense([len(self.features), *spec.shape, 1])
+
+    @classmethod
+    def shapes(cls) -> Iterator[Shape]:
+        yield from ((2, 2), (4, 4), (8, 4), (8, 8), (12, 8), (12, 12))
+        for width in range(12, 65, 4):
+            half = 4 * (width // 8)
+            for first in (width, width + 4):
+                yield from ((first, width, half), (first, width, half + 4))
+
+    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+        self.scaling.calibrate(features, dynamic_v)
+
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        return self.dense(self.scaling(features))[..., 0] * self.scaling.voltage_v, state
+
+    def layers(self) -> dict[str, FloatArray]:
+        return self.dense.exported(self.scaling, self.scaling.voltage_v)
+
+    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+        return dense_step(features, self.layers()), state

@@ -1,0 +1,69 @@
+"""The gated circuit: a net gives the gain of the current, of each of its filters and of the
+hysteresis, and the products are summed.
+
+    dynamic voltage = z[0] + sum over terms of z[1 + i]² · term[i],   z = net(features)
+
+A gain is a square, so it is never negative. At rest the current and its filters die away, and
+the voltage settles.
+"""
+
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor, nn
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.errors import InputError
+from cellsmith.models.graph import Value
+from cellsmith.models.layers import Dense, Scaling, dense_step
+from cellsmith.models.net import Net
+from cellsmith.models.spec import ModelSpec, Shape
+
+# Of the target's spread, what the offset and the hysteresis are first expected to explain.
+MINOR_SHARE = 0.1
+
+
+class GatedCircuit(Net):
+    family = "gated"
+    shape_rule = "the widths of one to four hidden layers, such as [24, 24]"
+    shape_lengths = (1, 2, 3, 4)
+    output_scale: Tensor
+
+    def __init__(self, spec: ModelSpec) -> None:
+        super().__init__(spec)
+        self.terms = [i for i, f in enumerate(self.features) if f.is_load or f.hysteresis_ah]
+        if not any(feature.is_load for feature in self.features):
+            raise InputError("A gated circuit needs current_a, or a mean of it, as a feature.")
+        self.scaling = Scaling(self.features)
+        self.dense = Dense([len(self.features), *spec.shape, 1 + len(self.terms)])
+        self.register_buffer("output_scale", torch.ones(1 + len(self.terms)))
+        # It starts as a plain circuit, with every gain alike and clear of the square's flat spot.
+        weight, bias = self.dense.layers[-1].parameters()
+        nn.init.normal_(weight, std=0.03)
+        nn.init.ones_(bias[1:])
+
+    @classmethod
+    def shapes(cls) -> Iterator[Shape]:
+        yield from ((width,) for width in (2, 4, 8))
+        for width in range(8, 65, 4):
+            yield from ((width, width), (width + 4, width))
+
+    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+        self.scaling.calibrate(features, dynamic_v)
+        is_load = torch.tensor([self.features[term].is_load for term in self.terms])
+        load_a = features[:, self.terms][:, is_load].sum(dim=1).square().mean().sqrt()
+        minor_v = MINOR_SHARE * self.scaling.voltage_v
+        gains = torch.where(is_load, self.scaling.voltage_v / load_a, minor_v)
+        self.output_scale.copy_(torch.cat([minor_v[None], gains.sqrt()]))
+
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        z = self.dense(self.scaling(features)) * self.output_scale
+        return z[..., 0] + (z[..., 1:].square() * features[..., self.terms]).sum(dim=-1), state
+
+    def layers(self) -> dict[str, FloatArray]:
+        return self.dense.exported(self.scaling, self.output_scale)
+
+    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+        z = dense_step(features, self.layers())
+        roots = z.columns(range(1, 1 + len(self.terms)))
+        return z.columns([0]) + (roots * roots * features.columns(self.terms)).row_sum(), state

@@ -1,0 +1,57 @@
+"""A one-layer GRU, in PyTorch's form: the reset gate acts after the recurrent weights."""
+
+import torch
+from torch import Tensor, nn
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.models.graph import Value
+from cellsmith.models.gru_steps import GruSteps
+from cellsmith.models.recurrent import Recurrent
+from cellsmith.models.spec import ModelSpec
+
+# Reset, update and candidate. The candidate's recalled part also takes the reset gate's half.
+SEEN_FACTORS = (0.5, 0.5, 1.0)
+RECALLED_FACTORS = (0.5, 0.5, 0.5)
+
+
+class Gru(Recurrent):
+    family = "gru"
+
+    def __init__(self, spec: ModelSpec) -> None:
+        super().__init__(spec, nn.GRU)
+
+    @property
+    def state_size(self) -> int:
+        return self.units
+
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        scaled = self.scaling(features)
+        if torch.is_grad_enabled():
+            units = self._quick_steps(scaled, state)
+        else:
+            units, _ = self.layer(scaled, state[None].contiguous())
+        return self.read_out(scaled, units), units[:, -1]
+
+    def _quick_steps(self, scaled: Tensor, state: Tensor) -> Tensor:
+        input_weight, unit_weight, input_bias, unit_bias = self.layer.parameters()
+        seen = nn.functional.linear(scaled, input_weight, input_bias).unflatten(-1, (3, -1))
+        weight = unit_weight.unflatten(0, (3, -1)).transpose(1, 2)
+        units = GruSteps.apply(seen.permute(1, 2, 0, 3), weight, unit_bias.view(3, 1, -1), state)
+        return units.transpose(0, 1)
+
+    def layers(self) -> dict[str, FloatArray]:
+        from_features, from_units = self.gate_layers()
+        return {
+            "seen": self.by_unit(from_features, SEEN_FACTORS),
+            "recalled": self.by_unit(from_units, RECALLED_FACTORS),
+            "output": self.output_layer(),
+        }
+
+    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+        from_features, from_units = self.gate_layers()
+        seen = self.split_gates(features.affine(from_features), 3)
+        recalled = self.split_gates(state.affine(from_units), 3)
+        reset, update = ((seen[gate] + recalled[gate]).apply("Sigmoid") for gate in (0, 1))
+        candidate = (seen[2] + reset * recalled[2]).apply("Tanh")
+        units = candidate + update * (state - candidate)
+        return features.graph.join(features, units).affine(self.output_layer()), units

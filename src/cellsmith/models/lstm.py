@@ -1,0 +1,55 @@
+"""A one-layer LSTM. Its state is the units' outputs, then their memories."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.models.graph import Value
+from cellsmith.models.recurrent import TANH_SCALE, Recurrent
+from cellsmith.models.spec import ModelSpec
+
+GATE_FACTORS = (0.5, 0.5, 1.0, 0.5)  # Input, forget, candidate and output.
+
+
+class Lstm(Recurrent):
+    family = "lstm"
+
+    def __init__(self, spec: ModelSpec) -> None:
+        super().__init__(spec, nn.LSTM)
+
+    @property
+    def state_size(self) -> int:
+        return 2 * self.units
+
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        scaled = self.scaling(features)
+        units, after = self.layer(scaled, [part[None].contiguous() for part in state.chunk(2, 1)])
+        return self.read_out(scaled, units), torch.cat(after, dim=-1)[0]
+
+    def layers(self) -> dict[str, FloatArray]:
+        layers = {
+            "gates": self.by_unit(self._fused_layer(), GATE_FACTORS),
+            "output": self.output_layer(),
+        }
+        for layer in layers.values():
+            layer[:, -self.units :] /= 2  # The C keeps each unit's output doubled.
+        return layers
+
+    def constants(self) -> dict[str, FloatArray]:
+        return {**super().constants(), "memory_scale": np.array([TANH_SCALE / 2])}
+
+    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+        join = features.graph.join
+        units, memory = self.split_gates(state, 2)
+        keep, forget, candidate, show = self.split_gates(
+            join(features, units).affine(self._fused_layer()), 4
+        )
+        memory = forget.apply("Sigmoid") * memory + keep.apply("Sigmoid") * candidate.apply("Tanh")
+        units = show.apply("Sigmoid") * memory.apply("Tanh")
+        return join(features, units).affine(self.output_layer()), join(units, memory)
+
+    def _fused_layer(self) -> FloatArray:
+        from_features, from_units = self.gate_layers()
+        from_features[:, 0] += from_units[:, 0]
+        return np.hstack([from_features, from_units[:, 1:]])

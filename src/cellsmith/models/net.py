@@ -1,0 +1,54 @@
+"""What a model family provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar
+
+from torch import Tensor, nn
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.models.graph import Value
+from cellsmith.models.spec import ModelSpec, Shape
+
+
+class Net(nn.Module, ABC):
+    """From features to the dynamic voltage, V − OCV(SOC). Its C is `families/<family>.c.j2`."""
+
+    family: ClassVar[str]
+    default_features: ClassVar[str] = "bank"
+    shape_rule: ClassVar[str]  # What a shape means, for the user who gave a wrong one.
+    shape_lengths: ClassVar[tuple[int, ...]]
+
+    def __init__(self, spec: ModelSpec) -> None:
+        super().__init__()
+        self.shape = spec.shape
+        self.features = spec.feature_list()
+
+    @classmethod
+    @abstractmethod
+    def shapes(cls) -> Iterator[Shape]:
+        """The shapes to choose from when none is given."""
+
+    @property
+    def state_size(self) -> int:
+        """The numbers that a recurrent net carries from step to step. They start at zero."""
+        return 0
+
+    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+        """Take the scales of inputs and output from training rows, before any fitting."""
+
+    @abstractmethod
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        """From `[run, time, feature]` and `[run, state]` to volts `[run, time]` and the state."""
+
+    def layers(self) -> dict[str, FloatArray]:
+        """The C's fully connected layers. Each has a row for each output: bias, then weights."""
+        return {}
+
+    def constants(self) -> dict[str, FloatArray]:
+        """Every other number that the net's C needs, laid out as the C reads it."""
+        return {}
+
+    @abstractmethod
+    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+        """One step of `forward`."""

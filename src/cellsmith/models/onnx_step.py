@@ -1,0 +1,89 @@
+"""A whole model as one ONNX step, from raw signals and a state to a voltage and the next state."""
+
+import numpy as np
+import onnx
+
+from cellsmith.common.arrays import SECONDS_PER_HOUR
+from cellsmith.models.graph import Graph, Value
+from cellsmith.models.spec import ModelSpec
+from cellsmith.models.voltage import VoltageModel
+from cellsmith.signals.features import HELD_SIGNALS, Feature
+
+DOC = (
+    "One step of a cell model, for any number of cells. Start with a state of zeros, pass each "
+    "next_state back as state, and step once every {period_s:g} s. Positive current charges."
+)
+
+
+def build_onnx(model: VoltageModel) -> onnx.ModelProto:
+    """The state is: started or not, the last signals, each filter's two parts, the net's own."""
+    spec, net = model.spec, model.net
+    filters = [feature for feature in net.features if feature.has_memory]
+    widths = [1, len(spec.inputs), len(filters), len(filters), net.state_size]
+
+    graph = Graph()
+    raw = {signal: graph.input(signal) for signal in spec.inputs}
+    state = graph.input("state", sum(widths))
+    started, previous, mean, remainder, net_state = (
+        state.columns(range(end - width, end))
+        for width, end in zip(widths, np.cumsum(widths), strict=True)
+    )
+    held = {n: v.clip(*spec.ranges[n]) if n in HELD_SIGNALS else v for n, v in raw.items()}
+    signals = graph.join(*held.values())
+    change = (signals - previous) * started / spec.period_s
+    # The signals and then their changes are what features are made of.
+    sources = graph.join(signals, change)
+
+    if filters:
+        sample = sources.columns([_source(feature, spec) for feature in filters])
+        mean, remainder = _filter_step(filters, sample, started, mean, remainder, spec.period_s)
+        sources = graph.join(sources, mean)
+    features = sources.columns(
+        [
+            2 * len(spec.inputs) + filters.index(f) if f.has_memory else _source(f, spec)
+            for f in net.features
+        ]
+    )
+    dynamic_v, net_state = net.onnx_step(features, net_state)
+    parts = [started * 0.0 + 1.0, signals, mean, remainder, net_state]
+    next_state = graph.join(*(part for part, width in zip(parts, widths, strict=True) if width))
+    outputs = {
+        "voltage_v": (_ocv(held["soc"], spec) + dynamic_v, 1),
+        "next_state": (next_state, sum(widths)),
+    }
+    return graph.finish(outputs, DOC.format(period_s=spec.period_s))
+
+
+def _source(feature: Feature, spec: ModelSpec) -> int:
+    return spec.inputs.index(feature.signal) + feature.differenced * len(spec.inputs)
+
+
+def _filter_step(
+    filters: list[Feature],
+    sample: Value,
+    started: Value,
+    mean: Value,
+    remainder: Value,
+    period_s: float,
+) -> tuple[Value, Value]:
+    by_time = [period_s / f.time_constant_s if f.time_constant_s else 0.0 for f in filters]
+    by_charge = [
+        period_s / (SECONDS_PER_HOUR * f.hysteresis_ah) if f.hysteresis_ah else 0.0 for f in filters
+    ]
+    is_hysteresis = np.array(by_charge) > 0
+    elapsed = sample.apply("Abs") * by_charge
+    # ONNX has no expm1, and 1 - exp(-x) loses a small x. This equals it, and does not.
+    half = (elapsed * 0.5).apply("Tanh")
+    gain = half * 2.0 / (half + 1.0) - np.expm1(-np.array(by_time))
+    goal = sample.apply("Sign") * is_hysteresis + sample * ~is_hysteresis
+    mean = mean + goal * (started * -1.0 + 1.0) * [f.starts_at_signal for f in filters]
+    # What rounding drops from a slow filter's step is kept, and added to the next one.
+    step = (goal - mean) * gain + remainder
+    moved = mean + step
+    return moved, step - (moved - mean)
+
+
+def _ocv(soc: Value, spec: ModelSpec) -> Value:
+    knots, voltage_v = np.array(spec.ocv.soc), np.array(spec.ocv.voltage_v)
+    covered = ((soc - knots[:-1]) / np.diff(knots)).clip(0.0, 1.0)
+    return covered @ np.diff(voltage_v)[:, None] + voltage_v[0]

@@ -1,0 +1,76 @@
+"""What the LSTM and the GRU share.
+
+The C has no libm, so it takes tanh as a ratio of polynomials, and a sigmoid as
+`(1 + tanh(x / 2)) / 2`. Its tanh takes `TANH_SCALE · x`, the one scale at which both polynomials
+lead with 1, which saves two multiplications. That scale and the halves are folded into the weights.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.models.graph import Value
+from cellsmith.models.layers import Scaling, as_array, as_layer
+from cellsmith.models.net import Net
+from cellsmith.models.spec import ModelSpec, Shape
+
+# tanh(x) ≈ x · P(x²) / Q(x²) for |x| up to the limit: a minimax fit, lowest power first.
+TANH_LIMIT = 8.5
+TANH_NUMERATOR = (1.0, 0.13412508, 0.0035331545, 2.1236963e-05, 1.425027e-08)
+TANH_DENOMINATOR = (1.0, 0.46745834, 0.026019419, 0.00033474492, 8.137248e-07)
+TANH_SCALE = TANH_NUMERATOR[-1] / TANH_DENOMINATOR[-1]
+
+
+class Recurrent(Net):
+    """One recurrent layer, and a linear output that sees both its units and the features."""
+
+    default_features = "lean"
+    shape_rule = "the number of units, such as [14]"
+    shape_lengths = (1,)
+
+    def __init__(self, spec: ModelSpec, layer: type[nn.LSTM] | type[nn.GRU]) -> None:
+        super().__init__(spec)
+        self.units = spec.shape[0]
+        self.scaling = Scaling(self.features)
+        self.layer = layer(len(self.features), self.units, batch_first=True)
+        self.output = nn.Linear(len(self.features) + self.units, 1)
+
+    @classmethod
+    def shapes(cls) -> Iterator[Shape]:
+        yield from ((units,) for units in range(2, 33))
+
+    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+        self.scaling.calibrate(features, dynamic_v)
+
+    def read_out(self, scaled: Tensor, units: Tensor) -> Tensor:
+        return self.output(torch.cat([scaled, units], dim=-1))[..., 0] * self.scaling.voltage_v
+
+    def gate_layers(self) -> tuple[FloatArray, FloatArray]:
+        """The layers from the raw features and from the units, with PyTorch's order of gates."""
+        input_weight, unit_weight, input_bias, unit_bias = self.layer.parameters()
+        from_features = self.scaling.folded_into(as_layer(input_bias, input_weight))
+        return from_features, as_layer(unit_bias, unit_weight)
+
+    def output_layer(self) -> FloatArray:
+        layer = as_layer(self.output.bias, self.output.weight) * as_array(self.scaling.voltage_v)
+        split = 1 + len(self.features)
+        return np.hstack([self.scaling.folded_into(layer[:, :split]), layer[:, split:]])
+
+    def constants(self) -> dict[str, FloatArray]:
+        powers = TANH_SCALE ** np.array([8, 6, 4, 2])
+        return {
+            "tanh_limit": np.array([-TANH_LIMIT, TANH_LIMIT]) * TANH_SCALE,
+            "tanh_numerator": powers * TANH_NUMERATOR[:-1] / TANH_NUMERATOR[-1],
+            "tanh_denominator": powers * TANH_DENOMINATOR[:-1] / TANH_DENOMINATOR[-1],
+        }
+
+    def by_unit(self, layer: FloatArray, factors: tuple[float, ...]) -> FloatArray:
+        """The layer with each unit's gates side by side, and scaled for the C's tanh."""
+        gates = layer.reshape(len(factors), self.units, -1) * np.reshape(factors, (-1, 1, 1))
+        return TANH_SCALE * gates.transpose(1, 0, 2).reshape(layer.shape)
+
+    def split_gates(self, values: Value, count: int) -> list[Value]:
+        return [values.columns(range(i * self.units, (i + 1) * self.units)) for i in range(count)]

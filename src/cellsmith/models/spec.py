@@ -1,0 +1,52 @@
+"""Everything about a model but its weights."""
+
+import numpy as np
+import pandas as pd
+from pydantic import PositiveInt
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
+from cellsmith.signals.basis import Basis
+from cellsmith.signals.features import SIGNALS, Feature
+
+Shape = tuple[PositiveInt, ...]
+
+POSSIBLE_SOC = (-0.5, 1.5)
+POSSIBLE_CURRENT_FACTOR = 20.0
+
+
+class ModelSpec(Basis):
+    family: str
+    shape: Shape  # The widths of the hidden layers, or the size of a circuit's tables.
+    features: tuple[str, ...]
+
+    def feature_list(self) -> list[Feature]:
+        return [Feature.named(name) for name in self.features]
+
+    @property
+    def inputs(self) -> list[str]:
+        """The signals that the model reads."""
+        read = {"current_a", "soc", *(feature.signal for feature in self.feature_list())}
+        return [signal for signal in SIGNALS if signal in read]
+
+    def possible_range(self, signal: str) -> tuple[float, float]:
+        """Beyond this a reading is a fault of the sensor, not a state of the cell."""
+        if signal == "current_a":
+            limit_a = POSSIBLE_CURRENT_FACTOR * max(
+                *map(abs, self.ranges[signal]), self.capacity_ah
+            )
+            return -limit_a, limit_a
+        return POSSIBLE_SOC if signal == "soc" else CELL_TEMPERATURE_RANGE_C
+
+    def input_table(self, rows: pd.DataFrame) -> FloatArray:
+        """`SIGNALS` in float32, as a device is handed them. Those that it doesn't read are 0."""
+        table = np.zeros((len(rows), len(SIGNALS)), np.float32)
+        for signal in self.inputs:
+            table[:, SIGNALS.index(signal)] = rows[signal]
+        return table
+
+    def outside_trained_range(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """For each input, the rows in which it is outside its trained range."""
+        return pd.DataFrame(
+            {signal: ~rows[signal].between(*self.ranges[signal]) for signal in self.inputs}
+        )

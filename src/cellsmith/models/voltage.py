@@ -1,0 +1,99 @@
+"""A whole voltage model: features, net and OCV curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import torch
+
+from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, equal_runs
+from cellsmith.models.families import family_named
+from cellsmith.models.net import Net
+from cellsmith.models.spec import ModelSpec
+from cellsmith.signals.features import feature_table
+
+BYTES_PER_NUMBER = 4
+ROWS_AT_ONCE = 20_000
+PERIOD_TOLERANCE = 0.05  # A recurrent net has its period in its weights.
+LONGEST_STEP_S = 1e7
+SHORTEST_STEP_S = 1e-4
+EXP_SERIES = (1 / 2, 1 / 6, 1 / 24, 1 / 120, 1 / 720)  # Of exp(x), from its term in x² on.
+
+
+@dataclass(frozen=True)
+class VoltageModel:
+    spec: ModelSpec
+    net: Net
+
+    @classmethod
+    def untrained(cls, spec: ModelSpec) -> "VoltageModel":
+        net = family_named(spec.family, spec.shape)(spec)
+        return cls(spec.model_copy(update={"shape": net.shape}), net)
+
+    def predict(self, rows: pd.DataFrame) -> FloatArray:
+        """The terminal voltage in each resampled row, from current, temperature and SOC alone."""
+        spec = self.spec
+        features = feature_table(rows, self.net.features, spec.ranges, spec.period_s)
+        segments = equal_runs(rows["segment"].to_numpy())
+        dynamic_v = np.concatenate([run_net(self.net, features[run]) for run in segments])
+        soc = np.clip(rows["soc"].to_numpy(np.float32), *spec.ranges["soc"])
+        return spec.ocv(soc) + dynamic_v
+
+    @property
+    def time_constants_s(self) -> list[float]:
+        return sorted({f.time_constant_s for f in self.net.features if f.time_constant_s})
+
+    @property
+    def hystereses_ah(self) -> list[float]:
+        return sorted({f.hysteresis_ah for f in self.net.features if f.hysteresis_ah})
+
+    def constants(self) -> dict[str, FloatArray]:
+        """Every constant in the C but the net's layers."""
+        spec, features = self.spec, self.net.features
+        period_s = np.array([1 - PERIOD_TOLERANCE, 1 + PERIOD_TOLERANCE]) * spec.period_s
+        tables = {
+            "possible_dt_s": (SHORTEST_STEP_S, LONGEST_STEP_S),
+            "trained_dt_s": period_s if self.net.state_size else (),
+            **{f"possible_{signal}": spec.possible_range(signal) for signal in spec.inputs},
+            **{f"trained_{signal}": spec.ranges[signal] for signal in spec.inputs},
+            "soc_per_as": [1 / (SECONDS_PER_HOUR * spec.capacity_ah)],
+            "rate_per_s": [1 / seconds for seconds in self.time_constants_s],
+            "rate_per_as": [1 / (SECONDS_PER_HOUR * charge_ah) for charge_ah in self.hystereses_ah],
+            "exp_series": EXP_SERIES if any(f.has_memory for f in features) else (),
+            "ocv_soc": spec.ocv.soc,
+            "ocv_v": spec.ocv.voltage_v,
+            **self.net.constants(),
+        }
+        return {
+            name: np.array(table, np.float32) for name, table in tables.items() if np.size(table)
+        }
+
+    @property
+    def constant_bytes(self) -> int:
+        """What the byte budget is held against."""
+        tables = {**self.constants(), **self.net.layers()}
+        return BYTES_PER_NUMBER * sum(table.size for table in tables.values())
+
+    @property
+    def state_bytes(self) -> int:
+        """Of one cell in the C, where a filter is a value and a remainder."""
+        features = self.net.features
+        differenced = {feature.signal for feature in features if feature.differenced}
+        numbers = 2 * sum(f.has_memory for f in features) + len(differenced) + self.net.state_size
+        return BYTES_PER_NUMBER * max(numbers, 1)
+
+    @property
+    def weight_count(self) -> int:
+        """The numbers that were fitted, the OCV curve aside."""
+        return sum(parameter.numel() for parameter in self.net.parameters())
+
+
+@torch.no_grad()
+def run_net(net: Net, features: FloatArray) -> FloatArray:
+    """The dynamic voltage over one unbroken run of rows, from a fresh state."""
+    state = torch.zeros(1, net.state_size)
+    parts = []
+    for chunk in torch.tensor(features).split(ROWS_AT_ONCE):
+        dynamic_v, state = net(chunk[None], state)
+        parts.append(dynamic_v[0])
+    return torch.cat(parts).numpy()
