@@ -1,0 +1,1 @@
+"""Errors and their intervals, the plots and the report."""

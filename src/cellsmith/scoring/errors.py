@@ -1,0 +1,91 @@
+"""Pooled error figures, with 95 % intervals from resampling whole logs.
+
+Neighbouring rows of a log err alike, so an interval over rows would be far too narrow.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.records import Record
+
+RESAMPLES = 2000
+P95_LEVELS = np.linspace(0.5, 1.0, 2001)
+
+Interval = tuple[float, float]
+
+
+class Errors(Record):
+    logs: int
+    rows: int
+    mae_mv: float
+    rmse_mv: float
+    p95_mv: float
+    worst_mv: float
+    intervals: dict[str, Interval]  # By figure. One log alone gives none.
+
+
+class Difference(Record):
+    """A model's MAE less the baseline's, on the same logs."""
+
+    mae_mv: float
+    interval: Interval | None
+
+    @property
+    def is_clear(self) -> bool:
+        return self.interval is not None and (self.interval[1] < 0 or self.interval[0] > 0)
+
+
+def summarise_errors(logs_mv: Sequence[FloatArray], with_intervals: bool = True) -> Errors:
+    """`logs_mv` has each log's errors, and at least one error in all."""
+    sizes_mv = [np.abs(log, dtype=float) for log in logs_mv if len(log)]
+    pooled_mv = np.concatenate(sizes_mv)
+    return Errors(
+        logs=len(sizes_mv),
+        rows=len(pooled_mv),
+        mae_mv=pooled_mv.mean(),
+        rmse_mv=np.sqrt(np.mean(pooled_mv**2)),
+        p95_mv=np.percentile(pooled_mv, 95),
+        worst_mv=pooled_mv.max(),
+        intervals=_intervals(sizes_mv, pooled_mv) if with_intervals and len(sizes_mv) > 1 else {},
+    )
+
+
+def mae_difference(model_mv: Sequence[FloatArray], baseline_mv: Sequence[FloatArray]) -> Difference:
+    """Paired by log, so that a log which is hard for both does not blur the comparison."""
+    pairs = [pair for pair in zip(model_mv, baseline_mv, strict=True) if len(pair[0])]
+    rows = np.array([len(model) for model, _ in pairs])
+    excess_mv = np.array([np.sum(np.abs(model) - np.abs(baseline)) for model, baseline in pairs])
+    draws = _draws(len(pairs))
+    return Difference(
+        mae_mv=excess_mv.sum() / rows.sum(),
+        interval=_central(draws @ excess_mv / (draws @ rows)) if len(pairs) > 1 else None,
+    )
+
+
+def _intervals(sizes_mv: Sequence[FloatArray], pooled_mv: FloatArray) -> dict[str, Interval]:
+    draws = _draws(len(sizes_mv))
+    rows = draws @ [len(log) for log in sizes_mv]
+    # Each log is counted once against fixed levels, so that no resample needs sorting.
+    levels_mv = np.union1d(
+        np.quantile(pooled_mv, P95_LEVELS), [np.percentile(log, 95) for log in sizes_mv]
+    )
+    below = draws @ np.array([np.sort(log).searchsorted(levels_mv, "right") for log in sizes_mv])
+    return {
+        "mae_mv": _central(draws @ [log.sum() for log in sizes_mv] / rows),
+        "rmse_mv": _central(np.sqrt(draws @ [log @ log for log in sizes_mv] / rows)),
+        "p95_mv": _central(levels_mv[np.argmax(below >= 0.95 * rows[:, None], axis=1)]),
+        "worst_mv": _central(((draws > 0) * [log.max() for log in sizes_mv]).max(axis=1)),
+    }
+
+
+def _draws(logs: int) -> FloatArray:
+    """How often each resample holds each log."""
+    counts = np.random.default_rng(0).multinomial(logs, np.full(logs, 1 / logs), RESAMPLES)
+    return counts.astype(float)
+
+
+def _central(values: FloatArray) -> Interval:
+    low, high = np.percentile(values, [2.5, 97.5])
+    return float(low), float(high)

@@ -1,0 +1,42 @@
+"""Every model's prediction beside the measured voltage, a table for each log."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray, true_runs
+from cellsmith.models.voltage import VoltageModel
+from cellsmith.signals.basis import Basis
+from cellsmith.signals.resampling import HELD_PERIODS
+from cellsmith.signals.scenarios import label_scenarios
+
+SHOWN = ["time_s", "current_a", "temperature_c", "soc", "voltage_v"]
+
+
+def predicted_column(model: str) -> str:
+    return f"predicted_{model}_v"
+
+
+def prediction_table(
+    rows: pd.DataFrame, models: Mapping[str, VoltageModel], basis: Basis
+) -> pd.DataFrame:
+    return rows[SHOWN].assign(
+        scenario=label_scenarios(rows, basis.capacity_ah, basis.period_s),
+        scored=scored_rows(rows),
+        **{predicted_column(name): model.predict(rows) for name, model in models.items()},
+    )
+
+
+def scored_rows(rows: pd.DataFrame) -> BoolArray:
+    """Every row from the first, but for those drawn in between a slow logger's samples."""
+    scored = rows["voltage_v"].notna().to_numpy(copy=True)
+    for run in true_runs(~rows["measured"].to_numpy()):
+        scored[run] &= run.stop - run.start < HELD_PERIODS
+    return scored
+
+
+def errors_mv(table: pd.DataFrame, model: str) -> FloatArray:
+    """Predicted less measured, in the scored rows."""
+    error_v = table[predicted_column(model)] - table["voltage_v"]
+    return MILLIVOLTS_PER_VOLT * np.asarray(error_v[table["scored"]], float)

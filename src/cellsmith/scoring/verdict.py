@@ -1,0 +1,34 @@
+"""The result of a run, in a few plain sentences."""
+
+from cellsmith.scoring.scores import Scores
+
+
+def verdict(scores: Scores) -> list[str]:
+    name, score = scores.exported, scores.models[scores.exported]
+    logs = f"{score.test.logs} test log{'s' if score.test.logs > 1 else ''}"
+    return [
+        f"'{name}' predicts the voltage of {logs} with an MAE of {score.test.mae_mv:.1f} mV and a "
+        f"p95 of {score.test.p95_mv:.1f} mV, in {score.constant_bytes:,} of "
+        f"{scores.budget_bytes:,} bytes.",
+        _comparison(scores),
+    ]
+
+
+def _comparison(scores: Scores) -> str:
+    difference = scores.models[scores.exported].against_baseline
+    if scores.baseline is None:
+        return "No equivalent circuit was trained, so there is no baseline to compare it with."
+    if difference is None:
+        return "It is the equivalent circuit itself, the baseline."
+    circuit = f"the equivalent circuit ({scores.models[scores.baseline].test.mae_mv:.1f} mV)"
+    size = f"{abs(difference.mae_mv):.1f} mV"
+    better = difference.mae_mv < 0
+    if difference.interval is None:
+        side = "below" if better else "above"
+        return f"Its MAE is {size} {side} that of {circuit}, but one test log proves little."
+    low, high = sorted(-end if better else end for end in difference.interval)
+    interval = f"95 % interval {low:.1f} to {high:.1f}"
+    if difference.is_clear:
+        return f"It {'beats' if better else 'loses to'} {circuit} by {size} ({interval})."
+    side = "ahead of" if better else "behind"
+    return f"It is {size} {side} {circuit}, which these logs cannot tell from a tie ({interval})."
