@@ -1,0 +1,1 @@
+"""Saving, loading, checking and running a trained model."""

@@ -1,0 +1,59 @@
+"""Gathers a run's results into the files of a bundle."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+
+from cellsmith import __version__
+from cellsmith.bundle import manifest
+from cellsmith.bundle.check import ExportCheck
+from cellsmith.bundle.manifest import DataFile, Manifest, TrainedRange
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.models.voltage import VoltageModel
+from cellsmith.models.weights import weights_file
+from cellsmith.scoring.scores import Scores
+
+
+def bundle_files(
+    model: VoltageModel,
+    code: Mapping[str, bytes],
+    check: ExportCheck,
+    scores: Scores,
+    report: str,
+    campaign: Campaign,
+) -> dict[str, bytes]:
+    metrics = {**scores.model_dump(), "export": check.model_dump()}
+    files = {
+        manifest.WEIGHTS: weights_file(model),
+        manifest.METRICS: _as_json(metrics),
+        manifest.REPORT: report.encode(),
+        **code,
+    }
+    ranges = model.spec.ranges
+    described = Manifest(
+        format_version=manifest.FORMAT_VERSION,
+        cellsmith_version=__version__,
+        target="voltage",
+        name=check.name,
+        candidate=scores.exported,
+        inputs={
+            signal: TrainedRange(trained_min=ranges[signal][0], trained_max=ranges[signal][1])
+            for signal in model.spec.inputs
+        },
+        weight_count=model.weight_count,
+        constant_bytes=model.constant_bytes,
+        budget_bytes=scores.budget_bytes,
+        c_checked=check.c_checked,
+        simulated_data=campaign.simulated,
+        model=model.spec,
+        data={
+            log: DataFile(role=campaign.split.role_of(log), sha256=sha256)
+            for log, sha256 in campaign.sha256.items()
+        },
+        files={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
+    )
+    return {manifest.MANIFEST: _as_json(described.model_dump()), **files}
+
+
+def _as_json(values: object) -> bytes:
+    return (json.dumps(values, indent=2, ensure_ascii=False) + "\n").encode()

@@ -1,0 +1,81 @@
+"""The three ways to run a bundle. Only the Python one imports PyTorch."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import pandas as pd
+
+from cellsmith.bundle.manifest import C_FOLDER, ONNX, WEIGHTS
+from cellsmith.bundle.storage import Bundle
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.embedded.host import host_program, replay_records
+from cellsmith.embedded.names import checked_name
+from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, host_compiler
+
+if TYPE_CHECKING:
+    from cellsmith.models.voltage import VoltageModel
+
+logger = logging.getLogger(__name__)
+
+# From rows with the model's inputs and `segment` to volts.
+Predictor = Callable[[pd.DataFrame], FloatArray]
+
+
+Engine = Literal["python", "onnx", "c"]
+
+
+def load_model(bundle: Bundle) -> "VoltageModel":
+    from cellsmith.models.weights import with_weights
+
+    weights = bundle.read(WEIGHTS)
+    try:
+        return with_weights(bundle.manifest.model, weights)
+    except (RuntimeError, KeyError, ValueError) as error:
+        raise InputError(
+            f"{bundle.folder}: its weights do not fit the model that it describes. "
+            "Copy the bundle again, or train it again."
+        ) from error
+
+
+@contextmanager
+def open_engine(bundle: Bundle, engine: Engine) -> Iterator[Predictor]:
+    spec = bundle.manifest.model
+    if engine == "python":
+        yield load_model(bundle).predict
+    elif engine == "onnx":
+        from cellsmith.bundle.onnx_engine import run_onnx
+
+        file = bundle.read(ONNX)
+        yield lambda rows: run_onnx(file, spec, [rows])
+    elif engine == "c":
+        if (compiler := host_compiler()) is None:
+            raise CellsmithError(f"The C engine needs a C compiler. {HOW_TO_GET_A_COMPILER}")
+        with host_program(compiler, c_folder(bundle), bundle.manifest.name) as program:
+            yield (
+                lambda rows: (
+                    program.replay(
+                        replay_records(
+                            spec.input_table(rows), rows["segment"].to_numpy(), spec.period_s
+                        )
+                    ).voltage_v
+                )
+            )
+    else:
+        raise InputError(f"'{engine}' is no engine. The choices are python, onnx and c.")
+
+
+def c_folder(bundle: Bundle) -> Path:
+    """The C is used as it lies, so that an edit made for a firmware can be tried."""
+    for suffix in (".h", ".c"):
+        file = f"{C_FOLDER}/{checked_name(bundle.manifest.name)}{suffix}"
+        try:
+            bundle.read(file)
+        except InputError:
+            if not (bundle.folder / file).is_file():
+                raise
+            logger.warning("%s has been edited since it was checked.", bundle.folder / file)
+    return bundle.folder / C_FOLDER

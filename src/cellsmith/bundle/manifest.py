@@ -1,0 +1,42 @@
+"""`model.json`: what a bundle is, and what it was made from."""
+
+from typing import Literal
+
+from cellsmith.common.records import Record
+from cellsmith.models.spec import ModelSpec
+
+FORMAT_VERSION = 1
+
+MANIFEST = "model.json"
+WEIGHTS = "weights.safetensors"
+ONNX = "model.onnx"
+METRICS = "metrics.json"
+REPORT = "report.html"
+C_FOLDER = "c"
+
+
+class TrainedRange(Record):
+    trained_min: float
+    trained_max: float
+
+
+class DataFile(Record):
+    role: str
+    sha256: str
+
+
+class Manifest(Record):
+    format_version: int
+    cellsmith_version: str
+    target: Literal["voltage"]
+    name: str  # Of the C files and symbols.
+    candidate: str
+    inputs: dict[str, TrainedRange]
+    weight_count: int
+    constant_bytes: int
+    budget_bytes: int
+    c_checked: bool
+    simulated_data: bool
+    model: ModelSpec
+    data: dict[str, DataFile]
+    files: dict[str, str]  # The SHA-256 of every other file in the bundle.

@@ -1,0 +1,82 @@
+"""From a bundle and a raw log to predicted voltages."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.bundle.engines import Engine, Predictor, open_engine
+from cellsmith.bundle.storage import Bundle
+from cellsmith.common.errors import InputError
+from cellsmith.logs.reading import read_log
+from cellsmith.models.spec import ModelSpec
+from cellsmith.signals.resampling import resample
+from cellsmith.signals.start_soc import count_soc, fit_start_soc
+
+
+@dataclass(frozen=True)
+class Prediction:
+    table: pd.DataFrame  # `time_s` and `predicted_voltage_v`, a row for each model period.
+    start_soc: float
+    warnings: tuple[str, ...]
+
+
+def predict_log(
+    bundle: Bundle, path: Path, engine: Engine = "python", initial_soc: float | None = None
+) -> Prediction:
+    """Without `initial_soc` the log's opening voltages give it. No other voltage is used."""
+    if initial_soc is not None and not 0 <= initial_soc <= 1:
+        raise InputError(f"The initial SOC is {initial_soc:g}. Give it from 0 to 1, such as 0.8.")
+    spec = bundle.manifest.model
+    log = read_log(path, use_voltage=initial_soc is None)
+    rows = resample(str(path), log.samples, spec.period_s)
+    refuse_impossible(rows, spec, str(path), [signal for signal in spec.inputs if signal != "soc"])
+    with open_engine(bundle, engine) as predict:
+        start_soc = _start_soc(rows, predict, spec, path) if initial_soc is None else initial_soc
+        rows["soc"] = count_soc(rows, start_soc, spec.capacity_ah)
+        voltage_v = predict(with_possible_soc(rows, spec))
+    warnings = [str(finding) for finding in log.findings]
+    if rows["stretch"].iloc[-1]:
+        warnings.append("the charge across a gap is unknown, and is taken to be none")
+    table = pd.DataFrame({"time_s": rows["time_s"], "predicted_voltage_v": voltage_v.astype(float)})
+    return Prediction(table, start_soc, (*warnings, *range_warnings(rows, spec)))
+
+
+def with_possible_soc(rows: pd.DataFrame, spec: ModelSpec) -> pd.DataFrame:
+    """A count that has run away is held, as it is anyway from the trained range's edge on."""
+    return rows.assign(soc=rows["soc"].clip(*spec.possible_range("soc")))
+
+
+def refuse_impossible(rows: pd.DataFrame, spec: ModelSpec, where: str, signals: list[str]) -> None:
+    for signal in signals:
+        if signal not in rows or rows[signal].isna().all():
+            raise InputError(
+                f"{where}: the model needs {signal}, which is missing. Add its column."
+            )
+        low, high = spec.possible_range(signal)
+        if len(bad := rows[signal][~rows[signal].between(low, high)]):
+            raise InputError(
+                f"{where}: {signal} reaches {bad.iloc[0]:g}, and this model's cell can only have "
+                f"{low:.3g} to {high:.3g}. Check the unit, and that the log is of one such cell."
+            )
+
+
+def range_warnings(rows: pd.DataFrame, spec: ModelSpec) -> list[str]:
+    return [
+        f"{signal} is outside the trained range ({'{:g} to {:g}'.format(*spec.ranges[signal])}) "
+        f"in {count:,} of {len(rows):,} rows"
+        for signal, count in spec.outside_trained_range(rows).sum().items()
+        if count
+    ]
+
+
+def _start_soc(rows: pd.DataFrame, predict: Predictor, spec: ModelSpec, path: Path) -> float:
+    def predict_held(trial: pd.DataFrame) -> np.ndarray:
+        return predict(with_possible_soc(trial, spec))
+
+    start_soc = fit_start_soc(rows, predict_held, spec.capacity_ah)
+    if math.isnan(start_soc):
+        raise InputError(f"{path}: it has no voltage to tell the first SOC by. Give --initial-soc.")
+    return start_soc

@@ -1,0 +1,86 @@
+"""Builds a model's C for this machine, and replays logs through it."""
+
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+
+import numpy as np
+
+from cellsmith.common.arrays import FloatArray, IntArray
+from cellsmith.common.errors import CellsmithError
+from cellsmith.embedded.rendering import render
+from cellsmith.embedded.toolchain import TIME_LIMIT_S, Compiler, host_fma_flags
+
+PLAIN_C = ("-DCELLSMITH_PLAIN_C", "-ffp-contract=off")
+
+
+class Status(IntEnum):
+    """`NAME_status_t`."""
+
+    OK = 0
+    OUT_OF_RANGE = 1
+    BAD_INPUT = 2
+    WRONG_PERIOD = 3
+    BAD_SAVE = 4
+
+
+@dataclass(frozen=True)
+class Answers:
+    voltage_v: FloatArray  # NaN where the sample was refused.
+    status: IntArray
+
+    @classmethod
+    def of(cls, voltage_v: FloatArray, status: IntArray) -> "Answers":
+        return cls(np.where(status <= Status.OUT_OF_RANGE, voltage_v, np.nan), status)
+
+
+def replay_records(inputs: FloatArray, segment: IntArray, dt_s: float | FloatArray) -> FloatArray:
+    """What a harness reads: whether a segment starts, `dt_s`, and then the `SIGNALS`."""
+    starts = np.r_[True, np.diff(segment) != 0]
+    return np.column_stack([starts, np.broadcast_to(dt_s, len(inputs)), inputs]).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class HostProgram:
+    path: Path
+
+    def replay(self, records: FloatArray) -> Answers:
+        try:
+            done = subprocess.run(
+                [self.path], input=records.tobytes(), capture_output=True, timeout=TIME_LIMIT_S
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise CellsmithError(
+                f"The compiled C could not be run ({error}). If CC names a cross-compiler, unset "
+                "it. If programs may not run from the temporary folder, set TMPDIR."
+            ) from error
+        if done.returncode or len(done.stdout) != 8 * len(records):
+            raise CellsmithError(
+                f"The compiled C stopped with status {done.returncode}. "
+                f"{done.stderr.decode(errors='replace')[:3000]}"
+            )
+        answers = np.frombuffer(done.stdout, np.float32).reshape(-1, 2)
+        return Answers.of(answers[:, 0], answers[:, 1].astype(int))
+
+
+@contextmanager
+def host_program(
+    compiler: Compiler,
+    c_folder: Path,
+    name: str,
+    variant: str = "",
+    flags: Sequence[str] | None = None,
+) -> Iterator[HostProgram]:
+    """`variant` is a subfolder of `c_folder`. By default multiply-adds are fused if they can be."""
+    flags = (host_fma_flags() or []) if flags is None else flags
+    c_folder = c_folder.resolve()
+    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
+        main, program = Path(scratch, "main.c"), Path(scratch, "replay.exe")
+        main.write_text(render("harness/replay.c", name))
+        source = c_folder / variant / f"{name}.c"
+        compiler.run(["-std=c99", "-O2", *flags, "-I", c_folder, main, source, "-o", program])
+        yield HostProgram(program)

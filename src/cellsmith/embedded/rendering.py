@@ -1,0 +1,35 @@
+"""Fills the C templates."""
+
+import re
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from cellsmith.embedded.literals import initialiser, literal, wrapped
+from cellsmith.embedded.names import checked_name
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("cellsmith.embedded"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        # A statement on a line of its own stands out from the braces of C.
+        line_statement_prefix="%%",
+    )
+    environment.filters.update(literal=literal, initialiser=initialiser, wrapped=wrapped)
+    return environment
+
+
+def render(template: str, name: str, **values: Any) -> str:
+    """The name is the only text of the user's that reaches the C, and it is checked here."""
+    text = (
+        _environment()
+        .get_template(f"{template}.j2")
+        .render(name=checked_name(name), NAME=name.upper(), **values)
+    )
+    return re.sub(r"\n{3,}", "\n\n", text).strip() + "\n"

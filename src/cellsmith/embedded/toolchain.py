@@ -1,0 +1,58 @@
+"""Finds and runs C compilers."""
+
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cellsmith.common.errors import CellsmithError
+
+HOW_TO_GET_A_COMPILER = (
+    "Install one (Debian and Ubuntu: apt install gcc; macOS: xcode-select --install; Windows: "
+    "MSYS2's gcc), or name yours in the CC environment variable."
+)
+TIME_LIMIT_S = 600
+
+
+@dataclass(frozen=True)
+class Compiler:
+    command: tuple[str, ...]
+
+    def version(self) -> str:
+        return self.run(["--version"]).splitlines()[0]
+
+    def run(self, arguments: Sequence[str | Path], folder: Path | None = None) -> str:
+        command = [*self.command, *map(str, arguments)]
+        try:
+            done = subprocess.run(
+                command, cwd=folder, capture_output=True, text=True, timeout=TIME_LIMIT_S
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise CellsmithError(f"{self.command[0]} could not be run: {error}") from error
+        if done.returncode:
+            raise CellsmithError(
+                f"The C did not compile with `{shlex.join(command)}`:\n{done.stderr[:3000]}"
+            )
+        return done.stdout
+
+
+def host_compiler() -> Compiler | None:
+    """The one that CC names if it is set, or else the first of the usual ones."""
+    named = tuple(shlex.split(os.environ.get("CC", "")))
+    commands = [named] if named else [("cc",), ("gcc",), ("clang",)]
+    return next((Compiler(command) for command in commands if shutil.which(command[0])), None)
+
+
+def host_fma_flags() -> list[str] | None:
+    """The flags that make this machine fuse multiply-adds, or None if it is not known to."""
+    machine = platform.machine().lower()
+    if machine in ("aarch64", "arm64"):
+        return []
+    cpuinfo = Path("/proc/cpuinfo")
+    if machine == "x86_64" and cpuinfo.exists() and "fma" in cpuinfo.read_text().split():
+        return ["-mfma"]
+    return None
