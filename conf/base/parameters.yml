@@ -1,0 +1,30 @@
+# Override these with `--params key=value,group.key=value`, or in conf/local/parameters.yml.
+
+data_dir: data/demo_logs # Every file below this folder is read.
+capacity_ah: null # What SOC is counted over. null: the deepest discharge in the training logs.
+initial_soc: null # Where logs start that open under load with no other anchor. null: it is fitted.
+budget_bytes: 5120 # For every constant in the C.
+model: null # The candidate to export. null: the best on validation within the budget.
+name: cell # Of the C files and symbols.
+
+ingestion:
+  max_interval_s: 900 # A longer pause is always a gap.
+
+split: # Patterns of file names. Where test or validation has none, `share` of the logs is drawn.
+  test: []
+  validation: []
+  held_out: [] # Kept out of training, and reported apart from the test logs.
+  share: 0.15
+
+resampling:
+  period_s: 1.0
+  ocv_points: 41 # Each costs 8 bytes of the budget.
+  start_soc: {} # Known starts by file pattern, such as {"*US06*": 0.8}.
+
+features:
+  ewm_alphas: [0.1, 0.01, 0.001, 0.0001] # The newest sample's weight at 1 Hz.
+  bank_time_constants_s: [1.5, 6, 25, 100, 400, 1600]
+  extra: [] # More candidates by name, such as current_a_ewm_50s.
+
+export:
+  cells: 180 # In the pack, for the report's RAM figure.

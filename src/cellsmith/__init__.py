@@ -5,6 +5,7 @@ Positive current charges the cell.
 """
 
 import os
+import warnings
 
 __version__ = "0.1.0"
 
@@ -17,3 +18,7 @@ for _variable, _value in {
     "PYBAMM_DISABLE_TELEMETRY": "true",
 }.items():
     os.environ.setdefault(_variable, _value)
+
+# Kedro and its MLflow plugin raise these about their own code, on every run.
+for _message in (".*register_new_resolver", ".*Add type hints to the `predict` method"):
+    warnings.filterwarnings("ignore", message=_message)

@@ -1,9 +1,9 @@
 import pandas as pd
 import pytest
-from logs.logfiles import bdf_text
 
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.reading import read_log
+from logs.logfiles import bdf_text
 
 
 @pytest.fixture(scope="session")

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from logs.logfiles import cell_log
 
 from cellsmith.logs.charge import counted_charge_ah, gap_charge_ah, step_positions
+from logs.logfiles import cell_log
 
 quick = settings(max_examples=40, derandomize=True, database=None, deadline=None)
 

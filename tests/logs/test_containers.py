@@ -2,12 +2,12 @@ import gzip
 import lzma
 
 import pytest
-from logs import logfiles
-from logs.logfiles import assert_same_samples, bdf_text, drive
 
 from cellsmith.logs import containers
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.reading import read_log
+from logs import logfiles
+from logs.logfiles import assert_same_samples, bdf_text, drive
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lzma.compress], ids=["plain", "gz", "xz"])

@@ -1,10 +1,10 @@
 import hashlib
 
 import pytest
-from logs.logfiles import drive, write_bdf
 
 from cellsmith.common.errors import InputError
 from cellsmith.logs.folder import QUALITY_COLUMNS, IngestionSettings, read_folder
+from logs.logfiles import drive, write_bdf
 
 SETTINGS = IngestionSettings()
 

@@ -1,4 +1,5 @@
 import pytest
+
 from logs.logfiles import BDF_HEADERS, assert_same_samples, bdf_text, checks_of, drive
 
 REQUIRED = ["time_s", "voltage_v", "current_a"]

@@ -1,7 +1,7 @@
 import pytest
-from logs.logfiles import cell_log, drive, write_bdf, write_digatron
 
 from cellsmith.logs.folder import IngestionSettings, read_folder
+from logs.logfiles import cell_log, drive, write_bdf, write_digatron
 
 
 @pytest.fixture

@@ -1,10 +1,10 @@
 import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from logs.logfiles import assert_same_samples, bdf_text, digatron_text, drive
 
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.schema import refuse_off_schema
+from logs.logfiles import assert_same_samples, bdf_text, digatron_text, drive
 
 quick = settings(max_examples=60, derandomize=True, database=None, deadline=None)
 FILES = [bdf_text(drive(rows=30)).encode(), digatron_text(drive(rows=30)).encode()]

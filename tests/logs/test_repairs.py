@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+
 from logs.logfiles import assert_same_samples, cell_log, checks_of, drive
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from logs.logfiles import drive
 
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.schema import refuse_off_schema
+from logs.logfiles import drive
 
 
 @pytest.mark.parametrize(

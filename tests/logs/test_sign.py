@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from logs.logfiles import cell_log, drive
 
 MINUTES_S = 60 * np.arange(50)

@@ -1,7 +1,7 @@
 import pytest
-from logs.logfiles import cell_log
 
 from cellsmith.logs.summary import summarise
+from logs.logfiles import cell_log
 
 
 def test_a_discharge_and_a_half_charge_sum_up_by_hand(read):

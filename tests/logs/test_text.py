@@ -1,6 +1,7 @@
 import csv
 
 import pytest
+
 from logs.logfiles import assert_same_samples, bdf_text, checks_of, drive
 
 TEXT = bdf_text(drive())

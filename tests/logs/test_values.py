@@ -1,4 +1,5 @@
 import pytest
+
 from logs.logfiles import assert_same_samples, bdf_text, checks_of, digatron_text, drive
 
 

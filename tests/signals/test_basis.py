@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from signals.known_cell import CAPACITY_AH, PERIOD_S, log, steady, with_true_soc
 
 from cellsmith.signals.basis import Basis, candidate_table, trained_ranges
 from cellsmith.signals.features import Feature
 from cellsmith.signals.ocv import OcvCurve
+from signals.known_cell import CAPACITY_AH, PERIOD_S, log, steady, with_true_soc
 
 ROWS = with_true_soc(log(1, steady(-2, 1800)))
 

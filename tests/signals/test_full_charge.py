@@ -1,8 +1,8 @@
 import pytest
-from signals.known_cell import log, rest, steady
 
 from cellsmith.common.errors import InputError
 from cellsmith.signals.full_charge import reference_capacity_ah
+from signals.known_cell import log, rest, steady
 
 LOGS = {"deep": log(1, rest(5), steady(-1, 5400)), "shallow": log(1, steady(-1, 600))}
 

@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+
+from cellsmith.common.errors import InputError
+from cellsmith.signals.ocv import fit_ocv
 from signals.known_cell import (
     CAPACITY_AH,
     PERIOD_S,
@@ -11,9 +14,6 @@ from signals.known_cell import (
     steady,
     with_true_soc,
 )
-
-from cellsmith.common.errors import InputError
-from cellsmith.signals.ocv import fit_ocv
 
 SOC = np.linspace(0.07, 0.97, 50)
 chemistries = pytest.mark.parametrize("ocv_v", [sloped_ocv_v, flat_ocv_v])

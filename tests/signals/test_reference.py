@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+
+from cellsmith.signals.reference import SocRules, add_reference_soc
 from signals.known_cell import (
     CAPACITY_AH,
     PERIOD_S,
@@ -12,8 +14,6 @@ from signals.known_cell import (
     steady,
     tapered_charge,
 )
-
-from cellsmith.signals.reference import SocRules, add_reference_soc
 
 CYCLE = log(0.05, tapered_charge(0.95), rest(1200), drive(0.95))
 

@@ -1,6 +1,5 @@
-from signals.known_cell import CAPACITY_AH, PERIOD_S, log, rest, steady
-
 from cellsmith.signals.scenarios import CHARGING, DRIVING, RESTING, label_scenarios
+from signals.known_cell import CAPACITY_AH, PERIOD_S, log, rest, steady
 
 
 def test_short_stops_and_braking_are_driving_and_long_ones_are_not():

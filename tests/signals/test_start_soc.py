@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from signals.known_cell import CAPACITY_AH, drive, log, rest, sloped_ocv_v
 
 from cellsmith.signals.start_soc import fit_start_soc
+from signals.known_cell import CAPACITY_AH, drive, log, rest, sloped_ocv_v
 
 
 def ocv_alone(rows):

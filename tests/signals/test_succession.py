@@ -1,7 +1,7 @@
 import pytest
-from signals.known_cell import CAPACITY_AH, log, rest, steady
 
 from cellsmith.signals.succession import predecessors
+from signals.known_cell import CAPACITY_AH, log, rest, steady
 
 BEFORE = log(1.0, rest(65), clock_s=0.0)
 

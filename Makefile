@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+# Nothing reports usage or fetches a catalogue.
+export KEDRO_DISABLE_TELEMETRY := 1
+export MLFLOW_DISABLE_TELEMETRY := true
+export MLFLOW_MODEL_CATALOG_URI :=
+
+.PHONY: run test lint ui viz setup
+
+run: setup  ## Train on the simulated demo cell.
+	$(BIN)/kedro run --pipeline training
+
+test: setup  ## Run the tests.
+	$(BIN)/pytest
+
+lint: setup  ## Check style, types and the direction of imports.
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+ui: setup  ## Compare runs at http://127.0.0.1:5000.
+	MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false $(BIN)/mlflow ui \
+		--backend-store-uri sqlite:///mlflow.db --host 127.0.0.1 --workers 1 $(ARGS)
+
+viz: setup  ## View the pipelines at http://127.0.0.1:4141.
+	$(BIN)/kedro viz run --host 127.0.0.1 $(ARGS)
+
+setup: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[simulation,dev]'
+	touch $@

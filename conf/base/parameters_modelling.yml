@@ -1,0 +1,31 @@
+modelling:
+  seed: 0
+  train: [linear, circuit, ffnn, gated, lstm, gru] # The candidates that a run fits.
+
+  # A candidate with no `shape` gets the largest that fits the budget. `features` is a preset
+  # (bank, lean, classic, all) or a list of names. `training` overrides the shared settings.
+  candidates:
+    linear: { family: linear }
+    circuit: { family: circuit, rc_pairs: 3 }
+    circuit_2rc: { family: circuit, rc_pairs: 2 }
+    circuit_1rc: { family: circuit, rc_pairs: 1 }
+    ffnn: { family: ffnn }
+    ffnn_classic: { family: ffnn, features: classic }
+    gated: { family: gated }
+    lstm:
+      family: lstm
+      training: { epochs: 50, batches_per_epoch: 80, batch_size: 8 }
+    gru:
+      family: gru
+      training: { epochs: 25, batches_per_epoch: 40, batch_size: 12, plateau_epochs: 1 }
+
+  training:
+    epochs: 60
+    batches_per_epoch: 1000
+    batch_size: 512 # Rows, or windows for a recurrent net.
+    window_steps: 1000
+    learning_rate: 0.012
+    weight_decay: 0.01
+    plateau_epochs: 3 # Epochs with no gain on validation, after which the rate is cut.
+    plateau_factor: 0.4
+    patience_epochs: 14 # Epochs with no gain that end the training.

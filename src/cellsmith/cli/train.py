@@ -1,0 +1,57 @@
+"""`cellsmith train`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from cellsmith.common.errors import InputError
+
+
+def train(
+    folder: Annotated[Path, typer.Argument(help="The folder of logs, subfolders included.")],
+    out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The folder to write.")],
+    target: Annotated[
+        Literal["voltage", "soc", "health"], typer.Option(help="Only voltage is available.")
+    ] = "voltage",
+    test: Annotated[
+        list[str] | None,
+        typer.Option(metavar="GLOB", help="File names to test on; may be repeated. Default: 15 %."),
+    ] = None,
+    capacity_ah: Annotated[
+        float | None, typer.Option(help="What SOC is counted over. Default: the deepest discharge.")
+    ] = None,
+    initial_soc: Annotated[
+        float | None, typer.Option(help="From 0 to 1: where logs that open under load start.")
+    ] = None,
+    budget_bytes: Annotated[
+        int | None, typer.Option(help="For all constants in the C. Default: 5120.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(help="Of the C files and symbols. Default: cell.")
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(help="The candidate to export. Default: the best on validation.")
+    ] = None,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="YAML", help="A file of any other parameters.")
+    ] = None,
+) -> None:
+    """Train the candidates on a folder of logs, and export the best as checked C."""
+    if target != "voltage":
+        raise InputError(f"This version cannot train a {target} model. Use --target voltage.")
+    from cellsmith.pipelines.standalone import read_settings, run_training
+
+    parameters = read_settings(settings) if settings else {}
+    if test:
+        parameters["split"] = {**(parameters.get("split") or {}), "test": test}
+    given = {
+        "data_dir": str(folder),
+        "bundle_dir": str(out.absolute()),
+        "capacity_ah": capacity_ah,
+        "initial_soc": initial_soc,
+        "budget_bytes": budget_bytes,
+        "name": name,
+        "model": model,
+    }
+    run_training(parameters | {key: value for key, value in given.items() if value is not None})

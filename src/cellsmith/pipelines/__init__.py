@@ -1,0 +1,1 @@
+"""Kedro and MLflow wiring. A node only translates between the catalog and the library."""

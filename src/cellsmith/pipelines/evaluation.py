@@ -1,0 +1,60 @@
+"""Fitted candidates to scores, plots and the report."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from kedro.pipeline import Node, Pipeline
+
+from cellsmith.common.lazy import LazyMap
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.candidates import choose
+from cellsmith.fitting.fit import Fitted
+from cellsmith.scoring.plots import draw_plots
+from cellsmith.scoring.predictions import prediction_table
+from cellsmith.scoring.report import render_report
+from cellsmith.scoring.scores import Scores, score_models
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def predict_unseen_logs(fitted: Mapping[str, Fitted], logs: Tables, campaign: Campaign) -> Tables:
+    models = {name: one.model for name, one in fitted.items()}
+    names = (*campaign.split.test, *campaign.split.held_out)
+    return LazyMap(names, lambda name: prediction_table(logs[name], models, campaign.basis))
+
+
+def score_predictions(
+    fitted: Mapping[str, Fitted],
+    predictions: Tables,
+    campaign: Campaign,
+    budget_bytes: int,
+    named: str | None,
+) -> Scores:
+    exported = choose(fitted, budget_bytes, named)
+    return score_models(fitted, predictions, campaign.split, exported, budget_bytes)
+
+
+def create_pipeline() -> Pipeline:
+    return Pipeline(
+        [
+            Node(
+                predict_unseen_logs,
+                ["models", "resampled_logs", "campaign"],
+                "predictions",
+                name="predict_unseen_logs",
+            ),
+            Node(
+                score_predictions,
+                ["models", "predictions", "campaign", "params:budget_bytes", "params:model"],
+                "scores",
+                name="score_predictions",
+            ),
+            Node(draw_plots, ["scores", "models", "predictions"], "plots", name="draw_plots"),
+            Node(
+                render_report,
+                ["scores", "plots", "campaign", "data_quality", "soc_anchors"],
+                "report",
+                name="render_report",
+            ),
+        ]
+    )

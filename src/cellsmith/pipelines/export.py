@@ -1,0 +1,94 @@
+"""The chosen model to checked C and ONNX, in a bundle."""
+
+import logging
+from collections.abc import Mapping
+
+import pandas as pd
+from kedro.pipeline import Node, Pipeline
+
+from cellsmith.bundle.assembly import bundle_files
+from cellsmith.bundle.check import ExportCheck, check_code
+from cellsmith.bundle.code import code_files
+from cellsmith.bundle.description import describe_export
+from cellsmith.embedded.settings import ExportSettings
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.candidates import choose
+from cellsmith.fitting.fit import Fitted
+from cellsmith.scoring.plots import draw_plots
+from cellsmith.scoring.report import render_report
+from cellsmith.scoring.scores import Scores
+from cellsmith.scoring.verdict import verdict
+
+logger = logging.getLogger(__name__)
+
+Files = Mapping[str, bytes]
+
+
+def choose_model(
+    fitted: Mapping[str, Fitted], scores: Scores, budget_bytes: int, named: str | None
+) -> Scores:
+    """Chosen anew, so that this stage alone can export another candidate."""
+    exported = choose(fitted, budget_bytes, named)
+    return scores.model_copy(update={"exported": exported, "budget_bytes": budget_bytes})
+
+
+def generate_code(fitted: Mapping[str, Fitted], scores: Scores, name: str) -> Files:
+    return code_files(fitted[scores.exported].model, name)
+
+
+def replay_test_logs(
+    fitted: Mapping[str, Fitted],
+    scores: Scores,
+    code: Files,
+    logs: Mapping[str, pd.DataFrame],
+    name: str,
+) -> ExportCheck:
+    test = {log: logs[log] for log in scores.models[scores.exported].by_log}
+    return check_code(fitted[scores.exported].model, code, name, test)
+
+
+def assemble_bundle(
+    fitted: Mapping[str, Fitted],
+    scores: Scores,
+    code: Files,
+    check: ExportCheck,
+    predictions: Mapping[str, pd.DataFrame],
+    campaign: Campaign,
+    quality: pd.DataFrame,
+    anchors: pd.DataFrame,
+    settings: ExportSettings,
+) -> Files:
+    section = describe_export(check, settings.cells)
+    plots = draw_plots(scores, fitted, predictions, traced=[scores.exported])
+    report = render_report(scores, plots, campaign, quality, anchors, section)
+    logger.info("%s%s", " ".join(verdict(scores)), " The logs are simulated." * campaign.simulated)
+    logger.log(logging.INFO if check.c_checked else logging.WARNING, "%s", section.summary)
+    return bundle_files(fitted[scores.exported].model, code, check, scores, report, campaign)
+
+
+def create_pipeline() -> Pipeline:
+    chosen = ["models", "export_scores"]
+    evidence = ["export_check", "predictions", "campaign", "data_quality", "soc_anchors"]
+    return Pipeline(
+        [
+            Node(
+                choose_model,
+                ["models", "scores", "params:budget_bytes", "params:model"],
+                "export_scores",
+                name="choose_model",
+            ),
+            Node(generate_code, [*chosen, "params:name"], "code", name="generate_code"),
+            Node(
+                replay_test_logs,
+                [*chosen, "code", "resampled_logs", "params:name"],
+                "export_check",
+                name="replay_test_logs",
+            ),
+            Node(
+                assemble_bundle,
+                [*chosen, "code", *evidence, "params:export"],
+                "bundle",
+                name="assemble_bundle",
+            ),
+        ]
+    )

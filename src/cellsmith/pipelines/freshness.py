@@ -1,0 +1,36 @@
+"""Keeps a stage that runs alone from using what is missing, or was made from older inputs."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from kedro.pipeline import Pipeline
+
+from cellsmith.common.errors import InputError
+
+STAGES = ("ingestion", "resampling", "features", "modelling", "evaluation", "export")
+
+
+def check_inputs(
+    running: Pipeline, pipelines: Mapping[str, Pipeline], paths: Mapping[str, Path]
+) -> None:
+    """`paths` has the place of each stored dataset."""
+    needed = running.inputs() & pipelines["training"].all_outputs()
+    upstream = pipelines["training"].to_outputs(*needed) if needed else Pipeline([])
+    for stage in STAGES:
+        for node in (pipelines[stage] & upstream).nodes:
+            made = [paths[name] for name in node.outputs if name in paths]
+            used = [paths[name] for name in node.inputs if name in paths]
+            if missing := [path for path in made if not path.exists()]:
+                problem = f"{missing[0]} has not been made yet"
+            elif made and _newest(used) > _newest(made):
+                problem = f"{made[0]} is older than what it was made from"
+            else:
+                continue
+            raise InputError(
+                f"{problem}. Run the '{stage}' pipeline and those after it first, with the same "
+                "--env, or run 'training'."
+            )
+
+
+def _newest(paths: list[Path]) -> int:
+    return max((path.stat().st_mtime_ns for path in paths), default=0)

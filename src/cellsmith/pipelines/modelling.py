@@ -1,0 +1,43 @@
+"""Features to fitted candidates."""
+
+import logging
+from collections.abc import Mapping
+
+import pandas as pd
+from kedro.pipeline import Node, Pipeline
+
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.candidates import eligible, plan_candidates
+from cellsmith.fitting.fit import Fitted, fit_candidate
+from cellsmith.fitting.settings import ModellingSettings
+from cellsmith.signals.presets import FeatureSettings
+
+logger = logging.getLogger(__name__)
+
+
+def fit_models(
+    tables: Mapping[str, pd.DataFrame],
+    campaign: Campaign,
+    settings: ModellingSettings,
+    features: FeatureSettings,
+    budget_bytes: int,
+    named: str | None,
+) -> Mapping[str, Fitted]:
+    plans = plan_candidates(settings, features, campaign.basis, budget_bytes)
+    # Sizes are known before any fitting, so a run that could export nothing stops here.
+    eligible({name: plan.constant_bytes for name, plan in plans.items()}, budget_bytes, named)
+    fitted = {}
+    for name, plan in plans.items():
+        training = settings.training.overridden_by(settings.candidates[name].training)
+        one = fit_candidate(name, plan.spec, tables, campaign.split, training, settings.seed)
+        size = f"{one.model.constant_bytes:,} bytes"
+        logger.info("%s: validation MAE %.2f mV in %s.", name, one.validation_mae_mv, size)
+        fitted[name] = one
+    return fitted
+
+
+def create_pipeline() -> Pipeline:
+    settings = ["params:modelling", "params:features", "params:budget_bytes", "params:model"]
+    return Pipeline(
+        [Node(fit_models, ["feature_tables", "campaign", *settings], "models", name="fit_models")]
+    )

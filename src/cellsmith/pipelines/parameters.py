@@ -1,0 +1,73 @@
+"""Every parameter of the project, checked as a whole before anything runs."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, get_args
+
+from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic_core import ErrorDetails
+
+from cellsmith.common.errors import InputError, suggest
+from cellsmith.common.records import Record
+from cellsmith.embedded.settings import ExportSettings
+from cellsmith.fitting.settings import ModellingSettings
+from cellsmith.fitting.splits import SplitSettings
+from cellsmith.logs.folder import IngestionSettings
+from cellsmith.signals.presets import FeatureSettings
+from cellsmith.simulation.settings import SimulationSettings
+
+Soc = Annotated[float, Field(ge=0, le=1)]
+Location = str | int  # On Kedro's command line a folder named 2024 becomes a number.
+
+
+class ResamplingSettings(Record):
+    period_s: float = Field(default=1.0, ge=1e-3, le=3600)
+    ocv_points: int = Field(default=41, ge=4, le=500)
+    start_soc: dict[str, Soc] = Field(default_factory=dict)  # By file pattern.
+
+
+class Parameters(Record):
+    data_dir: Location
+    capacity_ah: Annotated[PositiveFloat, Field(strict=True)] | None
+    initial_soc: Annotated[Soc, Field(strict=True)] | None
+    budget_bytes: Annotated[PositiveInt, Field(strict=True)]
+    model: str | None
+    name: str
+    ingestion: IngestionSettings
+    split: SplitSettings
+    resampling: ResamplingSettings
+    features: FeatureSettings
+    modelling: ModellingSettings
+    export: ExportSettings
+    simulation: SimulationSettings
+    # The catalog reads these, from `--params` or else from `globals.yml`.
+    work_dir: Location | None = None
+    bundle_dir: Location | None = None
+    simulation_dir: Location | None = None
+
+
+def checked_parameters(values: Mapping[str, Any]) -> Parameters:
+    try:
+        return Parameters.model_validate(values)
+    except ValidationError as error:
+        problems = dict.fromkeys(_explained(problem) for problem in error.errors())
+        raise InputError(
+            "\n".join([*problems, "Parameters come from --params and conf/*/parameters*.yml."])
+        ) from error
+
+
+def _explained(problem: ErrorDetails) -> str:
+    *group, key = problem["loc"]
+    name = ".".join(map(str, problem["loc"]))
+    if problem["type"] == "extra_forbidden":
+        return f"There is no parameter '{name}'. {suggest(str(key), _keys_of(group))}"
+    if problem["type"] == "missing":
+        return f"The parameter '{name}' is missing."
+    return f"The parameter '{name}' is {problem['input']!r}. {problem['msg']}."
+
+
+def _keys_of(group: list[str | int]) -> list[str]:
+    kind: Any = Parameters
+    for key in group:
+        is_record = isinstance(kind, type) and issubclass(kind, BaseModel)
+        kind = kind.model_fields[key].annotation if is_record else get_args(kind)[-1]
+    return list(kind.model_fields)

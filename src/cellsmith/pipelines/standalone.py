@@ -1,0 +1,49 @@
+"""Runs the training pipeline from any directory, on the base configuration."""
+
+import re
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from kedro.framework.project import configure_project
+from kedro.framework.session import KedroSession
+
+from cellsmith.common.errors import InputError
+from cellsmith.pipelines.console import plain_run
+
+PACKAGE = Path(__file__).parents[1]
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    try:
+        values = yaml.safe_load(path.read_bytes()) or {}
+    except (OSError, yaml.YAMLError) as error:
+        raise InputError(f"{path}: it cannot be read as YAML. {error}") from error
+    if not isinstance(values, dict):
+        raise InputError(f"{path}: it must hold parameters by name, as in `budget_bytes: 2048`.")
+    return values
+
+
+def run_training(parameters: Mapping[str, Any]) -> None:
+    """Tables between the stages are temporary. MLflow records the run in the working directory."""
+    packaged = PACKAGE / "conf"
+    conf = packaged if packaged.is_dir() else PACKAGE.parents[1] / "conf"
+    configure_project("cellsmith")
+    with plain_run(), tempfile.TemporaryDirectory(prefix="cellsmith-") as work_dir:
+        given = _as_text({**parameters, "work_dir": work_dir})
+        session = KedroSession.create(
+            project_path=Path.cwd(), env="base", conf_source=str(conf), runtime_params=given
+        )
+        with session:
+            session.run(pipeline_names=["training"])
+
+
+def _as_text(value: Any) -> Any:
+    """OmegaConf would read `${...}` in a file's name as a reference."""
+    if isinstance(value, Mapping):
+        return {key: _as_text(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_text(item) for item in value]
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value

@@ -1,0 +1,18 @@
+"""Kedro's project settings."""
+
+from omegaconf.resolvers import oc
+
+from cellsmith.pipelines.hooks import CheckHooks, MlflowHooks
+from cellsmith.pipelines.tracking import TrackingHooks
+
+# Hooks are called last first. MlflowHooks is the plugin's own, extended.
+HOOKS = (TrackingHooks(), MlflowHooks(), CheckHooks())
+DISABLE_HOOKS_FOR_PLUGINS = ("kedro-mlflow", "kedro_mlflow", "kedro-telemetry", "kedro-viz")
+
+CONFIG_LOADER_ARGS = {
+    "base_env": "base",
+    "default_run_env": "local",
+    # An environment changes single settings, and keeps the rest of their group.
+    "merge_strategy": {"parameters": "soft", "mlflow": "soft", "globals": "soft"},
+    "custom_resolvers": {"oc.env": oc.env},
+}
