@@ -5,20 +5,19 @@ hysteresis rate are searched, and the tables solved for, with no resistance belo
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import torch
-from scipy import linalg
 
 from cellsmith.common.arrays import FloatArray
+from cellsmith.fitting.table_fit import TableRows
 from cellsmith.models.circuit import Circuit
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.features import HELD_SIGNALS, SIGNALS, Feature, feature_table
 from cellsmith.signals.presets import hysteresis
-from cellsmith.signals.tables import Grid, Matrix, fit_robustly, scaled_tables
+from cellsmith.signals.tables import Grid
 
 TIME_CONSTANTS_S = (1, 2, 3, 5, 8, 13, 20, 35, 60, 100, 170, 300, 500, 900, 1600, 3000)
 FIRST_TIME_CONSTANTS_S = {1: (35,), 2: (13, 170), 3: (5, 35, 300)}
@@ -35,38 +34,25 @@ def circuit_features(basis: Basis, rc_pairs: int) -> list[Feature]:
     return [*signals, *pairs, hysteresis(basis.capacity_ah)]
 
 
-@dataclass(frozen=True)
 class _Problem:
-    rows: pd.DataFrame
-    grid: Grid
-    capacity_ah: float
-
-    def thinned(self, most_rows: int) -> "_Problem":
-        rows = self.rows.sample(min(most_rows, len(self.rows)), random_state=0)
-        return _Problem(rows, self.grid, self.capacity_ah)
+    def __init__(self, rows: pd.DataFrame, grid: Grid, capacity_ah: float) -> None:
+        self._rows, self._capacity_ah = rows, capacity_ah
+        columns = (rows[name].to_numpy(float) for name in ("soc", "temperature_c", "dynamic_v"))
+        self._placed = TableRows(grid, *columns)
 
     def scales(self, terms: Sequence[Feature]) -> FloatArray:
         """Currents are fitted as C-rates, so that one stiffness suits a cell of any size."""
-        return np.array([1.0, *(1 / self.capacity_ah if term.is_load else 1.0 for term in terms)])
-
-    def design(self, terms: Sequence[Feature]) -> Matrix:
-        rows = self.rows
-        factors = np.column_stack([np.ones(len(rows)), *(rows[term.name] for term in terms)])
-        tables = self.grid.matrix(rows["soc"].to_numpy(), rows["temperature_c"].to_numpy())
-        return scaled_tables(tables, factors * self.scales(terms))
+        return np.array([1.0, *(1 / self._capacity_ah if term.is_load else 1.0 for term in terms)])
 
     def solve(self, terms: Sequence[Feature], stiffness: float, rounds: int) -> FloatArray:
-        one = stiffness * self.grid.roughness() + 1e-9 * np.eye(self.grid.size)
-        penalty = linalg.block_diag(*[one] * (1 + len(terms)))
-        is_gain = np.arange(len(penalty)) >= self.grid.size
-        target_v = self.rows["dynamic_v"].to_numpy(float)
-        design = self.design(terms)
-        return fit_robustly(
-            design, target_v, np.ones(len(target_v)), penalty, is_gain, rounds=rounds
-        )
+        return self._placed.fit(self._factors(terms), stiffness, rounds)
 
-    def error_v(self, terms: Sequence[Feature], solution: FloatArray) -> float:
-        return float(np.abs(self.design(terms) @ solution - self.rows["dynamic_v"]).mean())
+    def error_v(self, terms: Sequence[Feature], tables: FloatArray) -> float:
+        return self._placed.mean_error_v(self._factors(terms), tables)
+
+    def _factors(self, terms: Sequence[Feature]) -> FloatArray:
+        columns = [np.ones(len(self._rows)), *(self._rows[term.name] for term in terms)]
+        return np.column_stack(columns) * self.scales(terms)
 
 
 def fit_circuit(
@@ -77,23 +63,21 @@ def fit_circuit(
     assert isinstance(net, Circuit)
     pairs = [Feature("current_a", False, seconds) for seconds in TIME_CONSTANTS_S]
     hystereses = [hysteresis(spec.capacity_ah, share) for share in HYSTERESIS_SHARES]
-    training, validating = (
-        _Problem(_known_rows(tables, [*pairs, *hystereses], spec), net.grid, spec.capacity_ah)
-        for tables in (train, validation)
-    )
+    rows = _known_rows(train, [*pairs, *hystereses], spec)
     # The search needs only the tables' outline, and is far quicker with few entries.
     outline = Grid(
         *(np.linspace(k[0], k[-1], min(len(k), 6)) for k in (net.grid.soc, net.grid.temperature_c))
     )
-    sample = _Problem(training.thinned(SEARCH_ROWS).rows, outline, spec.capacity_ah)
+    sample = _Problem(_thinned(rows, SEARCH_ROWS), outline, spec.capacity_ah)
     terms = _search(sample, [net.features[term] for term in net.terms], pairs, hystereses)
 
-    training = training.thinned(FIT_ROWS)
+    training = _Problem(_thinned(rows, FIT_ROWS), net.grid, spec.capacity_ah)
+    validating = _Problem(_known_rows(validation, terms[1:], spec), net.grid, spec.capacity_ah)
     solutions = [training.solve(terms, stiffness, rounds=4) for stiffness in STIFFNESSES]
     solution = min(solutions, key=lambda solution: validating.error_v(terms, solution))
     names = [f.name for f in (*(f for f in net.features if f.signal in HELD_SIGNALS), *terms)]
     fitted = VoltageModel.untrained(spec.model_copy(update={"features": tuple(names)}))
-    tables = solution.reshape(-1, net.grid.size).T * training.scales(terms)
+    tables = solution * training.scales(terms)
     fitted.net.load_state_dict({"tables": torch.tensor(tables.reshape(net.tables.shape))})
     return fitted
 
@@ -120,6 +104,10 @@ def _search(
         if error_v(best) > 0.998 * error_v(terms) or best is terms:
             return best
         terms = best
+
+
+def _thinned(rows: pd.DataFrame, most_rows: int) -> pd.DataFrame:
+    return rows.sample(min(most_rows, len(rows)), random_state=0)
 
 
 def _known_rows(
