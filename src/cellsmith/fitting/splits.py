@@ -10,6 +10,9 @@ from cellsmith.common.errors import InputError
 from cellsmith.common.names import matches
 from cellsmith.common.records import Record
 
+# From the kind of log that teaches a model most to the kind that teaches it least.
+KINDS = ("drive", "steady discharge", "charge")
+
 
 class SplitSettings(Record):
     """File patterns. Where `test` or `validation` has none, a share of the logs is drawn."""
@@ -57,9 +60,13 @@ def split_logs(
             taken[role] = _draw(profiles.loc[left], settings.share)
             left = [name for name in left if name not in taken[role]]
     if not (left and taken["validation"] and taken["test"]):
+        wanting = ["training", *(role for role in ("validation", "test") if not taken[role])]
+        given = [f"split.{role}" for role in taken if getattr(settings, role)]
         raise InputError(
-            f"The patterns leave {len(left)} of {len(logs)} logs for training and validation, "
-            "which need one each. Narrow split.test (--test), or add logs."
+            f"The patterns leave {len(left)} of {len(logs)} logs for {' and '.join(wanting)}, "
+            f"which need{' one each' if len(wanting) > 1 else 's one'}. "
+            f"Narrow {' or '.join(given).replace('split.test', 'split.test (--test)')}, "
+            "or add logs."
         )
     return Split(train=tuple(left), **{role: tuple(names) for role, names in taken.items()})
 
@@ -75,6 +82,11 @@ def _matching(
                 f"whole name, as '*US06*' does. The logs have names like {', '.join(names[:3])}."
             )
     chosen = {original for name, original in known.items() if matches(name, patterns)}
+    if patterns and chosen.isdisjoint(left):
+        raise InputError(
+            f"Every log that split.{role} names is already taken. A log has one role: the test "
+            "patterns come first, then held_out, then validation. Narrow the earlier ones."
+        )
     return [name for name in left if name in chosen]
 
 
@@ -82,10 +94,11 @@ def _profile(rows: pd.DataFrame) -> dict[str, object]:
     current_a = rows["current_a"].to_numpy()
     loaded = np.abs(current_a) > 0.02 * np.abs(current_a).max()
     busy = np.mean(np.abs(np.diff(current_a, prepend=0.0)) > 0.01 * np.abs(current_a).max())
+    temperature_c = rows["temperature_c"][loaded].dropna()
     discharges = (current_a[loaded] < 0).any()
     return {
         "kind": "drive" if busy > 0.05 else "steady discharge" if discharges else "charge",
-        "temperature_c": np.nan_to_num(rows["temperature_c"][loaded].median()),
+        "temperature_c": temperature_c.median() if len(temperature_c) else 0.0,
         "swing_ah": np.ptp(rows["charge_ah"]),
     }
 
@@ -97,8 +110,17 @@ def _draw(profiles: pd.DataFrame, share: float) -> list[str]:
         # A log that was cut short says little about a model.
         whole = alike[alike["swing_ah"] >= 0.3 * alike["swing_ah"].median()]
         names = whole.sort_values("temperature_c", kind="stable").index
-        count = max(round(share * len(names)), int(kind == "drive" and len(alike) > 1))
+        count = max(round(share * len(names)), int(kind == "drive" and len(names) > 1))
+        count = min(count, len(names) // 2)
         if len(names) > count + 2:
             names = names[1:-1]
         drawn += [names[int((index + 0.5) * len(names) / count)] for index in range(count)]
-    return sorted(drawn) or [profiles.sort_values("swing_ah").index[(len(profiles) - 1) // 2]]
+    return sorted(drawn) or [_most_easily_spared(profiles)]
+
+
+def _most_easily_spared(profiles: pd.DataFrame) -> str:
+    """The middle one by depth, but never the deepest log of the kind that teaches most."""
+    by_depth = profiles.sort_values("swing_ah", kind="stable")
+    kind = min(by_depth["kind"], key=KINDS.index)
+    others = by_depth.index.drop(by_depth.index[by_depth["kind"] == kind][-1])
+    return others[len(others) // 2]
