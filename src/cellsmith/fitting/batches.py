@@ -11,7 +11,6 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from cellsmith.common.arrays import equal_runs
-from cellsmith.common.errors import InputError
 from cellsmith.models.net import Net
 
 
@@ -37,11 +36,6 @@ def load_runs(tables: Iterable[pd.DataFrame], names: Sequence[str], in_order: bo
             run = Run(features[segment], dynamic_v[segment])
             if run.dynamic_v.isfinite().any():
                 runs.append(run if in_order else run.known())
-    if not runs:
-        raise InputError(
-            "The training or the validation logs hold no voltage that can be fitted to. "
-            "Check their SOC anchors, or name other logs in split.validation."
-        )
     return runs if in_order else [pooled(runs)]
 
 

@@ -1,7 +1,6 @@
 """Fits one candidate, by the method that suits its family."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -21,6 +20,8 @@ from cellsmith.models.linear import Linear
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel
 
+LEAST_ROWS = {"training": 10, "validation": 1}
+
 
 @dataclass(frozen=True)
 class Fitted:
@@ -38,7 +39,8 @@ def fit_candidate(
     seed: int,
 ) -> Fitted:
     """Fit to the training logs' feature tables. The test logs are never opened."""
-    train, validation = ((tables[log] for log in logs) for logs in (split.train, split.validation))
+    train = _checked(tables, split.train, "training")
+    validation = _checked(tables, split.validation, "validation")
     curve = pd.DataFrame(columns=CURVE_COLUMNS, dtype=float)
     # Nets this small gain nothing from threads, and on one the result is the same on any machine.
     with threadpool_limits(1), torch.random.fork_rng():
@@ -52,7 +54,25 @@ def fit_candidate(
         else:
             runs = (load_runs(t, spec.features, bool(net.state_size)) for t in (train, validation))
             curve = descend(net, next(runs), next(runs), settings, name)
-    return Fitted(model, curve, _mae_mv(model, (tables[log] for log in split.validation)))
+    validation = _checked(tables, split.validation, "validation")
+    return Fitted(model, curve, _mae_mv(model, validation))
+
+
+def _checked(
+    tables: Mapping[str, pd.DataFrame], logs: Sequence[str], role: str
+) -> Iterator[pd.DataFrame]:
+    """The logs' tables, one in memory at a time. Every family is refused in the same words."""
+    rows = 0
+    for log in logs:
+        table = tables[log]
+        rows += table["dynamic_v"].count()
+        yield table
+    if rows < LEAST_ROWS[role]:
+        raise InputError(
+            f"The {role} logs ({', '.join(logs)}) hold {rows} rows of voltage that can be fitted "
+            "to, which is too few. Check their SOC anchors, add longer logs, or name other logs "
+            "in split.validation."
+        )
 
 
 def _mae_mv(model: VoltageModel, tables: Iterable[pd.DataFrame]) -> float:
@@ -60,7 +80,4 @@ def _mae_mv(model: VoltageModel, tables: Iterable[pd.DataFrame]) -> float:
         model.predict(table) - model.spec.ocv(table["soc"].to_numpy()) - table["dynamic_v"]
         for table in tables
     ]
-    mae_v = float(pd.concat(errors_v).abs().mean())
-    if math.isnan(mae_v):
-        raise InputError("The validation logs hold no usable voltage. Change split.validation.")
-    return MILLIVOLTS_PER_VOLT * mae_v
+    return MILLIVOLTS_PER_VOLT * float(pd.concat(errors_v).abs().mean())

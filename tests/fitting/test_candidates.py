@@ -1,0 +1,69 @@
+import pandas as pd
+import pytest
+
+from cellsmith.common.errors import InputError
+from cellsmith.fitting.candidates import choose, eligible, plan_candidates
+from cellsmith.fitting.fit import Fitted
+from cellsmith.fitting.settings import ModellingSettings, TrainingSettings
+from cellsmith.models.families import FAMILIES
+from cellsmith.signals.basis import Basis
+from cellsmith.signals.presets import FeatureSettings
+from toy_models import OCV, RANGES, toy_model
+
+BASIS = Basis(period_s=1.0, capacity_ah=3.0, ranges=RANGES, ocv=OCV)
+
+
+def plan(budget_bytes=5120, train="one", **candidate):
+    settings = ModellingSettings(train=(train,), candidates={"one": candidate})
+    return plan_candidates(settings, FeatureSettings(), BASIS, budget_bytes)["one"]
+
+
+@pytest.mark.parametrize("budget_bytes", [2000, 5120])
+@pytest.mark.parametrize("family", [family for family in FAMILIES if family != "linear"])
+def test_a_candidate_fills_most_of_the_budget_and_no_more(family, budget_bytes):
+    assert 0.65 * budget_bytes < plan(budget_bytes, family=family).constant_bytes <= budget_bytes
+
+
+def test_a_stated_shape_is_kept_even_over_the_budget():
+    assert plan(100, family="ffnn", shape=(40, 40)).spec.shape == (40, 40)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"family": "lstn"}, r"candidates\.one: 'lstn' is not a model family.*lstm"),
+        ({"family": "ffnn", "shape": (4,)}, r"hidden layers.*not \[4\]"),
+        ({"family": "circuit", "features": "bank"}, "Remove `features`"),
+        ({"family": "gated", "features": ("soc",)}, "needs current_a"),
+        ({"family": "ffnn", "train": "ome"}, "names 'ome'"),
+    ],
+)
+def test_a_mistaken_candidate_is_explained(settings, message):
+    with pytest.raises(InputError, match=message):
+        plan(**settings)
+
+
+def test_a_model_over_the_budget_is_refused_with_the_amount():
+    sizes_bytes = {"small": 5200, "large": 7000}
+    assert eligible(sizes_bytes, 5200, None) == ["small"]
+    with pytest.raises(InputError, match="smallest model 'small' needs 5,200 bytes, which is 80 "):
+        eligible(sizes_bytes, 5120, None)
+    with pytest.raises(InputError, match="1,000 over the budget of 6,000"):
+        eligible(sizes_bytes, 6000, "large")
+
+
+def test_the_choice_is_the_best_on_validation_within_the_budget_unless_one_is_named():
+    fitted = {
+        name: Fitted(toy_model("ffnn", shape), pd.DataFrame(), mae_mv)
+        for name, shape, mae_mv in [("poor", (4, 4), 9), ("good", (8, 8), 5), ("huge", (64, 64), 1)]
+    }
+    assert choose(fitted, 5120, None) == "good"
+    assert choose(fitted, 50_000, None) == "huge"
+    assert choose(fitted, 5120, "poor") == "poor"
+    with pytest.raises(InputError, match="'god' is not a trained candidate"):
+        choose(fitted, 5120, "god")
+
+
+def test_a_candidate_overrides_only_the_settings_that_it_states():
+    merged = TrainingSettings(epochs=7, batch_size=3).overridden_by(TrainingSettings(epochs=60))
+    assert (merged.epochs, merged.batch_size) == (60, 3)
