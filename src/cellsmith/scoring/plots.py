@@ -149,6 +149,8 @@ def _ocv(curve: OcvCurve) -> Figure:
 
 
 def _log_scale(axes: Axes) -> None:
+    if axes.dataLim.ymin <= 0:
+        return
     axes.set_yscale("log", subs=(2, 3, 5, 7))
     low, high = axes.get_ylim()
     axes.yaxis.set_major_formatter("{x:g}")

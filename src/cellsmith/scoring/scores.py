@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import IntArray
-from cellsmith.common.errors import InputError
+from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.records import Record
 from cellsmith.fitting.fit import Fitted
 from cellsmith.fitting.splits import Split
@@ -51,6 +51,7 @@ def score_models(
     test, held_out = (_scored(tables, logs) for logs in (split.test, split.held_out))
     if not test:
         raise InputError("The test logs hold no voltage to score. Name others in split.test.")
+    _require_predictions({**test, **held_out}, fitted)
     circuits = [name for name, one in fitted.items() if one.model.spec.family == "circuit"]
     baseline = min(circuits, key=lambda name: fitted[name].validation_mae_mv, default=None)
     models = {}
@@ -82,6 +83,16 @@ def score_models(
 def _scored(tables: Tables, logs: tuple[str, ...]) -> Tables:
     loaded = ((log, tables[log]) for log in logs)
     return {log: table[table["scored"]] for log, table in loaded if table["scored"].any()}
+
+
+def _require_predictions(tables: Tables, fitted: Mapping[str, Fitted]) -> None:
+    for log, table in tables.items():
+        for name in fitted:
+            if not np.isfinite(errors_mv(table, name)).all():
+                raise CellsmithError(
+                    f"{log}: '{name}' predicts a voltage that is not finite. "
+                    "Take it out of modelling.train, or train it on more varied logs."
+                )
 
 
 def _each(tables: Tables, model: str) -> Groups:

@@ -2,6 +2,9 @@
 
 from cellsmith.scoring.scores import Scores
 
+# With fewer, a tie too often has every log on one side by chance: for five logs, once in 16.
+LEAST_LOGS_TO_BE_SURE = 6
+
 
 def verdict(scores: Scores) -> list[str]:
     name, score = scores.exported, scores.models[scores.exported]
@@ -21,14 +24,19 @@ def _comparison(scores: Scores) -> str:
     if difference is None:
         return "It is the equivalent circuit itself, the baseline."
     circuit = f"the equivalent circuit ({scores.models[scores.baseline].test.mae_mv:.1f} mV)"
-    size = f"{abs(difference.mae_mv):.1f} mV"
+    if abs(difference.mae_mv) < 0.005:
+        return f"It ties with {circuit}."
+    digits = 1 if abs(difference.mae_mv) >= 0.1 else 2
+    size = f"{abs(difference.mae_mv):.{digits}f} mV"
     better = difference.mae_mv < 0
     if difference.interval is None:
         side = "below" if better else "above"
         return f"Its MAE is {size} {side} that of {circuit}, but one test log proves little."
     low, high = sorted(-end if better else end for end in difference.interval)
-    interval = f"95 % interval {low:.1f} to {high:.1f}"
+    interval = f"95 % interval {low:z.{digits}f} to {high:z.{digits}f}"
     if difference.is_clear:
-        return f"It {'beats' if better else 'loses to'} {circuit} by {size} ({interval})."
+        logs = scores.models[scores.exported].test.logs
+        doubt = f", but {logs} test logs are too few to be sure" * (logs < LEAST_LOGS_TO_BE_SURE)
+        return f"It {'beats' if better else 'loses to'} {circuit} by {size} ({interval}){doubt}."
     side = "ahead of" if better else "behind"
     return f"It is {size} {side} {circuit}, which these logs cannot tell from a tie ({interval})."
