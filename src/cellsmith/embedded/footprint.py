@@ -1,6 +1,5 @@
 """The memory that a model's C takes."""
 
-import re
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +9,7 @@ from elftools.elf.elffile import ELFFile
 
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.records import Record
+from cellsmith.embedded.stack import deepest_stack_bytes
 from cellsmith.embedded.toolchain import Compiler, host_fma_flags
 from cellsmith.models.voltage import VoltageModel
 
@@ -42,15 +42,3 @@ def host_footprint(
             graph = Path(scratch, "model.ci").read_text()
             sizes["stack_bytes"] = deepest_stack_bytes(graph, f"{name}_step")
     return Footprint(**sizes)
-
-
-def deepest_stack_bytes(call_graph: str, function: str) -> int:
-    """From what GCC writes with `-fcallgraph-info=su`. The C has no recursion."""
-    frames = dict(re.findall(r'title: "([^"]+)" label: "[^"]*?(\d+) bytes', call_graph))
-    calls = re.findall(r'sourcename: "([^"]+)" targetname: "([^"]+)"', call_graph)
-
-    def depth(caller: str) -> int:
-        below = [depth(callee) for source, callee in calls if source == caller]
-        return int(frames.get(caller, 0)) + max(below, default=0)
-
-    return depth(function)

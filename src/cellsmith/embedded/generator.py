@@ -1,61 +1,99 @@
 """Writes a model as C. The same model and name always give the same bytes."""
 
 import hashlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cellsmith import __version__
-from cellsmith.common.arrays import FloatArray
-from cellsmith.embedded.layout import LANES, Layer, unrolling
+from cellsmith.embedded.integer import IntegerNet
+from cellsmith.embedded.layout import (
+    INTEGER_LANES,
+    LANES,
+    Layer,
+    integer_blocks,
+    unrolling,
+)
 from cellsmith.embedded.rendering import render
 from cellsmith.models.voltage import VoltageModel
 
 
-def generate_c(model: VoltageModel, name: str) -> dict[str, str]:
-    """Each file's text, by its path below the bundle's `c/` folder."""
+def generate_c(
+    model: VoltageModel, name: str, integer: Mapping[str, IntegerNet] | None = None
+) -> dict[str, str]:
+    """Each file's text, by its path below the bundle's `c/` folder.
+
+    Every variant is a `NAME.c` in a subfolder, and shares the one header.
+    """
+    shared = _shared_values(model)
+    variants = {
+        "": _float_values(model, compact=False),
+        "compact": _float_values(model, compact=True),
+        **{format: _integer_values(model, net) for format, net in (integer or {}).items()},
+    }
+    files = {f"{name}.h": render("model.h", name, **shared)}
+    for variant, values in variants.items():
+        text = render("model.c", name, variant=variant, **shared, **values)
+        files[f"{variant}/{name}.c".lstrip("/")] = text
+    return files
+
+
+def integer_constant_bytes(model: VoltageModel, net: IntegerNet) -> int:
+    return sum(table.nbytes for table in _integer_values(model, net)["tables"].values())
+
+
+def _shared_values(model: VoltageModel) -> dict[str, Any]:
+    spec, features = model.spec, model.net.features
+    differenced = {feature.signal for feature in features if feature.differenced}
     return {
-        f"{name}.h": render("model.h", name, **template_values(model)),
-        f"{name}.c": render("model.c", name, **template_values(model)),
-        f"compact/{name}.c": render("model.c", name, **template_values(model, compact=True)),
+        "version": __version__,
+        "spec": spec,
+        "net": model.net,
+        "model_id": _identity(model),
+        "constant_bytes": model.constant_bytes,
+        "filters": [feature for feature in features if feature.has_memory],
+        "differenced": [signal for signal in spec.inputs if signal in differenced],
+        "time_constants_s": model.time_constants_s,
+        "hystereses_ah": model.hystereses_ah,
+        "unrolling": unrolling,
     }
 
 
-def template_values(model: VoltageModel, compact: bool = False) -> dict[str, Any]:
-    spec, net = model.spec, model.net
-    layers = {name: Layer(name, rows) for name, rows in net.layers().items()}
+def _float_values(model: VoltageModel, compact: bool) -> dict[str, Any]:
+    layers = {name: Layer(name, rows) for name, rows in model.net.layers().items()}
     tables = model.constants()
     for layer in layers.values():
         tables |= {layer.name: layer.rows.astype(np.float32)} if compact else layer.blocked()
     # With one layer there is too little to share for a block of cells to be worth gathering.
-    in_lanes = not compact and len(layers) > 1
+    lanes = LANES if len(layers) > 1 and not compact else 1
+    return {"tables": tables, "layers": layers, "lanes": lanes, "compact": compact, "integer": None}
+
+
+def _integer_values(model: VoltageModel, net: IntegerNet) -> dict[str, Any]:
+    tables: dict[str, NDArray[Any]] = {
+        **model.constants(),
+        "input_centre": net.input_centre,
+        "input_scale": net.input_scale,
+        "output_scale": net.output_scale,
+    }
+    layers = {}
+    for name, layer in net.layers.items():
+        layers[name] = Layer(name, np.column_stack([layer.bias, layer.weights]))
+        tables |= integer_blocks(layers[name].parts, layer)
     return {
-        "version": __version__,
-        "spec": spec,
-        "net": net,
-        "model_id": _identity(model),
-        "constant_bytes": model.constant_bytes,
         "tables": tables,
         "layers": layers,
-        "compact": compact,
-        "lanes": LANES if in_lanes else 1,
-        "widths": sorted({part.width for layer in layers.values() for part in layer.parts}),
-        "unrolling": unrolling,
-        "filters": [feature for feature in net.features if feature.has_memory],
-        "differenced": [
-            signal
-            for signal in spec.inputs
-            if any(f.differenced and f.signal == signal for f in net.features)
-        ],
-        "time_constants_s": model.time_constants_s,
-        "hystereses_ah": model.hystereses_ah,
+        "lanes": INTEGER_LANES,
+        "compact": False,
+        "integer": net,
     }
 
 
 def _identity(model: VoltageModel) -> str:
     """Eight hex digits that change with any number of the model."""
     digest = hashlib.sha256(" ".join([model.spec.family, *model.spec.features]).encode())
-    tables: dict[str, FloatArray] = {**model.constants(), **model.net.layers()}
-    for table in tables.values():
+    for table in {**model.constants(), **model.net.layers()}.values():
         digest.update(table.astype("<f4").tobytes())
     return digest.hexdigest()[:8].upper()

@@ -10,13 +10,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cellsmith.common.arrays import FloatArray
+from cellsmith.embedded.integer import IntegerLayer
 
 BLOCK = 4
 LANES = 6
 INPUTS_IN_REGISTERS = 26
-MOST_UNROLLED_INPUTS = 8
+MOST_UNROLLED_INPUTS = 24
+INTEGER_LANES = 2  # Integer sums must make do with 14 registers.
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,23 @@ class Layer:
             .transpose(0, 2, 1)
             for part in self.parts
         }
+
+
+def integer_blocks(parts: list[Part], layer: IntegerLayer) -> dict[str, NDArray[np.void]]:
+    """A block is its biases, then for each two inputs the weights of each two units."""
+    tables = {}
+    for part in parts:
+        units = slice(part.first, part.first + part.count * part.width)
+        # Axes: block, pair of units, unit in the pair, pair of inputs, input in the pair.
+        weights = layer.weights[units].reshape(part.count, part.width // 2, 2, -1, 2)
+        # SXTB16 widens every other byte of a word, so 8-bit weights alternate between the units.
+        order = (0, 3, 1, 4, 2) if weights.itemsize == 1 else (0, 3, 1, 2, 4)
+        weights = weights.transpose(order).reshape(part.count, -1, 2 * part.width)
+        fields = [("bias", np.int32, part.width), ("weights", weights.dtype, weights.shape[1:])]
+        tables[part.name] = np.zeros(part.count, fields)
+        tables[part.name]["bias"] = layer.bias[units].reshape(part.count, -1)
+        tables[part.name]["weights"] = weights
+    return tables
 
 
 def unrolling(inputs: int) -> int:

@@ -31,11 +31,13 @@ def wrapped(items: Iterable[str], depth: int) -> str:
 
 def initialiser(values: ArrayLike, depth: int = 1) -> str:
     array = np.asarray(values)
-    if array.ndim == 1:
+    if array.ndim == 1 and not array.dtype.names:
         numbers = [literal(value) for value in array]
-        if len(numbers) <= 4:
+        if len(numbers) <= (8 if array.dtype.kind == "i" else 4):
             return f"{{ {', '.join(numbers)} }}"
         body = wrapped(numbers, depth + 1)
     else:
-        body = ",\n".join(INDENT * (depth + 1) + initialiser(part, depth + 1) for part in array)
+        # A record is a struct, and gives its fields in turn.
+        parts = array if array.ndim else [array[field] for field in array.dtype.names or ()]
+        body = ",\n".join(INDENT * (depth + 1) + initialiser(part, depth + 1) for part in parts)
     return f"{{\n{body}\n{INDENT * depth}}}"

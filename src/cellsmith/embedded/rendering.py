@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -23,6 +24,11 @@ def _environment() -> Environment:
     )
     environment.filters.update(literal=literal, initialiser=initialiser, wrapped=wrapped)
     return environment
+
+
+def template_text(file: str) -> str:
+    """A file among the templates that has nothing to fill in."""
+    return (files("cellsmith.embedded") / "templates" / file).read_text(encoding="utf-8")
 
 
 def render(template: str, name: str, **values: Any) -> str:

@@ -1,9 +1,18 @@
-"""What the report assumes about the device."""
+"""What is assumed about the device, for the figures of memory and load."""
 
-from pydantic import PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from cellsmith.common.records import Record
 
 
-class ExportSettings(Record):
-    cells: PositiveInt = 180
+class DeviceSettings(Record):
+    cells: int = Field(default=180, ge=1, le=10_000)
+    rate_hz: PositiveFloat | None = None  # How often each cell is stepped. None: once a period.
+    task_hz: float = Field(default=10.0, gt=0, le=10_000)
+    clock_mhz: PositiveFloat = 200.0
+    cycles_per_instruction: PositiveFloat = 1.5
+
+
+class ExportSettings(DeviceSettings):
+    emulate: bool = True  # Where the toolchains are installed.
+    emulated_rows: PositiveInt | None = 10_000  # Of the test logs, on each target. None: all.

@@ -1,4 +1,4 @@
-"""A feed-forward net with two to four hidden ReLU layers."""
+"""A feed-forward net with two to six hidden ReLU layers."""
 
 from collections.abc import Iterator
 from typing import ClassVar
@@ -14,12 +14,12 @@ from cellsmith.models.spec import ModelSpec, Shape
 
 class Ffnn(Net):
     family = "ffnn"
-    shape_rule = "the widths of two to four hidden layers, such as [24, 24, 16]"
-    shape_lengths: ClassVar[tuple[int, ...]] = (2, 3, 4)
+    shape_rule = "the widths of two to six hidden layers, such as [24, 24, 16]"
+    shape_lengths: ClassVar[tuple[int, ...]] = (2, 3, 4, 5, 6)
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec)
-        self.scaling = Scaling(self.features)
+        self.scaling = Scaling(self.features, spec.capacity_ah)
         self.dense = Dense([len(self.features), *spec.shape, 1])
 
     @classmethod

@@ -34,7 +34,7 @@ class GatedCircuit(Net):
         self.terms = [i for i, f in enumerate(self.features) if f.is_load or f.hysteresis_ah]
         if not any(feature.is_load for feature in self.features):
             raise InputError("A gated circuit needs current_a, or a mean of it, as a feature.")
-        self.scaling = Scaling(self.features)
+        self.scaling = Scaling(self.features, spec.capacity_ah)
         self.dense = Dense([len(self.features), *spec.shape, 1 + len(self.terms)])
         self.register_buffer("output_scale", torch.ones(1 + len(self.terms)))
         # It starts as a plain circuit, with every gain alike and clear of the square's flat spot.
@@ -52,6 +52,7 @@ class GatedCircuit(Net):
         self.scaling.calibrate(features, dynamic_v)
         is_load = torch.tensor([self.features[term].is_load for term in self.terms])
         load_a = features[:, self.terms][:, is_load].sum(dim=1).square().mean().sqrt()
+        load_a = load_a.maximum(self.scaling.scale[self.terms][is_load].min())
         minor_v = MINOR_SHARE * self.scaling.voltage_v
         gains = torch.where(is_load, self.scaling.voltage_v / load_a, minor_v)
         self.output_scale.copy_(torch.cat([minor_v[None], gains.sqrt()]))

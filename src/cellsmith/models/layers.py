@@ -17,7 +17,9 @@ from cellsmith.models.graph import Value
 from cellsmith.signals.features import Feature
 
 # Logs from one chamber differ by a degree or two, which is not to be blown up to full scale.
+# Nor is the noise on a steady current.
 LEAST_TEMPERATURE_SCALE_C = 8.0
+LEAST_CURRENT_SCALE_C_RATE = 0.2
 LEAST_VOLTAGE_SCALE_V = 1e-3
 
 
@@ -29,6 +31,14 @@ def as_layer(bias: Tensor, weight: Tensor) -> FloatArray:
     return np.column_stack([as_array(bias), as_array(weight)])
 
 
+def _least_scale(feature: Feature, capacity_ah: float) -> float:
+    if feature.is_load or feature == Feature("current_a", differenced=True):
+        return LEAST_CURRENT_SCALE_C_RATE * capacity_ah
+    if feature.signal == "temperature_c" and not feature.differenced:
+        return LEAST_TEMPERATURE_SCALE_C
+    return 0.0
+
+
 class Scaling(nn.Module):
     """Standardises the features, and holds the size of the target."""
 
@@ -36,14 +46,9 @@ class Scaling(nn.Module):
     scale: Tensor
     voltage_v: Tensor
 
-    def __init__(self, features: Sequence[Feature]) -> None:
+    def __init__(self, features: Sequence[Feature], capacity_ah: float) -> None:
         super().__init__()
-        self._least_scale = torch.tensor(
-            [
-                LEAST_TEMPERATURE_SCALE_C * (f.signal == "temperature_c" and not f.differenced)
-                for f in features
-            ]
-        )
+        self._least_scale = torch.tensor([_least_scale(f, capacity_ah) for f in features])
         self.register_buffer("mean", torch.zeros(len(features)))
         self.register_buffer("scale", torch.ones(len(features)))
         self.register_buffer("voltage_v", torch.ones(()))

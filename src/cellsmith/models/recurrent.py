@@ -18,9 +18,9 @@ from cellsmith.models.net import Net
 from cellsmith.models.spec import ModelSpec, Shape
 
 # tanh(x) ≈ x · P(x²) / Q(x²) for |x| up to the limit: a minimax fit, lowest power first.
-TANH_LIMIT = 8.5
-TANH_NUMERATOR = (1.0, 0.13412508, 0.0035331545, 2.1236963e-05, 1.425027e-08)
-TANH_DENOMINATOR = (1.0, 0.46745834, 0.026019419, 0.00033474492, 8.137248e-07)
+TANH_LIMIT = 7.05
+TANH_NUMERATOR = (0.9999954557, 0.1229566624, 0.002271182329, 3.9026351e-06)
+TANH_DENOMINATOR = (1, 0.4562744194, 0.02104508265, 0.0001417204897)
 TANH_SCALE = TANH_NUMERATOR[-1] / TANH_DENOMINATOR[-1]
 
 
@@ -34,7 +34,7 @@ class Recurrent(Net):
     def __init__(self, spec: ModelSpec, layer: type[nn.LSTM] | type[nn.GRU]) -> None:
         super().__init__(spec)
         self.units = spec.shape[0]
-        self.scaling = Scaling(self.features)
+        self.scaling = Scaling(self.features, spec.capacity_ah)
         self.layer = layer(len(self.features), self.units, batch_first=True)
         self.output = nn.Linear(len(self.features) + self.units, 1)
 
@@ -60,7 +60,7 @@ class Recurrent(Net):
         return np.hstack([self.scaling.folded_into(layer[:, :split]), layer[:, split:]])
 
     def constants(self) -> dict[str, FloatArray]:
-        powers = TANH_SCALE ** np.array([8, 6, 4, 2])
+        powers = TANH_SCALE ** np.array([6, 4, 2])
         return {
             "tanh_limit": np.array([-TANH_LIMIT, TANH_LIMIT]) * TANH_SCALE,
             "tanh_numerator": powers * TANH_NUMERATOR[:-1] / TANH_NUMERATOR[-1],

@@ -1,0 +1,126 @@
+"""What a model costs on each target: instructions, memory and the share of a processor."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.errors import CellsmithError
+from cellsmith.embedded.cost import Cost
+from cellsmith.embedded.emulation.build import Build, build_for
+from cellsmith.embedded.emulation.machine import Machine
+from cellsmith.embedded.emulation.targets import Target
+from cellsmith.embedded.host import Status
+from cellsmith.embedded.settings import DeviceSettings
+from cellsmith.models.spec import ModelSpec
+from cellsmith.signals.features import SIGNALS
+
+SINGLE_STEPS = 50
+PACK_STEPS = 2
+
+Profile = Counter[str]
+
+
+def bench(
+    c_folder: Path,
+    name: str,
+    spec: ModelSpec,
+    targets: Sequence[Target],
+    device: DeviceSettings,
+    variant: str = "",
+) -> list[Cost]:
+    costs = []
+    for target in targets:
+        with build_for(target, c_folder, name, variant) as build:
+            costs += [_cost(build, entry, spec, device, variant) for entry in ("step", "step_pack")]
+    return costs
+
+
+def _cost(
+    build: Build,
+    entry: Literal["step", "step_pack"],
+    spec: ModelSpec,
+    device: DeviceSettings,
+    variant: str,
+) -> Cost:
+    name, state_bytes = build.name, build.state_bytes()
+    image = build.image(f"{name}_{entry}", f"{name}_init")
+    rate_hz = device.rate_hz or 1 / spec.period_s
+    if entry == "step":
+        calls, cells_a_call = _steps(Machine(image, True), name, spec, state_bytes), 1
+    else:
+        machine = Machine(
+            build.image(*(f"{name}_{f}" for f in (entry, "init", "step_slice"))), True
+        )
+        pack = _Pack(machine, name, spec, state_bytes, device.cells)
+        calls, cells_a_call = [pack.step() for _ in range(PACK_STEPS)], device.cells
+        ticks = max(int(device.task_hz / rate_hz), 1)
+        slot_instructions = max(pack.step_slice(tick, ticks).total() for tick in range(ticks))
+    profile = sum(calls, Profile())
+    mean = profile.total() / (len(calls) * cells_a_call)
+    worst = max(call.total() for call in calls) / cells_a_call
+    percent_s = 100 * device.cycles_per_instruction / (1e6 * device.clock_mhz)
+    return Cost(
+        target=build.target.name,
+        entry=entry,
+        variant=variant or "fast",
+        instructions_per_cell=round(mean, 1),
+        worst_instructions_per_cell=round(worst, 1),
+        profile={f: round(n / (len(calls) * cells_a_call), 1) for f, n in profile.most_common()},
+        constant_bytes=image.constant_bytes,
+        code_bytes=image.code_bytes,
+        stack_bytes=build.stack_bytes(f"{name}_{entry}"),
+        state_bytes=state_bytes,
+        mean_load_percent=round(percent_s * mean * device.cells * rate_hz, 4),
+        peak_load_percent=round(percent_s * worst * device.cells * device.task_hz, 4),
+        spread_peak_load_percent=(
+            None if entry == "step" else round(percent_s * slot_instructions * device.task_hz, 4)
+        ),
+    )
+
+
+def _samples(spec: ModelSpec, count: int, random: np.random.Generator) -> FloatArray:
+    """Rows of `NAME_input_t`, from all over the trained ranges."""
+    signals = [random.uniform(*spec.ranges.get(signal, (0, 0)), count) for signal in SIGNALS]
+    return np.column_stack([np.full(count, spec.period_s), *signals, np.zeros(count)])
+
+
+def _counted(machine: Machine, function: str, *arguments: int) -> Profile:
+    # A refusal takes a short cut, and would make the count look good.
+    if (status := machine.call(function, *arguments)) > Status.OUT_OF_RANGE:
+        raise CellsmithError(f"{function} refused the benchmark's input, with status {status}.")
+    return machine.profile
+
+
+def _steps(machine: Machine, name: str, spec: ModelSpec, state_bytes: int) -> list[Profile]:
+    samples = [machine.store(row) for row in _samples(spec, SINGLE_STEPS, np.random.default_rng(0))]
+    state, output = machine.reserve(state_bytes), machine.reserve(4)
+    _counted(machine, f"{name}_init", state, samples[0])
+    return [_counted(machine, f"{name}_step", state, sample, output) for sample in samples]
+
+
+class _Pack:
+    """Cells in series, each with its own temperature and SOC, and none being balanced."""
+
+    def __init__(
+        self, machine: Machine, name: str, spec: ModelSpec, state_bytes: int, cells: int
+    ) -> None:
+        self._machine, self._name = machine, name
+        samples = _samples(spec, cells, np.random.default_rng(0))
+        states = machine.reserve(cells * state_bytes)
+        for cell, sample in enumerate(samples):
+            _counted(machine, f"{name}_init", states + cell * state_bytes, machine.store(sample))
+        shared = np.float32(samples[0, :2]).view(np.uint32).tolist()
+        pointers = [0, machine.store(samples[:, 2]), machine.store(samples[:, 3]), 0]
+        given = machine.store([*shared, *pointers], "u4")
+        outputs, statuses = machine.reserve(4 * cells), machine.reserve(4 * cells)
+        self._arguments = (states, cells, given, outputs, statuses)
+
+    def step(self) -> Profile:
+        return _counted(self._machine, f"{self._name}_step_pack", *self._arguments)
+
+    def step_slice(self, tick: int, ticks: int) -> Profile:
+        return _counted(self._machine, f"{self._name}_step_slice", *self._arguments, tick, ticks)

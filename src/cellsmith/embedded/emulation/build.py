@@ -1,0 +1,73 @@
+"""A model's C, compiled for one target."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.embedded.emulation.image import Image, link
+from cellsmith.embedded.emulation.machine import Machine
+from cellsmith.embedded.emulation.targets import COMMON_FLAGS, Target
+from cellsmith.embedded.host import Answers
+from cellsmith.embedded.rendering import render
+from cellsmith.embedded.stack import deepest_stack_bytes
+
+ROWS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class Build:
+    target: Target
+    name: str
+    objects: tuple[Path, ...]
+    call_graph: str
+
+    def image(self, *roots: str) -> Image:
+        return link(self.target, self.objects, roots, COMMON_FLAGS)
+
+    def stack_bytes(self, function: str) -> int:
+        """The compiler's bound, over every path."""
+        return deepest_stack_bytes(self.call_graph, function)
+
+    def state_bytes(self) -> int:
+        return self.image("replay", "replay_state").symbols["replay_state"].size
+
+    def replay(self, records: FloatArray) -> Answers:
+        """`records` are those of `replay_records`."""
+        machine = Machine(self.image("replay"))
+        given, answers = (machine.reserve(4 * n * ROWS_AT_ONCE) for n in (records.shape[1], 2))
+        parts = []
+        for start in range(0, len(records), ROWS_AT_ONCE):
+            chunk = records[start : start + ROWS_AT_ONCE]
+            machine.write(given, chunk)
+            machine.call("replay", given, len(chunk), answers)
+            parts.append(machine.read(answers, 2 * len(chunk)))
+        voltage_v, status = np.concatenate(parts).reshape(-1, 2).T
+        return Answers.of(voltage_v, status.astype(int))
+
+
+@contextmanager
+def build_for(
+    target: Target,
+    c_folder: Path,
+    name: str,
+    variant: str = "",
+    flags: Sequence[str] | None = None,
+) -> Iterator[Build]:
+    """`variant` is a subfolder of `c_folder`. The compact one is built for size."""
+    if flags is None:
+        flags = ("-Os",) if variant == "compact" else ()
+    c_folder = c_folder.resolve()
+    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
+        folder = Path(scratch)
+        (folder / "main.c").write_text(render("harness/bare_replay.c", name))
+        options = [*COMMON_FLAGS, *flags, "-I", str(c_folder), "-c"]
+        source = c_folder / variant / f"{name}.c"
+        target.compiler.run([*options, "-fcallgraph-info=su", source, "-o", "model.o"], folder)
+        target.compiler.run([*options, "main.c", "-o", "main.o"], folder)
+        objects = (folder / "model.o", folder / "main.o")
+        yield Build(target, name, objects, (folder / "model.ci").read_text())

@@ -1,0 +1,74 @@
+"""A bare program for a target: no C library and no start-up code."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from elftools.elf.constants import SH_FLAGS
+from elftools.elf.elffile import ELFFile
+
+from cellsmith.embedded.emulation.targets import Target
+from cellsmith.embedded.rendering import template_text
+
+CODE_ADDRESS = 0x0001_0000
+DATA_ADDRESS = 0x2000_0000
+
+
+@dataclass(frozen=True)
+class Symbol:
+    address: int
+    size: int
+    is_function: bool
+
+
+@dataclass(frozen=True)
+class Image:
+    target: Target
+    sections: dict[int, bytes]  # By address.
+    symbols: dict[str, Symbol]
+    code_bytes: int
+    constant_bytes: int
+
+
+def link(
+    target: Target, inputs: Sequence[Path], roots: Sequence[str], flags: Sequence[str]
+) -> Image:
+    """Of the sources or objects in `inputs`, only what the `roots` need is kept."""
+    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
+        memory, program = Path(scratch, "memory.c"), Path(scratch, "program.elf")
+        memory.write_text(template_text("harness/memory.c"))
+        target.compiler.run(
+            [
+                *flags,
+                *("-nostdlib", "-static", "-Wl,--gc-sections", "-Wl,--build-id=none"),
+                *(f"-Wl,-Ttext={CODE_ADDRESS:#x}", f"-Wl,-Tdata={DATA_ADDRESS:#x}"),
+                f"-Wl,-e,{roots[0]}",
+                *(f"-Wl,-u,{root}" for root in roots),
+                *(*inputs, memory, "-lgcc", "-o", program),
+            ]
+        )
+        with program.open("rb") as file:
+            return _read(target, ELFFile(file))
+
+
+def _read(target: Target, elf: ELFFile) -> Image:
+    loaded = [s for s in elf.iter_sections() if s["sh_flags"] & SH_FLAGS.SHF_ALLOC and s["sh_size"]]
+    symbols: Mapping[str, Symbol] = {
+        symbol.name: _symbol(symbol)
+        for table in elf.iter_sections("SHT_SYMTAB")
+        for symbol in table.iter_symbols()
+    }
+    return Image(
+        target=target,
+        sections={section["sh_addr"]: section.data() for section in loaded},
+        symbols=dict(symbols),
+        code_bytes=sum(s["sh_size"] for s in loaded if s["sh_flags"] & SH_FLAGS.SHF_EXECINSTR),
+        constant_bytes=sum(s["sh_size"] for s in loaded if s.name.startswith(".rodata")),
+    )
+
+
+def _symbol(symbol: Mapping) -> Symbol:
+    is_function = symbol["st_info"]["type"] == "STT_FUNC"
+    # The lowest bit of a Thumb function's address only marks it as Thumb.
+    return Symbol(symbol["st_value"] & ~int(is_function), symbol["st_size"], is_function)
