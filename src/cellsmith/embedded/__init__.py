@@ -1,4 +1,4 @@
 """The C generator, and the tools that build and run what it writes.
 
-Only `generator` and `layout` need PyTorch.
+Building and running need no PyTorch, so that a bundle can be tried without waiting for it.
 """

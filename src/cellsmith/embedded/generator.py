@@ -17,6 +17,7 @@ from cellsmith.embedded.layout import (
     unrolling,
 )
 from cellsmith.embedded.rendering import render
+from cellsmith.embedded.selftest import known_vectors
 from cellsmith.models.voltage import VoltageModel
 
 
@@ -37,7 +38,15 @@ def generate_c(
     for variant, values in variants.items():
         text = render("model.c", name, variant=variant, **shared, **values)
         files[f"{variant}/{name}.c".lstrip("/")] = text
-    return files
+    return files | {
+        f"selftest/{name}_selftest.h": render("selftest/selftest.h", name),
+        f"selftest/{name}_selftest.c": render(
+            "selftest/selftest.c", name, **known_vectors(model, integer or {})
+        ),
+        "MISRA.md": render("MISRA.md", name),
+        "example/main.c": render("example/main.c", name, **shared),
+        "CMakeLists.txt": render("example/CMakeLists.txt", name, variants=list(variants)[1:]),
+    }
 
 
 def integer_constant_bytes(model: VoltageModel, net: IntegerNet) -> int:

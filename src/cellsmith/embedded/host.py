@@ -49,22 +49,27 @@ class HostProgram:
     path: Path
 
     def replay(self, records: FloatArray) -> Answers:
+        answers = self.run(records, outputs=2)
+        return Answers.of(answers[:, 0], answers[:, 1].astype(int))
+
+    def run(self, rows: FloatArray, outputs: int) -> FloatArray:
+        """Sends rows of floats, and gives the row of `outputs` floats that answers each."""
+        given = rows.astype(np.float32).tobytes()
         try:
             done = subprocess.run(
-                [self.path], input=records.tobytes(), capture_output=True, timeout=TIME_LIMIT_S
+                [self.path], input=given, capture_output=True, timeout=TIME_LIMIT_S
             )
         except (OSError, subprocess.TimeoutExpired) as error:
             raise CellsmithError(
                 f"The compiled C could not be run ({error}). If CC names a cross-compiler, unset "
                 "it. If programs may not run from the temporary folder, set TMPDIR."
             ) from error
-        if done.returncode or len(done.stdout) != 8 * len(records):
+        if done.returncode or len(done.stdout) != 4 * outputs * len(rows):
             raise CellsmithError(
                 f"The compiled C stopped with status {done.returncode}. "
                 f"{done.stderr.decode(errors='replace')[:3000]}"
             )
-        answers = np.frombuffer(done.stdout, np.float32).reshape(-1, 2)
-        return Answers.of(answers[:, 0], answers[:, 1].astype(int))
+        return np.frombuffer(done.stdout, np.float32).reshape(-1, outputs)
 
 
 @contextmanager
@@ -77,10 +82,28 @@ def host_program(
 ) -> Iterator[HostProgram]:
     """`variant` is a subfolder of `c_folder`. By default multiply-adds are fused if they can be."""
     flags = (host_fma_flags() or []) if flags is None else flags
-    c_folder = c_folder.resolve()
+    source = c_folder.resolve() / variant / f"{name}.c"
+    with _built(compiler, render("harness/replay.c", name), c_folder, [*flags, source]) as program:
+        yield program
+
+
+def run_integer_layers(
+    compiler: Compiler, c_folder: Path, name: str, variant: str, features: FloatArray, outputs: int
+) -> FloatArray:
+    """What an integer variant's last layer gives for rows of features."""
+    main = render("harness/integer_probe.c", name, variant=variant)
+    with _built(compiler, main, c_folder, []) as program:
+        return program.run(features, outputs)
+
+
+@contextmanager
+def _built(
+    compiler: Compiler, main: str, c_folder: Path, arguments: Sequence[str | Path]
+) -> Iterator[HostProgram]:
     with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        main, program = Path(scratch, "main.c"), Path(scratch, "replay.exe")
-        main.write_text(render("harness/replay.c", name))
-        source = c_folder / variant / f"{name}.c"
-        compiler.run(["-std=c99", "-O2", *flags, "-I", c_folder, main, source, "-o", program])
+        source, program = Path(scratch, "main.c"), Path(scratch, "program.exe")
+        source.write_text(main)
+        compiler.run(
+            ["-std=c99", "-O2", "-I", c_folder.resolve(), *arguments, source, "-o", program]
+        )
         yield HostProgram(program)

@@ -8,6 +8,7 @@ is loaded serves them all. Every kernel adds in the same order, so all give the 
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,12 +25,16 @@ INTEGER_LANES = 2  # Integer sums must make do with 14 registers.
 
 @dataclass(frozen=True)
 class Part:
-    """`count` blocks of `width` outputs each, stored as `[block][1 + input][output]`."""
+    """`count` blocks of `width` outputs each: their biases, then weights `[input][output]`."""
 
     name: str
     first: int
     count: int
     width: int
+
+    @property
+    def outputs(self) -> slice:
+        return slice(self.first, self.first + self.count * self.width)
 
 
 @dataclass(frozen=True)
@@ -58,31 +63,33 @@ class Layer:
         size = math.ceil(self.inputs / math.ceil(self.inputs / INPUTS_IN_REGISTERS))
         return [range(i, min(i + size, self.inputs)) for i in range(0, self.inputs, size)]
 
-    def blocked(self) -> dict[str, FloatArray]:
-        rows = self.rows.astype(np.float32)
-        return {
-            part.name: rows[part.first : part.first + part.count * part.width]
-            .reshape(part.count, part.width, -1)
-            .transpose(0, 2, 1)
-            for part in self.parts
-        }
+    def blocked(self) -> dict[str, NDArray[np.void]]:
+        tables = {}
+        for part in self.parts:
+            rows = self.rows[part.outputs].astype(np.float32).reshape(part.count, part.width, -1)
+            tables[part.name] = _blocks(rows[:, :, 0], rows[:, :, 1:].transpose(0, 2, 1))
+        return tables
 
 
 def integer_blocks(parts: list[Part], layer: IntegerLayer) -> dict[str, NDArray[np.void]]:
     """A block is its biases, then for each two inputs the weights of each two units."""
     tables = {}
     for part in parts:
-        units = slice(part.first, part.first + part.count * part.width)
         # Axes: block, pair of units, unit in the pair, pair of inputs, input in the pair.
-        weights = layer.weights[units].reshape(part.count, part.width // 2, 2, -1, 2)
+        weights = layer.weights[part.outputs].reshape(part.count, part.width // 2, 2, -1, 2)
         # SXTB16 widens every other byte of a word, so 8-bit weights alternate between the units.
         order = (0, 3, 1, 4, 2) if weights.itemsize == 1 else (0, 3, 1, 2, 4)
         weights = weights.transpose(order).reshape(part.count, -1, 2 * part.width)
-        fields = [("bias", np.int32, part.width), ("weights", weights.dtype, weights.shape[1:])]
-        tables[part.name] = np.zeros(part.count, fields)
-        tables[part.name]["bias"] = layer.bias[units].reshape(part.count, -1)
-        tables[part.name]["weights"] = weights
+        tables[part.name] = _blocks(layer.bias[part.outputs].reshape(part.count, -1), weights)
     return tables
+
+
+def _blocks(bias: NDArray[Any], weights: NDArray[Any]) -> NDArray[np.void]:
+    """Records that become an array of C structs."""
+    fields = [("bias", bias.dtype, bias.shape[1:]), ("weights", weights.dtype, weights.shape[1:])]
+    blocks = np.zeros(len(bias), fields)
+    blocks["bias"], blocks["weights"] = bias, weights
+    return blocks
 
 
 def unrolling(inputs: int) -> int:

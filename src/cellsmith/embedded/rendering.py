@@ -6,15 +6,24 @@ from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2.ext import Extension
 
 from cellsmith.embedded.literals import initialiser, literal, wrapped
 from cellsmith.embedded.names import checked_name
+
+
+class _KeepBlankLines(Extension):
+    """Jinja would drop a blank line that follows a `%%` statement."""
+
+    def preprocess(self, source: str, name: str | None, filename: str | None = None) -> str:
+        return re.sub(r"(?m)^(%%.*\n)\n", r'\1{{ "" }}\n', source)
 
 
 @cache
 def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("cellsmith.embedded"),
+        extensions=[_KeepBlankLines],
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

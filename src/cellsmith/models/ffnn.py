@@ -34,7 +34,15 @@ class Ffnn(Net):
         self.scaling.calibrate(features, dynamic_v)
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        return self.dense(self.scaling(features))[..., 0] * self.scaling.voltage_v, state
+        outputs = self.dense(self.scaling(features)) * self.scaling.voltage_v
+        return self.chain_voltage(outputs, features), state
+
+    @property
+    def is_relu_chain(self) -> bool:
+        return bool(self.shape)
+
+    def chain_voltage(self, outputs: Tensor, features: Tensor) -> Tensor:
+        return outputs[..., 0]
 
     def layers(self) -> dict[str, FloatArray]:
         return self.dense.exported(self.scaling, self.scaling.voltage_v)

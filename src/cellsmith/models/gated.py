@@ -58,8 +58,15 @@ class GatedCircuit(Net):
         self.output_scale.copy_(torch.cat([minor_v[None], gains.sqrt()]))
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        z = self.dense(self.scaling(features)) * self.output_scale
-        return z[..., 0] + (z[..., 1:].square() * features[..., self.terms]).sum(dim=-1), state
+        outputs = self.dense(self.scaling(features)) * self.output_scale
+        return self.chain_voltage(outputs, features), state
+
+    @property
+    def is_relu_chain(self) -> bool:
+        return True
+
+    def chain_voltage(self, outputs: Tensor, features: Tensor) -> Tensor:
+        return outputs[..., 0] + (outputs[..., 1:].square() * features[..., self.terms]).sum(dim=-1)
 
     def layers(self) -> dict[str, FloatArray]:
         return self.dense.exported(self.scaling, self.output_scale)

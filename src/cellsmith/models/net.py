@@ -49,6 +49,15 @@ class Net(nn.Module, ABC):
         """Every other number that the net's C needs, laid out as the C reads it."""
         return {}
 
+    @property
+    def is_relu_chain(self) -> bool:
+        """Whether it is `layers` in turn with ReLUs between, and then `chain_voltage`."""
+        return False
+
+    def chain_voltage(self, outputs: Tensor, features: Tensor) -> Tensor:
+        """The dynamic voltage from the last layer's outputs."""
+        raise NotImplementedError
+
     @abstractmethod
     def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
         """One step of `forward`."""

@@ -32,12 +32,16 @@ class VoltageModel:
 
     def predict(self, rows: pd.DataFrame) -> FloatArray:
         """The terminal voltage in each resampled row, from current, temperature and SOC alone."""
-        spec = self.spec
-        features = feature_table(rows, self.net.features, spec.ranges, spec.period_s)
+        features = self.features(rows)
         segments = equal_runs(rows["segment"].to_numpy())
         dynamic_v = np.concatenate([run_net(self.net, features[run]) for run in segments])
-        soc = np.clip(rows["soc"].to_numpy(np.float32), *spec.ranges["soc"])
-        return spec.ocv(soc) + dynamic_v
+        return self.open_circuit_v(rows) + dynamic_v
+
+    def features(self, rows: pd.DataFrame) -> FloatArray:
+        return feature_table(rows, self.net.features, self.spec.ranges, self.spec.period_s)
+
+    def open_circuit_v(self, rows: pd.DataFrame) -> FloatArray:
+        return self.spec.ocv(np.clip(rows["soc"].to_numpy(np.float32), *self.spec.ranges["soc"]))
 
     @property
     def time_constants_s(self) -> list[float]:

@@ -113,7 +113,7 @@ class _Pack:
         states = machine.reserve(cells * state_bytes)
         for cell, sample in enumerate(samples):
             _counted(machine, f"{name}_init", states + cell * state_bytes, machine.store(sample))
-        shared = np.float32(samples[0, :2]).view(np.uint32).tolist()
+        shared = samples[0, :2].astype(np.float32).view(np.uint32).tolist()
         pointers = [0, machine.store(samples[:, 2]), machine.store(samples[:, 3]), 0]
         given = machine.store([*shared, *pointers], "u4")
         outputs, statuses = machine.reserve(4 * cells), machine.reserve(4 * cells)

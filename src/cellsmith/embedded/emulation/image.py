@@ -1,12 +1,14 @@
 """A bare program for a target: no C library and no start-up code."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
+from elftools.elf.sections import Symbol as ElfSymbol
+from elftools.elf.sections import SymbolTableSection
 
 from cellsmith.embedded.emulation.targets import Target
 from cellsmith.embedded.rendering import template_text
@@ -45,7 +47,7 @@ def link(
                 *(f"-Wl,-Ttext={CODE_ADDRESS:#x}", f"-Wl,-Tdata={DATA_ADDRESS:#x}"),
                 f"-Wl,-e,{roots[0]}",
                 *(f"-Wl,-u,{root}" for root in roots),
-                *(*inputs, memory, "-lgcc", "-o", program),
+                *map(str, (*inputs, memory, "-lgcc", "-o", program)),
             ]
         )
         with program.open("rb") as file:
@@ -54,21 +56,22 @@ def link(
 
 def _read(target: Target, elf: ELFFile) -> Image:
     loaded = [s for s in elf.iter_sections() if s["sh_flags"] & SH_FLAGS.SHF_ALLOC and s["sh_size"]]
-    symbols: Mapping[str, Symbol] = {
+    symbols = {
         symbol.name: _symbol(symbol)
-        for table in elf.iter_sections("SHT_SYMTAB")
+        for table in elf.iter_sections()
+        if isinstance(table, SymbolTableSection)
         for symbol in table.iter_symbols()
     }
     return Image(
         target=target,
         sections={section["sh_addr"]: section.data() for section in loaded},
-        symbols=dict(symbols),
+        symbols=symbols,
         code_bytes=sum(s["sh_size"] for s in loaded if s["sh_flags"] & SH_FLAGS.SHF_EXECINSTR),
         constant_bytes=sum(s["sh_size"] for s in loaded if s.name.startswith(".rodata")),
     )
 
 
-def _symbol(symbol: Mapping) -> Symbol:
+def _symbol(symbol: ElfSymbol) -> Symbol:
     is_function = symbol["st_info"]["type"] == "STT_FUNC"
     # The lowest bit of a Thumb function's address only marks it as Thumb.
     return Symbol(symbol["st_value"] & ~int(is_function), symbol["st_size"], is_function)

@@ -1,0 +1,91 @@
+"""Generated C as files, and as a library that a test can call."""
+
+import ctypes
+from ctypes import POINTER, byref, c_float, c_size_t
+
+import numpy as np
+
+from cellsmith.common.files import write_files
+from cellsmith.embedded.generator import generate_c
+from cellsmith.embedded.host import replay_records
+from cellsmith.embedded.integer import WEIGHT_TYPES, quantise
+from cellsmith.embedded.toolchain import host_fma_flags
+from toy_models import toy_drive
+
+STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic", "-Werror"]
+TOLERANCE_V = 5e-5
+
+
+def toy_integer_nets(model):
+    if not model.net.is_relu_chain:
+        return {}
+    features = np.concatenate([model.features(toy_drive(seed=seed)) for seed in range(4)])
+    return {format: quantise(model.net.layers(), features, format) for format in WEIGHT_TYPES}
+
+
+def write_c(model, folder, name="cell", integer=None):
+    files = generate_c(model, name, toy_integer_nets(model) if integer is None else integer)
+    write_files({path: text.encode() for path, text in files.items()}, folder)
+    return folder
+
+
+def records_of(model, rows, dt_s=1.0):
+    return replay_records(model.spec.input_table(rows), rows["segment"].to_numpy(), dt_s)
+
+
+class PackInput(ctypes.Structure):
+    _fields_ = (
+        ("dt_s", c_float),
+        ("current_a", c_float),
+        *((name, POINTER(c_float)) for name in ("balancing_a", "temperature_c", "soc", "unread")),
+    )
+
+
+def pointer(array):
+    return None if array is None else array.ctypes.data_as(POINTER(c_float))
+
+
+def sample(current_a=0.0, temperature_c=25.0, soc=0.5, dt_s=1.0):
+    # No voltage model may read the voltage, so a NaN there must do no harm.
+    return pointer(np.float32([dt_s, current_a, temperature_c, soc, np.nan]))
+
+
+class CModel:
+    """States are float32 arrays, with a row for each cell."""
+
+    def __init__(self, model, folder, compiler, variant=""):
+        source = write_c(model, folder) / variant / "cell.c"
+        library = folder / f"{variant}cell.so"
+        flags = ["-std=c99", "-O1", *STRICT, *(host_fma_flags() or []), "-shared", "-fPIC"]
+        compiler.run([*flags, "-I", folder, source, "-o", library])
+        self.model, self.c = model, ctypes.CDLL(str(library))
+
+    def blank(self, cells=1):
+        return np.full((cells, self.model.state_bytes // 4), np.nan, np.float32)
+
+    def started(self, **first):
+        state = self.blank()
+        assert self.c.cell_init(pointer(state), sample(**first)) == 0
+        return state
+
+    def step(self, state, **values):
+        voltage_v = c_float(-1.0)
+        status = self.c.cell_step(pointer(state), sample(**values), byref(voltage_v))
+        return status, voltage_v.value
+
+    def step_pack(self, states, current_a, temperature_c, soc, balancing_a=None, dt_s=1.0, part=()):
+        """`part` is a tick and the ticks, for `step_slice`. What is not written stays -1."""
+        arrays = [None if a is None else np.float32(a) for a in (balancing_a, temperature_c, soc)]
+        given = PackInput(dt_s, current_a, *map(pointer, arrays), None)
+        voltages_v, statuses = np.full(len(states), -1, np.float32), np.full(len(states), -1, "i4")
+        arguments = (byref(given), pointer(voltages_v), pointer(statuses), *map(c_size_t, part))
+        function = self.c.cell_step_slice if part else self.c.cell_step_pack
+        return function(pointer(states), c_size_t(len(states)), *arguments), voltages_v, statuses
+
+    def saved(self, state):
+        saved = np.zeros(state.size + 2, np.uint32)
+        assert self.c.cell_save(pointer(state), pointer(saved)) == 0
+        return saved
+
+    def resume(self, state, saved, off_s, **first):
+        return self.c.cell_resume(pointer(state), pointer(saved), sample(**first), c_float(off_s))

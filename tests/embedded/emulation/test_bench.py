@@ -1,0 +1,58 @@
+"""Emulated counts are exact and repeat, so they can be tested as times cannot."""
+
+import numpy as np
+import pytest
+
+from cellsmith.embedded.emulation.bench import bench
+from cellsmith.embedded.emulation.targets import TARGETS, available_targets, what_to_install
+from cellsmith.embedded.settings import DeviceSettings
+from cellsmith.models.voltage import VoltageModel
+from cellsmith.signals.ocv import OcvCurve
+from cellsmith.signals.presets import FeatureSettings, preset
+from embedded.c_models import write_c
+from programs import require_programs
+from toy_models import toy_model
+
+DEVICE = DeviceSettings(cells=60, clock_mhz=100, cycles_per_instruction=2)
+
+
+@pytest.fixture(scope="module")
+def default_model():
+    """Of the shape that the default budget gives."""
+    features = tuple(feature.name for feature in preset("bank", FeatureSettings(), 3.0))
+    model = toy_model("gated", (24, 24), features)
+    ocv = OcvCurve(soc=tuple(np.linspace(0, 1, 41)), voltage_v=tuple(np.linspace(3, 4.2, 41)))
+    return VoltageModel(model.spec.model_copy(update={"ocv": ocv}), model.net)
+
+
+def test_the_default_model_keeps_within_its_costs(target, default_model, tmp_path):
+    step, pack = bench(
+        write_c(default_model, tmp_path), "cell", default_model.spec, [target], DEVICE
+    )
+    multiply_adds = 10 * 24 + 24 * 24 + 24 * 9
+    assert multiply_adds < pack.instructions_per_cell < step.instructions_per_cell
+    assert step.worst_instructions_per_cell <= 3000 and pack.worst_instructions_per_cell <= 2200
+    assert step.state_bytes == pack.state_bytes == 56
+    assert step.stack_bytes <= (256 if target.family == "arm" else 320)
+    assert 0 <= step.constant_bytes - default_model.constant_bytes <= 64
+    assert sum(step.profile.values()) == pytest.approx(step.instructions_per_cell, abs=1)
+
+
+def test_load_follows_from_the_count_the_pack_and_the_clock(default_model, tmp_path):
+    target = TARGETS["cortex-m7"]
+    require_programs(target.gcc)
+    folder = write_c(default_model, tmp_path)
+    step, pack = bench(folder, "cell", default_model.spec, [target], DEVICE)
+    busy_s = 60 * pack.instructions_per_cell * 2 / 100e6
+    assert pack.mean_load_percent == pytest.approx(100 * busy_s / 1.0, rel=1e-3)
+    assert pack.peak_load_percent == pytest.approx(100 * busy_s / 0.1, rel=1e-3)
+    assert pack.spread_peak_load_percent == pytest.approx(pack.peak_load_percent / 10, rel=0.05)
+
+    compact, _ = bench(folder, "cell", default_model.spec, [target], DEVICE, "compact")
+    assert compact.code_bytes < step.code_bytes / 2
+
+
+def test_with_no_cross_compiler_it_says_what_to_install(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert available_targets() == []
+    assert "apt install gcc-arm-none-eabi gcc-powerpc-linux-gnu" in what_to_install()
