@@ -6,6 +6,8 @@ INSTALLED := .venv/.installed
 export KEDRO_DISABLE_TELEMETRY := 1
 export MLFLOW_DISABLE_TELEMETRY := true
 export MLFLOW_MODEL_CATALOG_URI :=
+# Without this Kedro opens each run with a note on its own logging.
+export KEDRO_LOGGING_CONFIG ?= $(CURDIR)/src/cellsmith/pipelines/logging.yml
 
 .PHONY: run test lint ui viz setup
 
@@ -23,10 +25,11 @@ lint: setup  ## Check style, types and the direction of imports.
 
 ui: setup  ## Compare runs at http://127.0.0.1:5000.
 	MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false $(BIN)/mlflow ui \
-		--backend-store-uri sqlite:///mlflow.db --host 127.0.0.1 --workers 1 $(ARGS)
+		--backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}" \
+		--host 127.0.0.1 --workers 1 $(ARGS)
 
 viz: setup  ## View the pipelines at http://127.0.0.1:4141.
-	$(BIN)/kedro viz run --host 127.0.0.1 $(ARGS)
+	$(BIN)/python -m cellsmith.cli.viz $(ARGS)
 
 setup: $(INSTALLED)
 

@@ -4,6 +4,9 @@ server:
 tracking:
   experiment:
     name: cellsmith
+    create_experiment_kwargs:
+      # Without this the MLflow UI opens on its pages for language models.
+      tags: { mlflow.experimentKind: custom_model_development }
   disable_tracking:
     # Nothing here turns autologging on, and turning it off imports every library that has it.
     disable_autologging: false

@@ -19,6 +19,5 @@ for _variable, _value in {
 }.items():
     os.environ.setdefault(_variable, _value)
 
-# Kedro and its MLflow plugin raise these about their own code, on every run.
-for _message in (".*register_new_resolver", ".*Add type hints to the `predict` method"):
-    warnings.filterwarnings("ignore", message=_message)
+# Kedro and its MLflow plugin raise this about their own code, on every run.
+warnings.filterwarnings("ignore", message=".*register_new_resolver")

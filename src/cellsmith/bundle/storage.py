@@ -44,6 +44,10 @@ def open_bundle(folder: Path) -> Bundle:
         )
     try:
         stored = json.loads(path.read_bytes())
+        if not (isinstance(stored, dict) and "cellsmith_version" in stored):
+            raise InputError(
+                f"{folder}: this is not a Cellsmith bundle. Its {MANIFEST} is another program's."
+            )
         if stored["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path}: its format is version {stored['format_version']}, and this Cellsmith "

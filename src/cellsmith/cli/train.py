@@ -1,11 +1,13 @@
 """`cellsmith train`."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from cellsmith.common.errors import InputError
+from cellsmith.pipelines import LOGGING_CONFIG
 
 
 def train(
@@ -40,11 +42,14 @@ def train(
     """Train the candidates on a folder of logs, and export the best as checked C."""
     if target != "voltage":
         raise InputError(f"This version cannot train a {target} model. Use --target voltage.")
+    # Kedro sets up its logging, and says so, as it is imported.
+    os.environ.setdefault("KEDRO_LOGGING_CONFIG", str(LOGGING_CONFIG))
     from cellsmith.pipelines.standalone import read_settings, run_training
 
     parameters = read_settings(settings) if settings else {}
-    if test:
-        parameters["split"] = {**(parameters.get("split") or {}), "test": test}
+    split = parameters.get("split") or {}
+    if test and isinstance(split, dict):  # Anything else is refused with the other parameters.
+        parameters["split"] = {**split, "test": test}
     given = {
         "data_dir": str(folder),
         "bundle_dir": str(out.absolute()),

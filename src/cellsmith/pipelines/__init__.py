@@ -1,1 +1,5 @@
 """Kedro and MLflow wiring. A node only translates between the catalog and the library."""
+
+from pathlib import Path
+
+LOGGING_CONFIG = Path(__file__).with_name("logging.yml")

@@ -1,6 +1,7 @@
 """What a run prints: its steps and results, and a plain message if it is refused."""
 
-import logging
+import importlib
+import logging.config
 import os
 import signal
 import sys
@@ -9,11 +10,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import yaml
 from kedro.io import DatasetError
 from omegaconf.errors import OmegaConfBaseException
-from yaml import YAMLError
 
 from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.pipelines import LOGGING_CONFIG
 
 
 @contextmanager
@@ -40,12 +42,13 @@ def _plain(error: BaseException | None) -> CellsmithError | None:
     while error is not None:
         if isinstance(error, CellsmithError):
             return error
-        if isinstance(error, MissingConfigException | OmegaConfBaseException | YAMLError):
+        if isinstance(error, MissingConfigException | OmegaConfBaseException | yaml.YAMLError):
             return InputError(f"The configuration cannot be read. {outermost}")
         if isinstance(outermost, DatasetError) and isinstance(error, OSError):
             return CellsmithError(f"{error}. Check the permissions and the free space.")
         error = error.__cause__
-    if isinstance(outermost, ValueError) and "Failed to find the pipeline" in str(outermost):
+    if isinstance(outermost, ValueError) and str(outermost).startswith("Pipeline "):
+        # Kedro's answer to --nodes, --tags and the like, when they select nothing.
         return InputError(str(outermost))
     return None
 
@@ -59,13 +62,9 @@ def _end_runs(status: str) -> None:
 def _quieten() -> None:
     """The libraries' own progress notes are hidden, unless the user has set up Kedro's logging."""
     warnings.filterwarnings("ignore", message=".*'--pipeline' is deprecated.*")
-    if "KEDRO_LOGGING_CONFIG" in os.environ or Path("conf/logging.yml").exists():
+    usual = "conf/logging.yml" if Path("conf/logging.yml").exists() else LOGGING_CONFIG
+    if Path(os.environ.get("KEDRO_LOGGING_CONFIG", usual)).resolve() != LOGGING_CONFIG.resolve():
         return
-    import mlflow  # noqa: F401  It sets its own log level as it is imported.
-
-    logging.basicConfig(format="%(asctime)s  %(message)s", datefmt="%H:%M:%S", force=True)
-    logging.getLogger("cellsmith").setLevel(logging.INFO)
-    for library in ("kedro_mlflow", "mlflow", "alembic"):
-        logging.getLogger(library).setLevel(logging.ERROR)
-    # Kedro logs a node's error before raising it, which would show it twice.
-    logging.getLogger("kedro").setLevel(logging.CRITICAL)
+    # MLflow and its plugin set their own levels as they are imported, so they go first.
+    importlib.import_module("cellsmith.pipelines.hooks")
+    logging.config.dictConfig(yaml.safe_load(LOGGING_CONFIG.read_bytes()))

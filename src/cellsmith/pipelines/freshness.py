@@ -16,6 +16,13 @@ def check_inputs(
     """`paths` has the place of each stored dataset."""
     needed = running.inputs() & pipelines["training"].all_outputs()
     upstream = pipelines["training"].to_outputs(*needed) if needed else Pipeline([])
+    if rerun := (upstream & running).all_outputs():
+        passed_over = upstream.from_inputs(*(rerun & upstream.all_inputs())) - running
+        stage = next(stage for stage in STAGES if (pipelines[stage] & passed_over).nodes)
+        raise InputError(
+            f"This run passes over the '{stage}' pipeline, whose results it would make stale and "
+            "then use. Include every stage between the first and the last."
+        )
     for stage in STAGES:
         for node in (pipelines[stage] & upstream).nodes:
             made = [paths[name] for name in node.outputs if name in paths]

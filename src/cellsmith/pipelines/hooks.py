@@ -1,6 +1,7 @@
-"""What is checked before a run, and how kedro-mlflow is told of parameters."""
+"""What is checked before a run, and how kedro-mlflow is set up."""
 
 import logging
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,6 @@ from kedro.framework.hooks import hook_impl
 from kedro.framework.project import pipelines
 from kedro.io import DataCatalog
 from kedro.pipeline import Node, Pipeline
-from kedro_mlflow.framework.hooks.mlflow_hook import MlflowHook
 
 from cellsmith.bundle.storage import check_destination
 from cellsmith.common.errors import InputError
@@ -17,6 +17,11 @@ from cellsmith.common.records import Record
 from cellsmith.embedded.names import checked_name
 from cellsmith.pipelines.freshness import check_inputs
 from cellsmith.pipelines.parameters import checked_parameters
+from cellsmith.pipelines.store import database_of, is_writable, open_store
+
+# MLflow warns of the plugin's own code as it is imported, in a way that no filter holds back.
+with warnings.catch_warnings(record=True):
+    from kedro_mlflow.framework.hooks.mlflow_hook import MlflowHook
 
 logger = logging.getLogger(__name__)
 
@@ -47,12 +52,41 @@ class CheckHooks:
 
 
 class MlflowHooks(MlflowHook):
-    """The plugin flattens dictionaries into single parameters, but not settings objects."""
+    """The plugin's hooks, made to work in any directory and with settings objects."""
+
+    @hook_impl
+    def after_context_created(self, context: KedroContext) -> None:
+        loader: Any = context.config_loader
+        loader.config_patterns.setdefault("mlflow", ["mlflow*"])
+        config = loader["mlflow"]
+        database = database_of(config["server"]["mlflow_tracking_uri"], context.project_path)
+        self._is_mlflow_enabled = database is None or is_writable(database)
+        if not self._is_mlflow_enabled:
+            logger.warning(
+                "%s cannot be written, so MLflow does not record this run. MLFLOW_TRACKING_URI "
+                "names another place.",
+                database,
+            )
+            return
+        if database is not None:
+            config["server"]["mlflow_tracking_uri"], artifacts = open_store(database)
+            creation = config["tracking"]["experiment"].setdefault("create_experiment_kwargs", {})
+            creation.setdefault("artifact_location", artifacts)
+            loader["mlflow"] = config
+        super().after_context_created(context)
+
+    @hook_impl
+    def before_pipeline_run(
+        self, run_params: dict[str, Any], pipeline: Pipeline, catalog: DataCatalog
+    ) -> None:
+        if self._is_mlflow_enabled:
+            super().before_pipeline_run(run_params, pipeline, catalog)
 
     @hook_impl
     def before_node_run(
         self, node: Node, catalog: DataCatalog, inputs: dict[str, Any], is_async: bool
     ) -> None:
+        # The plugin flattens dictionaries into single parameters, but not settings objects.
         plain = {
             name: value.model_dump(mode="json", exclude_unset=True)
             if isinstance(value, Record)

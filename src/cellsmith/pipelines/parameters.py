@@ -17,6 +17,10 @@ from cellsmith.simulation.settings import SimulationSettings
 
 Soc = Annotated[float, Field(ge=0, le=1)]
 Location = str | int  # On Kedro's command line a folder named 2024 becomes a number.
+_PLAIN_WORDS = {
+    "tuple_type": "It should be a list, as in [a, b]",
+    "model_type": "It should be a group of parameters",
+}
 
 
 class ResamplingSettings(Record):
@@ -47,12 +51,24 @@ class Parameters(Record):
 
 def checked_parameters(values: Mapping[str, Any]) -> Parameters:
     try:
-        return Parameters.model_validate(values)
+        parameters = Parameters.model_validate(values)
     except ValidationError as error:
         problems = dict.fromkeys(_explained(problem) for problem in error.errors())
-        raise InputError(
-            "\n".join([*problems, "Parameters come from --params and conf/*/parameters*.yml."])
-        ) from error
+        raise InputError("\n".join(problems)) from error
+    _refuse_truth_as_number(values, parameters.model_dump(), ())
+    return parameters
+
+
+def _refuse_truth_as_number(given: Any, read: Any, place: tuple[str, ...]) -> None:
+    """Pydantic takes `true`, and so YAML's `yes` and `on`, for the number 1."""
+    if isinstance(given, Mapping):
+        for key, value in given.items():
+            _refuse_truth_as_number(value, read[key], (*place, key))
+    elif isinstance(given, list):
+        for value, item in zip(given, read, strict=True):
+            _refuse_truth_as_number(value, item, place)
+    elif isinstance(given, bool) and not isinstance(read, bool):
+        raise InputError(f"The parameter '{'.'.join(place)}' is {given}. It should be a number.")
 
 
 def _explained(problem: ErrorDetails) -> str:
@@ -62,7 +78,9 @@ def _explained(problem: ErrorDetails) -> str:
         return f"There is no parameter '{name}'. {suggest(str(key), _keys_of(group))}"
     if problem["type"] == "missing":
         return f"The parameter '{name}' is missing."
-    return f"The parameter '{name}' is {problem['input']!r}. {problem['msg']}."
+    advice = _PLAIN_WORDS.get(problem["type"], problem["msg"].removeprefix("Value error, "))
+    advice = advice.replace("Input should", "It should")
+    return f"The parameter '{name}' is {problem['input']!r}. {advice[:1].upper()}{advice[1:]}."
 
 
 def _keys_of(group: list[str | int]) -> list[str]:

@@ -1,9 +1,11 @@
 """Records a run's results in MLflow as they are saved. Each candidate is a child run."""
 
+import io
 import logging
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import redirect_stderr
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -106,7 +108,9 @@ class TrackingHooks:
             write_files(files, folder)
             mlflow.log_artifacts(str(folder), "bundle")
             mlflow.log_artifact(str(folder / "report.html"))
-            logger.info("MLflow has it as %s.", register_bundle(folder))
+            with redirect_stderr(io.StringIO()):  # MLflow prints the same in two more lines.
+                address = register_bundle(folder)
+            logger.info("MLflow has it as %s.", address)
 
     def _log_child(
         self, name: str, points: list[tuple[str, float, int]], params: Mapping[str, object]

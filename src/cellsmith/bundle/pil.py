@@ -1,0 +1,122 @@
+"""Streams a log through a board, and compares each answer with PyTorch's."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.bundle.engines import c_folder
+from cellsmith.bundle.prediction import predict_log, with_possible_soc
+from cellsmith.bundle.storage import Bundle
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
+from cellsmith.common.errors import CellsmithError
+from cellsmith.common.records import Record
+from cellsmith.embedded.host import Status, replay_records
+from cellsmith.embedded.pil.board import connect, model_id_in
+from cellsmith.embedded.pil.link import Line
+from cellsmith.embedded.pil.qemu import INSTRUCTION_S, open_qemu
+from cellsmith.embedded.pil.serial_line import open_serial
+from cellsmith.logs.reading import read_log
+from cellsmith.models.spec import ModelSpec
+from cellsmith.signals.resampling import resample
+from cellsmith.signals.start_soc import count_soc
+
+MICROSECONDS_PER_SECOND = 1e6
+STILL_TIMER = "the board's timer never moved, so no time is given. Start it in the port"
+
+
+class Rig(Record):
+    port: str | None  # None for QEMU.
+    baud: int
+    timeout_s: float
+
+
+@dataclass(frozen=True)
+class BoardRun:
+    table: pd.DataFrame  # A row for each step.
+    board: str
+    emulated: bool
+    model_id: int
+    timer_hz: int
+    start_soc: float
+    warnings: tuple[str, ...]
+
+    @property
+    def cost_column(self) -> str:
+        return _cost_column(self.emulated)
+
+    def check(self, tolerance_mv: float) -> None:
+        """Raises unless every answer is within the tolerance. A missing one never is."""
+        off = self.table[~(self.table["difference_mv"] <= tolerance_mv)]
+        if len(refused := off[off["status"] > Status.OUT_OF_RANGE]):
+            raise CellsmithError(
+                f"{self.board} refused {len(refused):,} of {len(self.table):,} rows, first at "
+                f"{refused['time_s'].iloc[0]:g} s with status {refused['status'].iloc[0]}. "
+                "Check that the firmware was built from this bundle's C, unedited."
+            )
+        if len(off):
+            worst = off.iloc[np.argmax(off["difference_mv"].to_numpy())]
+            raise CellsmithError(
+                f"{self.board} is {worst['difference_mv']:.4g} mV from PyTorch at "
+                f"{worst['time_s']:g} s, and over the {tolerance_mv:g} mV allowed in {len(off):,} "
+                f"of {len(self.table):,} rows. If the firmware holds an integer variant, raise "
+                "--tolerance-mv. If not, check for edits to the C and for flags like -ffast-math."
+            )
+
+
+def run_on_board(
+    bundle: Bundle, log: Path, rig: Rig, initial_soc: float | None = None, rows: int | None = None
+) -> BoardRun:
+    """`rows` keeps to that many from the log's start."""
+    folder, name = c_folder(bundle), bundle.manifest.name
+    model_id, emulated = model_id_in(folder, name), rig.port is None
+    # The board comes first, so that a fault of the rig shows without a wait for PyTorch.
+    with _open_line(rig, folder, name) as line:
+        board = connect(line, model_id, rig.timeout_s)
+        reference = predict_log(bundle, log, "python", initial_soc)
+        records = _records(bundle.manifest.model, log, reference.start_soc, initial_soc is None)
+        answers, ticks = board.replay(records[:rows])
+    step_s = ticks / board.timer_hz if ticks.any() else np.full(len(ticks), np.nan)
+    cost = np.round(step_s / INSTRUCTION_S) if emulated else MICROSECONDS_PER_SECOND * step_s
+    expected = reference.table[:rows]
+    expected_v = expected["predicted_voltage_v"].to_numpy()
+    columns = {
+        "time_s": expected["time_s"].to_numpy(),
+        "board_voltage_v": answers.voltage_v.astype(float),
+        "reference_voltage_v": expected_v,
+        "difference_mv": MILLIVOLTS_PER_VOLT * np.abs(answers.voltage_v - expected_v),
+        "status": answers.status,
+        _cost_column(emulated): cost,
+    }
+    return BoardRun(
+        table=pd.DataFrame(columns),
+        board=line.name,
+        emulated=emulated,
+        model_id=model_id,
+        timer_hz=board.timer_hz,
+        start_soc=reference.start_soc,
+        warnings=(
+            *(f"{log}: {warning}" for warning in reference.warnings),
+            *([] if ticks.any() else [f"{line.name}: {STILL_TIMER}"]),
+        ),
+    )
+
+
+def _cost_column(emulated: bool) -> str:
+    return "step_emulated_instructions" if emulated else "step_time_us"
+
+
+def _open_line(rig: Rig, folder: Path, name: str) -> AbstractContextManager[Line]:
+    if rig.port is None:
+        return open_qemu(folder, name)
+    return open_serial(rig.port, rig.baud, rig.timeout_s)
+
+
+def _records(spec: ModelSpec, log: Path, start_soc: float, use_voltage: bool) -> FloatArray:
+    """The inputs that `predict_log` gave the reference."""
+    rows = resample(str(log), read_log(log, use_voltage=use_voltage).samples, spec.period_s)
+    rows["soc"] = count_soc(rows, start_soc, spec.capacity_ah)
+    inputs = spec.input_table(with_possible_soc(rows, spec))
+    return replay_records(inputs, rows["segment"].to_numpy(), spec.period_s)

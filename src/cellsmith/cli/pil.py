@@ -1,0 +1,134 @@
+"""`cellsmith pil`."""
+
+import json
+import math
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cellsmith.cli.exits import printable, tell
+from cellsmith.common.errors import InputError
+from cellsmith.common.files import replacing
+
+if TYPE_CHECKING:
+    from cellsmith.bundle.pil import BoardRun
+
+DEFAULT_BAUD = 115_200
+LONGEST_TIMEOUT_S = 3600
+STATISTICS = ("min", "mean", "max")
+
+
+def pil(
+    bundle: Annotated[Path, typer.Argument(help="A trained bundle.")],
+    log: Annotated[Path, typer.Argument(help="A raw log.")],
+    port: Annotated[
+        str | None, typer.Option(metavar="DEVICE", help="The serial port that the board is on.")
+    ] = None,
+    baud: Annotated[
+        int | None, typer.Option(min=1, help=f"Of --port. Default: {DEFAULT_BAUD}.")
+    ] = None,
+    qemu: Annotated[
+        bool, typer.Option("--qemu", help="Build the firmware, and run it on an emulated board.")
+    ] = False,
+    initial_soc: Annotated[
+        float | None, typer.Option(help="From 0 to 1. Default: read from the opening voltage.")
+    ] = None,
+    rows: Annotated[
+        int | None, typer.Option(min=1, help="Stop after this many steps. Default: the whole log.")
+    ] = None,
+    timeout_s: Annotated[float, typer.Option(help="The longest wait for one answer.")] = 2.0,
+    tolerance_mv: Annotated[
+        float, typer.Option(help="From PyTorch. An integer variant needs more.")
+    ] = 0.05,
+    out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="A file to write every step to.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON object.")] = False,
+) -> None:
+    """Stream a log through a board, check each answer, and time each step."""
+    _check_board(port, baud, qemu)
+    _check_limits(timeout_s, tolerance_mv)
+    if out and (out.is_dir() or (out.exists() and log.exists() and out.samefile(log))):
+        raise InputError(f"{out}: this is a folder or the log itself. Name a new file for --out.")
+    from cellsmith.bundle.pil import Rig, run_on_board
+    from cellsmith.bundle.storage import open_bundle
+
+    rig = Rig(port=port, baud=baud or DEFAULT_BAUD, timeout_s=timeout_s)
+    with _kill_as_interrupt():
+        run = run_on_board(open_bundle(bundle), log, rig, initial_soc, rows)
+    for warning in run.warnings:
+        tell(f"Warning: {warning}")
+    facts = _facts(run, tolerance_mv)
+    print(json.dumps(facts) if as_json else printable(_as_text(facts, run.cost_column)))
+    if out:
+        with replacing(out) as draft:
+            run.table.to_csv(draft, index=False, float_format="%.10g")
+    run.check(tolerance_mv)
+
+
+def _check_board(port: str | None, baud: int | None, qemu: bool) -> None:
+    if qemu == (port is not None):
+        raise InputError("Give either --port DEVICE for a board, or --qemu for an emulated one.")
+    if qemu and baud is not None:
+        raise InputError("An emulated board has no baud rate. Drop --baud.")
+
+
+def _check_limits(timeout_s: float, tolerance_mv: float) -> None:
+    if not 0 < timeout_s <= LONGEST_TIMEOUT_S:
+        raise InputError(
+            f"--timeout-s is {timeout_s:g}. Give more than 0, and at most {LONGEST_TIMEOUT_S}."
+        )
+    if not 0 <= tolerance_mv < math.inf:
+        raise InputError(f"--tolerance-mv is {tolerance_mv:g}. Give 0 or more, such as 0.05.")
+
+
+@contextmanager
+def _kill_as_interrupt() -> Iterator[None]:
+    """A plain `kill` would otherwise leave QEMU running."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _facts(run: "BoardRun", tolerance_mv: float) -> dict[str, Any]:
+    largest_mv = run.table["difference_mv"].max(skipna=False)
+    cost = run.table[run.cost_column]
+    return {
+        "board": run.board,
+        "emulated": run.emulated,
+        "model_id": f"0x{run.model_id:08X}",
+        "timer_hz": run.timer_hz,
+        "rows": len(run.table),
+        "start_soc": run.start_soc,
+        "largest_difference_mv": _figure(largest_mv),
+        "tolerance_mv": tolerance_mv,
+        "passed": bool(largest_mv <= tolerance_mv),
+        **{f"{which}_{run.cost_column}": _figure(cost.agg(which)) for which in STATISTICS},
+        "warnings": list(run.warnings),
+    }
+
+
+def _figure(value: float) -> float | None:
+    return round(float(value), 6) if math.isfinite(value) else None
+
+
+def _as_text(facts: dict[str, Any], cost_column: str) -> str:
+    unit, digits = ("emulated instructions", 0) if facts["emulated"] else ("µs", 2)
+    costs = {which: facts[f"{which}_{cost_column}"] for which in STATISTICS}
+    spread = ", ".join(f"{k} {cost:,.{digits}f}" for k, cost in costs.items() if cost is not None)
+    largest_mv = facts["largest_difference_mv"]
+    largest = "some rows have no voltage" if largest_mv is None else f"at most {largest_mv:.4f} mV"
+    lines = [
+        ("rows", f"{facts['rows']:,}, from an SOC of {facts['start_soc']:.3f}"),
+        ("from PyTorch", f"{largest} ({facts['tolerance_mv']:g} mV is allowed)"),
+        ("one step", f"{spread} {unit}" if spread else "not timed"),
+    ]
+    verdict = "passed" if facts["passed"] else "FAILED"
+    title = f"Model {facts['model_id']} on {facts['board']}: {verdict}"
+    return "\n".join([title, *(f"  {label:<14}{text}" for label, text in lines)])
