@@ -1,0 +1,1 @@
+from pipelines.fixtures import bundle, project, trained  # noqa: F401

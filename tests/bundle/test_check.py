@@ -1,0 +1,60 @@
+import re
+
+import numpy as np
+import onnx
+import pytest
+from onnx import numpy_helper
+
+from cellsmith.bundle.check import check_code
+from cellsmith.bundle.code import code_files
+from cellsmith.common.errors import CellsmithError
+from toy_models import toy_drive, toy_model
+
+LOGS = {"long": toy_drive(300), "short": toy_drive(120, seed=1)}
+
+
+@pytest.fixture(scope="module")
+def model():
+    return toy_model("gated")
+
+
+@pytest.fixture
+def code(model):
+    return code_files(model, "cell")
+
+
+@pytest.mark.usefixtures("c_compiler")
+def test_faithful_code_passes_at_every_row(model, code):
+    check = check_code(model, code, "cell", LOGS)
+    assert check.c_checked
+    assert check.rows == 420
+    assert {"C", "ONNX"} <= set(check.replays)
+
+
+@pytest.mark.usefixtures("c_compiler")
+def test_one_altered_weight_in_the_c_fails(model, code):
+    # The first number of the output layer, in the initialiser of the constants.
+    first_weight = rb"(numbers = \{.*?\boutput\b.*?)(-?\d+\.\d+(?:e-?\d+)?)f"
+    code["c/cell.c"], count = re.subn(
+        first_weight,
+        lambda found: b"%s%ff" % (found[1], float(found[2]) + 0.5),
+        code["c/cell.c"],
+        count=1,
+        flags=re.DOTALL | re.IGNORECASE,
+    )
+    assert count == 1
+    with pytest.raises(CellsmithError, match=r"\(C\) is [\d.]+ mV from PyTorch"):
+        check_code(model, code, "cell", LOGS)
+
+
+def test_one_altered_weight_in_the_onnx_fails_even_with_no_compiler(model, code, monkeypatch):
+    monkeypatch.setenv("CC", "no-such-cc")
+    assert not check_code(model, code, "cell", LOGS).c_checked
+    graph = onnx.load_from_string(code["model.onnx"])
+    tensor = max(graph.graph.initializer, key=lambda one: np.prod(one.dims))
+    values = numpy_helper.to_array(tensor).copy()
+    values.flat[np.abs(values).argmax()] += 0.5
+    tensor.CopyFrom(numpy_helper.from_array(values, tensor.name))
+    code["model.onnx"] = graph.SerializeToString()
+    with pytest.raises(CellsmithError, match=r"\(ONNX\) is [\d.]+ mV from PyTorch"):
+        check_code(model, code, "cell", LOGS)

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import pytest
+
+from cellsmith.common.errors import InputError
+from cellsmith.pipelines.store import database_of, open_store
+
+
+def test_only_a_sqlite_address_names_a_file():
+    assert database_of("sqlite:///mlflow.db", Path("/project")) == Path("/project/mlflow.db")
+    assert database_of("sqlite:////runs/a.db", Path("/project")) == Path("/runs/a.db")
+    assert database_of("http://127.0.0.1:5000", Path("/project")) is None
+
+
+def test_a_damaged_store_is_refused_and_left_alone(tmp_path):
+    (tmp_path / "mlflow.db").write_text("not a database, " * 20)
+    with pytest.raises(InputError, match="MLFLOW_TRACKING_URI"):
+        open_store(tmp_path / "mlflow.db")
+    assert (tmp_path / "mlflow.db").read_text() == "not a database, " * 20
