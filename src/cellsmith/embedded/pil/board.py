@@ -1,0 +1,86 @@
+"""A board that runs the firmware, as the host sees it."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from struct import Struct
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from cellsmith.common.arrays import FloatArray, IntArray
+from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.embedded.host import Answers
+from cellsmith.embedded.pil.link import Line, Link
+from cellsmith.embedded.pil.protocol import HELLO_ANSWER, STEP_ANSWER, STEP_REQUEST, VERSION, Kind
+
+# The difference of two 32-bit readings is at least this when the later one is the smaller.
+BACKWARDS_TICKS = 1 << 31
+REBUILD = "Build the firmware again from this bundle's c folder, and flash it."
+
+
+@dataclass(frozen=True)
+class Board:
+    link: Link
+    timer_hz: int
+
+    def replay(self, records: FloatArray) -> tuple[Answers, IntArray]:
+        """The answers to the records of `replay_records`, and the timer's ticks for each."""
+        with tqdm(records, unit="row", leave=False, disable=None) as progress:
+            steps = [
+                self._step(record, f"row {row:,} of {len(records):,}")
+                for row, record in enumerate(progress, 1)
+            ]
+        status, voltage_v, ticks = zip(*steps, strict=True)
+        return Answers.of(np.array(voltage_v, np.float32), np.array(status)), np.array(ticks)
+
+    def _step(self, record: FloatArray, where: str) -> tuple[int, float, int]:
+        answer = self.link.ask(Kind.STEP, STEP_REQUEST.pack(*record.tolist()), where)
+        status, voltage_v, ticks = _unpacked(STEP_ANSWER, answer, self.link)
+        if ticks >= BACKWARDS_TICKS:
+            raise CellsmithError(
+                f"{self.link.name}, {where}: the board's timer ran backwards. Make the port's "
+                "timer count up through all 32 bits."
+            )
+        return status, voltage_v, ticks
+
+
+def connect(line: Line, model_id: int, timeout_s: float) -> Board:
+    """Refuses a firmware that speaks another protocol or holds another model."""
+    link = Link(line, timeout_s)
+    hello = link.greet()
+    if hello[0] != VERSION:
+        raise InputError(
+            f"{link.name}: the firmware speaks version {hello[0]} of the protocol, and this "
+            f"Cellsmith version {VERSION}. Use the Cellsmith that wrote the firmware, or export "
+            "the bundle again and flash its firmware."
+        )
+    _, held_id, timer_hz = _unpacked(HELLO_ANSWER, hello, link)
+    if held_id != model_id:
+        raise InputError(
+            f"{link.name}: the firmware holds another model (0x{held_id:08X}) than the bundle "
+            f"(0x{model_id:08X}). {REBUILD}"
+        )
+    if not timer_hz:
+        raise InputError(
+            f"{link.name}: the firmware gives its timer's frequency as 0 Hz. Pass the true one "
+            "where the port starts the loop."
+        )
+    return Board(link, timer_hz)
+
+
+def model_id_in(c_folder: Path, name: str) -> int:
+    header = c_folder / f"{name}.h"
+    found = re.search(rb"#\s*define\s+\w+_MODEL_ID\s+0x([0-9A-Fa-f]{8})", header.read_bytes())
+    if found is None:
+        raise InputError(f"{header}: it has no {name.upper()}_MODEL_ID. Copy the bundle again.")
+    return int(found[1], 16)
+
+
+def _unpacked(layout: Struct, payload: bytes, link: Link) -> tuple[Any, ...]:
+    if len(payload) != layout.size:
+        raise CellsmithError(
+            f"{link.name}: an answer has {len(payload)} bytes, and not {layout.size}. {REBUILD}"
+        )
+    return layout.unpack(payload)
