@@ -1,0 +1,1 @@
+"""Measurements of Cellsmith beside other tools. They are no part of the installed package."""
