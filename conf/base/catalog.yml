@@ -80,6 +80,10 @@ export_scores:
   path: ${_work_dir}/06_export/scores.json
   metadata: { kedro-viz: { layer: code } }
 
+integer_nets:
+  type: MemoryDataset
+  metadata: { kedro-viz: { layer: code } }
+
 code:
   type: cellsmith.pipelines.datasets.FilesDataset
   path: ${_work_dir}/06_export/code
@@ -89,6 +93,12 @@ export_check:
   type: cellsmith.pipelines.datasets.RecordDataset
   record: cellsmith.bundle.check.ExportCheck
   path: ${_work_dir}/06_export/check.json
+  metadata: { kedro-viz: { layer: checked } }
+
+target_check:
+  type: cellsmith.pipelines.datasets.RecordDataset
+  record: cellsmith.bundle.target_check.TargetCheck
+  path: ${_work_dir}/06_export/targets.json
   metadata: { kedro-viz: { layer: checked } }
 
 bundle:

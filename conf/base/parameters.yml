@@ -27,4 +27,11 @@ features:
   extra: [] # More candidates by name, such as current_a_ewm_50s.
 
 export:
-  cells: 180 # In the pack, for the report's RAM figure.
+  emulate: true # Run the C on emulated controllers, where their toolchains are installed.
+  emulated_rows: 10000 # From the test logs' starts, on each target. null: every row.
+  # The device that the report's RAM and CPU load are worked out for.
+  cells: 180
+  rate_hz: null # Steps of each cell a second. null: one a period.
+  task_hz: 10
+  clock_mhz: 200
+  cycles_per_instruction: 1.5

@@ -9,3 +9,6 @@ split:
 resampling:
   # Each drive cycle follows a full charge.
   start_soc: { "*UDDS*": 1.0, "*LA92*": 1.0, "*US06*": 1.0, "*Mixed*": 1.0 }
+
+export:
+  emulated_rows: null

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import torch
@@ -51,7 +53,7 @@ def test_no_activations_at_all_can_make_a_sum_wrap(widths, weight_size, bias_siz
     random = np.random.default_rng(widths)
     layers = {
         str(i): np.c_[bias_size * random.normal(size=n), weight_size * random.normal(size=(n, m))]
-        for i, (m, n) in enumerate(zip(widths, widths[1:], strict=False))
+        for i, (m, n) in enumerate(pairwise(widths))
     }
     net = quantise(layers, random.normal(size=(200, widths[0])).astype(np.float32), format)
     for layer in net.layers.values():

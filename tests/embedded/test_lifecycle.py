@@ -144,7 +144,8 @@ int main(void) {
         if (cell_step(&state, &input, &voltage_v) || cell_count_soc(&soc, -0.002f, 0.1f)) return 1;
         plain_soc += -0.002f * 0.1f / 10800.0f;
     }
-    printf("%.9g %.9g %.9g %.9g", soc.value, plain_soc, state.filters[0].value, state.filters[1].value);
+    printf("%.9g %.9g %.9g %.9g", soc.value, plain_soc,
+           state.filters[0].value, state.filters[1].value);
 }
 """
 

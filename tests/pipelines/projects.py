@@ -24,6 +24,7 @@ TINY = {
     "initial_soc": 0.9,
     "split": {"test": ["drive_0.csv"]},
     "resampling": {"ocv_points": 8},
+    "export": {"emulate": False},
     "modelling": {
         "train": ["linear", "gated"],
         "candidates": {

@@ -8,6 +8,7 @@ from cellsmith import __version__
 from cellsmith.bundle import manifest
 from cellsmith.bundle.check import ExportCheck
 from cellsmith.bundle.manifest import DataFile, Manifest, TrainedRange
+from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.models.weights import weights_file
@@ -18,11 +19,12 @@ def bundle_files(
     model: VoltageModel,
     code: Mapping[str, bytes],
     check: ExportCheck,
+    targets: TargetCheck,
     scores: Scores,
     report: str,
     campaign: Campaign,
 ) -> dict[str, bytes]:
-    metrics = {**scores.model_dump(), "export": check.model_dump()}
+    metrics = {**scores.model_dump(), "export": check.model_dump(), "targets": targets.model_dump()}
     files = {
         manifest.WEIGHTS: weights_file(model),
         manifest.METRICS: _as_json(metrics),

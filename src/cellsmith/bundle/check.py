@@ -1,34 +1,32 @@
 """Shows that the exported C and ONNX give what PyTorch gives, at every row of the test logs."""
 
-import tempfile
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.manifest import C_FOLDER, ONNX
+from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import run_onnx
-from cellsmith.bundle.prediction import refuse_impossible, with_possible_soc
-from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
-from cellsmith.common.errors import CellsmithError
-from cellsmith.common.files import write_files
+from cellsmith.bundle.raw_rate import RawRateReplay, replay_raw_samples
+from cellsmith.bundle.replay import TOLERANCE_MV, Replay, ReplayedLogs, c_on_disk, mismatch
 from cellsmith.common.records import Record
 from cellsmith.embedded.footprint import Footprint, host_footprint
-from cellsmith.embedded.host import PLAIN_C, host_program, replay_records
-from cellsmith.embedded.toolchain import host_compiler
+from cellsmith.embedded.generator import integer_constant_bytes
+from cellsmith.embedded.host import PLAIN_C, host_program, run_integer_layers
+from cellsmith.embedded.integer import IntegerNet
+from cellsmith.embedded.toolchain import Compiler, host_compiler
 from cellsmith.models.voltage import VoltageModel
-from cellsmith.scoring.errors import Errors, summarise_errors
-from cellsmith.scoring.predictions import scored_rows
 
-TOLERANCE_MV = 0.05
 # Each build of the C that is checked: its subfolder, and its flags if not the best for the host.
 C_BUILDS = {"C": ("", None), "C, plain C99": ("", PLAIN_C), "C, compact": ("compact", None)}
 
 
-class Replay(Record):
-    largest_difference_mv: float  # From PyTorch.
-    errors: Errors  # Against the measured voltage.
+class IntegerReplay(Replay):
+    """It is held to the integer reference, bit for bit, and only compared with PyTorch."""
+
+    constant_bytes: int
 
 
 class ExportCheck(Record):
@@ -36,6 +34,8 @@ class ExportCheck(Record):
     rows: int
     tolerance_mv: float
     replays: dict[str, Replay]
+    integer: dict[str, IntegerReplay]
+    raw_rate: RawRateReplay | None
     compiler: str | None  # None if there was none, and the C is unchecked.
     footprint: Footprint
 
@@ -45,60 +45,57 @@ class ExportCheck(Record):
 
 
 def check_code(
-    model: VoltageModel, code: Mapping[str, bytes], name: str, logs: Mapping[str, pd.DataFrame]
+    model: VoltageModel,
+    code: Mapping[str, bytes],
+    name: str,
+    logs: Mapping[str, pd.DataFrame],
+    integer: Mapping[str, IntegerNet] | None = None,
+    samples: Mapping[str, pd.DataFrame] | None = None,
 ) -> ExportCheck:
-    """Raises if any engine is off. With no compiler only the ONNX is checked."""
-    spec = model.spec
-    logs = {log: with_possible_soc(rows, spec) for log, rows in logs.items()}
-    for log, rows in logs.items():
-        refuse_impossible(rows, spec, log, spec.inputs)
-    expected_v = np.concatenate([model.predict(rows) for rows in logs.values()])
-    records = np.concatenate(
-        [
-            replay_records(spec.input_table(rows), rows["segment"].to_numpy(), spec.period_s)
-            for rows in logs.values()
-        ]
-    )
-    answers_v = {"ONNX": run_onnx(code[ONNX], spec, list(logs.values()))}
-    compiler = host_compiler()
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        write_files(code, Path(scratch))
-        folder = Path(scratch, C_FOLDER)
-        for build, (variant, flags) in C_BUILDS.items():
-            if compiler is not None:
-                with host_program(compiler, folder, name, variant, flags) as program:
-                    answers_v[build] = program.replay(records).voltage_v
+    """Raises if any engine is off. With no compiler only the ONNX is checked.
+
+    `samples` has the logs as they were before resampling.
+    """
+    test, compiler = ReplayedLogs.of(model, logs), host_compiler()
+    onnx_v = run_onnx(code[ONNX], model.spec, list(test.logs.values()))
+    replays, integer_replays, raw_rate = {"ONNX": test.judge("ONNX", onnx_v)}, {}, None
+    with c_on_disk(code) as folder:
         footprint = host_footprint(model, compiler, folder, name)
+        if compiler is not None:
+            for build, (variant, flags) in C_BUILDS.items():
+                with host_program(compiler, folder, name, variant, flags) as program:
+                    replays[build] = test.judge(build, program.replay(test.records).voltage_v)
+                    if build == "C" and samples is not None:
+                        raw_rate = replay_raw_samples(model, program, logs, samples)
+            for format, net in (integer or {}).items():
+                replay = _replay_integers(model, net, format, test, compiler, folder, name)
+                integer_replays[format] = replay
     return ExportCheck(
         name=name,
-        rows=len(records),
+        rows=len(test.records),
         tolerance_mv=TOLERANCE_MV,
-        replays={
-            engine: _judged(engine, answer_v, expected_v, logs)
-            for engine, answer_v in answers_v.items()
-        },
+        replays=replays,
+        integer=integer_replays,
+        raw_rate=raw_rate,
         compiler=compiler.version() if compiler else None,
         footprint=footprint,
     )
 
 
-def _judged(
-    engine: str, answer_v: FloatArray, expected_v: FloatArray, logs: Mapping[str, pd.DataFrame]
-) -> Replay:
-    edges = np.cumsum([len(rows) for rows in logs.values()])[:-1]
-    difference_mv = MILLIVOLTS_PER_VOLT * np.abs(answer_v - expected_v)
-    errors_mv = []
-    for (log, rows), voltage_v, off_mv in zip(
-        logs.items(), np.split(answer_v, edges), np.split(difference_mv, edges), strict=True
-    ):
-        # A refused sample is NaN, which `argmax` finds and the comparison fails.
-        if not off_mv[worst := np.argmax(off_mv)] <= TOLERANCE_MV:
-            raise CellsmithError(
-                f"The exported model ({engine}) is {off_mv[worst]:.3f} mV from PyTorch at "
-                f"{rows['time_s'].iloc[worst]:g} s of {log}, and {TOLERANCE_MV} mV is allowed. "
-                "No bundle was written. Check the compiler (CC), or export another candidate "
-                "with the `model` parameter."
-            )
-        error_v = (voltage_v - rows["voltage_v"].to_numpy())[scored_rows(rows)]
-        errors_mv.append(MILLIVOLTS_PER_VOLT * error_v)
-    return Replay(largest_difference_mv=difference_mv.max(), errors=summarise_errors(errors_mv))
+def _replay_integers(
+    model: VoltageModel,
+    net: IntegerNet,
+    format: str,
+    test: ReplayedLogs,
+    compiler: Compiler,
+    folder: Path,
+    name: str,
+) -> IntegerReplay:
+    features = np.concatenate([model.features(rows) for rows in test.logs.values()])
+    expected = net.run(features)
+    outputs = run_integer_layers(compiler, folder, name, format, features, expected.shape[1])
+    if wrong := np.count_nonzero((outputs != expected).any(axis=1)):
+        raise mismatch(f"The {format} C differs from its reference in {wrong:,} rows.")
+    with host_program(compiler, folder, name, format) as program:
+        replay = test.judge(f"C, {format}", program.replay(test.records).voltage_v, math.inf)
+    return IntegerReplay(**dict(replay), constant_bytes=integer_constant_bytes(model, net))

@@ -1,14 +1,18 @@
 """A model as C and ONNX files."""
 
+from collections.abc import Mapping
+
 from cellsmith.bundle.manifest import C_FOLDER, ONNX
 from cellsmith.embedded.generator import generate_c
+from cellsmith.embedded.integer import IntegerNet
 from cellsmith.models.onnx_step import build_onnx
 from cellsmith.models.voltage import VoltageModel
 
 
-def code_files(model: VoltageModel, name: str) -> dict[str, bytes]:
+def code_files(
+    model: VoltageModel, name: str, integer: Mapping[str, IntegerNet] | None = None
+) -> dict[str, bytes]:
     """By their paths in the bundle."""
-    c_files = {
-        f"{C_FOLDER}/{path}": text.encode() for path, text in generate_c(model, name).items()
-    }
+    texts = generate_c(model, name, integer)
+    c_files = {f"{C_FOLDER}/{path}": text.encode() for path, text in texts.items()}
     return {ONNX: build_onnx(model).SerializeToString(), **c_files}

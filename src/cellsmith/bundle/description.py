@@ -1,16 +1,25 @@
 """What the report and the console say of the exported code."""
 
 from cellsmith.bundle.check import ExportCheck
+from cellsmith.bundle.replay import Replay
+from cellsmith.bundle.target_check import TargetCheck
+from cellsmith.embedded.cost import COST_COLUMNS, load_note
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER
 from cellsmith.scoring.report import ExportSection, Table
 
+REPLAY_COLUMNS = ("Largest difference from PyTorch, mV", "MAE, mV", "p95, mV")
 
-def describe_export(check: ExportCheck, cells: int) -> ExportSection:
-    return ExportSection(
-        checked=check.c_checked,
-        summary=summarise_check(check),
-        tables=(_replays(check), _memory(check, cells)),
-    )
+
+def describe_export(check: ExportCheck, targets: TargetCheck, period_s: float) -> ExportSection:
+    tables = [
+        _replays(check),
+        _integer_replays(check),
+        _memory(check, targets.device.cells),
+        _costs(targets, period_s),
+        _target_replays(targets),
+    ]
+    shown = tuple(table for table in tables if table is not None)
+    return ExportSection(checked=check.c_checked, summary=summarise_check(check), tables=shown)
 
 
 def summarise_check(check: ExportCheck) -> str:
@@ -25,19 +34,73 @@ def summarise_check(check: ExportCheck) -> str:
 
 
 def _replays(check: ExportCheck) -> Table:
-    built = f" The C was built with {check.compiler}." if check.compiler else ""
+    note = "Each engine was given current, temperature and SOC, one row at a time."
+    replays = dict(check.replays)
+    if check.compiler:
+        note += f" The C was built with {check.compiler}."
+    if raw := check.raw_rate:
+        replays[f"C on the raw samples, with dt_s = {raw.dt_s:g}"] = raw
+        note += f" The last line is of {raw.errors.rows:,} samples in {raw.errors.logs} logs."
     return Table(
         title="Replay of the test logs",
-        note=f"Each engine was given current, temperature and SOC, one row at a time.{built}",
-        columns=("Engine", "Largest difference from PyTorch, mV", "MAE, mV", "p95, mV"),
+        note=note,
+        columns=("Engine", *REPLAY_COLUMNS),
+        rows=tuple((engine, *_figures(replay)) for engine, replay in replays.items()),
+    )
+
+
+def _integer_replays(check: ExportCheck) -> Table | None:
+    if not check.integer:
+        return None
+    return Table(
+        title="Integer variants",
+        note="Their layers equal the integer reference bit for bit on every test row. They are "
+        "another model than the float one, so the limit above does not hold for them.",
+        columns=("Weights", "Constants, B", *REPLAY_COLUMNS),
+        rows=tuple(
+            (format, f"{replay.constant_bytes:,}", *_figures(replay))
+            for format, replay in check.integer.items()
+        ),
+    )
+
+
+def _figures(replay: Replay) -> tuple[str, ...]:
+    errors = replay.errors
+    return f"{replay.largest_difference_mv:.4f}", f"{errors.mae_mv:.2f}", f"{errors.p95_mv:.1f}"
+
+
+def _costs(targets: TargetCheck, period_s: float) -> Table:
+    notes = [load_note(targets.device, period_s)] if targets.costs else ["None was emulated."]
+    return Table(
+        title="Cost on emulated controllers",
+        note=" ".join([*notes, *targets.notes]),
+        columns=("Target, variant and entry", *COST_COLUMNS) if targets.costs else (),
         rows=tuple(
             (
-                engine,
-                f"{replay.largest_difference_mv:.4f}",
-                f"{replay.errors.mae_mv:.2f}",
-                f"{replay.errors.p95_mv:.1f}",
+                f"{cost.target} {cost.variant} {cost.entry}",
+                *(f(cost) for f in COST_COLUMNS.values()),
             )
-            for engine, replay in check.replays.items()
+            for cost in targets.costs
+        ),
+    )
+
+
+def _target_replays(targets: TargetCheck) -> Table | None:
+    if not targets.replays:
+        return None
+    verdicts = {True: "yes", False: "NO", None: "the host has no FMA"}
+    return Table(
+        title="Replay on emulated controllers",
+        note=f"Built with {' and '.join(dict.fromkeys(one.compiler for one in targets.replays))}.",
+        columns=("Target and variant", "Test rows", REPLAY_COLUMNS[0], "Same bits as the host"),
+        rows=tuple(
+            (
+                f"{one.target} {one.variant}",
+                f"{one.rows:,}",
+                f"{one.largest_difference_mv:.4f}",
+                verdicts[one.same_bits_as_host],
+            )
+            for one in targets.replays
         ),
     )
 

@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 from cellsmith import __version__
+from cellsmith.cli.bench import bench
 from cellsmith.cli.exits import clean_exit
 from cellsmith.cli.inspect import inspect
+from cellsmith.cli.pil import pil
 from cellsmith.cli.predict import predict
 from cellsmith.cli.train import train
 
@@ -17,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (inspect, train, predict):
+for command in (inspect, train, predict, bench, pil):
     app.command()(command)
 
 

@@ -1,6 +1,9 @@
 """What one entry point costs on one emulated target."""
 
+from collections.abc import Callable
+
 from cellsmith.common.records import Record
+from cellsmith.embedded.settings import DeviceSettings
 
 
 class Cost(Record):
@@ -17,3 +20,28 @@ class Cost(Record):
     mean_load_percent: float
     peak_load_percent: float  # Of a task's slot, with the whole pack stepped in it.
     spread_peak_load_percent: float | None  # The same with `step_slice` over a period's ticks.
+
+
+# How each figure is headed and written, wherever costs are shown.
+COST_COLUMNS: dict[str, Callable[[Cost], str]] = {
+    "Instructions a cell": lambda cost: f"{cost.instructions_per_cell:,.0f}",
+    "Constants, B": lambda cost: f"{cost.constant_bytes:,}",
+    "Code, B": lambda cost: f"{cost.code_bytes:,}",
+    "Flash, B": lambda cost: f"{cost.code_bytes + cost.constant_bytes:,}",
+    "Stack, B": lambda cost: f"{cost.stack_bytes:,}",
+    "State a cell, B": lambda cost: f"{cost.state_bytes:,}",
+    "Mean load, %": lambda cost: f"{cost.mean_load_percent:.2f}",
+    "Peak load, %": lambda cost: f"{cost.peak_load_percent:.2f}",
+    "Peak if spread, %": lambda cost: (
+        "" if cost.spread_peak_load_percent is None else f"{cost.spread_peak_load_percent:.2f}"
+    ),
+}
+
+
+def load_note(device: DeviceSettings, period_s: float) -> str:
+    return (
+        f"Counts are emulated instructions, not cycles. Loads are for {device.cells:,} cells at "
+        f"{device.rate_hz or 1 / period_s:g} Hz, on {device.clock_mhz:g} MHz at an assumed "
+        f"{device.cycles_per_instruction:g} cycles an instruction. The peak is the share of one "
+        f"slot of a {device.task_hz:g} Hz task, with the whole pack in it or spread by step_slice."
+    )

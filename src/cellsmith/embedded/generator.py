@@ -16,6 +16,7 @@ from cellsmith.embedded.layout import (
     integer_blocks,
     unrolling,
 )
+from cellsmith.embedded.pil.firmware import firmware_files
 from cellsmith.embedded.rendering import render
 from cellsmith.embedded.selftest import known_vectors
 from cellsmith.models.voltage import VoltageModel
@@ -45,6 +46,7 @@ def generate_c(
         ),
         "MISRA.md": render("MISRA.md", name),
         "example/main.c": render("example/main.c", name, **shared),
+        **firmware_files(name),
         "CMakeLists.txt": render("example/CMakeLists.txt", name, variants=list(variants)[1:]),
     }
 
@@ -72,7 +74,7 @@ def _shared_values(model: VoltageModel) -> dict[str, Any]:
 
 def _float_values(model: VoltageModel, compact: bool) -> dict[str, Any]:
     layers = {name: Layer(name, rows) for name, rows in model.net.layers().items()}
-    tables = model.constants()
+    tables: dict[str, NDArray[Any]] = model.constants()
     for layer in layers.values():
         tables |= {layer.name: layer.rows.astype(np.float32)} if compact else layer.blocked()
     # With one layer there is too little to share for a block of cells to be worth gathering.

@@ -18,6 +18,10 @@ HOW_TO_GET_A_COMPILER = (
 TIME_LIMIT_S = 600
 
 
+class CompileError(CellsmithError):
+    """The compiler ran, and refused the source or the flags."""
+
+
 @dataclass(frozen=True)
 class Compiler:
     command: tuple[str, ...]
@@ -34,7 +38,7 @@ class Compiler:
         except (OSError, subprocess.TimeoutExpired) as error:
             raise CellsmithError(f"{self.command[0]} could not be run: {error}") from error
         if done.returncode:
-            raise CellsmithError(
+            raise CompileError(
                 f"The C did not compile with `{shlex.join(command)}`:\n{done.stderr[:3000]}"
             )
         return done.stdout

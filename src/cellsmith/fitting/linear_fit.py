@@ -7,7 +7,7 @@ from cellsmith.models.linear import Linear
 
 # Many features are nearly alike. Without a ridge their weights grow huge and cancel, which
 # float32 cannot follow.
-RIDGE = 1e-4
+RIDGE = 1e-3
 
 
 @torch.no_grad()

@@ -10,6 +10,9 @@ from cellsmith.bundle.assembly import bundle_files
 from cellsmith.bundle.check import ExportCheck, check_code
 from cellsmith.bundle.code import code_files
 from cellsmith.bundle.description import describe_export
+from cellsmith.bundle.target_check import TargetCheck, check_targets
+from cellsmith.embedded.integer import IntegerNet
+from cellsmith.embedded.integer_model import integer_nets
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import choose
@@ -22,6 +25,8 @@ from cellsmith.scoring.verdict import verdict
 logger = logging.getLogger(__name__)
 
 Files = Mapping[str, bytes]
+Tables = Mapping[str, pd.DataFrame]
+IntegerNets = Mapping[str, IntegerNet]
 
 
 def choose_model(
@@ -32,19 +37,45 @@ def choose_model(
     return scores.model_copy(update={"exported": exported, "budget_bytes": budget_bytes})
 
 
-def generate_code(fitted: Mapping[str, Fitted], scores: Scores, name: str) -> Files:
-    return code_files(fitted[scores.exported].model, name)
+def quantise_model(
+    fitted: Mapping[str, Fitted], scores: Scores, tables: Tables, campaign: Campaign
+) -> IntegerNets:
+    training = (tables[log] for log in campaign.split.train)
+    return integer_nets(fitted[scores.exported].model, training)
+
+
+def generate_code(
+    fitted: Mapping[str, Fitted], scores: Scores, integer: IntegerNets, name: str
+) -> Files:
+    return code_files(fitted[scores.exported].model, name, integer)
 
 
 def replay_test_logs(
     fitted: Mapping[str, Fitted],
     scores: Scores,
     code: Files,
-    logs: Mapping[str, pd.DataFrame],
+    logs: Tables,
     name: str,
+    integer: IntegerNets,
+    samples: Tables,
 ) -> ExportCheck:
     test = {log: logs[log] for log in scores.models[scores.exported].by_log}
-    return check_code(fitted[scores.exported].model, code, name, test)
+    return check_code(fitted[scores.exported].model, code, name, test, integer, samples)
+
+
+def emulate_targets(
+    fitted: Mapping[str, Fitted],
+    scores: Scores,
+    code: Files,
+    logs: Tables,
+    name: str,
+    settings: ExportSettings,
+) -> TargetCheck:
+    test = {log: logs[log] for log in scores.models[scores.exported].by_log}
+    check = check_targets(fitted[scores.exported].model, code, name, test, settings)
+    for note in check.notes:
+        logger.info("%s", note)
+    return check
 
 
 def assemble_bundle(
@@ -52,23 +83,26 @@ def assemble_bundle(
     scores: Scores,
     code: Files,
     check: ExportCheck,
-    predictions: Mapping[str, pd.DataFrame],
+    targets: TargetCheck,
+    predictions: Tables,
     campaign: Campaign,
     quality: pd.DataFrame,
     anchors: pd.DataFrame,
-    settings: ExportSettings,
 ) -> Files:
-    section = describe_export(check, settings.cells)
+    section = describe_export(check, targets, campaign.basis.period_s)
     plots = draw_plots(scores, fitted, predictions, traced=[scores.exported])
     report = render_report(scores, plots, campaign, quality, anchors, section)
     logger.info("%s%s", " ".join(verdict(scores)), " The logs are simulated." * campaign.simulated)
     logger.log(logging.INFO if check.c_checked else logging.WARNING, "%s", section.summary)
-    return bundle_files(fitted[scores.exported].model, code, check, scores, report, campaign)
+    return bundle_files(
+        fitted[scores.exported].model, code, check, targets, scores, report, campaign
+    )
 
 
 def create_pipeline() -> Pipeline:
     chosen = ["models", "export_scores"]
-    evidence = ["export_check", "predictions", "campaign", "data_quality", "soc_anchors"]
+    replayed = [*chosen, "code", "resampled_logs", "params:name"]
+    evidence = ["predictions", "campaign", "data_quality", "soc_anchors"]
     return Pipeline(
         [
             Node(
@@ -77,16 +111,33 @@ def create_pipeline() -> Pipeline:
                 "export_scores",
                 name="choose_model",
             ),
-            Node(generate_code, [*chosen, "params:name"], "code", name="generate_code"),
+            Node(
+                quantise_model,
+                [*chosen, "feature_tables", "campaign"],
+                "integer_nets",
+                name="quantise_model",
+            ),
+            Node(
+                generate_code,
+                [*chosen, "integer_nets", "params:name"],
+                "code",
+                name="generate_code",
+            ),
             Node(
                 replay_test_logs,
-                [*chosen, "code", "resampled_logs", "params:name"],
+                [*replayed, "integer_nets", "logs"],
                 "export_check",
                 name="replay_test_logs",
             ),
             Node(
+                emulate_targets,
+                [*replayed, "params:export"],
+                "target_check",
+                name="emulate_targets",
+            ),
+            Node(
                 assemble_bundle,
-                [*chosen, "code", *evidence, "params:export"],
+                [*chosen, "code", "export_check", "target_check", *evidence],
                 "bundle",
                 name="assemble_bundle",
             ),

@@ -19,6 +19,7 @@ from cellsmith.common.files import write_files
 
 if TYPE_CHECKING:
     from cellsmith.bundle.check import ExportCheck
+    from cellsmith.bundle.target_check import TargetCheck
     from cellsmith.fitting.campaign import Campaign
     from cellsmith.fitting.fit import Fitted
     from cellsmith.scoring.scores import ModelScore, Scores
@@ -99,6 +100,20 @@ class TrackingHooks:
         sizes = check.footprint.model_dump(exclude_none=True, exclude={"constant_bytes"})
         largest_mv = max(replay.largest_difference_mv for replay in check.replays.values())
         mlflow.log_metrics({**sizes, "export_difference_mv": largest_mv})
+        others = {**check.integer, "raw_rate": check.raw_rate}
+        mlflow.log_metrics(
+            {f"{key}_mae_mv": one.errors.mae_mv for key, one in others.items() if one}
+        )
+
+    def _track_target_check(self, check: "TargetCheck") -> None:
+        mlflow.log_metrics(
+            {
+                f"emulated/{cost.target}/{cost.variant}/{cost.entry}/{key}": value
+                for cost in check.costs
+                for key, value in cost
+                if isinstance(value, int | float)
+            }
+        )
 
     def _track_bundle(self, files: Mapping[str, bytes]) -> None:
         from cellsmith.pipelines.pyfunc import register_bundle

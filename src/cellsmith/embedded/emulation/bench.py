@@ -1,9 +1,9 @@
 """What a model costs on each target: instructions, memory and the share of a processor."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
@@ -35,20 +35,20 @@ def bench(
     costs = []
     for target in targets:
         with build_for(target, c_folder, name, variant) as build:
-            costs += [_cost(build, entry, spec, device, variant) for entry in ("step", "step_pack")]
+            costs += costs_of(build, spec, device)
     return costs
 
 
-def _cost(
-    build: Build,
-    entry: Literal["step", "step_pack"],
-    spec: ModelSpec,
-    device: DeviceSettings,
-    variant: str,
-) -> Cost:
+def costs_of(build: Build, spec: ModelSpec, device: DeviceSettings) -> list[Cost]:
+    return [_cost(build, entry, spec, device) for entry in ("step", "step_pack")]
+
+
+def _cost(build: Build, entry: str, spec: ModelSpec, device: DeviceSettings) -> Cost:
     name, state_bytes = build.name, build.state_bytes()
     image = build.image(f"{name}_{entry}", f"{name}_init")
     rate_hz = device.rate_hz or 1 / spec.period_s
+    # A task that is slower than the model does several steps in a slot.
+    slots_hz = device.task_hz * math.ceil(rate_hz / device.task_hz - 1e-9)
     if entry == "step":
         calls, cells_a_call = _steps(Machine(image, True), name, spec, state_bytes), 1
     else:
@@ -57,7 +57,7 @@ def _cost(
         )
         pack = _Pack(machine, name, spec, state_bytes, device.cells)
         calls, cells_a_call = [pack.step() for _ in range(PACK_STEPS)], device.cells
-        ticks = max(int(device.task_hz / rate_hz), 1)
+        ticks = min(max(int(device.task_hz / rate_hz + 1e-9), 1), device.cells)
         slot_instructions = max(pack.step_slice(tick, ticks).total() for tick in range(ticks))
     profile = sum(calls, Profile())
     mean = profile.total() / (len(calls) * cells_a_call)
@@ -66,7 +66,7 @@ def _cost(
     return Cost(
         target=build.target.name,
         entry=entry,
-        variant=variant or "fast",
+        variant=build.variant or "fast",
         instructions_per_cell=round(mean, 1),
         worst_instructions_per_cell=round(worst, 1),
         profile={f: round(n / (len(calls) * cells_a_call), 1) for f, n in profile.most_common()},
@@ -75,9 +75,9 @@ def _cost(
         stack_bytes=build.stack_bytes(f"{name}_{entry}"),
         state_bytes=state_bytes,
         mean_load_percent=round(percent_s * mean * device.cells * rate_hz, 4),
-        peak_load_percent=round(percent_s * worst * device.cells * device.task_hz, 4),
+        peak_load_percent=round(percent_s * worst * device.cells * slots_hz, 4),
         spread_peak_load_percent=(
-            None if entry == "step" else round(percent_s * slot_instructions * device.task_hz, 4)
+            None if entry == "step" else round(percent_s * slot_instructions * slots_hz, 4)
         ),
     )
 

@@ -23,6 +23,7 @@ ROWS_AT_ONCE = 20_000
 class Build:
     target: Target
     name: str
+    variant: str
     objects: tuple[Path, ...]
     call_graph: str
 
@@ -70,4 +71,4 @@ def build_for(
         target.compiler.run([*options, "-fcallgraph-info=su", source, "-o", "model.o"], folder)
         target.compiler.run([*options, "main.c", "-o", "main.o"], folder)
         objects = (folder / "model.o", folder / "main.o")
-        yield Build(target, name, objects, (folder / "model.ci").read_text())
+        yield Build(target, name, variant, objects, (folder / "model.ci").read_text())

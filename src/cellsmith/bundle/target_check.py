@@ -1,0 +1,93 @@
+"""Runs the exported C on each emulated controller, for its answers and its cost."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.bundle.manifest import C_FOLDER
+from cellsmith.bundle.replay import TOLERANCE_MV, ReplayedLogs, c_on_disk
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.records import Record
+from cellsmith.embedded.cost import Cost
+from cellsmith.embedded.emulation.targets import available_targets, what_to_install
+from cellsmith.embedded.host import host_program
+from cellsmith.embedded.integer import WEIGHT_TYPES
+from cellsmith.embedded.settings import ExportSettings
+from cellsmith.embedded.toolchain import CompileError, host_compiler, host_fma_flags
+from cellsmith.models.voltage import VoltageModel
+
+
+class TargetReplay(Record):
+    target: str
+    variant: str
+    compiler: str
+    rows: int
+    largest_difference_mv: float  # From PyTorch.
+    same_bits_as_host: bool | None  # None on a host that cannot fuse multiply-adds.
+
+
+class TargetCheck(Record):
+    device: ExportSettings
+    replays: tuple[TargetReplay, ...] = ()
+    costs: tuple[Cost, ...] = ()
+    notes: tuple[str, ...] = ()  # Why a target is missing, and what to do about it.
+
+
+def check_targets(
+    model: VoltageModel,
+    code: Mapping[str, bytes],
+    name: str,
+    logs: Mapping[str, pd.DataFrame],
+    settings: ExportSettings,
+) -> TargetCheck:
+    """The fast C on every target that is installed, and the other variants on the first."""
+    if not settings.emulate:
+        return TargetCheck(device=settings, notes=("export.emulate is off.",))
+    notes = [advice] if (advice := what_to_install()) else []
+    if not (targets := available_targets()):
+        return TargetCheck(device=settings, notes=tuple(notes))
+    from cellsmith.embedded.emulation.bench import costs_of
+    from cellsmith.embedded.emulation.build import build_for
+
+    each = math.ceil(settings.emulated_rows / len(logs)) if settings.emulated_rows else None
+    test = ReplayedLogs.of(model, {log: rows.iloc[:each] for log, rows in logs.items()})
+    others = [v for v in ("compact", *WEIGHT_TYPES) if f"{C_FOLDER}/{v}/{name}.c" in code]
+    replays, costs = [], []
+    with c_on_disk(code) as folder:
+        host_v = {v: _host_answers(folder, name, v, test.records) for v in ("", *others)}
+        for target, variant in [*((t, "") for t in targets), *((targets[0], v) for v in others)]:
+            try:
+                with build_for(target, folder, name, variant) as build:
+                    answer_v = build.replay(test.records).voltage_v
+                    costs += costs_of(build, model.spec, settings)
+            except CompileError as error:
+                notes.append(f"{target.name} was not emulated; it needs GCC 10 or later. {error}")
+                continue
+            limit_mv = math.inf if variant in WEIGHT_TYPES else TOLERANCE_MV
+            replay = test.judge(f"C on {target.name}", answer_v, limit_mv)
+            reference_v = host_v[variant]
+            replays.append(
+                TargetReplay(
+                    target=target.name,
+                    variant=variant or "fast",
+                    compiler=target.compiler.version(),
+                    rows=len(answer_v),
+                    largest_difference_mv=replay.largest_difference_mv,
+                    same_bits_as_host=(
+                        None if reference_v is None else np.array_equal(answer_v, reference_v)
+                    ),
+                )
+            )
+    return TargetCheck(
+        device=settings, replays=tuple(replays), costs=tuple(costs), notes=tuple(notes)
+    )
+
+
+def _host_answers(folder: Path, name: str, variant: str, records: FloatArray) -> FloatArray | None:
+    if (compiler := host_compiler()) is None or host_fma_flags() is None:
+        return None
+    with host_program(compiler, folder, name, variant) as program:
+        return program.replay(records).voltage_v

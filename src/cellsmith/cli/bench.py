@@ -1,0 +1,82 @@
+"""`cellsmith bench`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from pydantic import ValidationError
+
+from cellsmith.cli.exits import printable, tell
+from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.embedded.cost import COST_COLUMNS, Cost, load_note
+from cellsmith.embedded.settings import DeviceSettings
+
+USUAL = DeviceSettings()
+
+
+def bench(
+    bundle: Annotated[Path, typer.Argument(help="A trained bundle.")],
+    as_json: Annotated[
+        bool, typer.Option("--json", help="One JSON object a target and entry point.")
+    ] = False,
+    target: Annotated[
+        list[str] | None,
+        typer.Option(help="cortex-m7, cortex-m4f or powerpc; may be repeated. Default: all."),
+    ] = None,
+    variant: Literal["fast", "compact", "int16", "int8"] = "fast",
+    cells: Annotated[int, typer.Option(help="In the pack.")] = USUAL.cells,
+    rate_hz: Annotated[
+        float | None, typer.Option(help="Steps of each cell a second. Default: the model's.")
+    ] = None,
+    task_hz: Annotated[float, typer.Option(help="Of the task that does them.")] = USUAL.task_hz,
+    clock_mhz: float = USUAL.clock_mhz,
+    cycles_per_instruction: float = USUAL.cycles_per_instruction,
+) -> None:
+    """Count the instructions, memory and CPU load of a bundle's C on emulated controllers."""
+    from cellsmith.bundle.engines import c_folder
+    from cellsmith.bundle.storage import open_bundle
+    from cellsmith.embedded.emulation.targets import (
+        available_targets,
+        target_named,
+        what_to_install,
+    )
+
+    try:
+        device = DeviceSettings(
+            cells=cells,
+            rate_hz=rate_hz,
+            task_hz=task_hz,
+            clock_mhz=clock_mhz,
+            cycles_per_instruction=cycles_per_instruction,
+        )
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"--{str(first['loc'][0]).replace('_', '-')}: {first['msg']}.") from None
+    opened, subfolder = open_bundle(bundle), variant.replace("fast", "")
+    folder, manifest = c_folder(opened), opened.manifest
+    if not (folder / subfolder / f"{manifest.name}.c").is_file():
+        raise InputError(f"{bundle}: it has no {variant} C. Only FFNNs and gated circuits have.")
+    targets = [target_named(name) for name in target] if target else available_targets()
+    if not targets or not set(targets) <= set(available_targets()):
+        raise CellsmithError(str(what_to_install()))
+    if not target and (advice := what_to_install()):
+        tell(advice)
+
+    from cellsmith.embedded.emulation.bench import bench as run_bench
+
+    costs = run_bench(folder, manifest.name, manifest.model, targets, device, subfolder)
+    if as_json:
+        print(*(cost.model_dump_json() for cost in costs), sep="\n")
+    else:
+        print(printable(_as_text(costs, load_note(device, manifest.model.period_s))))
+
+
+def _as_text(costs: list[Cost], note: str) -> str:
+    rows = [["", *(cost.target for cost in costs)], ["", *(cost.entry for cost in costs)]]
+    rows += [[title, *map(show, costs)] for title, show in COST_COLUMNS.items()]
+    rows += [[""], ["Instructions a cell, by function"]]
+    for function in dict.fromkeys(name for cost in costs for name in cost.profile):
+        counts = (cost.profile.get(function) for cost in costs)
+        rows.append([f"  {function}", *("" if n is None else f"{n:,.1f}" for n in counts)])
+    lines = (f"{row[0]:<24}{''.join(f'{cell:>12}' for cell in row[1:])}".rstrip() for row in rows)
+    return "\n".join([*lines, "", note])
