@@ -55,7 +55,7 @@ def _integer_replays(check: ExportCheck) -> Table | None:
     return Table(
         title="Integer variants",
         note="Their layers equal the integer reference bit for bit on every test row. They are "
-        "another model than the float one, so the limit above does not hold for them.",
+        "another model than the float one, so the limit of 0.05 mV does not hold for them.",
         columns=("Weights", "Constants, B", *REPLAY_COLUMNS),
         rows=tuple(
             (format, f"{replay.constant_bytes:,}", *_figures(replay))

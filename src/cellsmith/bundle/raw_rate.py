@@ -11,8 +11,8 @@ from cellsmith.logs.charge import counted_charge_ah
 from cellsmith.models.voltage import SHORTEST_STEP_S, VoltageModel
 from cellsmith.signals.resampling import EDGE_TOLERANCE_S
 
-# A log counts as steady if its samples, one usual interval each, fill its time this closely.
-STEADY_WITHIN = 0.05
+# A log that is mostly pauses between bursts has no rate to speak of.
+MOST_STEPS_A_SAMPLE = 5
 
 
 class RawRateReplay(Replay):
@@ -33,7 +33,7 @@ def replay_raw_samples(
         return None
     dt_s = float(intervals_s.mode().iloc[0])
     raw = {
-        log: _with_soc(samples[log], logs[log], spec.capacity_ah)
+        log: _held(_with_soc(samples[log], logs[log], spec.capacity_ah), dt_s)
         for log in intervals_s.index[intervals_s == dt_s]
     }
     faster = VoltageModel(spec.model_copy(update={"period_s": dt_s}), model.net)
@@ -44,8 +44,18 @@ def replay_raw_samples(
 
 def _steady_interval_s(samples: pd.DataFrame) -> float:
     intervals_s = samples.groupby("segment")["time_s"].diff()
-    usual_s = float(f"{intervals_s.median():.2g}")
-    return usual_s if abs(intervals_s.mean() - usual_s) <= STEADY_WITHIN * usual_s else np.nan
+    # A logger's jitter moves the median, but not the mean of the intervals around it.
+    median_s = intervals_s.median()
+    usual_s = float(f"{intervals_s[intervals_s.between(median_s / 2, 1.5 * median_s)].mean():.2g}")
+    return usual_s if intervals_s.mean() <= MOST_STEPS_A_SAMPLE * usual_s else np.nan
+
+
+def _held(samples: pd.DataFrame, dt_s: float) -> pd.DataFrame:
+    """Where the logger paused, the last sample is repeated, with no voltage to be scored on."""
+    lasts_s = -samples.groupby("segment")["time_s"].diff(-1).fillna(0.0)
+    steps = np.maximum(np.round(lasts_s / dt_s), 1).astype(int)
+    held = samples.loc[samples.index.repeat(steps)]
+    return held.assign(voltage_v=held["voltage_v"].mask(held.index.duplicated())).reset_index()
 
 
 def _with_soc(samples: pd.DataFrame, rows: pd.DataFrame, capacity_ah: float) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from cellsmith.common.arrays import FloatArray
 from cellsmith.models.graph import Value
 from cellsmith.models.gru_steps import GruSteps
-from cellsmith.models.recurrent import Recurrent
+from cellsmith.models.recurrent import Recurrent, TanhFit
 from cellsmith.models.spec import ModelSpec
 
 # Reset, update and candidate. The candidate's recalled part also takes the reset gate's half.
@@ -16,6 +16,12 @@ RECALLED_FACTORS = (0.5, 0.5, 0.5)
 
 class Gru(Recurrent):
     family = "gru"
+    # Within 1e-7. A unit that is held for hours adds up its update gate's error over that time.
+    tanh = TanhFit(
+        8.5,
+        (1.0, 0.13412508, 0.0035331545, 2.1236963e-05, 1.425027e-08),
+        (1.0, 0.46745834, 0.026019419, 0.00033474492, 8.137248e-07),
+    )
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec, nn.GRU)

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.models.graph import Value
-from cellsmith.models.recurrent import TANH_SCALE, Recurrent
+from cellsmith.models.recurrent import Recurrent, TanhFit
 from cellsmith.models.spec import ModelSpec
 
 GATE_FACTORS = (0.5, 0.5, 1.0, 0.5)  # Input, forget, candidate and output.
@@ -14,6 +14,11 @@ GATE_FACTORS = (0.5, 0.5, 1.0, 0.5)  # Input, forget, candidate and output.
 
 class Lstm(Recurrent):
     family = "lstm"
+    tanh = TanhFit(  # Within 1e-6.
+        7.05,
+        (0.9999954557, 0.1229566624, 0.002271182329, 3.9026351e-06),
+        (1.0, 0.4562744194, 0.02104508265, 0.0001417204897),
+    )
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec, nn.LSTM)
@@ -37,7 +42,7 @@ class Lstm(Recurrent):
         return layers
 
     def constants(self) -> dict[str, FloatArray]:
-        return {**super().constants(), "memory_scale": np.array([TANH_SCALE / 2])}
+        return {**super().constants(), "memory_scale": np.array([self.tanh.scale / 2])}
 
     def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
         join = features.graph.join

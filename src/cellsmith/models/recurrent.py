@@ -1,11 +1,13 @@
 """What the LSTM and the GRU share.
 
 The C has no libm, so it takes tanh as a ratio of polynomials, and a sigmoid as
-`(1 + tanh(x / 2)) / 2`. Its tanh takes `TANH_SCALE · x`, the one scale at which both polynomials
+`(1 + tanh(x / 2)) / 2`. Its tanh takes `scale · x`, the one scale at which both polynomials
 lead with 1, which saves two multiplications. That scale and the halves are folded into the weights.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -17,11 +19,26 @@ from cellsmith.models.layers import Scaling, as_array, as_layer
 from cellsmith.models.net import Net
 from cellsmith.models.spec import ModelSpec, Shape
 
-# tanh(x) ≈ x · P(x²) / Q(x²) for |x| up to the limit: a minimax fit, lowest power first.
-TANH_LIMIT = 7.05
-TANH_NUMERATOR = (0.9999954557, 0.1229566624, 0.002271182329, 3.9026351e-06)
-TANH_DENOMINATOR = (1, 0.4562744194, 0.02104508265, 0.0001417204897)
-TANH_SCALE = TANH_NUMERATOR[-1] / TANH_DENOMINATOR[-1]
+
+@dataclass(frozen=True)
+class TanhFit:
+    """tanh(x) ≈ x · P(x²) / Q(x²) for |x| up to the limit: a minimax fit, lowest power first."""
+
+    limit: float
+    numerator: tuple[float, ...]
+    denominator: tuple[float, ...]
+
+    @property
+    def scale(self) -> float:
+        return self.numerator[-1] / self.denominator[-1]
+
+    def constants(self) -> dict[str, FloatArray]:
+        powers = self.scale ** (2 * np.arange(len(self.numerator) - 1, 0, -1))
+        return {
+            "tanh_limit": np.array([-self.limit, self.limit]) * self.scale,
+            "tanh_numerator": powers * self.numerator[:-1] / self.numerator[-1],
+            "tanh_denominator": powers * self.denominator[:-1] / self.denominator[-1],
+        }
 
 
 class Recurrent(Net):
@@ -30,6 +47,7 @@ class Recurrent(Net):
     default_features = "lean"
     shape_rule = "the number of units, such as [14]"
     shape_lengths = (1,)
+    tanh: ClassVar[TanhFit]
 
     def __init__(self, spec: ModelSpec, layer: type[nn.LSTM] | type[nn.GRU]) -> None:
         super().__init__(spec)
@@ -60,17 +78,12 @@ class Recurrent(Net):
         return np.hstack([self.scaling.folded_into(layer[:, :split]), layer[:, split:]])
 
     def constants(self) -> dict[str, FloatArray]:
-        powers = TANH_SCALE ** np.array([6, 4, 2])
-        return {
-            "tanh_limit": np.array([-TANH_LIMIT, TANH_LIMIT]) * TANH_SCALE,
-            "tanh_numerator": powers * TANH_NUMERATOR[:-1] / TANH_NUMERATOR[-1],
-            "tanh_denominator": powers * TANH_DENOMINATOR[:-1] / TANH_DENOMINATOR[-1],
-        }
+        return self.tanh.constants()
 
     def by_unit(self, layer: FloatArray, factors: tuple[float, ...]) -> FloatArray:
         """The layer with each unit's gates side by side, and scaled for the C's tanh."""
         gates = layer.reshape(len(factors), self.units, -1) * np.reshape(factors, (-1, 1, 1))
-        return TANH_SCALE * gates.transpose(1, 0, 2).reshape(layer.shape)
+        return self.tanh.scale * gates.transpose(1, 0, 2).reshape(layer.shape)
 
     def split_gates(self, values: Value, count: int) -> list[Value]:
         return [values.columns(range(i * self.units, (i + 1) * self.units)) for i in range(count)]
