@@ -1,6 +1,7 @@
 """A checked log, and the record of what was done to it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import pandas as pd
@@ -37,6 +38,11 @@ class Log:
     format: str
     samples: pd.DataFrame
     findings: tuple[Finding, ...]
+    # What was understood, in words: for "time", "voltage" and so on the column and its unit, and
+    # for "sign" what positive current does in the file.
+    understood: Mapping[str, str] = field(default_factory=dict)
+    # Of a pack: volts, with a column for each cell and the rows of `samples`.
+    cell_voltages: pd.DataFrame | None = None
 
 
 class UnreadableError(InputError):

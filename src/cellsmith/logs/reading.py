@@ -2,17 +2,22 @@
 
 from pathlib import Path
 
-from cellsmith.logs.checks import check
+from cellsmith.common.locations import Location
+from cellsmith.logs.cleaning import Reading, clean
 from cellsmith.logs.containers import open_table
 from cellsmith.logs.formats import recognise
-from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S, split_at_gaps
+from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
 from cellsmith.logs.log import Log, UnreadableError
-from cellsmith.logs.repairs import repair
+from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.values import read_values
 
 
 def read_log(
-    path: Path, *, max_interval_s: float = DEFAULT_MAX_INTERVAL_S, use_voltage: bool = True
+    path: Location,
+    *,
+    max_interval_s: float = DEFAULT_MAX_INTERVAL_S,
+    use_voltage: bool = True,
+    options: ReadOptions | None = None,
 ) -> Log:
     """Read, repair and check one file, or raise `UnreadableError` with its name.
 
@@ -20,7 +25,9 @@ def read_log(
     need not have any.
     """
     try:
-        return _read(path, max_interval_s, ignored=() if use_voltage else ("voltage_v",))
+        options = options or ReadOptions()
+        reading = _read(path, options, ignored=() if use_voltage else ("voltage_v",))
+        return clean(reading, max_interval_s, options)
     except UnreadableError as error:
         raise UnreadableError(f"{path}: {error}") from error
     except Exception as error:  # A damaged file can fail a parser in any way, and is just one file.
@@ -30,10 +37,8 @@ def read_log(
         ) from error
 
 
-def _read(path: Path, max_interval_s: float, ignored: tuple[str, ...]) -> Log:
-    table = open_table(path, ignored)
+def _read(path: Location, options: ReadOptions, ignored: tuple[str, ...]) -> Reading:
+    table = open_table(Path(path), ignored)
     known = recognise(list(table.frame.columns), ignored)
     samples, unread = read_values(table, known, ignored)
-    samples, repairs = repair(samples)
-    samples, gaps = split_at_gaps(samples, max_interval_s)
-    return Log(known.name, samples, (*table.findings, *unread, *repairs, *gaps, *check(samples)))
+    return Reading(known.name, samples, (*table.findings, *unread))

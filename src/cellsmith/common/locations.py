@@ -1,0 +1,45 @@
+"""Files on this machine, or wherever fsspec can reach: `s3://bucket/logs` is a location too."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from cellsmith.common.errors import InputError
+
+Location = str | Path
+
+
+def is_url(location: Location) -> bool:
+    return (
+        isinstance(location, str) and re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", location) is not None
+    )
+
+
+def filesystem_of(location: Location) -> tuple[Any, str]:
+    """fsspec's file system, and the path in it. A local name is never read as a chain of URLs."""
+    import fsspec
+
+    if not is_url(location):
+        return fsspec.filesystem("file"), Path(location).expanduser().absolute().as_posix()
+    try:
+        return fsspec.core.url_to_fs(location)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"{location}: this kind of address cannot be opened. {error}") from error
+
+
+def joined(folder: Location, name: str) -> str:
+    return f"{str(folder).rstrip('/')}/{name}" if is_url(folder) else str(Path(folder, name))
+
+
+@contextmanager
+def opened(location: Location) -> Iterator[IO[bytes]]:
+    """For reading only, and seekable. Raises `OSError`."""
+    if is_url(location):
+        filesystem, path = filesystem_of(location)
+        with filesystem.open(path, "rb") as file:
+            yield file
+    else:
+        with Path(location).open("rb") as file:
+            yield file
