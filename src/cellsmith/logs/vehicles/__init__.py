@@ -8,7 +8,7 @@ from collections.abc import Collection
 from cellsmith.logs.cleaning import Reading
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.vehicles.kinds import kind_of
+from cellsmith.logs.vehicles.kinds import Kind, kind_of
 
 
 def is_vehicle_log(head: bytes) -> bool:
@@ -18,4 +18,15 @@ def is_vehicle_log(head: bytes) -> bool:
 
 def read_vehicle_log(content: bytes, options: ReadOptions, ignored: Collection[str]) -> Reading:
     """A row for each sample of the current, with the other signals held forward to it."""
-    raise UnreadableError(f"it is a {kind_of(content)} log. Export its signals as CSV.")
+    # Every file is asked whether it is a vehicle's, and only those that are pay for the rest.
+    from cellsmith.logs.vehicles.assembling import assembled
+    from cellsmith.logs.vehicles.can_logs import read_can_log
+    from cellsmith.logs.vehicles.mdf import opened_mdf
+
+    kind = kind_of(content)
+    if kind is None:
+        raise UnreadableError("it is neither an MDF file nor a CAN log. Export it again as one.")
+    if kind is Kind.MDF:
+        with opened_mdf(content, options) as recording:
+            return assembled(recording, options, ignored)
+    return assembled(read_can_log(content, kind, options.dbc), options, ignored)

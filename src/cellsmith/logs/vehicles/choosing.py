@@ -1,0 +1,157 @@
+"""Which signals are the battery's. Where that is not plain, the user is asked."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+from cellsmith.common.errors import suggest
+from cellsmith.logs.log import UnreadableError
+from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.vehicles import names
+from cellsmith.logs.vehicles.recording import Signal, listed
+
+_WITH_UNIT = re.compile(r"(.+?)\s*[\[(]([^\d\[\]()]+)[\])]")
+
+
+def current(signals: Sequence[Signal], options: ReadOptions) -> Signal:
+    if "current" in options.columns:
+        return _one("current", _named(signals, options.columns["current"], "current"))
+    found = [signal for signal in signals if names.is_current(signal)]
+    if len(found) > 1:
+        found = [signal for signal in found if len(signal.load().time_s)] or found
+    if not found:
+        raise UnreadableError(
+            f"no signal is plainly the battery's current. {offer('current', signals)}"
+        )
+    return _one("current", found)
+
+
+def beside(chosen: Signal, signals: Sequence[Signal]) -> list[Signal]:
+    """The signals, without the copies that other buses have of those on the chosen one's."""
+    here = {(signal.source, signal.name) for signal in signals if signal.bus == chosen.bus}
+    return [s for s in signals if s.bus == chosen.bus or (s.source, s.name) not in here]
+
+
+def cells(signals: Sequence[Signal], options: ReadOptions) -> list[Signal]:
+    if options.cell_columns is not None:
+        found = _named(signals, options.cell_columns, "voltage")
+    else:
+        found = [signal for signal in signals if names.is_cell_voltage(signal)]
+        if not _is_one_set(found):
+            if "voltage" in options.columns:
+                return []
+            raise UnreadableError(
+                f"more than one set of signals could be the cell voltages: {_patterns(found)}. "
+                "Name one with --cell-columns PATTERN, or a signal with --column voltage=SIGNAL."
+            )
+    return sorted(found, key=names.natural_order)
+
+
+def cell(cells: Sequence[Signal], name: str) -> Signal:
+    found = _matching(cells, name)
+    if len(found) != 1:
+        choices = listed([signal.label for signal in cells]) or "none; see --cell-columns"
+        raise UnreadableError(
+            f"--cell {name} does not name one of its cells, which are: {choices}."
+        )
+    return found[0]
+
+
+def voltage(
+    signals: Sequence[Signal], options: ReadOptions, is_of_one_cell: Callable[[Signal], bool]
+) -> Signal:
+    """The one that the user names, or that of a log with no voltage for each cell."""
+    if "voltage" in options.columns:
+        return _one("voltage", _named(signals, options.columns["voltage"], "voltage"))
+    plain = [signal for signal in signals if names.is_voltage(signal)]
+    found = [signal for signal in plain if is_of_one_cell(signal)]
+    if not found:
+        cause = (
+            f"it has no cell voltages, and {plain[0].label} is not one cell's voltage"
+            if plain
+            else "no signal is plainly a cell's voltage"
+        )
+        raise UnreadableError(
+            f"{cause}. {offer('voltage', signals)} For a voltage a cell, use --cell-columns."
+        )
+    chosen = _one("voltage", found)
+    for other in signals:
+        if other.source == chosen.source and names.is_cell_index(other):
+            raise UnreadableError(
+                f"{chosen.label} seems to take turns among the cells that {other.label} counts. "
+                "Describe it as multiplexed in the DBC or, if it is one cell's, name it with "
+                f"--column voltage={chosen.label}."
+            )
+    return chosen
+
+
+def temperatures(signals: Sequence[Signal], options: ReadOptions) -> list[Signal]:
+    """The sensors whose mean is the temperature. There may be none."""
+    if "temperature" in options.columns:
+        found = _named(signals, options.columns["temperature"], "temperature")
+        return sorted(found, key=names.natural_order)
+    found = [signal for signal in signals if names.is_temperature(signal)]
+    found = [signal for signal in found if names.is_numbered(signal)] or found
+    found = [signal for signal in found if names.is_of_cells(signal)] or found
+    if not _is_one_set(found) or (len(found) > 1 and not names.is_numbered(found[0])):
+        raise UnreadableError(
+            f"more than one signal could be the battery's temperature: {_patterns(found)}. Name "
+            "one, or a pattern for the mean of several, with --column temperature=SIGNAL."
+        )
+    extremes = [signal for signal in signals if names.is_extreme_temperature(signal)]
+    return sorted(found or (extremes if len(extremes) == 2 else []), key=names.natural_order)
+
+
+def offer(quantity: str, signals: Sequence[Signal]) -> str:
+    likely = [signal for signal in signals if names.might_be(quantity, signal)]
+    return (
+        f"{'The candidates are' if likely else 'Its signals are'}: "
+        f"{_described(likely or signals) or 'none'}. Name one with --column {quantity}=SIGNAL."
+    )
+
+
+def _one(quantity: str, found: Sequence[Signal]) -> Signal:
+    if len(found) > 1:
+        raise UnreadableError(
+            f"more than one signal could be the {quantity}: {_described(found)}. "
+            f"Name one with --column {quantity}=SIGNAL."
+        )
+    return found[0]
+
+
+def _is_one_set(found: Sequence[Signal]) -> bool:
+    """Modules may each send a `Cell1`, but a name in two channel groups is one signal twice."""
+    places = {(s.name, None if s.bus is None else s.source) for s in found}
+    return len(places) == len(found) and len(set(map(names.family, found))) <= 1
+
+
+def _named(signals: Sequence[Signal], wanted: str, quantity: str) -> list[Signal]:
+    """The signals that a name or a pattern means. A unit after it replaces theirs."""
+    found = _matching(signals, wanted)
+    if not found and (parts := _WITH_UNIT.fullmatch(wanted)):
+        found = [replace(signal, unit=parts[2]) for signal in _matching(signals, parts[1])]
+    if not found:
+        likely = [signal.label for signal in signals if names.might_be(quantity, signal)]
+        choices = (likely or [signal.label for signal in signals])[:200]
+        raise UnreadableError(f"it has no signal '{wanted}'. {suggest(wanted, choices)}")
+    return found
+
+
+def _matching(signals: Sequence[Signal], wanted: str) -> list[Signal]:
+    # Brackets stand for themselves: an array's elements are `CellVoltage[3]`.
+    pattern = wanted.lower().replace("[", "[[]")
+    return [signal for signal in signals if wanted in signal.spellings] or [
+        signal
+        for signal in signals
+        if any(fnmatchcase(spelling.lower(), pattern) for spelling in signal.spellings)
+    ]
+
+
+def _described(signals: Sequence[Signal]) -> str:
+    return listed([f"{s.label} [{s.unit}]" if s.unit else s.label for s in signals])
+
+
+def _patterns(signals: Sequence[Signal]) -> str:
+    patterns = (s.label.removesuffix(s.name) + names.family(s) for s in signals)
+    return listed(list(dict.fromkeys(patterns)))
