@@ -58,3 +58,13 @@ def test_power_lost_in_the_last_frame_costs_only_that_frame(read_vehicle):
     content = as_a_logger_leaves_it(drive())
     for lost_bytes in (3, 11, 13, 20):
         assert len(read_vehicle(content[:-lost_bytes]).samples) == 199
+
+
+def test_an_offset_that_points_nowhere_costs_only_its_frame(read_vehicle):
+    content = bytearray(as_a_logger_leaves_it(drive()))
+    content[-21:-13] = (10**12).to_bytes(8, "little")
+    reading = read_vehicle(bytes(content))
+    assert len(reading.samples) == 199
+    assert "1 frame" in said(reading, "damaged frames")
+    content[60] |= 0x40  # The logger says that it has not written the offsets.
+    assert_is_the_drive(read_vehicle(bytes(content)))

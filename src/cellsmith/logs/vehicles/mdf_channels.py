@@ -17,6 +17,8 @@ from cellsmith.logs.vehicles.mdf_blocks import damaged
 from cellsmith.logs.vehicles.recording import MAX_DISORDER_S, Series, Signal
 
 _TIME_SYNC = 1
+_PLAIN, _VARIABLE_LENGTH = 0, 1  # Channel types of MDF 4.
+_UNSIGNED = 0
 # asammdf hands a conversion's formula to evaluators that run far more than arithmetic.
 _ARITHMETIC = re.compile(
     r"(?:[\d\s.+\-/(),^]|\*(?!\*\s*[\d(][\d.()\s]*\*\*)|(?<=[\d.])e"
@@ -47,7 +49,11 @@ class Channels:
             seen: Counter[str] = Counter()
             for index, channel in enumerate(self.mdf.groups[group].channels):
                 composed = self.mdf.groups[group].channel_dependencies[index]
-                if index == self.mdf.masters_db.get(group) or composed:
+                if (
+                    index == self.mdf.masters_db.get(group)
+                    or composed
+                    or self.is_variable(group, index)
+                ):
                     continue
                 seen[channel.name] += 1
                 again = f"#{seen[channel.name]}" if seen[channel.name] > 1 else ""
@@ -71,6 +77,8 @@ class Channels:
     def samples(self, group: int, index: int, raw: bool = False) -> tuple[Any, Any]:
         """A channel's samples, and its invalidation bits or None."""
         channel = self.mdf.groups[group].channels[index]
+        if self.is_variable(group, index) or self.mdf.groups[group].channel_dependencies[index]:
+            raise damaged(f"{channel.name} is not a plain value")
         _check_formulas(channel.conversion, channel.name)
         _check_place(channel, self.mdf.groups[group])
         with as_damage(channel.name):
@@ -81,6 +89,21 @@ class Channels:
         if len(samples) != len(self.time_s(group)):
             raise damaged(f"{channel.name} has not one value for each time")
         return samples, invalid
+
+    def is_variable(self, group: int, index: int) -> bool:
+        channel = self.mdf.groups[group].channels[index]
+        return self.mdf.version >= "4" and channel.channel_type == _VARIABLE_LENGTH
+
+    def variable_data(self, group: int, index: int) -> tuple[Any, bytes]:
+        """The offsets in a channel of variable length, and the bytes that they point into.
+
+        asammdf's compiled code follows such offsets unchecked, and crashes on a wrong one.
+        """
+        channel = self.mdf.groups[group].channels[index]
+        with as_damage(channel.name):
+            data = self.mdf._mdf._load_signal_data(group=self.mdf.groups[group], index=index)
+        channel.channel_type, channel.data_type = _PLAIN, _UNSIGNED
+        return self.samples(group, index, raw=True)[0], data
 
     def _series(self, group: int, index: int) -> Series:
         samples, invalid = self.samples(group, index)
