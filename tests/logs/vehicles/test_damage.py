@@ -33,6 +33,7 @@ def test_an_mdf_file_may_neither_loop_nor_claim_what_it_lacks(refused):
     content = mdf_of(measured_groups())
     assert "loop" in refused(with_number(content, b"##DG", 24, content.index(b"##DG")))
     assert "lacks some" in refused(with_number(content, b"##CG", 80, 10**11))
+    assert "wrong length" in refused(with_number(content, b"##CG", 8, 134))
     packed = mdf_of(measured_groups(), compression=1)
     assert "unpack to more than" in refused(with_number(packed, b"##DZ", 32, 10**11))
     assert "do not unpack" in refused(with_number(packed, b"##DZ", 32, 10))

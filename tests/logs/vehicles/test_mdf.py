@@ -1,3 +1,4 @@
+import asammdf
 import numpy as np
 import pytest
 
@@ -28,10 +29,13 @@ def test_channel_groups_are_read_as_physical_values(read_vehicle, version, compr
     np.testing.assert_allclose(reading.samples.clock_s - START_S, TIME_S, atol=1e-5)
 
 
-def test_an_invalidated_sample_is_empty(read_vehicle):
+@pytest.mark.parametrize("fragment_bytes", [500, 2**20])
+def test_an_invalidated_sample_is_empty(read_vehicle, monkeypatch, fragment_bytes):
+    monkeypatch.setitem(asammdf.blocks.options.GLOBAL_OPTIONS, "read_fragment_size", fragment_bytes)
     voltage = signal("CellVoltage", "V", 3.7, invalidation_bits=ROWS % 7 == 3)
     reading = read_vehicle(mdf_of([[CURRENT, voltage]]))
     np.testing.assert_array_equal(reading.samples.voltage_v.isna(), ROWS % 7 == 3)
+    np.testing.assert_array_equal(reading.samples.current_a, CURRENT_A)
 
 
 def test_a_value_that_converts_to_text_is_empty(read_vehicle):

@@ -15,13 +15,16 @@ from cellsmith.logs.vehicles.decoding import decoded
 from cellsmith.logs.vehicles.kinds import Kind
 from cellsmith.logs.vehicles.libraries import quietly, required
 from cellsmith.logs.vehicles.limits import check_signal_count
-from cellsmith.logs.vehicles.mdf_blocks import check_blocks, damaged, is_unfinalised
+from cellsmith.logs.vehicles.mdf_blocks import (
+    VARIABLE_LENGTH_GROUP,
+    check_blocks,
+    damaged,
+    is_unfinalised,
+)
 from cellsmith.logs.vehicles.mdf_channels import Channels, as_damage
 from cellsmith.logs.vehicles.mdf_frames import frame_kind, logged_frames
 from cellsmith.logs.vehicles.names import is_current, might_be
 from cellsmith.logs.vehicles.recording import Recording, Runs
-
-_VARIABLE_LENGTH = 1  # A group's flag: its two byte counts then make up one total.
 
 
 @contextmanager
@@ -54,7 +57,7 @@ def _check_sizes(mdf: Any, data_bytes: int, file_bytes: int) -> None:
     check_signal_count(sum(len(group.channels) for group in mdf.groups))
     for number, group in enumerate(mdf.groups):
         record = group.channel_group
-        if not group.channels or getattr(record, "flags", 0) & _VARIABLE_LENGTH:
+        if not group.channels or getattr(record, "flags", 0) & VARIABLE_LENGTH_GROUP:
             continue
         size = record.samples_byte_nr + getattr(record, "invalidation_bytes_nr", 0)
         if mdf.version >= "4":

@@ -8,9 +8,11 @@ from collections.abc import Mapping
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.vehicles.limits import check_signal_count, check_unpacked
 
+VARIABLE_LENGTH_GROUP = 1  # A group's flag: its two byte counts then make up one total.
 _HEADER_ADDRESS = 64
 _BLOCK = struct.Struct("<4s4xQQ")  # Kind, length, number of links.
 _PACKED = struct.Struct("<2xB5xQQ")  # Method, unpacked size, packed size.
+_GROUP = struct.Struct("<16xH6xLL")  # Flags, a record's data bytes and invalidation bytes.
 _DEFLATE_METHODS = (0, 1)
 _UNFINALISED_FLAGS = slice(60, 62)
 _OPEN_LAST_BLOCK, _OPEN_LAST_LIST = 0x04, 0x10
@@ -78,6 +80,8 @@ def _check_version_4(content: bytes) -> int:
             start = fields + _PACKED.size
             if method in _DEFLATE_METHODS and not _inflates_to(content, start, packed_size, size):
                 raise damaged(f"the data at byte {address:,} do not unpack")
+        elif kind == b"##CG":
+            _check_group(content, address, fields)
         elif kind == b"##CA":  # asammdf makes a channel of each element of an array.
             (dimensions,) = struct.unpack_from("<2xH", content, fields)
             channels += math.prod(struct.unpack_from(f"<{dimensions}Q", content, fields + 16))
@@ -89,6 +93,16 @@ def _check_version_4(content: bytes) -> int:
                 "which cannot be recovered here. Finalise it with the logger's own tool."
             )
     return unpacked_bytes
+
+
+def _check_group(content: bytes, address: int, fields: int) -> None:
+    """asammdf tells a group's layout by its length, and sets aside room for its records."""
+    _, length, links = _BLOCK.unpack_from(content, address)
+    if links not in (6, 7) or address + length != fields + _GROUP.size:
+        raise damaged(f"the channel group at byte {address:,} has a wrong length")
+    flags, data_bytes, invalidation_bytes = _GROUP.unpack_from(content, fields)
+    if not flags & VARIABLE_LENGTH_GROUP:
+        check_unpacked(data_bytes + invalidation_bytes, len(content))
 
 
 def _linked_blocks(content: bytes, open_ended: bool) -> dict[int, tuple[bytes, tuple[int, ...]]]:

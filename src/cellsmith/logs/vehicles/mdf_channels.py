@@ -42,6 +42,7 @@ class Channels:
     def __init__(self, mdf: Any) -> None:
         self.mdf = mdf
         self._times: dict[int, FloatArray] = {}
+        self._kept: dict[int, list[Any]] = {}
 
     def signals(self, groups: list[int]) -> list[Signal]:
         signals, sources = [], self._source_names()
@@ -75,7 +76,7 @@ class Channels:
         return self._times[group]
 
     def samples(self, group: int, index: int, raw: bool = False) -> tuple[Any, Any]:
-        """A channel's samples, and its invalidation bits or None."""
+        """A channel's samples, and its invalidation bits."""
         channel = self.mdf.groups[group].channels[index]
         if self.is_variable(group, index) or self.mdf.groups[group].channel_dependencies[index]:
             raise damaged(f"{channel.name} is not a plain value")
@@ -83,9 +84,17 @@ class Channels:
         _check_place(channel, self.mdf.groups[group])
         with as_damage(channel.name):
             # With `samples_only`, asammdf also opens no attachment that the file points to.
-            samples, invalid = self.mdf.get(
-                group=group, index=index, samples_only=True, raw=raw, ignore_invalidation_bits=True
+            get = partial(self.mdf.get, samples_only=True, raw=True, ignore_invalidation_bits=True)
+            parts = [get(group=group, index=index, data=part) for part in self._records(group)]
+            samples = np.concatenate([values for values, _ in parts])
+            invalid = np.concatenate(
+                [
+                    np.zeros(len(values), bool) if bits is None else np.asarray(bits)
+                    for values, bits in parts
+                ]
             )
+            if channel.conversion and not raw:
+                samples = channel.conversion.convert(samples)
         if len(samples) != len(self.time_s(group)):
             raise damaged(f"{channel.name} has not one value for each time")
         return samples, invalid
@@ -105,11 +114,21 @@ class Channels:
         channel.channel_type, channel.data_type = _PLAIN, _UNSIGNED
         return self.samples(group, index, raw=True)[0], data
 
+    def _records(self, group: int) -> list[Any]:
+        """The last group's records are kept, or each of a hundred cells would unpack them anew."""
+        if self.mdf.version < "4":  # Nothing is packed, so asammdf may read them itself.
+            return [None]
+        if group not in self._kept:
+            self._kept = {group: []}
+            for part in self.mdf._mdf._load_data(self.mdf.groups[group]):
+                part.data = bytes(part.data)  # asammdf fills the same buffer again.
+                self._kept[group].append(part)
+        return self._kept[group]
+
     def _series(self, group: int, index: int) -> Series:
         samples, invalid = self.samples(group, index)
         time_s, values = self.time_s(group), _numbers(samples)
-        if invalid is not None:
-            values[np.asarray(invalid, bool)] = np.nan
+        values[np.asarray(invalid, bool)] = np.nan
         channel = self.mdf.groups[group].channels[index]
         if self.mdf.version >= "4" and channel.flags & 1:  # "All values are invalid".
             values[:] = np.nan
