@@ -1,8 +1,10 @@
 _work_dir: ${runtime_params:work_dir,${globals:work_dir}}
+_tables_dir: ${runtime_params:tables_dir,${globals:tables_dir,${_work_dir}}}
 
 logs:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/01_logs/samples
+  tables: ${_tables_dir}/01_logs/samples
   metadata: { kedro-viz: { layer: logs } }
 
 log_files:
@@ -18,6 +20,7 @@ data_quality:
 periodic_logs:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/02_resampled/periodic
+  tables: ${_tables_dir}/02_resampled/periodic
   metadata: { kedro-viz: { layer: resampled } }
 
 split:
@@ -29,6 +32,7 @@ split:
 resampled_logs:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/02_resampled/with_soc
+  tables: ${_tables_dir}/02_resampled/with_soc
   metadata: { kedro-viz: { layer: resampled } }
 
 soc_anchors:
@@ -45,6 +49,7 @@ campaign:
 feature_tables:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/03_features
+  tables: ${_tables_dir}/03_features
   metadata: { kedro-viz: { layer: features } }
 
 models:
@@ -55,6 +60,7 @@ models:
 predictions:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/05_scores/predictions
+  tables: ${_tables_dir}/05_scores/predictions
   metadata: { kedro-viz: { layer: scores } }
 
 scores:

@@ -1,14 +1,22 @@
 # Override these with `--params key=value,group.key=value`, or in conf/local/parameters.yml.
 
-data_dir: data/demo_logs # Every file below this folder is read.
+data_dir: data/demo_logs # Every file below this folder is read. It may be an fsspec address.
 capacity_ah: null # What SOC is counted over. null: the deepest discharge in the training logs.
 initial_soc: null # Where logs start that open under load with no other anchor. null: it is fitted.
 budget_bytes: 5120 # For every constant in the C.
 model: null # The candidate to export. null: the best on validation within the budget.
 name: cell # Of the C files and symbols.
 
-ingestion:
+compute: # Where the work on each log is done. By default on threads of this process.
+  threads: null # null: two.
+  workers: 0 # Local Dask processes.
+  scheduler: null # Or a Dask scheduler's address, such as tcp://10.0.0.5:8786.
+  timeout_s: 60
+
+ingestion: # docs/formats.md has the options for files that are not understood as they are.
   max_interval_s: 900 # A longer pause is always a gap.
+  columns: {} # Such as {current: "I_batt [mA]"}.
+  by_file: {} # Options by file pattern, such as {"*OCV*": {interval_s: 5}}.
 
 split: # Patterns of file names. Where test or validation has none, `share` of the logs is drawn.
   test: []

@@ -2,11 +2,11 @@
 
 from omegaconf.resolvers import oc
 
-from cellsmith.pipelines.hooks import CheckHooks, MlflowHooks
+from cellsmith.pipelines.hooks import CheckHooks, ComputeHooks, MlflowHooks
 from cellsmith.pipelines.tracking import TrackingHooks
 
 # Hooks are called last first. MlflowHooks is the plugin's own, extended.
-HOOKS = (TrackingHooks(), MlflowHooks(), CheckHooks())
+HOOKS = (TrackingHooks(), MlflowHooks(), ComputeHooks(), CheckHooks())
 DISABLE_HOOKS_FOR_PLUGINS = ("kedro-mlflow", "kedro_mlflow", "kedro-telemetry", "kedro-viz")
 
 CONFIG_LOADER_ARGS = {

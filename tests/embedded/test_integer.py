@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellsmith.embedded.generator import integer_constant_bytes
-from cellsmith.embedded.host import host_program, run_integer_layers
+from cellsmith.embedded.host import host_program, integer_probe
 from cellsmith.embedded.integer import quantise
 from cellsmith.embedded.integer_model import predict_in_integers
 from embedded.c_models import records_of, toy_integer_nets, write_c
@@ -27,8 +27,8 @@ def test_the_c_equals_the_reference_bit_for_bit(c_compiler, tmp_path, format, fa
     expected = net.run(features)
     compiler = type(c_compiler)((*c_compiler.command, *SANITISED))
     folder = write_c(model, tmp_path)
-    outputs = run_integer_layers(compiler, folder, "cell", format, features, expected.shape[1])
-    np.testing.assert_array_equal(outputs, expected)
+    with integer_probe(compiler, folder, "cell", format) as probe:
+        np.testing.assert_array_equal(probe.run(features, expected.shape[1]), expected)
 
 
 @pytest.mark.parametrize(("format", "most_mv"), [("int16", 0.05), ("int8", 2.0)])

@@ -74,7 +74,9 @@ def test_two_models_link_into_one_cpp_program(tmp_path):
 def test_cmake_builds_the_example_and_runs_it(tmp_path, variant):
     require_programs("cmake", "make", "gcc")
     folder = write_c(toy_model("gated"), tmp_path / "c")
-    output_of("cmake", "-S", folder, "-B", "build", f"-DCELL_VARIANT={variant}", cwd=tmp_path)
+    output_of(
+        "cmake", "-S", folder / "cmake", "-B", "build", f"-DCELL_VARIANT={variant}", cwd=tmp_path
+    )
     output_of("cmake", "--build", "build", cwd=tmp_path)
     assert "100% tests passed" in output_of("ctest", "--test-dir", "build", cwd=tmp_path)
 
@@ -97,7 +99,9 @@ def cppcheck_findings(folder, source, *options):
 @pytest.mark.parametrize(("family", "variant"), BUILDS)
 def test_cppcheck_finds_only_the_listed_misra_deviations(tmp_path, family, variant):
     folder = write_c(toy_model(family, features=(*BANK, "soc_diff")), tmp_path)
-    listed = re.findall(r"^\| Rule ([\d.]+) ", (folder / "MISRA.md").read_text(), re.MULTILINE)
+    listed = re.findall(
+        r"^\| Rule ([\d.]+) ", (folder / "misra/MISRA.md").read_text(), re.MULTILINE
+    )
     for options in (CORTEX_M7, ["-DCELLSMITH_PLAIN_C"]):
         found = cppcheck_findings(folder, f"{variant}/cell.c", *options)
         assert found <= {f"misra-c2012-{rule}" for rule in listed}

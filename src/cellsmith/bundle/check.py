@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.bundle.manifest import ONNX
-from cellsmith.bundle.onnx_engine import run_onnx
+from cellsmith.bundle.onnx_engine import run_onnx_by_log
 from cellsmith.bundle.raw_rate import RawRateReplay, replay_raw_samples
 from cellsmith.bundle.replay import TOLERANCE_MV, Replay, ReplayedLogs, c_on_disk, mismatch
 from cellsmith.common.records import Record
 from cellsmith.embedded.footprint import Footprint, host_footprint
 from cellsmith.embedded.generator import integer_constant_bytes
-from cellsmith.embedded.host import PLAIN_C, host_program, run_integer_layers
+from cellsmith.embedded.host import PLAIN_C, host_program, integer_probe
 from cellsmith.embedded.integer import IntegerNet
 from cellsmith.embedded.toolchain import Compiler, host_compiler
 from cellsmith.models.voltage import VoltageModel
 
 # Each build of the C that is checked: its subfolder, and its flags if not the best for the host.
 C_BUILDS = {"C": ("", None), "C, plain C99": ("", PLAIN_C), "C, compact": ("compact", None)}
+ROWS_AT_ONCE = 100_000
 
 
 class IntegerReplay(Replay):
@@ -57,14 +58,14 @@ def check_code(
     `samples` has the logs as they were before resampling.
     """
     test, compiler = ReplayedLogs.of(model, logs), host_compiler()
-    onnx_v = run_onnx(code[ONNX], model.spec, list(test.logs.values()))
+    onnx_v = run_onnx_by_log(code[ONNX], model.spec, test.logs.values())
     replays, integer_replays, raw_rate = {"ONNX": test.judge("ONNX", onnx_v)}, {}, None
     with c_on_disk(code) as folder:
         footprint = host_footprint(model, compiler, folder, name)
         if compiler is not None:
             for build, (variant, flags) in C_BUILDS.items():
                 with host_program(compiler, folder, name, variant, flags) as program:
-                    replays[build] = test.judge(build, program.replay(test.records).voltage_v)
+                    replays[build] = test.judge(build, test.answers_v(program.replay))
                     if build == "C" and samples is not None:
                         raw_rate = replay_raw_samples(model, program, logs, samples)
             for format, net in (integer or {}).items():
@@ -72,7 +73,7 @@ def check_code(
                 integer_replays[format] = replay
     return ExportCheck(
         name=name,
-        rows=len(test.records),
+        rows=test.rows,
         tolerance_mv=TOLERANCE_MV,
         replays=replays,
         integer=integer_replays,
@@ -91,11 +92,12 @@ def _replay_integers(
     folder: Path,
     name: str,
 ) -> IntegerReplay:
-    features = np.concatenate([model.features(rows) for rows in test.logs.values()])
-    expected = net.run(features)
-    outputs = run_integer_layers(compiler, folder, name, format, features, expected.shape[1])
-    if wrong := np.count_nonzero((outputs != expected).any(axis=1)):
-        raise mismatch(f"The {format} C differs from its reference in {wrong:,} rows.")
+    with integer_probe(compiler, folder, name, format) as probe:
+        for log, rows in test.logs.items():
+            for features in np.array_split(model.features(rows), len(rows) // ROWS_AT_ONCE + 1):
+                expected = net.run(features)
+                if not np.array_equal(probe.run(features, expected.shape[1]), expected):
+                    raise mismatch(f"The {format} C differs from its reference on {log}.")
     with host_program(compiler, folder, name, format) as program:
-        replay = test.judge(f"C, {format}", program.replay(test.records).voltage_v, math.inf)
+        replay = test.judge(f"C, {format}", test.answers_v(program.replay), math.inf)
     return IntegerReplay(**dict(replay), constant_bytes=integer_constant_bytes(model, net))

@@ -1,6 +1,6 @@
 """Steps a model's ONNX file through logs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import onnxruntime
@@ -9,6 +9,24 @@ import pandas as pd
 from cellsmith.common.arrays import FloatArray, equal_runs
 from cellsmith.models.spec import ModelSpec
 from cellsmith.signals.features import SIGNALS
+
+ROWS_SIDE_BY_SIDE = 4_000_000
+
+
+def run_onnx_by_log(
+    file: bytes, spec: ModelSpec, logs: Iterable[pd.DataFrame]
+) -> Iterator[FloatArray]:
+    """Each log's voltages, with as many logs run at once as memory allows."""
+    waiting = iter(logs)
+    while True:
+        group: list[pd.DataFrame] = []
+        for rows in waiting:
+            group.append(rows[[*spec.inputs, "segment"]].copy())
+            if sum(map(len, group)) >= ROWS_SIDE_BY_SIDE:
+                break
+        if not group:
+            return
+        yield from np.split(run_onnx(file, spec, group), np.cumsum(list(map(len, group)))[:-1])
 
 
 def run_onnx(file: bytes, spec: ModelSpec, logs: Sequence[pd.DataFrame]) -> FloatArray:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.bundle.replay import Replay, ReplayedLogs
+from cellsmith.common.lazy import LazyMap
 from cellsmith.embedded.host import HostProgram
 from cellsmith.logs.charge import counted_charge_ah
 from cellsmith.models.voltage import SHORTEST_STEP_S, VoltageModel
@@ -32,13 +33,13 @@ def replay_raw_samples(
     if model.net.state_size or intervals_s.empty:
         return None
     dt_s = float(intervals_s.mode().iloc[0])
-    raw = {
-        log: _held(_with_soc(samples[log], logs[log], spec.capacity_ah), dt_s)
-        for log in intervals_s.index[intervals_s == dt_s]
-    }
+    raw = LazyMap(
+        intervals_s.index[intervals_s == dt_s],
+        lambda log: _held(_with_soc(samples[log], logs[log], spec.capacity_ah), dt_s),
+    )
     faster = VoltageModel(spec.model_copy(update={"period_s": dt_s}), model.net)
     test = ReplayedLogs.of(faster, raw)
-    replay = test.judge(f"C at {dt_s:g} s", program.replay(test.records).voltage_v)
+    replay = test.judge(f"C at {dt_s:g} s", test.answers_v(program.replay))
     return RawRateReplay(**dict(replay), dt_s=dt_s)
 
 

@@ -1,22 +1,24 @@
 """Logs as an exported model is fed them, and the judgement of what it answers."""
 
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from cellsmith.bundle.manifest import C_FOLDER
 from cellsmith.bundle.prediction import refuse_impossible, with_possible_soc
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.files import write_files
+from cellsmith.common.lazy import LazyMap
 from cellsmith.common.records import Record
-from cellsmith.embedded.host import replay_records
+from cellsmith.embedded.host import Answers, replay_records
+from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel
+from cellsmith.partitions.tables import Tables
 from cellsmith.scoring.errors import Errors, summarise_errors
 from cellsmith.scoring.predictions import scored_rows
 
@@ -30,32 +32,45 @@ class Replay(Record):
 
 @dataclass(frozen=True)
 class ReplayedLogs:
-    """`records` and `expected_v` have the logs end to end."""
+    """Only PyTorch's answers are kept. The logs are read again for each engine."""
 
-    logs: Mapping[str, pd.DataFrame]
-    records: FloatArray
-    expected_v: FloatArray
+    spec: ModelSpec
+    logs: Tables
+    expected_v: list[FloatArray]
 
     @classmethod
-    def of(cls, model: VoltageModel, logs: Mapping[str, pd.DataFrame]) -> "ReplayedLogs":
+    def of(cls, model: VoltageModel, logs: Tables) -> "ReplayedLogs":
         spec = model.spec
-        logs = {log: with_possible_soc(rows, spec) for log, rows in logs.items()}
-        for log, rows in logs.items():
+        held = LazyMap(logs, lambda log: with_possible_soc(logs[log], spec))
+        expected_v = []
+        for log, rows in held.items():
             refuse_impossible(rows, spec, log, spec.inputs)
-        records = [
-            replay_records(spec.input_table(rows), rows["segment"].to_numpy(), spec.period_s)
-            for rows in logs.values()
-        ]
-        expected_v = [model.predict(rows) for rows in logs.values()]
-        return cls(logs, np.concatenate(records), np.concatenate(expected_v))
+            expected_v.append(model.predict(rows))
+        return cls(spec, held, expected_v)
 
-    def judge(self, engine: str, answer_v: FloatArray, limit_mv: float = TOLERANCE_MV) -> Replay:
+    @property
+    def rows(self) -> int:
+        return sum(map(len, self.expected_v))
+
+    def answers_v(self, replay: Callable[[FloatArray], Answers]) -> list[FloatArray]:
+        """What a build of the C gives for each log."""
+        spec = self.spec
+        return [
+            replay(
+                replay_records(spec.input_table(rows), rows["segment"].to_numpy(), spec.period_s)
+            ).voltage_v
+            for rows in self.logs.values()
+        ]
+
+    def judge(
+        self, engine: str, answers_v: Iterable[FloatArray], limit_mv: float = TOLERANCE_MV
+    ) -> Replay:
         """Raises if any answer is further from PyTorch than the limit."""
-        edges = np.cumsum([len(rows) for rows in self.logs.values()])[:-1]
-        difference_mv = MILLIVOLTS_PER_VOLT * np.abs(answer_v - self.expected_v)
-        parts = np.split(answer_v, edges), np.split(difference_mv, edges)
-        errors_mv = []
-        for (log, rows), voltage_v, off_mv in zip(self.logs.items(), *parts, strict=True):
+        errors_mv, largest_mv = [], 0.0
+        for (log, rows), voltage_v, expected_v in zip(
+            self.logs.items(), answers_v, self.expected_v, strict=True
+        ):
+            off_mv = MILLIVOLTS_PER_VOLT * np.abs(voltage_v - expected_v)
             # A refused sample is NaN, which `argmax` finds and the comparison fails.
             if not off_mv[worst := np.argmax(off_mv)] <= limit_mv:
                 raise mismatch(
@@ -64,7 +79,8 @@ class ReplayedLogs:
                 )
             error_v = (voltage_v - rows["voltage_v"].to_numpy())[scored_rows(rows)]
             errors_mv.append(MILLIVOLTS_PER_VOLT * error_v)
-        return Replay(largest_difference_mv=difference_mv.max(), errors=summarise_errors(errors_mv))
+            largest_mv = max(largest_mv, off_mv[worst])
+        return Replay(largest_difference_mv=largest_mv, errors=summarise_errors(errors_mv))
 
 
 def mismatch(finding: str) -> CellsmithError:

@@ -53,31 +53,35 @@ def check_targets(
     from cellsmith.embedded.emulation.build import build_for
 
     each = math.ceil(settings.emulated_rows / len(logs)) if settings.emulated_rows else None
-    test = ReplayedLogs.of(model, {log: rows.iloc[:each] for log, rows in logs.items()})
+    test = ReplayedLogs.of(
+        model, {log: rows.iloc[:each].copy() for log, rows in logs.items()} if each else logs
+    )
     others = [v for v in ("compact", *WEIGHT_TYPES) if f"{C_FOLDER}/{v}/{name}.c" in code]
     replays, costs = [], []
     with c_on_disk(code) as folder:
-        host_v = {v: _host_answers(folder, name, v, test.records) for v in ("", *others)}
+        host_v = {v: _host_answers(folder, name, v, test) for v in ("", *others)}
         for target, variant in [*((t, "") for t in targets), *((targets[0], v) for v in others)]:
             try:
                 with build_for(target, folder, name, variant) as build:
-                    answer_v = build.replay(test.records).voltage_v
+                    answers_v = test.answers_v(build.replay)
                     costs += costs_of(build, model.spec, settings)
             except CompileError as error:
                 notes.append(f"{target.name} was not emulated; it needs GCC 10 or later. {error}")
                 continue
             limit_mv = math.inf if variant in WEIGHT_TYPES else TOLERANCE_MV
-            replay = test.judge(f"C on {target.name}", answer_v, limit_mv)
+            replay = test.judge(f"C on {target.name}", answers_v, limit_mv)
             reference_v = host_v[variant]
             replays.append(
                 TargetReplay(
                     target=target.name,
                     variant=variant or "fast",
                     compiler=target.compiler.version(),
-                    rows=len(answer_v),
+                    rows=test.rows,
                     largest_difference_mv=replay.largest_difference_mv,
                     same_bits_as_host=(
-                        None if reference_v is None else np.array_equal(answer_v, reference_v)
+                        None
+                        if reference_v is None
+                        else all(map(np.array_equal, answers_v, reference_v))
                     ),
                 )
             )
@@ -86,8 +90,10 @@ def check_targets(
     )
 
 
-def _host_answers(folder: Path, name: str, variant: str, records: FloatArray) -> FloatArray | None:
+def _host_answers(
+    folder: Path, name: str, variant: str, test: ReplayedLogs
+) -> list[FloatArray] | None:
     if (compiler := host_compiler()) is None or host_fma_flags() is None:
         return None
     with host_program(compiler, folder, name, variant) as program:
-        return program.replay(records).voltage_v
+        return test.answers_v(program.replay)

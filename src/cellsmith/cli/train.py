@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 
 import typer
 
+from cellsmith.cli import read_options as reading
 from cellsmith.common.errors import InputError
 from cellsmith.pipelines import LOGGING_CONFIG
 
 
 def train(
-    folder: Annotated[Path, typer.Argument(help="The folder of logs, subfolders included.")],
+    folder: Annotated[str, typer.Argument(help="The folder of logs, subfolders included.")],
     out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The folder to write.")],
     target: Annotated[
         Literal["voltage", "soc", "health"], typer.Option(help="Only voltage is available.")
@@ -38,6 +39,16 @@ def train(
     settings: Annotated[
         Path | None, typer.Option(metavar="YAML", help="A file of any other parameters.")
     ] = None,
+    work_dir: Annotated[
+        Path | None, typer.Option(help="Keep the tables here, so that a rerun skips what is done.")
+    ] = None,
+    column: reading.Columns = None,
+    cell_columns: reading.CellColumns = None,
+    cell: reading.Cell = None,
+    positive_current: reading.PositiveCurrent = None,
+    interval_s: reading.IntervalS = None,
+    sheet: reading.Sheet = None,
+    dbc: reading.Dbc = None,
 ) -> None:
     """Train the candidates on a folder of logs, and export the best as checked C."""
     if target != "voltage":
@@ -47,11 +58,20 @@ def train(
     from cellsmith.pipelines.standalone import read_settings, run_training
 
     parameters = read_settings(settings) if settings else {}
-    split = parameters.get("split") or {}
-    if test and isinstance(split, dict):  # Anything else is refused with the other parameters.
-        parameters["split"] = {**split, "test": test}
+    options = reading.read_options(
+        column, cell_columns, cell, positive_current, interval_s, sheet, dbc
+    )
+    groups = {
+        "split": {"test": test} if test else {},
+        "ingestion": options.model_dump(mode="json", exclude_unset=True),
+    }
+    for group, values in groups.items():
+        # Anything but a group is refused with the other parameters.
+        if values and isinstance(from_file := parameters.get(group) or {}, dict):
+            parameters[group] = from_file | values
     given = {
-        "data_dir": str(folder),
+        "data_dir": folder,
+        "work_dir": work_dir and str(work_dir.absolute()),
         "bundle_dir": str(out.absolute()),
         "capacity_ah": capacity_ah,
         "initial_soc": initial_soc,

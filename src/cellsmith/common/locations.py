@@ -30,7 +30,11 @@ def filesystem_of(location: Location) -> tuple[Any, str]:
 
 
 def joined(folder: Location, name: str) -> str:
-    return f"{str(folder).rstrip('/')}/{name}" if is_url(folder) else str(Path(folder, name))
+    if not is_url(folder):
+        return str(Path(folder, name))
+    # In a chain such as zip://logs::s3://bucket/a.zip, the first link has the path.
+    first, link, rest = str(folder).partition("::")
+    return f"{first.removesuffix('/')}/{name}{link}{rest}"
 
 
 @contextmanager

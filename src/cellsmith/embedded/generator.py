@@ -44,10 +44,10 @@ def generate_c(
         f"selftest/{name}_selftest.c": render(
             "selftest/selftest.c", name, **known_vectors(model, integer or {})
         ),
-        "MISRA.md": render("MISRA.md", name),
+        "misra/MISRA.md": render("MISRA.md", name),
         "example/main.c": render("example/main.c", name, **shared),
         **firmware_files(name),
-        "CMakeLists.txt": render("example/CMakeLists.txt", name, variants=list(variants)[1:]),
+        "cmake/CMakeLists.txt": render("example/CMakeLists.txt", name, variants=list(variants)[1:]),
     }
 
 

@@ -3,7 +3,7 @@
 import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
@@ -87,13 +87,11 @@ def host_program(
         yield program
 
 
-def run_integer_layers(
-    compiler: Compiler, c_folder: Path, name: str, variant: str, features: FloatArray, outputs: int
-) -> FloatArray:
-    """What an integer variant's last layer gives for rows of features."""
-    main = render("harness/integer_probe.c", name, variant=variant)
-    with _built(compiler, main, c_folder, []) as program:
-        return program.run(features, outputs)
+def integer_probe(
+    compiler: Compiler, c_folder: Path, name: str, variant: str
+) -> AbstractContextManager[HostProgram]:
+    """A program that gives an integer variant's last layer for rows of features."""
+    return _built(compiler, render("harness/integer_probe.c", name, variant=variant), c_folder, [])
 
 
 @contextmanager

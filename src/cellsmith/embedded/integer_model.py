@@ -1,7 +1,5 @@
 """A whole model with its net in integers. Features and the OCV curve stay in floats."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 import torch
@@ -9,18 +7,22 @@ import torch
 from cellsmith.common.arrays import FloatArray
 from cellsmith.embedded.integer import WEIGHT_TYPES, IntegerNet, quantise
 from cellsmith.models.voltage import VoltageModel
+from cellsmith.partitions.tables import Tables, select
 
 MOST_CALIBRATION_ROWS = 100_000
 
 
-def integer_nets(model: VoltageModel, training: Iterable[pd.DataFrame]) -> dict[str, IntegerNet]:
+def integer_nets(model: VoltageModel, training: Tables) -> dict[str, IntegerNet]:
     """By format, scaled on the training logs' feature tables. Empty for a family that has none."""
     if not model.net.is_relu_chain:
         return {}
-    names = list(model.spec.features)
-    rows = np.concatenate([table.loc[table["dynamic_v"].notna(), names] for table in training])
-    extremes = np.r_[rows.argmin(axis=0), rows.argmax(axis=0)]
-    rows = np.r_[rows[:: len(rows) // MOST_CALIBRATION_ROWS + 1], rows[extremes]]
+    names, parts = list(model.spec.features), []
+    targets = select(training, columns=["dynamic_v"]).values()
+    stride = sum(table["dynamic_v"].count() for table in targets) // MOST_CALIBRATION_ROWS + 1
+    for table in select(training, columns=[*names, "dynamic_v"]).values():
+        if len(known := table.loc[table["dynamic_v"].notna(), names].to_numpy()):
+            parts += [known[::stride].copy(), known[np.r_[known.argmin(0), known.argmax(0)]]]
+    rows = np.concatenate(parts)
     return {format: quantise(model.net.layers(), rows, format) for format in WEIGHT_TYPES}
 
 

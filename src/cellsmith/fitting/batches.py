@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from itertools import count
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from torch.nn.functional import pad
 
 from cellsmith.common.arrays import equal_runs
 from cellsmith.models.net import Net
+
+PIECE_STEPS = 20_000  # Long enough that starting afresh in mid-log costs a net little.
 
 
 @dataclass(frozen=True)
@@ -23,24 +26,38 @@ class Run:
 
     def known(self) -> "Run":
         known = self.dynamic_v.isfinite()
-        return Run(self.features[known], self.dynamic_v[known])
+        return self if known.all() else Run(self.features[known], self.dynamic_v[known])
 
 
-def load_runs(tables: Iterable[pd.DataFrame], names: Sequence[str], in_order: bool) -> list[Run]:
-    """With `in_order` each segment whole, for a net with state; else one run of the known rows."""
-    runs = []
+def load_runs(
+    tables: Iterable[pd.DataFrame], names: Sequence[str], in_order: bool, stride: int = 1
+) -> list[Run]:
+    """With `in_order` each segment whole, for a net with state; else one run of the known rows.
+
+    A `stride` keeps one in that many: of rows, or with `in_order` of long pieces.
+    """
+    runs, pieces = [], count()
     for table in tables:
-        features = torch.tensor(np.ascontiguousarray(table[list(names)].to_numpy(np.float32)))
-        dynamic_v = torch.tensor(table["dynamic_v"].to_numpy())
-        for segment in equal_runs(table["segment"].to_numpy()):
-            run = Run(features[segment], dynamic_v[segment])
-            if run.dynamic_v.isfinite().any():
-                runs.append(run if in_order else run.known())
+        features, dynamic_v = table[list(names)].to_numpy(np.float32), table["dynamic_v"].to_numpy()
+        chosen: list[Any] = [np.flatnonzero(~np.isnan(dynamic_v))[::stride]]
+        if in_order:
+            chosen = [
+                slice(start, min(start + PIECE_STEPS, run.stop)) if stride > 1 else run
+                for run in equal_runs(table["segment"].to_numpy())
+                for start in range(run.start, run.stop, PIECE_STEPS if stride > 1 else run.stop)
+            ]
+            chosen = [rows for rows in chosen if not np.isnan(dynamic_v[rows]).all()]
+            chosen = [rows for rows in chosen if next(pieces) % stride == 0]
+        for rows in chosen:
+            kept = np.ascontiguousarray(features[rows])
+            runs.append(Run(torch.tensor(kept), torch.tensor(dynamic_v[rows])))
     return runs if in_order else [pooled(runs)]
 
 
 def pooled(runs: Sequence[Run]) -> Run:
     known = [run.known() for run in runs]
+    if len(known) == 1:
+        return known[0]
     return Run(torch.cat([r.features for r in known]), torch.cat([r.dynamic_v for r in known]))
 
 

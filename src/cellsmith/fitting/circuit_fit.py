@@ -56,14 +56,18 @@ class _Problem:
 
 
 def fit_circuit(
-    model: VoltageModel, train: Iterable[pd.DataFrame], validation: Iterable[pd.DataFrame]
+    model: VoltageModel,
+    train: Iterable[pd.DataFrame],
+    validation: Iterable[pd.DataFrame],
+    train_stride: int = 1,
+    validation_stride: int = 1,
 ) -> VoltageModel:
     """Search on the training rows, and choose the tables' stiffness on the validation rows."""
     spec, net = model.spec, model.net
     assert isinstance(net, Circuit)
     pairs = [Feature("current_a", False, seconds) for seconds in TIME_CONSTANTS_S]
     hystereses = [hysteresis(spec.capacity_ah, share) for share in HYSTERESIS_SHARES]
-    rows = _known_rows(train, [*pairs, *hystereses], spec)
+    rows = _known_rows(train, [*pairs, *hystereses], spec, train_stride)
     # The search needs only the tables' outline, and is far quicker with few entries.
     outline = Grid(
         *(np.linspace(k[0], k[-1], min(len(k), 6)) for k in (net.grid.soc, net.grid.temperature_c))
@@ -72,7 +76,9 @@ def fit_circuit(
     terms = _search(sample, [net.features[term] for term in net.terms], pairs, hystereses)
 
     training = _Problem(_thinned(rows, FIT_ROWS), net.grid, spec.capacity_ah)
-    validating = _Problem(_known_rows(validation, terms[1:], spec), net.grid, spec.capacity_ah)
+    validating = _Problem(
+        _known_rows(validation, terms[1:], spec, validation_stride), net.grid, spec.capacity_ah
+    )
     solutions = [training.solve(terms, stiffness, rounds=4) for stiffness in STIFFNESSES]
     solution = min(solutions, key=lambda solution: validating.error_v(terms, solution))
     names = [f.name for f in (*(f for f in net.features if f.signal in HELD_SIGNALS), *terms)]
@@ -111,13 +117,13 @@ def _thinned(rows: pd.DataFrame, most_rows: int) -> pd.DataFrame:
 
 
 def _known_rows(
-    tables: Iterable[pd.DataFrame], filters: list[Feature], basis: Basis
+    tables: Iterable[pd.DataFrame], filters: list[Feature], basis: Basis, stride: int
 ) -> pd.DataFrame:
     parts = []
     for table in tables:
         filtered = feature_table(table, filters, basis.ranges, basis.period_s)
-        known = table["dynamic_v"].notna().to_numpy()
-        rows = table[known].reindex(columns=[*SIGNALS, "dynamic_v"])
+        known = np.flatnonzero(table["dynamic_v"].notna())[::stride]
+        rows = table.reindex(columns=[*SIGNALS, "dynamic_v"]).take(known)
         parts.append(
             rows.assign(**dict(zip((f.name for f in filters), filtered[known].T, strict=True)))
         )

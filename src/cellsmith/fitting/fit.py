@@ -1,8 +1,9 @@
 """Fits one candidate, by the method that suits its family."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import torch
 from threadpoolctl import threadpool_limits
@@ -19,8 +20,19 @@ from cellsmith.models.circuit import Circuit
 from cellsmith.models.linear import Linear
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel
+from cellsmith.partitions.tables import Tables, select
+from cellsmith.signals.features import SIGNALS
 
 LEAST_ROWS = {"training": 10, "validation": 1}
+MOST_NUMBERS = 40_000_000  # Of training rows in memory, at four bytes each.
+MOST_VALIDATION_ROWS = 600_000  # That each epoch is judged on.
+CIRCUIT_NUMBERS_A_ROW = 50  # Its search tries many filters.
+
+
+@dataclass(frozen=True)
+class _Size:
+    rows: int
+    known_rows: int
 
 
 @dataclass(frozen=True)
@@ -39,45 +51,54 @@ def fit_candidate(
     seed: int,
 ) -> Fitted:
     """Fit to the training logs' feature tables. The test logs are never opened."""
-    train = _checked(tables, split.train, "training")
-    validation = _checked(tables, split.validation, "validation")
+    columns = [*SIGNALS, *spec.features, "dynamic_v", "segment"]
+    train, validation = (select(tables, logs, columns) for logs in (split.train, split.validation))
+    sizes = _size(train, "training"), _size(validation, "validation")
     curve = pd.DataFrame(columns=CURVE_COLUMNS, dtype=float)
     # Nets this small gain nothing from threads, and on one the result is the same on any machine.
     with threadpool_limits(1), torch.random.fork_rng():
         torch.manual_seed(seed)
         model = VoltageModel.untrained(spec)
         net = model.net
+        in_order = bool(net.state_size)
+        # What is too much to hold is thinned evenly as it is read.
+        numbers = CIRCUIT_NUMBERS_A_ROW if isinstance(net, Circuit) else 1 + len(spec.features)
+        most = (MOST_NUMBERS // numbers, MOST_VALIDATION_ROWS)
+        strides = [
+            (size.rows if in_order else size.known_rows) // rows + 1
+            for size, rows in zip(sizes, most, strict=True)
+        ]
         if isinstance(net, Circuit):
-            model = fit_circuit(model, train, validation)
+            model = fit_circuit(model, train.values(), validation.values(), *strides)
         elif isinstance(net, Linear):
-            fit_linear(net, *load_runs(train, spec.features, in_order=False))
+            fit_linear(net, *load_runs(train.values(), spec.features, False, strides[0]))
         else:
-            runs = (load_runs(t, spec.features, bool(net.state_size)) for t in (train, validation))
+            runs = (
+                load_runs(logs.values(), spec.features, in_order, stride)
+                for logs, stride in zip((train, validation), strides, strict=True)
+            )
             curve = descend(net, next(runs), next(runs), settings, name)
-    validation = _checked(tables, split.validation, "validation")
-    return Fitted(model, curve, _mae_mv(model, validation))
+    return Fitted(model, curve, _mae_mv(model, validation.values()))
 
 
-def _checked(
-    tables: Mapping[str, pd.DataFrame], logs: Sequence[str], role: str
-) -> Iterator[pd.DataFrame]:
-    """The logs' tables, one in memory at a time. Every family is refused in the same words."""
-    rows = 0
-    for log in logs:
-        table = tables[log]
-        rows += table["dynamic_v"].count()
-        yield table
-    if rows < LEAST_ROWS[role]:
+def _size(tables: Tables, role: str) -> _Size:
+    """Every family is refused in the same words."""
+    targets = (table["dynamic_v"] for table in select(tables, columns=["dynamic_v"]).values())
+    size = _Size(*np.sum([(len(target), target.count()) for target in targets], axis=0).tolist())
+    if size.known_rows < LEAST_ROWS[role]:
         raise InputError(
-            f"The {role} logs ({', '.join(logs)}) hold {rows} rows of voltage that can be fitted "
-            "to, which is too few. Check their SOC anchors, add longer logs, or name other logs "
-            "in split.validation."
+            f"The {role} logs ({', '.join(tables)}) hold {size.known_rows} rows of voltage that "
+            "can be fitted to, which is too few. Check their SOC anchors, add longer logs, or "
+            "name other logs in split.validation."
         )
+    return size
 
 
 def _mae_mv(model: VoltageModel, tables: Iterable[pd.DataFrame]) -> float:
-    errors_v = [
-        model.predict(table) - model.spec.ocv(table["soc"].to_numpy()) - table["dynamic_v"]
-        for table in tables
-    ]
-    return MILLIVOLTS_PER_VOLT * float(pd.concat(errors_v).abs().mean())
+    """Over every row, whatever was thinned for fitting."""
+    total_v, rows = 0.0, 0
+    for table in tables:
+        ocv_v = model.spec.ocv(table["soc"].to_numpy())
+        error_v = model.predict(table) - ocv_v - table["dynamic_v"]
+        total_v, rows = total_v + error_v.abs().sum(), rows + error_v.count()
+    return MILLIVOLTS_PER_VOLT * float(total_v / rows)

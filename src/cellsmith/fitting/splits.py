@@ -9,6 +9,8 @@ from pydantic import Field, field_validator
 from cellsmith.common.errors import InputError
 from cellsmith.common.names import matches
 from cellsmith.common.records import Record
+from cellsmith.partitions.tables import Tables, select
+from cellsmith.partitions.workers import per_log
 
 # From the kind of log that teaches a model most to the kind that teaches it least.
 KINDS = ("drive", "steady discharge", "charge")
@@ -39,9 +41,17 @@ class Split(Record):
 
 
 def split_logs(
-    logs: Mapping[str, pd.DataFrame], settings: SplitSettings, copies: Mapping[str, str]
+    logs: Tables,
+    settings: SplitSettings,
+    copies: Mapping[str, str],
+    roles: Mapping[str, str] | None = None,
+    cells: Mapping[str, str] | None = None,
 ) -> Split:
-    """`copies` gives the original of each repeated file: a pattern that fits either takes it."""
+    """`copies` gives the original of each repeated file: a pattern that fits either takes it.
+
+    `roles` and `cells` are what `logs.csv` says, by file. A pattern goes before a role. With
+    three cells or more, what is drawn is drawn by whole cells.
+    """
     if len(logs) < 3:
         raise InputError(
             f"Only {len(logs)} usable log{'s were' if len(logs) != 1 else ' was'} found "
@@ -49,19 +59,35 @@ def split_logs(
             "test on. Rows of one log are too alike to check each other, so add more logs, or "
             "save each test in a long log as its own file."
         )
-    profiles = pd.DataFrame({name: _profile(log) for name, log in logs.items()}).T
+    described = per_log(_profile, select(logs, columns=["current_a", "temperature_c", "charge_ah"]))
+    profiles = pd.DataFrame(described).T
     taken: dict[str, list[str]] = {}
     left = list(logs)
     for role in ("test", "held_out", "validation"):
         taken[role] = _matching(getattr(settings, role), role, left, list(logs), copies)
         left = [name for name in left if name not in taken[role]]
+    stated = {copies.get(name, name): role for name, role in (roles or {}).items()}
+    for role in taken:
+        taken[role] += [name for name in left if stated.get(name) == role]
+    left = [name for name in left if stated.get(name, "train") == "train"]
+    by_cell = len(set((cells or {}).values())) >= 3
+    profiles["cell"] = [(cells or {}).get(name, name) for name in profiles.index]
     for role in ("test", "validation"):
-        if not taken[role] and len(left) > 1:
-            taken[role] = _draw(profiles.loc[left], settings.share)
-            left = [name for name in left if name not in taken[role]]
+        # Logs that are stated to be for training are drawn from only if there are no others.
+        free = profiles.loc[[name for name in left if name not in stated] or left]
+        if taken[role] or len(left) < 2:
+            continue
+        if len(free) == 1:
+            taken[role] = list(free.index)
+        elif by_cell and free["cell"].nunique() > 1:
+            taken[role] = _draw_cells(free["cell"], settings.share)
+        else:
+            taken[role] = _draw(free, settings.share)
+        left = [name for name in left if name not in taken[role]]
     if not (left and taken["validation"] and taken["test"]):
         wanting = ["training", *(role for role in ("validation", "test") if not taken[role])]
         given = [f"split.{role}" for role in taken if getattr(settings, role)]
+        given += ["the split column of logs.csv"] * bool(stated)
         raise InputError(
             f"The patterns leave {len(left)} of {len(logs)} logs for {' and '.join(wanting)}, "
             f"which need{' one each' if len(wanting) > 1 else 's one'}. "
@@ -94,11 +120,12 @@ def _profile(rows: pd.DataFrame) -> dict[str, object]:
     current_a = rows["current_a"].to_numpy()
     loaded = np.abs(current_a) > 0.02 * np.abs(current_a).max()
     busy = np.mean(np.abs(np.diff(current_a, prepend=0.0)) > 0.01 * np.abs(current_a).max())
-    temperature_c = rows["temperature_c"][loaded].dropna()
+    temperature_c = rows["temperature_c"].to_numpy()[loaded]
+    temperature_c = temperature_c[~np.isnan(temperature_c)]
     discharges = (current_a[loaded] < 0).any()
     return {
         "kind": "drive" if busy > 0.05 else "steady discharge" if discharges else "charge",
-        "temperature_c": temperature_c.median() if len(temperature_c) else 0.0,
+        "temperature_c": np.median(temperature_c) if len(temperature_c) else 0.0,
         "swing_ah": np.ptp(rows["charge_ah"]),
     }
 
@@ -116,6 +143,13 @@ def _draw(profiles: pd.DataFrame, share: float) -> list[str]:
             names = names[1:-1]
         drawn += [names[int((index + 0.5) * len(names) / count)] for index in range(count)]
     return sorted(drawn) or [_most_easily_spared(profiles)]
+
+
+def _draw_cells(cell_of: pd.Series, share: float) -> list[str]:
+    cells = sorted(cell_of.unique())
+    count = max(round(share * len(cells)), 1)
+    drawn = [cells[int((index + 0.5) * len(cells) / count)] for index in range(count)]
+    return list(cell_of.index[cell_of.isin(drawn)])
 
 
 def _most_easily_spared(profiles: pd.DataFrame) -> str:

@@ -1,108 +1,69 @@
-"""Reads every log below a folder, and keeps account of each file."""
+"""Keeps account of every file below a folder: which are used, and what was found in each."""
 
-import os
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from pathlib import Path
+from typing import Any
 
 import pandas as pd
-from pydantic import PositiveFloat
-from tqdm import tqdm
 
 from cellsmith.common.errors import InputError
-from cellsmith.common.files import sha256_of
-from cellsmith.common.records import Record
-from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
-from cellsmith.logs.log import Finding, Log, UnreadableError
+from cellsmith.common.locations import Location
+from cellsmith.logs.ingestion import IngestionSettings, ingestion_tasks
+from cellsmith.logs.labels import Label
+from cellsmith.logs.log import Finding
 from cellsmith.logs.peers import compare_with_peers, copy_originals
-from cellsmith.logs.reading import read_log
-from cellsmith.logs.summary import summarise
+from cellsmith.logs.summary import Summary
+from cellsmith.partitions.tables import Tables, select
+from cellsmith.partitions.workers import run_tasks
 
-NOTE_SUFFIXES = (".md", ".pdf", ".png", ".jpg", ".html")
-NOTE_PREFIXES = ("readme", "license", "licence")
+__all__ = ["QUALITY_COLUMNS", "Folder", "IngestionSettings", "read_folder", "screen_logs"]
+
 QUALITY_COLUMNS = ["file", "action", "check", "detail"]
-
-
-class IngestionSettings(Record):
-    max_interval_s: PositiveFloat = DEFAULT_MAX_INTERVAL_S
 
 
 @dataclass(frozen=True)
 class Folder:
     """Logs are named by their path below the folder."""
 
-    logs: dict[str, pd.DataFrame]
-    files: pd.DataFrame  # A row a file: whether it is used, its hash and its summary.
+    logs: Tables
+    files: pd.DataFrame  # A row a file: whether it is used, its hash, its label and its summary.
     quality: pd.DataFrame  # A row a finding, with `QUALITY_COLUMNS`.
 
 
-def read_folder(folder: Path, settings: IngestionSettings) -> Folder:
-    """A bad file is set aside with its reason. Only a folder with no good one is an error."""
-    # Pandera is slow to import, and whoever needs only the settings should not wait for it.
-    from cellsmith.logs.schema import refuse_off_schema
+def read_folder(folder: Location, settings: IngestionSettings) -> Folder:
+    """All of it, in memory. The `ingestion` pipeline does the same one log at a time."""
+    made = run_tasks(ingestion_tasks(folder, settings))
+    tables = {name: one.table for name, one in made.items()}
+    return screen_logs(folder, tables, {name: one.facts for name, one in made.items()})
 
-    paths = _list_files(folder)
-    logs: dict[str, Log] = {}
-    findings: list[tuple[str, Finding]] = []
-    for name, path in tqdm(paths.items(), desc="Reading logs", unit="file", disable=None):
-        try:
-            log = read_log(path, max_interval_s=settings.max_interval_s)
-            refuse_off_schema(log.samples)
-        except UnreadableError as error:
-            cause = str(error).removeprefix(f"{path}: ")
-            findings.append((name, Finding("set aside", "unreadable", cause)))
-        else:
-            logs[name] = log
-            findings += [(name, finding) for finding in log.findings]
-    summaries = {name: summarise(log) for name, log in logs.items()}
-    if logs:
-        findings += compare_with_peers(logs, summaries)
+
+def screen_logs(folder: Location, tables: Tables, facts: Mapping[str, Mapping[str, Any]]) -> Folder:
+    """A bad file is set aside with its reason. Only a folder with no good one is an error."""
+    findings = [(name, Finding(**one)) for name in facts for one in facts[name]["findings"]]
+    summaries = {name: Summary(**one["summary"]) for name, one in facts.items() if "summary" in one}
+    originals = copy_originals(tables, summaries)
+    if summaries:
+        discharging_c = {name: facts[name]["discharge_temperature_c"] for name in summaries}
+        findings += compare_with_peers(summaries, originals, discharging_c)
 
     set_aside = {name: found.detail for name, found in findings if found.action == "set aside"}
-    used = {name: log.samples for name, log in logs.items() if name not in set_aside}
+    used = [name for name in summaries if name not in set_aside]
     if not used:
         causes = "".join(f"\n  {name}: {cause}" for name, cause in list(set_aside.items())[:10])
         raise InputError(f"{folder}: none of its files is a usable log.{causes}")
-    originals = copy_originals(logs)
     files = pd.DataFrame(
         {
             "file": name,
-            "used": name in used,
+            "used": name in summaries and name not in set_aside,
             "copy_of": originals.get(name),
-            "sha256": sha256_of(path) if name in logs else None,
-            **(asdict(summaries[name]) if name in logs else {}),
+            "sha256": one.get("sha256"),
+            **one.get("label", Label().model_dump(exclude={"temperature_c"})),
+            **one.get("summary", {}),
         }
-        for name, path in paths.items()
+        for name, one in facts.items()
     )
     quality = pd.DataFrame(
         [{"file": name, **asdict(finding)} for name, finding in findings], columns=QUALITY_COLUMNS
     )
-    return Folder(used, files, quality.sort_values("file", kind="stable", ignore_index=True))
-
-
-def _list_files(folder: Path) -> dict[str, Path]:
-    if not folder.is_dir():
-        problem = "this is a file, not a folder" if folder.exists() else "there is no such folder"
-        raise InputError(f"{folder}: {problem}. Name the folder that holds your logs.")
-    # A broken link is listed too, so that the quality table tells of it.
-    files = (path for path in folder.rglob("*") if path.is_file() or not path.exists())
-    names = sorted(path.relative_to(folder) for path in files)
-    paths = {_as_text(name): folder / name for name in names if not _is_note_or_hidden(name)}
-    if not paths:
-        raise InputError(
-            f"{folder}: the folder has no logs. Put cycler exports or Battery Data Format "
-            "CSV files in it, or name another folder."
-        )
-    return paths
-
-
-def _is_note_or_hidden(name: Path) -> bool:
-    return (
-        name.suffix.lower() in NOTE_SUFFIXES
-        or name.name.lower().startswith(NOTE_PREFIXES)
-        or any(part.startswith(".") for part in name.parts)
-    )
-
-
-def _as_text(name: Path) -> str:
-    """A name that Parquet can store, even if the file system's is not valid UTF-8."""
-    return os.fsencode(name.as_posix()).decode(errors="backslashreplace")
+    quality = quality.sort_values("file", kind="stable", ignore_index=True)
+    return Folder(select(tables, used), files, quality)

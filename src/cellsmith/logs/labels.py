@@ -106,7 +106,9 @@ def stated_temperature(location: Location) -> tuple[float, str] | None:
 
 def _rows(content: bytes, location: str) -> list[list[str]]:
     try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
     lines = text.strip().splitlines()

@@ -1,44 +1,50 @@
 """Checks that need the rest of the folder: what a log should look like is told by its peers."""
 
-import re
 from collections.abc import Iterator, Mapping
-from pathlib import PurePosixPath
 
 import numpy as np
+import pandas as pd
 
-from cellsmith.logs.log import Finding, Log
+from cellsmith.common.arrays import SECONDS_PER_HOUR
+from cellsmith.logs.labels import folder_temperature_c
+from cellsmith.logs.log import Finding
 from cellsmith.logs.summary import Summary
+from cellsmith.partitions.tables import Tables
 
 COPY_TOLERANCES = {"voltage_v": 1e-4, "current_a": 1e-4, "temperature_c": 1e-2, "time_s": 1e-2}
 IDLE_SHARE_OF_PEAK = 0.002
 SHORT_SHARE_OF_USUAL = 0.2
 # A loaded cell heats itself, so it may be far warmer than its chamber but hardly colder.
 ALLOWED_OFFSET_C = (-6.0, 15.0)
-FOLDER_TEMPERATURE = re.compile(r"(n|-)?(\d+)\s*(?:degC|°C)", re.IGNORECASE)
 
 Found = Iterator[tuple[str, Finding]]
 
 
-def compare_with_peers(logs: Mapping[str, Log], summaries: Mapping[str, Summary]) -> Found:
+def compare_with_peers(
+    summaries: Mapping[str, Summary],
+    originals: Mapping[str, str],
+    discharge_temperatures_c: Mapping[str, float | None],
+) -> Found:
     """A log that is set aside is no longer a peer: it does not count towards what is usual."""
-    copies = dict(_copies(logs))
-    yield from copies.items()
-    peers = {name: summary for name, summary in summaries.items() if name not in copies}
+    for name, original in originals.items():
+        yield name, Finding("set aside", "copy", f"it holds the same samples as {original}")
+    peers = {name: summary for name, summary in summaries.items() if name not in originals}
     for set_aside in (_idle_logs, _logs_without_temperature):
         for name, finding in list(set_aside(peers)):
             del peers[name]
             yield name, finding
     yield from _short_discharges(peers)
-    yield from _wrong_temperatures({name: logs[name] for name in peers})
+    yield from _wrong_temperatures({name: discharge_temperatures_c[name] for name in peers})
 
 
-def copy_originals(logs: Mapping[str, Log]) -> dict[str, str]:
+def copy_originals(tables: Tables, summaries: Mapping[str, Summary]) -> dict[str, str]:
     """For each log that repeats an earlier one, perhaps in another format, that one's name."""
     originals = {}
     by_length: dict[int, list[str]] = {}
-    for name, log in logs.items():
-        alike = by_length.setdefault(len(log.samples), [])
-        original = next((other for other in alike if _same_samples(log, logs[other])), None)
+    for name, summary in summaries.items():
+        alike = by_length.setdefault(summary.rows, [])
+        suspects = (other for other in alike if _same_outline(summary, summaries[other]))
+        original = next((s for s in suspects if _same_samples(tables[name], tables[s])), None)
         if original is None:
             alike.append(name)
         else:
@@ -46,16 +52,22 @@ def copy_originals(logs: Mapping[str, Log]) -> dict[str, str]:
     return originals
 
 
-def _same_samples(one: Log, other: Log) -> bool:
-    return all(
-        np.allclose(one.samples[column], other.samples[column], 0, tolerance, equal_nan=True)
-        for column, tolerance in COPY_TOLERANCES.items()
+def _same_outline(one: Summary, other: Summary) -> bool:
+    """What a copy must share, so that few logs have to be read again."""
+    figures = [
+        (s.voltage_min_v, s.voltage_max_v, s.current_min_a, s.current_max_a) for s in (one, other)
+    ]
+    charge_ah = 1e-3 * (one.duration_s / SECONDS_PER_HOUR + one.discharged_ah + 1)
+    return bool(np.allclose(*figures, 0, 2e-4, equal_nan=True)) and (
+        abs(one.net_charge_ah - other.net_charge_ah) <= charge_ah or one.segments > 1
     )
 
 
-def _copies(logs: Mapping[str, Log]) -> Found:
-    for name, original in copy_originals(logs).items():
-        yield name, Finding("set aside", "copy", f"it holds the same samples as {original}")
+def _same_samples(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    return all(
+        np.allclose(one[column], other[column], 0, tolerance, equal_nan=True)
+        for column, tolerance in COPY_TOLERANCES.items()
+    )
 
 
 def _idle_logs(summaries: Mapping[str, Summary]) -> Found:
@@ -70,7 +82,7 @@ def _idle_logs(summaries: Mapping[str, Summary]) -> Found:
 def _logs_without_temperature(summaries: Mapping[str, Summary]) -> Found:
     without = [name for name, summary in summaries.items() if summary.temperature_min_c is None]
     if len(without) < len(summaries):
-        detail = "the other logs have a temperature; add 'Surface Temperature / degC' to use it"
+        detail = "the other logs have a temperature; give its own in logs.csv to use it"
         for name in without:
             yield name, Finding("set aside", "no temperature", detail)
 
@@ -88,16 +100,13 @@ def _short_discharges(summaries: Mapping[str, Summary]) -> Found:
             yield name, Finding("flagged", "short discharge", detail)
 
 
-def _wrong_temperatures(logs: Mapping[str, Log]) -> Found:
-    for name, log in logs.items():
-        label = FOLDER_TEMPERATURE.fullmatch(PurePosixPath(name).parent.name)
-        current_a = log.samples["current_a"]
-        # Cells are often charged at room temperature, so only the discharge is compared.
-        discharging_c = log.samples["temperature_c"][current_a < -0.02 * current_a.abs().max()]
-        if label is None or not discharging_c.count():
+def _wrong_temperatures(discharge_temperatures_c: Mapping[str, float | None]) -> Found:
+    """Cells are often charged at room temperature, so only the discharge is compared."""
+    for name, measured_c in discharge_temperatures_c.items():
+        label = folder_temperature_c(name.split("/")[:-1])
+        if label is None or measured_c is None or np.isnan(measured_c):
             continue
-        labelled_c = float(label[2]) * (-1 if label[1] else 1)
-        measured_c = discharging_c.median()
+        labelled_c = label[0]
         if not ALLOWED_OFFSET_C[0] <= measured_c - labelled_c <= ALLOWED_OFFSET_C[1]:
             detail = (
                 f"it discharged at {measured_c:.1f} °C in a folder named for {labelled_c:g} °C; "

@@ -98,6 +98,6 @@ def run_net(net: Net, features: FloatArray) -> FloatArray:
     state = torch.zeros(1, net.state_size)
     parts = []
     for chunk in torch.tensor(features).split(ROWS_AT_ONCE):
-        dynamic_v, state = net(chunk[None], state)
+        dynamic_v, state = net(chunk[None].contiguous(), state)
         parts.append(dynamic_v[0])
     return torch.cat(parts).numpy()

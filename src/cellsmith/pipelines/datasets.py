@@ -1,6 +1,7 @@
 """The catalog's own datasets. Each is replaced whole, so that no run sees half of an old one."""
 
 import json
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,8 +12,10 @@ from kedro.utils import load_obj
 
 from cellsmith.bundle.storage import open_bundle, save_bundle
 from cellsmith.common.files import replacing, write_files
-from cellsmith.common.lazy import LazyMap
+from cellsmith.common.locations import is_url, joined
 from cellsmith.common.records import Record
+from cellsmith.partitions.store import Recipes, remove_others, store_tables
+from cellsmith.partitions.tables import Partition, StoredTables, Tables
 from cellsmith.simulation.storage import write_campaign
 
 if TYPE_CHECKING:
@@ -20,6 +23,9 @@ if TYPE_CHECKING:
 
 Data = TypeVar("Data")
 INDEX = "index.json"
+TABLES_INDEX = "_index.json"  # Parquet readers pass over a name with this start.
+
+logger = logging.getLogger(__name__)
 
 
 class _LocalDataset(AbstractDataset[Data, Data]):
@@ -33,21 +39,39 @@ class _LocalDataset(AbstractDataset[Data, Data]):
         return self.path.exists()
 
 
-class LogTablesDataset(_LocalDataset[Mapping[str, pd.DataFrame]]):
-    """A Parquet file for each log. A table is read, or made, only when it is asked for."""
+class LogTablesDataset(_LocalDataset[Any]):
+    """A Parquet file for each log, read only when it is asked for. It takes tables or tasks.
 
-    def load(self) -> Mapping[str, pd.DataFrame]:
-        files = json.loads((self.path / INDEX).read_bytes())
-        return LazyMap(files, lambda log: pd.read_parquet(self.path / files[log]))
+    The index is in `path`, and the files in `tables`, which may be any fsspec address.
+    """
 
-    def save(self, data: Mapping[str, pd.DataFrame]) -> None:
-        files = {log: f"{log}.parquet" for log in data}
-        with replacing(self.path) as draft:
-            write_files({INDEX: json.dumps(files, indent=1).encode()}, draft)
-            for log, file in files.items():
-                (draft / file).parent.mkdir(parents=True, exist_ok=True)
-                # Measured floats seldom repeat, so a dictionary of them only costs time.
-                data[log].to_parquet(draft / file, index=False, use_dictionary=False)
+    def __init__(self, path: str, tables: str, metadata: dict[str, Any] | None = None) -> None:
+        super().__init__(path, metadata)
+        self._tables = tables if is_url(tables) else Path(str(tables)).expanduser().absolute()
+        self._index = self.path / TABLES_INDEX
+
+    def _describe(self) -> dict[str, Any]:
+        return {"filepath": str(self._index)}
+
+    def load(self) -> StoredTables:
+        return StoredTables(
+            {
+                log: Partition(joined(self._tables, one["file"]), one["key"], one["facts"])
+                for log, one in json.loads(self._index.read_bytes()).items()
+            }
+        )
+
+    def save(self, data: Recipes | Tables) -> None:
+        stored, reused = store_tables(data, self._tables)
+        index = {
+            log: {"file": Path(part.location).name, "key": part.key, "facts": part.facts}
+            for log, part in stored.partitions.items()
+        }
+        with replacing(self._index) as draft:
+            draft.write_text(json.dumps(index, indent=1))
+        remove_others(stored, self._tables)
+        if reused:
+            logger.info("%d of %d logs are unchanged, and were skipped.", reused, len(stored))
 
 
 class RecordDataset(_LocalDataset[Record]):

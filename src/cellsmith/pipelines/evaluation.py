@@ -2,19 +2,17 @@
 
 from collections.abc import Mapping
 
-import pandas as pd
 from kedro.pipeline import Node, Pipeline
 
 from cellsmith.common.lazy import LazyMap
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import choose
 from cellsmith.fitting.fit import Fitted
+from cellsmith.partitions.tables import Tables
 from cellsmith.scoring.plots import draw_plots
 from cellsmith.scoring.predictions import prediction_table
 from cellsmith.scoring.report import render_report
 from cellsmith.scoring.scores import Scores, score_models
-
-Tables = Mapping[str, pd.DataFrame]
 
 
 def predict_unseen_logs(fitted: Mapping[str, Fitted], logs: Tables, campaign: Campaign) -> Tables:

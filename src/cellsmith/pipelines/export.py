@@ -17,6 +17,7 @@ from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import choose
 from cellsmith.fitting.fit import Fitted
+from cellsmith.partitions.tables import Tables, select
 from cellsmith.scoring.plots import draw_plots
 from cellsmith.scoring.report import render_report
 from cellsmith.scoring.scores import Scores
@@ -25,7 +26,6 @@ from cellsmith.scoring.verdict import verdict
 logger = logging.getLogger(__name__)
 
 Files = Mapping[str, bytes]
-Tables = Mapping[str, pd.DataFrame]
 IntegerNets = Mapping[str, IntegerNet]
 
 
@@ -40,8 +40,7 @@ def choose_model(
 def quantise_model(
     fitted: Mapping[str, Fitted], scores: Scores, tables: Tables, campaign: Campaign
 ) -> IntegerNets:
-    training = (tables[log] for log in campaign.split.train)
-    return integer_nets(fitted[scores.exported].model, training)
+    return integer_nets(fitted[scores.exported].model, select(tables, campaign.split.train))
 
 
 def generate_code(
@@ -59,7 +58,7 @@ def replay_test_logs(
     integer: IntegerNets,
     samples: Tables,
 ) -> ExportCheck:
-    test = {log: logs[log] for log in scores.models[scores.exported].by_log}
+    test = select(logs, scores.models[scores.exported].by_log)
     return check_code(fitted[scores.exported].model, code, name, test, integer, samples)
 
 
@@ -71,7 +70,7 @@ def emulate_targets(
     name: str,
     settings: ExportSettings,
 ) -> TargetCheck:
-    test = {log: logs[log] for log in scores.models[scores.exported].by_log}
+    test = select(logs, scores.models[scores.exported].by_log)
     check = check_targets(fitted[scores.exported].model, code, name, test, settings)
     for note in check.notes:
         logger.info("%s", note)

@@ -1,24 +1,22 @@
 """Resampled rows to the candidate features and the target."""
 
-from collections.abc import Mapping
-
-import pandas as pd
 from kedro.pipeline import Node, Pipeline
 
-from cellsmith.common.lazy import LazyMap
 from cellsmith.fitting.campaign import Campaign
+from cellsmith.partitions.store import Recipes
+from cellsmith.partitions.tables import Tables, select, source
+from cellsmith.partitions.tasks import Task
 from cellsmith.signals.basis import candidate_table
+from cellsmith.signals.ocv import NEEDED
 from cellsmith.signals.presets import FeatureSettings, choose_features
 
 
-def build_features(
-    logs: Mapping[str, pd.DataFrame], campaign: Campaign, settings: FeatureSettings
-) -> Mapping[str, pd.DataFrame]:
+def build_features(logs: Tables, campaign: Campaign, settings: FeatureSettings) -> Recipes:
     """Only for the logs that fitting may see."""
     basis, split = campaign.basis, campaign.split
     features = choose_features("all", settings, basis.capacity_ah, basis.ranges)
-    names = (*split.train, *split.validation)
-    return LazyMap(names, lambda name: candidate_table(logs[name], features, basis))
+    seen = select(logs, (*split.train, *split.validation), NEEDED)
+    return {name: Task(candidate_table, source(seen, name), features, basis) for name in seen}
 
 
 def create_pipeline() -> Pipeline:

@@ -1,7 +1,9 @@
 """What is checked before a run, and how kedro-mlflow is set up."""
 
+import atexit
 import logging
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +15,10 @@ from kedro.pipeline import Node, Pipeline
 
 from cellsmith.bundle.storage import check_destination
 from cellsmith.common.errors import InputError
+from cellsmith.common.locations import is_url
 from cellsmith.common.records import Record
 from cellsmith.embedded.names import checked_name
+from cellsmith.partitions.workers import ComputeSettings, working_on
 from cellsmith.pipelines.freshness import check_inputs
 from cellsmith.pipelines.parameters import checked_parameters
 from cellsmith.pipelines.store import database_of, is_writable, open_store
@@ -34,9 +38,11 @@ class CheckHooks:
         values = context.config_loader["parameters"]
         checked_name(checked_parameters(values).name)
         given = context.config_loader.runtime_params or {}
-        for key in ("work_dir", "bundle_dir", "simulation_dir"):
+        for key in ("work_dir", "tables_dir", "bundle_dir", "simulation_dir"):
             if key in values and key not in given:
                 raise InputError(f"Set {key} with --params or in globals.yml, not in parameters.")
+            if key != "tables_dir" and is_url(given.get(key, "")):
+                raise InputError(f"{key} must be local. Only data_dir and tables_dir need not be.")
 
     @hook_impl
     def before_pipeline_run(self, pipeline: Pipeline, catalog: DataCatalog) -> None:
@@ -49,6 +55,27 @@ class CheckHooks:
     @hook_impl
     def before_node_run(self, node: Node) -> None:
         logger.info("Running %s", node.name)
+
+
+class ComputeHooks:
+    """Holds the cluster, if one is named, for as long as a run lasts."""
+
+    def __init__(self) -> None:
+        self._stack = ExitStack()
+
+    @hook_impl
+    def before_pipeline_run(self, catalog: DataCatalog) -> None:
+        settings = ComputeSettings.model_validate(catalog.load("params:compute"))
+        self._stack.enter_context(working_on(settings))
+        atexit.register(self._stack.close)  # Kedro has no hook for an interruption.
+
+    @hook_impl
+    def after_pipeline_run(self) -> None:
+        self._stack.close()
+
+    @hook_impl
+    def on_pipeline_error(self) -> None:
+        self._stack.close()
 
 
 class MlflowHooks(MlflowHook):

@@ -11,7 +11,8 @@ from cellsmith.common.records import Record
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.settings import ModellingSettings
 from cellsmith.fitting.splits import SplitSettings
-from cellsmith.logs.folder import IngestionSettings
+from cellsmith.logs.ingestion import IngestionSettings
+from cellsmith.partitions.workers import ComputeSettings
 from cellsmith.signals.presets import FeatureSettings
 from cellsmith.simulation.settings import SimulationSettings
 
@@ -36,6 +37,7 @@ class Parameters(Record):
     budget_bytes: Annotated[PositiveInt, Field(strict=True)]
     model: str | None
     name: str
+    compute: ComputeSettings
     ingestion: IngestionSettings
     split: SplitSettings
     resampling: ResamplingSettings
@@ -45,6 +47,7 @@ class Parameters(Record):
     simulation: SimulationSettings
     # The catalog reads these, from `--params` or else from `globals.yml`.
     work_dir: Location | None = None
+    tables_dir: Location | None = None
     bundle_dir: Location | None = None
     simulation_dir: Location | None = None
 

@@ -1,33 +1,36 @@
 """Checked logs to rows at one period, with their split, reference SOC and OCV curve."""
 
 import logging
-from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 from kedro.pipeline import Node, Pipeline
 
-from cellsmith.common.lazy import LazyMap
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.splits import Split, SplitSettings, split_logs
+from cellsmith.partitions.store import Recipes
+from cellsmith.partitions.tables import Tables, select, source
+from cellsmith.partitions.tasks import Task
+from cellsmith.partitions.workers import per_log
 from cellsmith.pipelines.parameters import ResamplingSettings
-from cellsmith.signals.basis import Basis, trained_ranges
+from cellsmith.signals.basis import Basis, extreme_rows, trained_ranges
+from cellsmith.signals.features import SIGNALS
 from cellsmith.signals.full_charge import reference_capacity_ah
-from cellsmith.signals.ocv import fit_ocv
-from cellsmith.signals.reference import GUESSED_ANCHORS, SocRules, add_reference_soc
+from cellsmith.signals.ocv import fit_ocv_by_log
+from cellsmith.signals.reference import GUESSED_ANCHORS, SocRules, plan_reference_soc
 from cellsmith.signals.resampling import resample
 
 logger = logging.getLogger(__name__)
 
-Tables = Mapping[str, pd.DataFrame]
 
-
-def resample_logs(logs: Tables, settings: ResamplingSettings) -> Tables:
-    return LazyMap(logs, lambda name: resample(name, logs[name], settings.period_s))
+def resample_logs(logs: Tables, files: pd.DataFrame, settings: ResamplingSettings) -> Recipes:
+    used = files["file"][files["used"]]
+    return {name: Task(resample, name, source(logs, name), settings.period_s) for name in used}
 
 
 def choose_split(logs: Tables, files: pd.DataFrame, settings: SplitSettings) -> Split:
-    copies = files.set_index("file")["copy_of"].dropna().to_dict()
-    split = split_logs(logs, settings, copies)
+    copies, roles, cells = (_stated(files, column) for column in ("copy_of", "split", "cell"))
+    split = split_logs(logs, settings, copies, roles, cells)
     logger.info(
         "Logs: %s.", ", ".join(f"{len(names)} {role.replace('_', ' ')}" for role, names in split)
     )
@@ -37,18 +40,19 @@ def choose_split(logs: Tables, files: pd.DataFrame, settings: SplitSettings) -> 
 def count_reference_soc(
     logs: Tables,
     split: Split,
+    files: pd.DataFrame,
     capacity_ah: float | None,
     initial_soc: float | None,
     settings: ResamplingSettings,
-) -> tuple[Tables, pd.DataFrame]:
-    logs = dict(logs)
-    capacity_ah = reference_capacity_ah({name: logs[name] for name in split.train}, capacity_ah)
-    rules = SocRules(capacity_ah, settings.period_s, initial_soc, settings.start_soc)
-    counted, anchors = add_reference_soc(logs, split.train, rules)
+) -> tuple[Recipes, pd.DataFrame]:
+    capacity_ah = reference_capacity_ah(select(logs, split.train), capacity_ah)
+    start_soc = {**settings.start_soc, **_stated(files, "start_soc")}
+    rules = SocRules(capacity_ah, settings.period_s, initial_soc, start_soc, _stated(files, "cell"))
+    counted, anchors = plan_reference_soc(logs, split.train, rules)
     if guessed := anchors["file"][anchors["anchor"].isin(GUESSED_ANCHORS)].nunique():
         logger.warning(
             "The first SOC of %d logs had to be estimated. If you know it, give initial_soc "
-            "(--initial-soc) or resampling.start_soc.",
+            "(--initial-soc) or a logs.csv.",
             guessed,
         )
     return counted, anchors.assign(capacity_ah=capacity_ah)
@@ -63,10 +67,12 @@ def fit_ocv_curve(
     settings: ResamplingSettings,
 ) -> Campaign:
     """From the training logs alone. The result also records what the run is made from."""
-    train = LazyMap(split.train, logs.__getitem__).values()
+    train = select(logs, split.train)
     capacity_ah, period_s = anchors["capacity_ah"].iloc[0], settings.period_s
-    fit = fit_ocv(train, capacity_ah, period_s, settings.ocv_points)
-    ranges = trained_ranges(train)
+    fit = fit_ocv_by_log(train, capacity_ah, period_s, settings.ocv_points)
+    ranges = trained_ranges(
+        per_log(extreme_rows, select(train, columns=[*SIGNALS, "fit_to"])).values()
+    )
     return Campaign(
         sha256=files[files["used"]].set_index("file")["sha256"].to_dict(),
         simulated=bool(files["simulated"].any()),
@@ -77,11 +83,20 @@ def fit_ocv_curve(
     )
 
 
+def _stated(files: pd.DataFrame, column: str) -> dict[str, Any]:
+    return files.set_index("file")[column].dropna().to_dict()
+
+
 def create_pipeline() -> Pipeline:
     settings, capacity = "params:resampling", "params:capacity_ah"
     return Pipeline(
         [
-            Node(resample_logs, ["logs", settings], "periodic_logs", name="resample_logs"),
+            Node(
+                resample_logs,
+                ["logs", "log_files", settings],
+                "periodic_logs",
+                name="resample_logs",
+            ),
             Node(
                 choose_split,
                 ["periodic_logs", "log_files", "params:split"],
@@ -90,7 +105,7 @@ def create_pipeline() -> Pipeline:
             ),
             Node(
                 count_reference_soc,
-                ["periodic_logs", "split", capacity, "params:initial_soc", settings],
+                ["periodic_logs", "split", "log_files", capacity, "params:initial_soc", settings],
                 ["resampled_logs", "soc_anchors"],
                 name="count_reference_soc",
             ),

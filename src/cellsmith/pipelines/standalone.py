@@ -27,12 +27,12 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 
 def run_training(parameters: Mapping[str, Any]) -> None:
-    """Tables between the stages are temporary. MLflow records the run in the working directory."""
+    """With no `work_dir` the tables are temporary. MLflow records in the working directory."""
     packaged = PACKAGE / "conf"
     conf = packaged if packaged.is_dir() else PACKAGE.parents[1] / "conf"
     configure_project("cellsmith")
     with plain_run(), tempfile.TemporaryDirectory(prefix="cellsmith-") as work_dir:
-        given = _as_text({**parameters, "work_dir": work_dir})
+        given = _as_text({"work_dir": work_dir, **parameters})
         session = KedroSession.create(
             project_path=Path.cwd(), env="base", conf_source=str(conf), runtime_params=given
         )

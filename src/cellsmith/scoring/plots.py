@@ -11,6 +11,7 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.fitting.fit import Fitted
+from cellsmith.partitions.tables import select
 from cellsmith.scoring.predictions import errors_mv, predicted_column
 from cellsmith.scoring.scores import Scores
 from cellsmith.signals.ocv import OcvCurve
@@ -28,7 +29,7 @@ def draw_plots(
     traced: Sequence[str] | None = None,
 ) -> dict[str, bytes]:
     """By file name. The traces of each `traced` model, by default of all, are in its own folder."""
-    test = {log: tables[log] for log in scores.models[scores.exported].by_log}
+    test = select(tables, scores.models[scores.exported].by_log)
     figures = {
         "violins.png": _violins(scores, test),
         "size.png": _error_against_size(scores),

@@ -24,7 +24,10 @@ def prediction_table(
     return rows[SHOWN].assign(
         scenario=label_scenarios(rows, basis.capacity_ah, basis.period_s),
         scored=scored_rows(rows),
-        **{predicted_column(name): model.predict(rows) for name, model in models.items()},
+        **{
+            predicted_column(name): model.predict(rows).astype(np.float32)
+            for name, model in models.items()
+        },
     )
 
 

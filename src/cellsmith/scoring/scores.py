@@ -81,7 +81,7 @@ def score_models(
 
 
 def _scored(tables: Tables, logs: tuple[str, ...]) -> Tables:
-    loaded = ((log, tables[log]) for log in logs)
+    loaded = ((log, tables[log].drop(columns=["time_s", "current_a"])) for log in logs)
     return {log: table[table["scored"]] for log, table in loaded if table["scored"].any()}
 
 

@@ -23,8 +23,8 @@ class Basis(Record):
 
 
 def trained_ranges(logs: Iterable[pd.DataFrame]) -> dict[str, tuple[float, float]]:
-    fitted = (log.loc[log["fit_to"], list(SIGNALS)] for log in logs)
-    extremes = pd.concat(rows.agg(["min", "max"]) for rows in fitted)
+    """`logs` may also be their `extreme_rows`."""
+    extremes = pd.concat(extreme_rows(log) for log in logs)[list(SIGNALS)]
     extremes.loc["at rest", "current_a"] = 0.0
     ranges = {}
     for signal, values in extremes.dropna(axis=1, how="all").items():
@@ -33,11 +33,24 @@ def trained_ranges(logs: Iterable[pd.DataFrame]) -> dict[str, tuple[float, float
     return ranges
 
 
+def extreme_rows(log: pd.DataFrame) -> pd.DataFrame:
+    """Two rows: the lowest and the highest of each signal in the rows that are fitted to."""
+    fit_to = log["fit_to"].to_numpy()
+    ends = {
+        signal: [
+            end.reduce(log[signal].to_numpy()[fit_to], initial=np.nan) for end in (np.fmin, np.fmax)
+        ]
+        for signal in SIGNALS
+    }
+    return pd.DataFrame({**ends, "fit_to": True})
+
+
 def candidate_table(rows: pd.DataFrame, features: Sequence[Feature], basis: Basis) -> pd.DataFrame:
     """A column for each feature, and the target `dynamic_v`: NaN in rows not to be fitted to."""
     table = pd.DataFrame(
         feature_table(rows, features, basis.ranges, basis.period_s),
         columns=[feature.name for feature in features],
+        copy=False,
     )
     dynamic_v = (rows["voltage_v"] - basis.ocv(table["soc"].to_numpy())).where(rows["fit_to"])
     return table.assign(

@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.linalg.blas import dtbsv
 from scipy.signal import lfilter
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, equal_runs
@@ -98,7 +99,7 @@ class Feature:
             return _recurrence(decay, (1 - decay) * np.sign(samples))
         if self.time_constant_s:
             gain, first = -math.expm1(-dt_s / self.time_constant_s), self.start(samples[0]).mean
-            return first + lfilter([gain], [1.0, gain - 1.0], values - first)
+            return lfilter([gain], [1.0, gain - 1.0], values, zi=[(1 - gain) * first])[0]
         return values
 
 
@@ -113,24 +114,22 @@ def feature_table(
         if signal in HELD_SIGNALS:
             values = np.clip(values, *np.array(ranges[signal], np.float32))
         signals[signal] = values.astype(np.float64)
-    table = np.empty((len(rows), len(features)), np.float32)
-    for segment in equal_runs(rows["segment"].to_numpy()):
-        for column, feature in enumerate(features):
-            table[segment, column] = feature.series(signals[feature.signal][segment], period_s)
-    # A decayed filter reaches subnormal numbers, on which many processors are very slow.
-    table[np.abs(table) < 1e-20] = 0.0
-    return table
+    # Each feature's values lie together, as they are made and as Parquet stores them.
+    table = np.empty((len(features), len(rows)), np.float32)
+    segments = equal_runs(rows["segment"].to_numpy())
+    for column, feature in zip(table, features, strict=True):
+        for segment in segments:
+            column[segment] = feature.series(signals[feature.signal][segment], period_s)
+        # A decayed filter reaches subnormal numbers, on which many processors are very slow.
+        column *= np.abs(column) >= 1e-20
+    return table.T
 
 
 def _recurrence(decay: FloatArray, drive: FloatArray) -> FloatArray:
-    """`y[k] = decay[k] * y[k - 1] + drive[k]` from zero, by doubling the span covered."""
-    decay, total = decay.copy(), drive.copy()
-    span = 1
-    while span < len(total):
-        total[span:] += decay[span:] * total[:-span]
-        decay[span:] *= decay[:-span]
-        span *= 2
-    return total
+    """`y[k] = decay[k] * y[k - 1] + drive[k]` from zero: a system of two diagonals."""
+    diagonals = np.ones((len(drive), 2))
+    diagonals[:-1, 1] = -decay[1:]
+    return dtbsv(1, diagonals.T, drive, lower=1, diag=1)
 
 
 def _decimal(number: float) -> str:

@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import equal_runs, true_runs
+from cellsmith.common.arrays import FloatArray, equal_runs, true_runs
 from cellsmith.common.errors import InputError
+from cellsmith.partitions.tables import select
+from cellsmith.partitions.workers import per_log
 from cellsmith.signals.scenarios import CHARGING, label_scenarios
 
 END_C_RATE = 0.1
@@ -16,10 +18,7 @@ CAPACITY_RATIO_RANGE = (0.01, 1.3)
 
 def reference_capacity_ah(logs: Mapping[str, pd.DataFrame], stated_ah: float | None) -> float:
     """The stated capacity if the logs allow it, or else the widest swing of charge in any log."""
-    swings_ah = {
-        name: max(_swing_ah(rows["charge_ah"]) for _, rows in log.groupby("stretch"))
-        for name, log in logs.items()
-    }
+    swings_ah = per_log(_widest_swing_ah, select(logs, columns=["charge_ah", "stretch"]))
     name = max(swings_ah, key=lambda name: swings_ah[name])
     if swings_ah[name] == 0:
         raise InputError(
@@ -37,9 +36,14 @@ def reference_capacity_ah(logs: Mapping[str, pd.DataFrame], stated_ah: float | N
     return stated_ah
 
 
-def _swing_ah(charge_ah: pd.Series) -> float:
+def _widest_swing_ah(log: pd.DataFrame) -> float:
+    charge_ah = log["charge_ah"].to_numpy()
+    return max(_swing_ah(charge_ah[run]) for run in equal_runs(log["stretch"].to_numpy()))
+
+
+def _swing_ah(charge_ah: FloatArray) -> float:
     """The deepest discharge, or the whole span for a log that mostly charges."""
-    drawn_ah = float((charge_ah.cummax() - charge_ah).max())
+    drawn_ah = float((np.maximum.accumulate(charge_ah) - charge_ah).max())
     span_ah = float(np.ptp(charge_ah))
     return drawn_ah if drawn_ah > 0.5 * span_ah else span_ah
 
@@ -71,11 +75,3 @@ def charge_limit_v(logs: Iterable[pd.DataFrame], capacity_ah: float) -> float:
         for log in logs
     ]
     return float(pd.Series(highest_v, dtype=float).max())
-
-
-def full_charges(
-    rows: pd.DataFrame, limit_v: float, capacity_ah: float, period_s: float
-) -> list[slice]:
-    voltage_v = rows["voltage_v"].to_numpy()
-    charges = tapered_charges(rows, capacity_ah, period_s)
-    return [run for end, run in charges.items() if voltage_v[end] >= limit_v - LIMIT_TOLERANCE_V]

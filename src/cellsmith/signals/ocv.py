@@ -15,6 +15,8 @@ from scipy import linalg, sparse
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.common.records import Record
+from cellsmith.partitions.tables import Tables, select
+from cellsmith.partitions.workers import per_log
 from cellsmith.signals.features import Feature, feature_table
 from cellsmith.signals.tables import (
     Grid,
@@ -31,7 +33,8 @@ LOADS = [Feature("current_a", False, seconds) for seconds in (None, *TIME_CONSTA
 QUIET_C_RATE = 0.06
 QUIET_WEIGHT = 2.0
 CURVE_STIFFNESS = 1e-4
-MAX_ROWS = 150_000
+MAX_ROWS = 60_000
+NEEDED = ("current_a", "temperature_c", "voltage_v", "soc", "segment", "fit_to")
 
 
 class OcvCurve(Record):
@@ -65,10 +68,21 @@ class OcvFit:
 
 
 def fit_ocv(
-    logs: Iterable[pd.DataFrame], capacity_ah: float, period_s: float, points: int
+    logs: Iterable[pd.DataFrame], capacity_ah: float, period_s: float, points: int, stride: int = 1
 ) -> OcvFit:
-    """Fit a rising curve to logs that have a `soc` column."""
-    rows = pd.concat([_usable_rows(log, period_s) for log in logs])
+    """Fit a rising curve to logs that have a `soc` column, keeping one row in `stride` of each."""
+    rows = pd.concat([_usable_rows(log, period_s, stride) for log in logs])
+    return _fit_rows(rows, capacity_ah, period_s, points)
+
+
+def fit_ocv_by_log(logs: Tables, capacity_ah: float, period_s: float, points: int) -> OcvFit:
+    """`fit_ocv` for logs of any size."""
+    stride = sum(per_log(_usable_count, select(logs, columns=["fit_to"])).values()) // MAX_ROWS + 1
+    parts = per_log(_usable_rows, select(logs, columns=NEEDED), period_s, stride)
+    return _fit_rows(pd.concat(parts.values()), capacity_ah, period_s, points)
+
+
+def _fit_rows(rows: pd.DataFrame, capacity_ah: float, period_s: float, points: int) -> OcvFit:
     if len(rows) < points or np.ptp(rows["soc"]) < 0.02:
         raise InputError(
             "The training logs move the SOC by less than 2 %, or hold too few samples, so no OCV "
@@ -100,12 +114,15 @@ def fit_ocv(
     return OcvFit(curve, float(quiet_share), grid, solution[points:] / capacity_ah, period_s)
 
 
-def _usable_rows(log: pd.DataFrame, period_s: float) -> pd.DataFrame:
-    loads = feature_table(log, LOADS, {}, period_s)
-    rows = log[["soc", "temperature_c", "voltage_v"]].assign(
-        **{load.name: values for load, values in zip(LOADS, loads.T, strict=True)}
-    )
-    return rows[log["fit_to"]]
+def _usable_count(log: pd.DataFrame) -> int:
+    return int(log["fit_to"].sum())
+
+
+def _usable_rows(log: pd.DataFrame, period_s: float, stride: int) -> pd.DataFrame:
+    kept = np.flatnonzero(log["fit_to"])[stride // 2 :: stride]
+    loads = feature_table(log, LOADS, {}, period_s)[kept]
+    columns = {name: log[name].to_numpy()[kept] for name in ("soc", "temperature_c", "voltage_v")}
+    return pd.DataFrame(columns | {one.name: v for one, v in zip(LOADS, loads.T, strict=True)})
 
 
 def _knots(low: float, high: float, points: int) -> FloatArray:

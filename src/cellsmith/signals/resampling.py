@@ -35,13 +35,17 @@ def resample(name: str, samples: pd.DataFrame, period_s: float) -> pd.DataFrame:
             "Check that its time is in seconds, or raise resampling.period_s."
         )
     sample_row = np.floor((time_s + EDGE_TOLERANCE_S) / period_s).astype(np.int64)
+    across_ah = gap_charge_ah(samples) if gap.any() else np.float64(np.nan)
+    lost = gap & np.isnan(across_ah) & (np.diff(time_s) > NEGLIGIBLE_GAP_S)
+    charge_ah = np.r_[0.0, np.cumsum(interval_charge_ah(samples) + np.nan_to_num(across_ah))]
+    stretch = np.r_[0, np.cumsum(lost)]
+    rows_on = np.diff(sample_row)
+    if ((rows_on == 1) | (gap & (rows_on > 1))).all():
+        return _row_for_row(samples, sample_row * period_s, charge_ah, stretch)
+
     row = _rows_outside_gaps(sample_row, gap)
     last = np.searchsorted(sample_row, row, side="right") - 1
     measured = sample_row[last] == row
-
-    across_ah = gap_charge_ah(samples)
-    lost = gap & np.isnan(across_ah) & (np.diff(time_s) > NEGLIGIBLE_GAP_S)
-    charge_ah = np.r_[0.0, np.cumsum(interval_charge_ah(samples) + np.nan_to_num(across_ah))]
     rows = {"time_s": row * period_s, "charge_ah": charge_ah[last]}
     weights = _sample_weights(time_s, sample_row * period_s, period_s)
     owner = np.searchsorted(row, sample_row)
@@ -54,16 +58,28 @@ def resample(name: str, samples: pd.DataFrame, period_s: float) -> pd.DataFrame:
     slow = ~measured & (np.r_[np.diff(time_s), 0.0][last] > HELD_PERIODS * period_s)
     for column, values in _rebuild(samples, last[slow], rows["time_s"][slow], period_s).items():
         rows[column][slow] = values + (charge_ah[last[slow]] if column == "charge_ah" else 0.0)
-    stretch = np.r_[0, np.cumsum(lost)]
     return pd.DataFrame(
         {**rows, "measured": measured, "segment": segment[last], "stretch": stretch[last]}
     )
 
 
+def _row_for_row(
+    samples: pd.DataFrame, time_s: FloatArray, charge_ah: FloatArray, stretch: IntArray
+) -> pd.DataFrame:
+    """A log that has one sample in each period already, which needs no means."""
+    rows = {"time_s": time_s, "charge_ah": charge_ah}
+    rows |= {name: samples[name].to_numpy() for name in ("current_a", "temperature_c", "voltage_v")}
+    for column in ("clock_s", "other_clock_s"):
+        rows[column] = (samples[column] - samples["time_s"]).ffill().to_numpy() + time_s
+    others = {"measured": True, "segment": samples["segment"].to_numpy(), "stretch": stretch}
+    return pd.DataFrame({**rows, **others}, copy=False)
+
+
 def _rows_outside_gaps(sample_row: IntArray, gap: np.ndarray) -> IntArray:
     firsts, lasts = sample_row[np.r_[True, gap]], sample_row[np.r_[gap, True]]
     spans = [np.arange(first, last + 1) for first, last in zip(firsts, lasts, strict=True)]
-    return np.unique(np.concatenate(spans))
+    rows = np.concatenate(spans)
+    return rows[np.r_[True, np.diff(rows) > 0]]  # A short gap may lie within one row.
 
 
 def _sample_weights(time_s: FloatArray, row_start_s: FloatArray, period_s: float) -> FloatArray:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import IntArray, true_runs
+from cellsmith.common.arrays import IntArray
 
 SCENARIOS = ("driving", "charging", "resting")
 DRIVING, CHARGING, RESTING = range(3)
@@ -19,7 +19,8 @@ def label_scenarios(rows: pd.DataFrame, capacity_ah: float, period_s: float) -> 
         (CHARGING, c_rate > RESTING_C_RATE),
         (RESTING, np.abs(c_rate) <= RESTING_C_RATE),
     ):
-        for run in true_runs(mask):
-            if (run.stop - run.start) * period_s >= SUSTAINED_S:
-                labels[run] = label
+        starts, stops = np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2).T
+        sustained = (stops - starts) * period_s >= SUSTAINED_S
+        for start, stop in zip(starts[sustained], stops[sustained], strict=True):
+            labels[start:stop] = label
     return labels

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from cellsmith.common.files import replacing
+from cellsmith.common.locations import Location, filesystem_of
 
 # The report calls a folder's figures simulated for as long as this file is in it.
 NOTICE_FILE = "SIMULATED.md"
@@ -17,8 +18,9 @@ electrochemical model with heat and the LG M50 parameters that PyBaMM ships, and
 """
 
 
-def is_simulated(folder: Path) -> bool:
-    return any(folder.rglob(NOTICE_FILE))
+def is_simulated(folder: Location) -> bool:
+    filesystem, path = filesystem_of(folder)
+    return any(file.endswith(f"/{NOTICE_FILE}") for file in filesystem.find(path))
 
 
 def write_campaign(logs: Mapping[str, pd.DataFrame], folder: Path) -> None:

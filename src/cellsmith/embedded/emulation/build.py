@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -35,11 +36,15 @@ class Build:
         return deepest_stack_bytes(self.call_graph, function)
 
     def state_bytes(self) -> int:
-        return self.image("replay", "replay_state").symbols["replay_state"].size
+        return self._replay_image.symbols["replay_state"].size
+
+    @cached_property
+    def _replay_image(self) -> Image:
+        return self.image("replay")
 
     def replay(self, records: FloatArray) -> Answers:
         """`records` are those of `replay_records`."""
-        machine = Machine(self.image("replay"))
+        machine = Machine(self._replay_image)
         given, answers = (machine.reserve(4 * n * ROWS_AT_ONCE) for n in (records.shape[1], 2))
         parts = []
         for start in range(0, len(records), ROWS_AT_ONCE):

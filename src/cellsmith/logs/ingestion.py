@@ -1,0 +1,126 @@
+"""A task for each file below a folder, which reads it and notes what its peers are judged by."""
+
+import hashlib
+from dataclasses import asdict, replace
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PositiveFloat, field_validator
+
+from cellsmith.common.errors import InputError, suggest
+from cellsmith.common.locations import Location, is_url, joined, opened
+from cellsmith.common.names import matches
+from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
+from cellsmith.logs.labels import LABELS_FILE, Label, label_of, read_labels, temperature_for
+from cellsmith.logs.listing import list_files
+from cellsmith.logs.log import Finding, Log, UnreadableError
+from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.reading import read_log
+from cellsmith.logs.summary import summarise
+from cellsmith.partitions.store import Made
+from cellsmith.partitions.tasks import Task
+from cellsmith.partitions.workers import run_tasks
+
+
+class IngestionSettings(ReadOptions):
+    max_interval_s: PositiveFloat = DEFAULT_MAX_INTERVAL_S
+    by_file: dict[str, ReadOptions] = Field(default_factory=dict)  # What differs, by pattern.
+
+    @field_validator("dbc", mode="before")
+    @classmethod
+    def _one_file_is_a_list(cls, value: object) -> object:
+        return (value,) if isinstance(value, str) else value
+
+    def options_for(self, name: str) -> ReadOptions:
+        values = self.model_dump(include=set(ReadOptions.model_fields))
+        for pattern, options in reversed(self.by_file.items()):
+            if matches(name, [pattern]):
+                values |= options.model_dump(exclude_unset=True)
+        return ReadOptions(**values)
+
+
+def ingestion_tasks(folder: Location, settings: IngestionSettings) -> dict[str, Task[Made]]:
+    """Logs are named by their path below the folder. A task's key holds its file's hash."""
+    listing, labels = list_files(folder), read_labels(folder)
+    files = {n: at for n, at in listing.logs.items() if labels is None or n != LABELS_FILE}
+    if not files:
+        raise InputError(
+            f"{folder}: the folder has no logs. Put cycler exports or Battery Data Format "
+            "CSV files in it, or name another folder."
+        )
+    for where, patterns in ((joined(folder, LABELS_FILE), labels), ("by_file", settings.by_file)):
+        for pattern in patterns or ():
+            if not any(matches(name, [pattern]) for name in files):
+                advice = (
+                    suggest(pattern, list(files)) if len(files) <= 10 else "Check its spelling."
+                )
+                raise InputError(f"{where}: '{pattern}' is none of the folder's files. {advice}")
+
+    options = {name: settings.options_for(name) for name in files}
+    for name, one in options.items():
+        dbc = [at if is_url(at) else str(Path(at).absolute()) for at in one.dbc]
+        options[name] = one.model_copy(update={"dbc": tuple(dbc or listing.dbc.values())})
+    everything = {*files.values(), *(at for one in options.values() for at in one.dbc)}
+    hashes = run_tasks({at: Task(_sha256, at) for at in sorted(everything)})
+    own_name = PurePosixPath(str(folder) if is_url(folder) else Path(folder).resolve()).name
+    tasks = {}
+    for name, at in files.items():
+        label = label_of(name, labels or {})
+        temperature = temperature_for(label, [own_name, *name.split("/")[:-1]])
+        read = [hashes[one] for one in (at, *options[name].dbc)]
+        arguments = (at, read, options[name], settings.max_interval_s, label, temperature)
+        tasks[name] = Task(_ingest, *arguments)
+    return tasks
+
+
+def _sha256(location: str) -> str | None:
+    digest = hashlib.sha256()
+    try:
+        with opened(location) as file:
+            while block := file.read(1 << 22):
+                digest.update(block)
+    except OSError:  # Reading it will fail too, and say why.
+        return None
+    return digest.hexdigest()
+
+
+def _ingest(
+    location: str,
+    hashes: list[str | None],
+    options: ReadOptions,
+    max_interval_s: float,
+    label: Label,
+    temperature: tuple[float, str] | None,
+) -> Made:
+    """A file that cannot be used gives an empty table, with the cause among its findings."""
+    from cellsmith.logs.schema import refuse_off_schema
+
+    try:
+        log = read_log(location, max_interval_s=max_interval_s, options=options)
+        if temperature and log.samples["temperature_c"].isna().all():
+            log = _with_temperature(log, *temperature)
+        refuse_off_schema(log.samples)
+    except UnreadableError as error:
+        refusal = Finding("set aside", "unreadable", str(error).removeprefix(f"{location}: "))
+        return Made(pd.DataFrame({"time_s": np.empty(0)}), {"findings": [asdict(refusal)]})
+    current_a, temperature_c = (log.samples[n].to_numpy() for n in ("current_a", "temperature_c"))
+    discharging_c = temperature_c[current_a < -0.02 * np.abs(current_a).max()]
+    facts = {
+        "findings": [asdict(finding) for finding in log.findings],
+        "sha256": hashes[0],
+        "label": label.model_dump(exclude={"temperature_c"}),
+        "summary": asdict(summarise(log)),
+        "discharge_temperature_c": float(np.median(discharging_c)) if len(discharging_c) else None,
+    }
+    return Made(log.samples, facts)
+
+
+def _with_temperature(log: Log, temperature_c: float, origin: str) -> Log:
+    detail = f"it has no temperature, so {temperature_c:g} °C is taken from {origin}"
+    findings = [finding for finding in log.findings if finding.check != "no temperature"]
+    return replace(
+        log,
+        samples=log.samples.assign(temperature_c=temperature_c),
+        findings=(*findings, Finding("repaired", "stated temperature", detail)),
+    )

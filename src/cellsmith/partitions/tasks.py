@@ -1,0 +1,61 @@
+"""One call for one log, which can be sent to another process."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from pydantic import BaseModel
+
+from cellsmith.partitions.tables import Partition
+
+Result = TypeVar("Result")
+
+# The packages whose code makes the tables that are reused.
+MAKERS = ("common", "partitions", "logs", "signals")
+
+
+@dataclass(frozen=True, init=False)
+class Task(Generic[Result]):
+    """A `Partition` among the arguments is read first, and passed as its table."""
+
+    function: Callable[..., Result]
+    arguments: tuple[Any, ...]
+
+    def __init__(self, function: Callable[..., Result], *arguments: Any) -> None:
+        object.__setattr__(self, "function", function)
+        object.__setattr__(self, "arguments", arguments)
+
+    def __call__(self) -> Result:
+        return self.function(*(a.read() if isinstance(a, Partition) else a for a in self.arguments))
+
+    def key(self) -> str:
+        """The same for as long as the function, its arguments and Cellsmith's code are."""
+        call = [code_fingerprint(), self.function.__qualname__, self.arguments]
+        return hashlib.sha256(json.dumps(call, default=_plain).encode()).hexdigest()[:24]
+
+
+@cache
+def code_fingerprint() -> str:
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in (path for maker in MAKERS for path in sorted((package / maker).rglob("*.py"))):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Partition):
+        return [value.key, value.columns]
+    if isinstance(value, BaseModel):
+        return value.model_dump()
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    if isinstance(value, slice):
+        return [value.start, value.stop]
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"A {type(value).__name__} cannot be part of a task's key.")

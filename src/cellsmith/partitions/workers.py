@@ -1,0 +1,78 @@
+"""Where tasks run: on threads of this process, unless a cluster has been opened."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, Self, TypeVar
+
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from tqdm import tqdm
+
+from cellsmith.common.records import Record
+from cellsmith.partitions.tables import Tables, source
+from cellsmith.partitions.tasks import Task
+
+Result = TypeVar("Result")
+# Takes calls, and gives their results in the same order.
+Runner = Callable[[list[Callable[[], Any]]], Iterator[Any]]
+
+MOST_DEFAULT_THREADS = 2
+
+
+class ComputeSettings(Record):
+    threads: PositiveInt | None = None  # In this process. Each holds one log at a time.
+    workers: NonNegativeInt = 0  # Local Dask processes.
+    scheduler: str | None = None  # The address of a Dask scheduler.
+    timeout_s: PositiveFloat = 60.0  # For the scheduler, and for as long as it has no worker.
+
+    @model_validator(mode="after")
+    def _one_cluster(self) -> Self:
+        if self.workers and self.scheduler:
+            raise ValueError("give a scheduler or a number of workers, but not both")
+        return self
+
+
+def _on_threads(count: int | None) -> Runner:
+    def run(calls: list[Callable[[], Any]]) -> Iterator[Any]:
+        pool = ThreadPoolExecutor(count or min(os.cpu_count() or 1, MOST_DEFAULT_THREADS))
+        try:
+            yield from pool.map(lambda call: call(), calls)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    return run
+
+
+_runners = [_on_threads(None)]
+
+
+@contextmanager
+def working_on(settings: ComputeSettings) -> Iterator[None]:
+    if settings.workers or settings.scheduler:
+        from cellsmith.partitions.cluster import cluster_runner
+
+        with cluster_runner(settings.scheduler, settings.workers, settings.timeout_s) as runner:
+            yield from _using(runner)
+    else:
+        yield from _using(_on_threads(settings.threads))
+
+
+def _using(runner: Runner) -> Iterator[None]:
+    _runners.append(runner)
+    try:
+        yield
+    finally:
+        _runners.remove(runner)
+
+
+def run_tasks(tasks: Mapping[str, Callable[[], Result]]) -> dict[str, Result]:
+    """The results are the same wherever the tasks run, and so is the error that is raised."""
+    results = _runners[-1](list(tasks.values()))
+    shown = tqdm(results, total=len(tasks), unit="log", disable=None, leave=False, delay=1)
+    return dict(zip(tasks, shown, strict=True))
+
+
+def per_log(function: Callable[..., Result], tables: Tables, *arguments: Any) -> dict[str, Result]:
+    """`function(table, *arguments)` for each log. Its result should be small."""
+    return run_tasks({name: Task(function, source(tables, name), *arguments) for name in tables})
