@@ -38,4 +38,4 @@ def test_the_wall_clock_shows_a_pause_but_not_summer_time(read, jump_s, rows, ch
 
 
 def test_a_log_that_is_all_gaps_is_refused(refusal):
-    assert "time in seconds" in refusal(drive().assign(time_s=np.arange(200) * 1000))
+    assert "time in seconds" in refusal(drive().assign(time_s=np.arange(200) * 1000).iloc[:, :4])

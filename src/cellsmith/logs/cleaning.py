@@ -1,16 +1,21 @@
 """From what a reader found in a file to a checked log, whatever the format."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
-from cellsmith.logs.checks import check
+from cellsmith.logs import repairs, scales, timeline
+from cellsmith.logs.charge import interval_charge_ah
+from cellsmith.logs.checks import compare_with_counter
+from cellsmith.logs.counter import Comparison, compare
+from cellsmith.logs.frozen import blank_frozen_voltages
 from cellsmith.logs.gaps import split_at_gaps
-from cellsmith.logs.log import Finding, Log
+from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, Log, Repaired, UnreadableError
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.repairs import repair
+from cellsmith.logs.sign import Claim, settle_sign
 
 
 @dataclass(frozen=True)
@@ -33,8 +38,108 @@ class Reading:
     unstated_units: frozenset[str] = frozenset()
 
 
+class _Draft:
+    """The samples on their way to a log. Their index stays the row's number in the file."""
+
+    def __init__(self, reading: Reading) -> None:
+        self.samples = reading.samples
+        self.findings = list(reading.findings)
+        self._refuse_too_few()
+
+    def apply(self, step: Callable[..., Repaired], *arguments: Any) -> bool:
+        """Whether the step found anything."""
+        self.samples, found = step(self.samples, *arguments)
+        self.findings += found
+        self._refuse_too_few()
+        return bool(found)
+
+    def _refuse_too_few(self) -> None:
+        if len(self.samples) < 2:
+            raise UnreadableError("it has fewer than two usable rows. Export it again.")
+
+
 def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
-    samples, repairs = repair(reading.samples)
-    samples, gaps = split_at_gaps(samples, max_interval_s)
-    findings = (*reading.findings, *repairs, *gaps, *check(samples))
-    return Log(reading.format, samples, findings, reading.understood)
+    """Correct what the evidence settles, with a finding for each, and refuse what it does not."""
+    draft = _Draft(reading)
+    cells = _clean_cells(draft, reading.cell_voltages)
+    draft.apply(repairs.drop_incomplete_rows)
+    draft.apply(repairs.drop_current_codes)
+    draft.apply(repairs.drop_current_spikes)
+    draft.apply(timeline.put_time_in_order)
+    counter = _settle_units(draft, reading.unstated_units, options.rated_capacity_ah)
+    draft.apply(repairs.drop_impossible_currents)
+    draft.apply(timeline.start_at_zero)
+    draft.apply(repairs.blank_impossible_voltages)
+    draft.apply(repairs.hold_missing_temperatures)
+    draft.apply(split_at_gaps, max_interval_s)
+    draft.apply(blank_frozen_voltages)
+    sign = _settle_sign(draft, reading, options, counter)
+    _compare_charge(draft, options.rated_capacity_ah)
+
+    if cells is not None:
+        cells = cells.loc[draft.samples.index].reset_index(drop=True)
+    samples = draft.samples[[*SAMPLE_COLUMNS, "segment"]].reset_index(drop=True)
+    understood = {**reading.understood, "sign": sign}
+    for finding in draft.findings:
+        if (quantity := finding.check.removesuffix(" unit")) in reading.understood:
+            understood[quantity] += f"; {finding.detail.partition(':')[0]}"
+    return Log(reading.format, samples, tuple(draft.findings), understood, cells)
+
+
+def _clean_cells(draft: _Draft, written: pd.DataFrame | None) -> pd.DataFrame | None:
+    """Where the voltage is the cells' mean, a placeholder in one of them must not move it."""
+    if written is None or written.columns.empty:
+        return None
+    cells = written = written.set_axis(draft.samples.index)
+    if (factor := scales.voltage_factor(written.to_numpy(float))) != 1:
+        cells = written * factor
+        draft.findings.append(scales.voltage_unit_finding(factor, "cell voltage"))
+    cells, found = repairs.blank_impossible_cells(cells)
+    draft.findings += found
+    if found:
+        voltage_v = draft.samples["voltage_v"]
+        is_mean = np.isclose(voltage_v, written.mean(axis=1), 1e-6) | voltage_v.isna()
+        if is_mean.all() and voltage_v.notna().any():
+            draft.samples = draft.samples.assign(voltage_v=cells.mean(axis=1) / factor)
+    return cells
+
+
+def _settle_units(draft: _Draft, unstated: frozenset[str], rated_ah: float | None) -> Comparison:
+    draft.apply(scales.settle_voltage_unit)
+    draft.apply(scales.settle_temperature_unit, unstated)
+    counter, rate = compare(draft.samples), scales.clock_rate(draft.samples)
+    if draft.apply(scales.settle_time_unit, rate, counter, unstated):
+        counter = compare(draft.samples)
+    if draft.apply(scales.settle_against_counter, counter, unstated, rated_ah, rate is not None):
+        counter = compare(draft.samples)
+    draft.apply(scales.settle_current_unit, unstated, rated_ah, counter.ratio is not None)
+    return counter
+
+
+def _settle_sign(draft: _Draft, reading: Reading, options: ReadOptions, counter: Comparison) -> str:
+    """Returns what positive current does in the file, and how that is known."""
+    claim: Claim = "user" if options.positive_current else reading.sign_from
+    discharges = options.positive_current == "discharges"
+    if discharges and reading.sign_from == "unknown":
+        draft.samples = draft.samples.assign(current_a=0.0 - draft.samples["current_a"])
+        counter = compare(draft.samples)
+    signed = settle_sign(draft.samples, claim, counter)
+    draft.samples = signed.samples
+    draft.findings += signed.findings
+    if any(finding.check == "unsigned current" for finding in signed.findings):
+        return "the current has none; the Ah counter gives the direction"
+    said = reading.understood.get("sign")
+    if said and claim == "format":
+        return f"{said}; reversed, as {signed.witness} shows" if signed.flipped else said
+    source = {"user": "as given", "format": "as the format has it", "unknown": "as assumed"}[claim]
+    does = "discharges" if discharges != signed.flipped else "charges"
+    return f"positive current {does}, {f'as {signed.witness} shows' if signed.witness else source}"
+
+
+def _compare_charge(draft: _Draft, rated_ah: float | None) -> None:
+    samples = draft.samples
+    has_counter = samples["counter_ah"].notna().any()
+    if has_counter or rated_ah:
+        charge_ah = interval_charge_ah(samples)
+        draft.findings += scales.compare_with_capacity(samples, charge_ah, rated_ah)
+        draft.findings += compare_with_counter(samples, charge_ah) if has_counter else []

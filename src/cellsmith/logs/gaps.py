@@ -24,17 +24,19 @@ def split_at_gaps(
     # The interval before a restart is made up, and its repair has been reported.
     restart = samples["restart"].to_numpy()[1:]
     gap = ((interval_s > max_interval_s) | _lost_rows(interval_s, samples)) & ~restart
-    if gap.mean() > MAX_GAP_SHARE:
+    if np.count_nonzero(gap) > MAX_GAP_SHARE * len(gap):
         raise UnreadableError(
             f"its rows are {np.median(interval_s):,.0f} s apart, and over {max_interval_s:g} s "
-            "counts as a gap. Export its time in seconds, or raise max_interval_s."
+            "counts as a gap. Export its time in seconds, give the unit with "
+            "--column 'time=HEADER [ms]', or raise max_interval_s."
         )
-    unlogged_s = np.diff((samples["clock_s"] - time_s).ffill())
-    # A clock that moves by just one hour was set to or from summer time.
-    clock_set = np.abs(np.abs(unlogged_s) - SECONDS_PER_HOUR) < 5.0
+    offset_s = samples["clock_s"] - time_s
+    unlogged_s = np.diff(offset_s.ffill() if offset_s.hasnans else offset_s)
+    pause = unlogged_s > MIN_PAUSE_S
     # Some exports round their dates, or refresh them only now and then.
-    ticking = np.count_nonzero(unlogged_s > MIN_PAUSE_S) <= max(1, 0.01 * len(interval_s))
-    pause = (unlogged_s > MIN_PAUSE_S) & ~clock_set & ticking & ~restart
+    ticking = np.count_nonzero(pause) <= max(1, 0.01 * len(interval_s))
+    # A clock that moves by just one hour was set to or from summer time.
+    pause[pause] = ticking & (np.abs(unlogged_s[pause] - SECONDS_PER_HOUR) >= 5.0) & ~restart[pause]
 
     findings = []
     if gap.any():
@@ -51,16 +53,21 @@ def split_at_gaps(
         )
         findings.append(Finding("flagged", "paused test", detail))
 
-    segment = np.cumsum(np.r_[False, gap | pause | restart])
+    starts = np.flatnonzero(gap | pause | restart) + 1
+    segment = np.repeat(np.arange(len(starts) + 1), np.diff(np.r_[0, starts, len(time_s)]))
     return samples.drop(columns="restart").assign(segment=segment), findings
 
 
 def _lost_rows(interval_s: FloatArray, samples: pd.DataFrame) -> BoolArray:
     """Intervals far longer than those on both sides, unless the cell rested right through."""
+    lost = interval_s > MIN_GAP_S
+    if not lost.any():
+        return lost
     current_a = samples["current_a"].to_numpy()
     counted = np.abs(np.diff(samples["counter_ah"])) > 0
     rested = (current_a[:-1] == 0) & (current_a[1:] == 0) & ~counted
-    lost = (interval_s > MIN_GAP_S) & ~rested
+    # The test of each against its neighbours is slow, and even logging needs none.
+    lost &= ~rested & (interval_s > GAP_TO_SPACING * interval_s.min())
     rows = np.flatnonzero(lost)
     padded_s = np.pad(interval_s, NEARBY_INTERVALS, constant_values=np.nan)
     windows_s = sliding_window_view(padded_s, NEARBY_INTERVALS)

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
+from cellsmith.common.arrays import BoolArray
 from cellsmith.common.errors import InputError
 
 SAMPLE_COLUMNS = (
@@ -45,9 +47,18 @@ class Log:
     cell_voltages: pd.DataFrame | None = None
 
 
+Repaired = tuple[pd.DataFrame, list[Finding]]
+
+
 class UnreadableError(InputError):
     """A file cannot be used. The message has the cause and the fix; the reader adds the name."""
 
 
 def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def first_row(samples: pd.DataFrame, where: BoolArray | int) -> str:
+    """Names a position, or the first that a mask holds, by its row in the file."""
+    position = where.argmax() if isinstance(where, np.ndarray) else where
+    return f"data row {samples.index[position] + 1:,}"

@@ -1,205 +1,195 @@
-"""Repairs that the evidence in a file settles. Each one says what it did."""
-
-from collections.abc import Callable
+"""Repairs of single rows and readings. Each one says what it did."""
 
 import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import BoolArray, FloatArray, true_runs
-from cellsmith.logs.log import Finding, UnreadableError, count_of
+from cellsmith.logs import placeholders
+from cellsmith.logs.log import Finding, Repaired, UnreadableError, count_of, first_row
 
-CELL_VOLTAGE_RANGE_V = (0.5, 5.5)
+# A half cell against lithium works near 0 V, and dips below it when lithium plates.
+CELL_VOLTAGE_RANGE_V = (-0.1, 5.5)
+FULL_CELL_MIN_V = 0.5
 CELL_TEMPERATURE_RANGE_C = (-60.0, 120.0)
+ABSOLUTE_ZERO_C = -273.15
 MAX_CURRENT_A = 5000.0
 MAX_BAD_SHARE = 0.2
 FROZEN_ROWS = 50
-STRAY_ROWS = 5
-MAX_RESTARTS = 20
-MAX_BACKWARD_STEPS = 1000
 SPIKE_MIN_A = 100.0
 SPIKE_TO_PEAK = 20.0
-RESTART_GAP_S = 60.0  # The true time between two runs is unknown.
+CODE_JUMP_V = 0.4
+CODE_JUMP_C = 10.0
+STRAY_ROWS = 5
 
-Repaired = tuple[pd.DataFrame, list[Finding]]
+
+def held_peak(current_a: FloatArray) -> float:
+    """The largest current that lasts for two rows, which a stray reading cannot raise."""
+    size_a = np.abs(current_a)
+    return float(np.minimum(size_a[:-1], size_a[1:]).max())
 
 
-def repair(samples: pd.DataFrame) -> Repaired:
-    """Apply every repair. The result has a `restart` column, true where a new run begins."""
-    steps: tuple[Callable[[pd.DataFrame], Repaired], ...] = (
-        _drop_incomplete_rows,
-        _drop_current_spikes,
-        _drop_repeated_rows,
-        _put_time_in_order,
-        _blank_impossible_voltages,
-        _hold_missing_temperatures,
+def drop_incomplete_rows(samples: pd.DataFrame) -> Repaired:
+    bad = ~(
+        np.isfinite(samples["time_s"].to_numpy()) & np.isfinite(samples["current_a"].to_numpy())
     )
-    findings = []
-    for step in steps:
-        samples, found = step(samples)
-        findings += found
-        if len(samples) < 2:
-            raise UnreadableError("it has fewer than two usable rows. Export it again.")
-    samples = samples.reset_index(drop=True)
-    samples["time_s"] -= samples["time_s"].iloc[0]
-    return samples, findings
-
-
-def _first_row(samples: pd.DataFrame) -> str:
-    return f"data row {samples.index[0] + 1:,}"
-
-
-def _drop_incomplete_rows(samples: pd.DataFrame) -> Repaired:
-    samples = samples.dropna(how="all")  # Spreadsheets leave empty rows, which lose nothing.
-    bad = samples["time_s"].isna() | ~(samples["current_a"].abs() <= MAX_CURRENT_A)
     if not bad.any():
         return samples, []
-    what = f"{count_of(bad.sum(), 'row')} with no usable time or current"
+    # Spreadsheets leave empty rows, which lose nothing.
+    filled = samples.drop(columns="run", errors="ignore").notna().any(axis=1).to_numpy()
+    what = "with no usable time or current"
+    return _drop(samples[filled], bad[filled], "missing values", what)
+
+
+def drop_current_codes(samples: pd.DataFrame) -> Repaired:
+    current_a = samples["current_a"].to_numpy()
+    coded = placeholders.current_codes(current_a)
+    what = f"with a placeholder ({current_a[coded.argmax()]:g}) for the current"
+    return _drop(samples, coded, "placeholder current", what)
+
+
+def drop_impossible_currents(samples: pd.DataFrame) -> Repaired:
+    beyond = np.abs(samples["current_a"].to_numpy()) > MAX_CURRENT_A
+    return _drop(samples, beyond, "missing values", f"with a current over {MAX_CURRENT_A:,.0f} A")
+
+
+def _drop(samples: pd.DataFrame, bad: BoolArray, check: str, fault: str) -> Repaired:
+    if not bad.any():
+        return samples, []
+    what = f"{count_of(bad.sum(), 'row')} {fault}, from {first_row(samples, bad)}"
     if bad.sum() > max(1, MAX_BAD_SHARE * len(bad)):
-        raise UnreadableError(
-            f"it has {what}, from {_first_row(samples[bad])}. Every row needs both, in s and A."
-        )
-    detail = f"dropped {what}, from {_first_row(samples[bad])}"
-    return samples[~bad], [Finding("repaired", "missing values", detail)]
+        raise UnreadableError(f"it has {what}. Every row needs both time and current, in s and A.")
+    return samples[~bad], [Finding("repaired", check, f"dropped {what}")]
 
 
-def _drop_current_spikes(samples: pd.DataFrame) -> Repaired:
-    """Loggers write a code such as -999 for a failed reading, which would count as charge."""
-    size_a = samples["current_a"].abs().to_numpy()
-    held_peak_a = np.minimum(size_a[:-1], size_a[1:]).max()
-    spike = size_a > max(SPIKE_MIN_A, SPIKE_TO_PEAK * held_peak_a)
-    if held_peak_a == 0 or not spike.any():
+def drop_current_spikes(samples: pd.DataFrame) -> Repaired:
+    """A garbled reading would count as charge."""
+    current_a = samples["current_a"].to_numpy()
+    if max(current_a.max(), -current_a.min()) <= SPIKE_MIN_A:
+        return samples, []
+    peak_a = held_peak(current_a)
+    spike = np.abs(current_a) > max(SPIKE_MIN_A, SPIKE_TO_PEAK * peak_a)
+    if peak_a == 0 or not spike.any():
         return samples, []
     detail = (
         f"dropped {count_of(spike.sum(), 'lone row')} far beyond any other current, the first "
-        f"({samples['current_a'][spike].iloc[0]:g} A) in {_first_row(samples[spike])}"
+        f"({current_a[spike][0]:g} A) in {first_row(samples, spike)}"
     )
     return samples[~spike], [Finding("repaired", "current spike", detail)]
 
 
-def _drop_repeated_rows(samples: pd.DataFrame) -> Repaired:
+def drop_repeated_rows(samples: pd.DataFrame) -> Repaired:
     # Voltage is not compared, so that the same rows remain when it is not read.
-    same = (np.diff(samples["time_s"]) == 0) & (np.diff(samples["current_a"]) == 0)
-    repeated = np.r_[False, same]
+    time_s, current_a = samples["time_s"].to_numpy(), samples["current_a"].to_numpy()
+    repeated = np.r_[False, (time_s[1:] == time_s[:-1]) & (current_a[1:] == current_a[:-1])]
+    if not repeated.any():
+        return samples, []
     findings = [
         Finding(
             "flagged",
             "frozen logger",
             f"one sample is repeated {run.stop - run.start:,} times "
-            f"from {_first_row(samples[run])}",
+            f"from {first_row(samples, run.start)}",
         )
         for run in true_runs(repeated)
         if run.stop - run.start >= FROZEN_ROWS
     ]
-    if repeated.any():
-        what = count_of(repeated.sum(), "row")
-        detail = f"dropped {what} with the time and current of the row before"
-        findings.append(Finding("repaired", "repeated rows", detail))
-    return samples[~repeated], findings
+    what = count_of(repeated.sum(), "row")
+    detail = f"dropped {what} with the time and current of the row before"
+    return samples[~repeated], [*findings, Finding("repaired", "repeated rows", detail)]
 
 
-def _put_time_in_order(samples: pd.DataFrame) -> Repaired:
-    """Drop rows that are misplaced or logged twice, and let a restarted run follow the last."""
-    findings = []
-    steps_s = np.diff(samples["time_s"])
-    if not steps_s.any():
-        raise UnreadableError("its time never advances. Export the test time, in seconds.")
-    if (steps_s <= 0).all():
-        samples = samples[::-1]
-        findings.append(Finding("repaired", "backward time", "reversed the rows: newest was first"))
-    time_s = samples["time_s"].to_numpy(copy=True)
-    current_a = samples["current_a"].to_numpy()
-    keep, restart = np.ones(len(time_s), bool), np.zeros(len(time_s), bool)
-    backward = np.flatnonzero(np.diff(time_s) < 0) + 1
-    for row in backward[:MAX_BACKWARD_STEPS]:
-        if not keep[row]:
-            continue
-        misplaced = _misplaced_rows(time_s, current_a, keep, row)
-        if misplaced is not None:
-            keep[misplaced] = False
-            continue
-        restart[row] = True
-        time_s[row:] += time_s[:row][keep[:row]][-1] - time_s[row] + RESTART_GAP_S
-        if restart.sum() > MAX_RESTARTS:
-            raise UnreadableError(
-                f"time starts again more than {MAX_RESTARTS} times, first at "
-                f"{_first_row(samples[restart])}. Export the test time, not the step time."
-            )
-    if len(backward) > MAX_BACKWARD_STEPS or (~keep).sum() > max(1, MAX_BAD_SHARE * len(keep)):
-        raise UnreadableError(
-            f"time steps backwards {count_of(len(backward), 'time')}, first at "
-            f"{_first_row(samples[backward[0] :])}. Export one cell's rows, sorted by test time."
-        )
-    if not keep.all():
-        detail = (
-            f"time steps backwards: dropped {count_of((~keep).sum(), 'row')} misplaced or "
-            f"logged twice, from {_first_row(samples[~keep])}"
-        )
-        findings.append(Finding("repaired", "backward time", detail))
-    if restart.any():
-        detail = (
-            f"time starts again at {_first_row(samples[restart])}: "
-            f"read as {restart.sum() + 1} runs, one after another"
-        )
-        findings.append(Finding("repaired", "restarted time", detail))
-    return samples.assign(time_s=time_s, restart=restart)[keep], findings
-
-
-def _misplaced_rows(
-    time_s: FloatArray, current_a: FloatArray, keep: BoolArray, row: int
-) -> slice | None:
-    """Where time falls at `row`, the fewest rows whose loss mends it; None if a new run begins."""
-    kept = np.flatnonzero(keep[:row])
-    ahead = kept[np.searchsorted(time_s[kept], time_s[row], side="right") :]
-    if len(ahead) == 0:
-        return slice(0)
-    caught_up = time_s[row:] >= time_s[kept[-1]]
-    late = slice(row, row + int(caught_up.argmax()) if caught_up.any() else len(time_s))
-    late_count = late.stop - late.start
-    if len(ahead) <= min(STRAY_ROWS, late_count):
-        return slice(ahead[0], row)
-    if late_count <= STRAY_ROWS:
-        return late
-    earlier_a = np.interp(time_s[late], time_s[kept], current_a[kept])
-    logged_twice = caught_up.any() and np.mean(earlier_a == current_a[late]) > 0.9
-    if not logged_twice:
-        return None
-    # The row at which time catches up is usually the last one of the overlap.
-    overlaps = time_s[late.stop] == time_s[kept[-1]] and current_a[late.stop] == current_a[kept[-1]]
-    return slice(row, late.stop + int(overlaps))
-
-
-def _blank_impossible_voltages(samples: pd.DataFrame) -> Repaired:
+def blank_impossible_voltages(samples: pd.DataFrame) -> Repaired:
     """The row stays, since its current still flowed."""
-    voltage_v = samples["voltage_v"]
-    bad = ~voltage_v.between(*CELL_VOLTAGE_RANGE_V)
-    if voltage_v.isna().all() or not bad.any():
+    voltage_v = samples["voltage_v"].to_numpy()
+    if np.isnan(voltage_v).all():
         return samples, []
-    if bad.mean() > 0.5:
+    lowest_v = CELL_VOLTAGE_RANGE_V[0] if _is_half_cell(voltage_v) else FULL_CELL_MIN_V
+    bad = _impossible_voltages(voltage_v, lowest_v)
+    if not bad.any():
+        return samples, []
+    # A voltage that is logged less often than the current leaves empty cells, and is no worse.
+    missing = np.isnan(voltage_v)
+    if bad[~missing].mean() > 0.5:
         raise UnreadableError(
-            f"most voltages are missing or impossible for one cell (median {voltage_v.median():g})."
-            " Export one cell's voltage, in volts."
+            f"most voltages are impossible for one cell (median {np.nanmedian(voltage_v):g}). "
+            "Export one cell's voltage, in volts; or name a pack's cells with --cell-columns, or "
+            "the unit with --column 'voltage=HEADER [mV]'."
         )
     detail = (
         f"left out {count_of(bad.sum(), 'missing or impossible voltage')}, "
-        f"the first ({voltage_v[bad].iloc[0]:g} V) in {_first_row(samples[bad])}"
+        f"the first ({voltage_v[bad][0]:g} V) in {first_row(samples, bad)}"
     )
     finding = Finding("repaired", "impossible voltage", detail)
-    return samples.assign(voltage_v=voltage_v.mask(bad)), [finding]
+    return samples.assign(voltage_v=np.where(bad, np.nan, voltage_v)), [finding]
 
 
-def _hold_missing_temperatures(samples: pd.DataFrame) -> Repaired:
-    temperature_c = samples["temperature_c"]
-    if temperature_c.isna().all():
+def _is_half_cell(voltage_v: FloatArray) -> bool:
+    """A half cell lives below 0.5 V or passes down to it. A loose sense lead leaps there."""
+    low = np.count_nonzero((voltage_v > 0.01) & (voltage_v < FULL_CELL_MIN_V))
+    if not low:
+        return False
+    passing = np.count_nonzero((voltage_v >= FULL_CELL_MIN_V) & (voltage_v < 1.5))
+    return bool(min(low, passing) >= 3 or low > 0.5 * len(voltage_v))
+
+
+def _impossible_voltages(voltage_v: FloatArray, lowest_v: float) -> BoolArray:
+    bad = ~((voltage_v >= lowest_v) & (voltage_v <= CELL_VOLTAGE_RANGE_V[1])) | (voltage_v == 0)
+    possible_v = np.where(bad, np.nan, voltage_v) if bad.any() else voltage_v
+    codes = placeholders.VOLTAGE_CODES
+    return bad | placeholders.codes_between_jumps(possible_v, codes, CODE_JUMP_V)
+
+
+def blank_impossible_cells(cells: pd.DataFrame) -> Repaired:
+    """A cell that sinks far below the others stays, since that is a fault of the cell."""
+    bad = pd.DataFrame(
+        {
+            place: _impossible_voltages(voltage_v, 0.0) & ~np.isnan(voltage_v)
+            for place, voltage_v in enumerate(cells.to_numpy(float).T)
+        }
+    ).to_numpy()
+    if not bad.any():
+        return cells, []
+    row, place = np.argwhere(bad)[0]
+    detail = (
+        f"left out {count_of(bad.sum(), 'impossible cell voltage')}, the first "
+        f"({cells.iat[row, place]:g} V) of '{cells.columns[place]}' in {first_row(cells, row)}"
+    )
+    return cells.mask(bad), [Finding("repaired", "impossible cell voltage", detail)]
+
+
+def hold_missing_temperatures(samples: pd.DataFrame) -> Repaired:
+    temperature_c = samples["temperature_c"].to_numpy()
+    missing = np.isnan(temperature_c)
+    if missing.all():
         return samples, [Finding("flagged", "no temperature", "it has no temperature")]
-    bad = ~temperature_c.between(*CELL_TEMPERATURE_RANGE_C)
+    coldest_c, hottest_c = CELL_TEMPERATURE_RANGE_C
+    bad = ~((temperature_c >= coldest_c) & (temperature_c <= hottest_c))
+    if bad[~missing].mean() > 0.5:
+        readings_c = temperature_c[bad & ~missing]
+        if (placeholders.is_code(readings_c) | (readings_c < ABSOLUTE_ZERO_C)).mean() < 0.9:
+            raise UnreadableError(
+                f"most temperatures are impossible (median {np.nanmedian(temperature_c):g}). "
+                "Export them in °C, or give their unit with --column 'temperature=HEADER [K]'."
+            )
+        detail = f"it has no temperature: the sensor reads {readings_c[0]:g}, a placeholder"
+        return samples.assign(temperature_c=np.nan), [Finding("flagged", "no temperature", detail)]
+    bad |= _temperature_codes(np.where(bad, np.nan, temperature_c) if bad.any() else temperature_c)
     if not bad.any():
         return samples, []
-    if bad.sum() > 0.5 * temperature_c.count() + temperature_c.isna().sum():
-        raise UnreadableError(
-            f"most temperatures are impossible (median {temperature_c.median():g}). "
-            "Export them in °C."
-        )
     what = count_of(bad.sum(), "missing or impossible temperature")
-    detail = f"held the last good reading over {what}, from {_first_row(samples[bad])}"
-    held = temperature_c.mask(bad).ffill().bfill()
+    detail = f"held the last good reading over {what}, from {first_row(samples, bad)}"
+    held = samples["temperature_c"].mask(bad).ffill().bfill()
     return samples.assign(temperature_c=held), [Finding("repaired", "bad temperature", detail)]
+
+
+def _temperature_codes(temperature_c: FloatArray) -> BoolArray:
+    codes = placeholders.TEMPERATURE_CODES
+    coded = placeholders.codes_between_jumps(temperature_c, codes, CODE_JUMP_C)
+    if not coded.any():
+        return coded
+    # A chamber's set point also leaps to 0 or -40 °C, but then it stays, and never wavers.
+    others_c = temperature_c[~coded & ~np.isnan(temperature_c)]
+    if (np.abs(np.diff(np.unique(others_c))) >= 1).all():
+        for run in true_runs(coded):
+            coded[run] = run.stop - run.start <= STRAY_ROWS or temperature_c[run.start] % 1 != 0
+    return coded if len(others_c) else np.zeros_like(coded)

@@ -1,35 +1,74 @@
 """What every ingested log is held to before it is stored."""
 
-import pandas as pd
-import pandera.pandas as pa
-from pandera.errors import SchemaError, SchemaErrors
+from typing import TYPE_CHECKING, Any
 
-from cellsmith.logs.log import UnreadableError
+import numpy as np
+import pandas as pd
+
+from cellsmith.logs.log import SAMPLE_COLUMNS, UnreadableError
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C, CELL_VOLTAGE_RANGE_V, MAX_CURRENT_A
 
-_never_falls = pa.Check(lambda column: column.is_monotonic_increasing, name="never falls")
+if TYPE_CHECKING:
+    from pandera.pandas import DataFrameSchema
 
-LOG_SCHEMA = pa.DataFrameSchema(
-    {
-        "time_s": pa.Column(float, [pa.Check.ge(0), _never_falls]),
-        "voltage_v": pa.Column(float, pa.Check.between(*CELL_VOLTAGE_RANGE_V), nullable=True),
-        "current_a": pa.Column(float, pa.Check.between(-MAX_CURRENT_A, MAX_CURRENT_A)),
-        "temperature_c": pa.Column(
-            float, pa.Check.between(*CELL_TEMPERATURE_RANGE_C), nullable=True
-        ),
-        "counter_ah": pa.Column(float, nullable=True),
-        "clock_s": pa.Column(float, nullable=True),
-        "other_clock_s": pa.Column(float, nullable=True),
-        "segment": pa.Column(int, [pa.Check.ge(0), _never_falls]),
-    },
-    strict=True,
-)
+TYPES = {**dict.fromkeys(SAMPLE_COLUMNS, "float64"), "segment": "int64"}
+RANGES = {
+    "time_s": (0, np.inf),
+    "voltage_v": CELL_VOLTAGE_RANGE_V,
+    "current_a": (-MAX_CURRENT_A, MAX_CURRENT_A),
+    "temperature_c": CELL_TEMPERATURE_RANGE_C,
+    "segment": (0, np.inf),
+}
+NEVER_MISSING = ("time_s", "current_a", "segment")
+NEVER_FALLING = ("time_s", "segment")
+
+
+def log_schema() -> "DataFrameSchema":
+    import pandera.pandas as pa
+
+    never_falls = pa.Check(lambda column: column.is_monotonic_increasing, name="never falls")
+    columns = {
+        name: pa.Column(
+            kind,
+            ([pa.Check.between(*RANGES[name])] if name in RANGES else [])
+            + ([never_falls] if name in NEVER_FALLING else []),
+            nullable=name not in NEVER_MISSING,
+        )
+        for name, kind in TYPES.items()
+    }
+    return pa.DataFrameSchema(columns, strict=True)
+
+
+def __getattr__(name: str) -> Any:
+    """Pandera is slow to import, so `LOG_SCHEMA` is built when it is asked for."""
+    if name != "LOG_SCHEMA":
+        raise AttributeError(name)
+    return log_schema()
 
 
 def refuse_off_schema(samples: pd.DataFrame) -> None:
+    """NumPy passes a good log quickly. Pandera says what is wrong with a bad one."""
+    if _is_plainly_good(samples):
+        return
+    from pandera.errors import SchemaError, SchemaErrors
+
     try:
-        LOG_SCHEMA.validate(samples, inplace=True)  # Nothing is coerced, so no copy is needed.
+        log_schema().validate(samples, inplace=True)  # Nothing is coerced, so no copy is needed.
     except (SchemaError, SchemaErrors) as error:
         raise UnreadableError(
             f"its samples break the schema even after repair ({str(error)[:200]}). Export it again."
         ) from error
+
+
+def _is_plainly_good(samples: pd.DataFrame) -> bool:
+    if samples.empty or samples.dtypes.astype(str).to_dict() != TYPES:
+        return False
+    for name, (low, high) in RANGES.items():
+        values = samples[name].to_numpy()
+        if (values < low).any() or (values > high).any():
+            return False
+        if name in NEVER_MISSING and np.isnan(values).any():
+            return False
+        if name in NEVER_FALLING and (values[1:] < values[:-1]).any():
+            return False
+    return True

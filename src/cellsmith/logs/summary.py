@@ -25,6 +25,25 @@ class Summary:
     discharged_ah: float
 
 
+@dataclass(frozen=True)
+class Gap:
+    time_s: float  # Of the last row before it.
+    duration_s: float  # In test time, which may have stood still.
+    charge_ah: float | None  # What the counter saw across it, if it ran on.
+
+
+def list_gaps(log: Log) -> list[Gap]:
+    time_s, across_ah = log.samples["time_s"].to_numpy(), gap_charge_ah(log.samples)
+    return [
+        Gap(
+            time_s=float(time_s[row]),
+            duration_s=float(time_s[row + 1] - time_s[row]),
+            charge_ah=None if np.isnan(across_ah[row]) else float(across_ah[row]),
+        )
+        for row in np.flatnonzero(np.diff(log.samples["segment"]))
+    ]
+
+
 def summarise(log: Log) -> Summary:
     samples = log.samples
     charge_ah = interval_charge_ah(samples)

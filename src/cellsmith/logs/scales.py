@@ -1,0 +1,288 @@
+"""Units that a file does not state, or states wrongly, told from what else it holds."""
+
+import math
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, SECONDS_PER_HOUR, FloatArray
+from cellsmith.logs.counter import Comparison, steady_ratio
+from cellsmith.logs.log import Finding, Repaired, UnreadableError
+from cellsmith.logs.placeholders import is_code
+from cellsmith.logs.repairs import ABSOLUTE_ZERO_C, CELL_TEMPERATURE_RANGE_C, held_peak
+
+MILLI = 1e-3
+# A pack may have 1,000 V, so only a higher figure has to be millivolts.
+CELL_TOP_MV = (1500.0, 5500.0)
+WARMEST_LIKELY_C = 65.0
+TIME_FACTORS = {
+    "nanoseconds": 1e-9,
+    "microseconds": 1e-6,
+    "milliseconds": MILLI,
+    "hundredths of a second": 0.01,
+    "tenths of a second": 0.1,
+    "minutes": 60.0,
+    "hours": SECONDS_PER_HOUR,
+    "days": 24 * SECONDS_PER_HOUR,
+    "seconds, not the minutes that it states": 1 / 60,
+    "seconds, not the hours that it states": 1 / SECONDS_PER_HOUR,
+    "seconds, not the milliseconds that it states": 1 / MILLI,
+}
+NEAR = 1.25
+AGREES = 1.5
+MAX_C_RATE = 100.0
+FLAGGED_CAPACITIES, REFUSED_CAPACITIES = 1.3, 3.0
+OFFSET_SHARE = 0.05  # Of the throughput, which a sensor's offset may add up to.
+# In amperes or ampere-hours: more than most cells have, and more than any has.
+LARGE, TOO_LARGE = 500.0, 2000.0
+SURVEYED_ROWS = 5000
+NAME_THE_CURRENT = "Give the unit with --column 'current=HEADER [mA]' or [A]"
+
+
+def _is_near(ratio: float | None, factor: float, within: float = NEAR) -> bool:
+    return ratio is not None and 1 / within < ratio / factor < within
+
+
+def _readings(values: FloatArray) -> FloatArray:
+    """Enough of the real readings to tell their size by."""
+    flat = values.ravel("K")
+    some = flat[:: 1 + len(flat) // SURVEYED_ROWS]
+    if np.isnan(some).any():
+        flat = flat[~np.isnan(flat)]
+        some = flat[:: 1 + len(flat) // SURVEYED_ROWS]
+    return some[np.isfinite(some) & ~is_code(some) & (some != 0)]
+
+
+def _scaled(samples: pd.DataFrame, column: str, factor: float, unit: str, why: str) -> Repaired:
+    quantity = column.rpartition("_")[0]
+    finding = Finding("repaired", f"{quantity} unit", f"read its {quantity} as {unit}: {why}")
+    return samples.assign(**{column: samples[column] * factor}), [finding]
+
+
+def voltage_factor(voltage: FloatArray) -> float:
+    """What turns these readings of one cell, or of several, into volts."""
+    readings = _readings(voltage)
+    if not len(readings):
+        return 1.0
+    middle, top = np.quantile(readings, [0.5, 0.99])
+    low_mv, high_mv = CELL_TOP_MV
+    if middle > high_mv * MILLI and (low_mv <= middle <= high_mv or low_mv <= top <= high_mv):
+        return MILLI
+    is_too_small = low_mv * MILLI**2 <= middle and top <= high_mv * MILLI**2
+    return MILLIVOLTS_PER_VOLT if is_too_small else 1.0
+
+
+def voltage_unit_finding(factor: float, quantity: str) -> Finding:
+    unit = "millivolts" if factor == MILLI else "volts, not the millivolts that it states"
+    detail = f"read its {quantity} as {unit}: no cell has such a voltage otherwise"
+    return Finding("repaired", f"{quantity} unit", detail)
+
+
+def settle_voltage_unit(samples: pd.DataFrame) -> Repaired:
+    if (factor := voltage_factor(samples["voltage_v"].to_numpy())) == 1:
+        return samples, []
+    samples = samples.assign(voltage_v=samples["voltage_v"] * factor)
+    return samples, [voltage_unit_finding(factor, "voltage")]
+
+
+def settle_temperature_unit(samples: pd.DataFrame, unstated: Collection[str]) -> Repaired:
+    column = samples["temperature_c"]
+    readings = _readings(column.to_numpy())
+    if not len(readings):
+        if not (column == 0).all():
+            return samples, []
+        detail = "its temperature is exactly 0 °C throughout, which is also what no sensor reads"
+        return samples, [Finding("flagged", "odd temperature", detail)]
+    middle = float(np.median(readings))
+    coldest_c, hottest_c = CELL_TEMPERATURE_RANGE_C
+    if not WARMEST_LIKELY_C < middle <= hottest_c - ABSOLUTE_ZERO_C:
+        return samples, []
+
+    def read_as(unit: str, temperature_c: pd.Series, why: str) -> Repaired:
+        # A placeholder of 255 would otherwise pass for -18 °C.
+        coded = is_code(column.to_numpy()) & ((column - middle).abs() > 20) | (column == 0)
+        detail = f"read its temperature as {unit}: {why}"
+        repaired = samples.assign(temperature_c=temperature_c.mask(coded))
+        return repaired, [Finding("repaired", "temperature unit", detail)]
+
+    is_whole = not (readings % 1).any()  # Such as 253: kelvin, or tenths of a degree?
+    from_fahrenheit = (column - 32) / 1.8
+    if middle >= coldest_c - ABSOLUTE_ZERO_C:
+        if not is_whole:
+            return read_as("kelvin", column + ABSOLUTE_ZERO_C, f"its median is {middle:g}")
+    elif _was_celsius(readings):
+        return read_as("°F", from_fahrenheit, "every reading is a round number of °C")
+    elif middle > hottest_c and not is_whole and "temperature_c" in unstated:
+        return read_as("°F", from_fahrenheit, f"its median is {middle:g}")
+    if middle <= hottest_c and "temperature_c" not in unstated:
+        detail = f"its median temperature is {middle:g} °C; if that is °F, correct the header"
+        return samples, [Finding("flagged", "odd temperature", detail)]
+    raise UnreadableError(
+        f"its median temperature is {middle:g}, and nothing settles the unit. Export it in °C, or "
+        "give the unit with --column 'temperature=HEADER [degF]', [K] or [degC]."
+    )
+
+
+def _was_celsius(readings_f: FloatArray) -> bool:
+    """A sensor's tenths of a °C come out as steps of 0.18 °F."""
+    tenths = (np.unique(readings_f) - 32) / 0.18
+    return len(tenths) >= 6 and bool(np.abs(tenths - tenths.round()).max() < 0.01)
+
+
+def clock_rate(samples: pd.DataFrame) -> float | None:
+    """Seconds of the wall clock in one unit of the time, if it has a clock that tells."""
+    clock_s = samples["clock_s"].to_numpy()
+    if np.isnan(clock_s).all():
+        return None
+    tick_s, interval = np.diff(clock_s), np.diff(samples["time_s"].to_numpy())
+    # A date that is refreshed only now and then ticks too seldom, and gives no answer.
+    usable = (tick_s >= 0) & ~samples["restart"].to_numpy()[1:]
+    if not usable.all():
+        tick_s, interval = tick_s[usable], interval[usable]
+    return steady_ratio(tick_s, interval) if np.count_nonzero(tick_s) >= 10 else None
+
+
+def settle_time_unit(
+    samples: pd.DataFrame, rate: float | None, counter: Comparison, unstated: Collection[str]
+) -> Repaired:
+    """`rate` is the `clock_rate`."""
+    if rate is None or _is_near(rate, 1):
+        return samples, []
+    why = f"the wall clock gains {rate:.4g} s for each 1 of it"
+    is_stated = "time_s" not in unstated
+    if not (is_stated and "counter_ah" not in unstated and _is_near(counter.ratio, 1)):
+        for unit, factor in TIME_FACTORS.items():
+            if _is_near(rate, factor):
+                return _scaled(samples, "time_s", factor, unit, why)
+        if not _is_near(counter.ratio, 1):
+            raise UnreadableError(
+                f"its time disagrees with its dates: {why}, which fits no unit. Name the right "
+                "column with --column 'time=HEADER [s]', or remove the dates if they are wrong."
+            )
+    detail = f"its dates are not used: its time agrees with the Ah counter, but {why}"
+    samples = samples.assign(clock_s=np.nan, other_clock_s=np.nan)
+    return samples, [Finding("flagged", "wrong clock", detail)]
+
+
+def settle_against_counter(
+    samples: pd.DataFrame,
+    counter: Comparison,
+    unstated: Collection[str],
+    rated_ah: float | None,
+    time_is_sure: bool,
+) -> Repaired:
+    """Current times time must give the counter. Where it does not, find which of them is off."""
+    ratio = counter.ratio
+    if ratio is None or _is_near(ratio, 1, AGREES if counter.is_fine else 4.0):
+        return samples, []
+    why = f"the Ah counter moves {ratio:.4g} times as far as the current adds up to"
+    suspects = _suspects(samples, unstated, rated_ah, time_is_sure)
+    for (column, factor, unit), is_likely in suspects.items():
+        if is_likely and _is_near(ratio, 1 / factor if column == "counter_ah" else factor):
+            return _scaled(samples, column, factor, unit, why)
+    if "counter_ah" in unstated and not _is_near(ratio, MILLI):
+        detail = f"its counter states no unit, and is not used: {why}"
+        return samples.assign(counter_ah=np.nan), [Finding("flagged", "counter mismatch", detail)]
+    raise UnreadableError(
+        f"{why}, and nothing settles which is right. Give the cell's --capacity-ah, or the true "
+        "unit of the current, time or counter, as in --column 'current=HEADER [mA]'; or remove "
+        "the counter if it is wrong."
+    )
+
+
+def _suspects(
+    samples: pd.DataFrame, unstated: Collection[str], rated_ah: float | None, time_is_sure: bool
+) -> Mapping[tuple[str, float, str], bool]:
+    """For each column, factor and unit, in the order to try them, whether the log fits it."""
+    peak_a = held_peak(samples["current_a"].to_numpy())
+    counted_ah = samples["counter_ah"].max() - samples["counter_ah"].min()
+    is_slow = np.median(np.diff(samples["time_s"])) >= 100
+    no_time, no_current, no_counter = (
+        column in unstated for column in ("time_s", "current_a", "counter_ah")
+    )
+    if rated_ah:
+        too_high, too_low = peak_a > 10 * rated_ah, peak_a < 0.01 * rated_ah
+        in_mah = not too_low or counted_ah > REFUSED_CAPACITIES * rated_ah
+    else:
+        too_high, too_low = peak_a > 20 or (no_current and not is_slow), False
+        in_mah = no_counter or counted_ah > 20 or peak_a > 0.1
+    in_ms = not time_is_sure and (is_slow or (no_time and not no_current)) and peak_a < LARGE
+    return {
+        ("time_s", MILLI, "milliseconds"): in_ms and (no_time or not too_high),
+        ("current_a", MILLI, "milliamperes"): too_high,
+        ("current_a", MILLI**2, "microamperes"): no_current,
+        ("counter_ah", MILLI, "mAh"): in_mah,
+        ("current_a", 1 / MILLI, "amperes, not the milliamperes that it states"): too_low,
+        ("counter_ah", 1 / MILLI, "Ah, not the mAh that it states"): bool(rated_ah),
+        ("time_s", 60.0, "minutes"): not time_is_sure,
+        ("time_s", SECONDS_PER_HOUR, "hours"): not time_is_sure and (no_time or not no_counter),
+        ("counter_ah", 1 / SECONDS_PER_HOUR, "ampere-seconds"): no_counter,
+    }
+
+
+def settle_current_unit(
+    samples: pd.DataFrame, unstated: Collection[str], rated_ah: float | None, counted: bool
+) -> Repaired:
+    """By its size alone. `counted` says that the counter agrees, and so shares its unit."""
+    current_a = samples["current_a"].to_numpy()
+    is_stated = "current_a" not in unstated or (counted and "counter_ah" not in unstated)
+    largest_a = max(current_a.max(), -current_a.min())
+    if largest_a < (10 * rated_ah if rated_ah else TOO_LARGE if is_stated else 20.0):
+        return samples, []
+    peak_a = held_peak(current_a)
+    # Rows that are far apart say little about the charge between them.
+    interval_s = np.diff(samples["time_s"])
+    interval_s = np.minimum(interval_s, 10 * np.quantile(interval_s, 0.9))
+    swing_ah = _swing_ah(current_a[1:] * interval_s / SECONDS_PER_HOUR)
+    if rated_ah:
+        why = f"it would be {peak_a / rated_ah:,.0f} C for a cell of {rated_ah:g} Ah"
+        if peak_a <= MAX_C_RATE * rated_ah and swing_ah <= 100 * rated_ah:
+            return samples, []
+        fits = peak_a * MILLI <= MAX_C_RATE * rated_ah and swing_ah * MILLI <= 2 * rated_ah
+        if not fits or (counted and "counter_ah" not in unstated):
+            raise UnreadableError(
+                f"its current reaches {peak_a:,.4g} A, and {why}. Check the capacity, which is "
+                f"in Ah. {NAME_THE_CURRENT}."
+            )
+    else:
+        why = f"it reaches {peak_a:,.4g} and would move {swing_ah:,.4g} Ah"
+        size = max(peak_a, swing_ah)
+        if size <= (TOO_LARGE if is_stated else LARGE):
+            detail = f"its current states no unit, and is taken as amperes: {why}"
+            return samples, [] if is_stated else [Finding("flagged", "unstated unit", detail)]
+        if is_stated or size <= TOO_LARGE:
+            raise UnreadableError(
+                f"its current may be in milliamperes: {why}. Give the cell's --capacity-ah. "
+                f"Or: {NAME_THE_CURRENT}."
+            )
+    if counted:
+        samples = samples.assign(counter_ah=samples["counter_ah"] * MILLI)
+    return _scaled(samples, "current_a", MILLI, "milliamperes", why)
+
+
+def _swing_ah(charge_ah: FloatArray) -> float:
+    """From the emptiest to the fullest, less what an offset could explain."""
+    total_ah = np.cumsum(charge_ah)
+    swing_ah = max(total_ah.max(), 0.0) - min(total_ah.min(), 0.0)
+    return float(swing_ah - OFFSET_SHARE * np.abs(charge_ah).sum())
+
+
+def compare_with_capacity(
+    samples: pd.DataFrame, charge_ah: FloatArray, rated_ah: float | None
+) -> list[Finding]:
+    """Each segment stands alone, since the cell may have been charged in a gap."""
+    if not rated_ah:
+        return []
+    segment = samples["segment"].to_numpy()
+    edges = np.flatnonzero(segment[1:] != segment[:-1])
+    swing_ah = max(_swing_ah(part) for part in np.split(charge_ah, edges) if len(part))
+    if swing_ah <= FLAGGED_CAPACITIES * rated_ah or math.isnan(swing_ah):
+        return []
+    detail = f"its current moves over {swing_ah:,.3g} Ah one way, in a cell of {rated_ah:g} Ah"
+    if swing_ah > REFUSED_CAPACITIES * rated_ah:
+        raise UnreadableError(
+            f"{detail}. Check the capacity, the units of current and time, that the current has "
+            "a sign, and that it is one cell's and not that of several in parallel."
+        )
+    return [Finding("flagged", "beyond capacity", detail)]
