@@ -69,3 +69,14 @@ def test_edited_c_is_run_with_a_warning(predict, bundle, caplog):
         file.write("/* Reviewed. */\n")
     assert len(predict(LOG, engine="c", initial_soc=0.9).table) == len(LOG)
     assert "cell.c has been edited" in caplog.text
+
+
+def test_a_log_without_temperature_takes_the_stated_one_and_says_so(predict, bundle, tmp_path):
+    path = write_bdf(tmp_path / "21degC/log.csv", LOG.drop(columns="temperature_c"))
+    measured = predict(LOG, temperature_c=40.0)
+    assert any("is not used" in warning for warning in measured.warnings)
+    from_folder = predict_log(open_bundle(bundle), path)
+    assert from_folder.table.equals(measured.table)
+    assert any("21 °C is taken from" in warning for warning in from_folder.warnings)
+    given = predict_log(open_bundle(bundle), path, temperature_c=23.0)
+    np.testing.assert_allclose(given.inputs["temperature_c"], 23.0)

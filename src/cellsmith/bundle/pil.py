@@ -8,20 +8,18 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.bundle.engines import c_folder
-from cellsmith.bundle.prediction import predict_log, with_possible_soc
+from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.storage import Bundle
-from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import CellsmithError
+from cellsmith.common.locations import Location
 from cellsmith.common.records import Record
 from cellsmith.embedded.host import Status, replay_records
 from cellsmith.embedded.pil.board import connect, model_id_in
 from cellsmith.embedded.pil.link import Line
 from cellsmith.embedded.pil.qemu import INSTRUCTION_S, open_qemu
 from cellsmith.embedded.pil.serial_line import open_serial
-from cellsmith.logs.reading import read_log
-from cellsmith.models.spec import ModelSpec
-from cellsmith.signals.resampling import resample
-from cellsmith.signals.start_soc import count_soc
+from cellsmith.logs.options import ReadOptions
 
 MICROSECONDS_PER_SECOND = 1e6
 STILL_TIMER = "the board's timer never moved, so no time is given. Start it in the port"
@@ -67,7 +65,13 @@ class BoardRun:
 
 
 def run_on_board(
-    bundle: Bundle, log: Path, rig: Rig, initial_soc: float | None = None, rows: int | None = None
+    bundle: Bundle,
+    log: Location,
+    rig: Rig,
+    initial_soc: float | None = None,
+    rows: int | None = None,
+    options: ReadOptions | None = None,
+    temperature_c: float | None = None,
 ) -> BoardRun:
     """`rows` keeps to that many from the log's start."""
     folder, name = c_folder(bundle), bundle.manifest.name
@@ -75,8 +79,11 @@ def run_on_board(
     # The board comes first, so that a fault of the rig shows without a wait for PyTorch.
     with _open_line(rig, folder, name) as line:
         board = connect(line, model_id, rig.timeout_s)
-        reference = predict_log(bundle, log, "python", initial_soc)
-        records = _records(bundle.manifest.model, log, reference.start_soc, initial_soc is None)
+        reference = predict_log(bundle, log, "python", initial_soc, options, temperature_c)
+        spec, inputs = bundle.manifest.model, reference.inputs
+        records = replay_records(
+            spec.input_table(inputs), inputs["segment"].to_numpy(), spec.period_s
+        )
         answers, ticks = board.replay(records[:rows])
     step_s = ticks / board.timer_hz if ticks.any() else np.full(len(ticks), np.nan)
     cost = np.round(step_s / INSTRUCTION_S) if emulated else MICROSECONDS_PER_SECOND * step_s
@@ -112,11 +119,3 @@ def _open_line(rig: Rig, folder: Path, name: str) -> AbstractContextManager[Line
     if rig.port is None:
         return open_qemu(folder, name)
     return open_serial(rig.port, rig.baud, rig.timeout_s)
-
-
-def _records(spec: ModelSpec, log: Path, start_soc: float, use_voltage: bool) -> FloatArray:
-    """The inputs that `predict_log` gave the reference."""
-    rows = resample(str(log), read_log(log, use_voltage=use_voltage).samples, spec.period_s)
-    rows["soc"] = count_soc(rows, start_soc, spec.capacity_ah)
-    inputs = spec.input_table(with_possible_soc(rows, spec))
-    return replay_records(inputs, rows["segment"].to_numpy(), spec.period_s)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,12 @@ import pandas as pd
 from cellsmith.bundle.engines import Engine, Predictor, open_engine
 from cellsmith.bundle.storage import Bundle
 from cellsmith.common.errors import InputError
+from cellsmith.common.locations import Location
+from cellsmith.logs.labels import stated_temperature
+from cellsmith.logs.log import Log
+from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import read_log
+from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
 from cellsmith.models.spec import ModelSpec
 from cellsmith.signals.resampling import resample
 from cellsmith.signals.start_soc import count_soc, fit_start_soc
@@ -21,27 +25,63 @@ class Prediction:
     table: pd.DataFrame  # `time_s` and `predicted_voltage_v`, a row for each model period.
     start_soc: float
     warnings: tuple[str, ...]
+    inputs: pd.DataFrame  # The resampled rows that the model was given, with their `soc`.
 
 
 def predict_log(
-    bundle: Bundle, path: Path, engine: Engine = "python", initial_soc: float | None = None
+    bundle: Bundle,
+    path: Location,
+    engine: Engine = "python",
+    initial_soc: float | None = None,
+    options: ReadOptions | None = None,
+    temperature_c: float | None = None,
 ) -> Prediction:
-    """Without `initial_soc` the log's opening voltages give it. No other voltage is used."""
+    """Without `initial_soc` the log's opening voltages give it. No other voltage is used.
+
+    `temperature_c` is for a log that has no temperature of its own.
+    """
     if initial_soc is not None and not 0 <= initial_soc <= 1:
         raise InputError(f"The initial SOC is {initial_soc:g}. Give it from 0 to 1, such as 0.8.")
     spec = bundle.manifest.model
-    log = read_log(path, use_voltage=initial_soc is None)
-    rows = resample(str(path), log.samples, spec.period_s)
+    options = options or ReadOptions()
+    if options.rated_capacity_ah is None:
+        options = options.model_copy(update={"rated_capacity_ah": spec.capacity_ah})
+    log = read_log(path, use_voltage=initial_soc is None, options=options)
+    samples, warnings = _with_temperature(log, path, spec, temperature_c)
+    rows = resample(str(path), samples, spec.period_s)
     refuse_impossible(rows, spec, str(path), [signal for signal in spec.inputs if signal != "soc"])
     with open_engine(bundle, engine) as predict:
         start_soc = _start_soc(rows, predict, spec, path) if initial_soc is None else initial_soc
         rows["soc"] = count_soc(rows, start_soc, spec.capacity_ah)
-        voltage_v = predict(with_possible_soc(rows, spec))
-    warnings = [str(finding) for finding in log.findings]
+        inputs = with_possible_soc(rows, spec)
+        voltage_v = predict(inputs)
     if rows["stretch"].iloc[-1]:
         warnings.append("the charge across a gap is unknown, and is taken to be none")
     table = pd.DataFrame({"time_s": rows["time_s"], "predicted_voltage_v": voltage_v.astype(float)})
-    return Prediction(table, start_soc, (*warnings, *range_warnings(rows, spec)))
+    return Prediction(table, start_soc, (*warnings, *range_warnings(rows, spec)), inputs)
+
+
+def _with_temperature(
+    log: Log, path: Location, spec: ModelSpec, given_c: float | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The samples and their warnings. A measured temperature outranks any stated one."""
+    coldest_c, hottest_c = CELL_TEMPERATURE_RANGE_C
+    if given_c is not None and not coldest_c <= given_c <= hottest_c:
+        raise InputError(f"--temperature-c is {given_c:g}. Give {coldest_c:g} to {hottest_c:g} °C.")
+    warnings = [str(finding) for finding in log.findings if finding.check != "no temperature"]
+    is_input = "temperature_c" in spec.inputs
+    if not is_input or log.samples["temperature_c"].notna().any():
+        why = "the log has its own" if is_input else "the model has no such input"
+        unused = [] if given_c is None else [f"--temperature-c is not used, since {why}"]
+        return log.samples, warnings + unused
+    stated = stated_temperature(path) if given_c is None else (given_c, "--temperature-c")
+    if stated is None:
+        raise InputError(
+            f"{path}: the model needs temperature_c, which is missing. "
+            "Name its column with --column temperature=HEADER, or give --temperature-c."
+        )
+    warnings.append(f"it has no temperature, so {stated[0]:g} °C is taken from {stated[1]}")
+    return log.samples.assign(temperature_c=float(stated[0])), warnings
 
 
 def with_possible_soc(rows: pd.DataFrame, spec: ModelSpec) -> pd.DataFrame:
@@ -72,7 +112,7 @@ def range_warnings(rows: pd.DataFrame, spec: ModelSpec) -> list[str]:
     ]
 
 
-def _start_soc(rows: pd.DataFrame, predict: Predictor, spec: ModelSpec, path: Path) -> float:
+def _start_soc(rows: pd.DataFrame, predict: Predictor, spec: ModelSpec, path: Location) -> float:
     def predict_held(trial: pd.DataFrame) -> np.ndarray:
         return predict(with_possible_soc(trial, spec))
 

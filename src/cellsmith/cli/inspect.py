@@ -3,55 +3,165 @@
 import json
 import math
 from dataclasses import asdict
-from pathlib import Path
-from typing import Annotated, Any
+from datetime import UTC, datetime, timedelta
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import printable, tell
 from cellsmith.common.errors import InputError
+from cellsmith.common.files import replacing
+
+if TYPE_CHECKING:
+    from cellsmith.logs.log import Log
+
+MOST_GAPS_SHOWN = 3
 
 
 def inspect(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Raw logs.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Raw logs: paths or URLs.")],
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a file.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PNG", help="Draw it. For several files, name a folder.")
+    ] = None,
+    column: reading.Columns = None,
+    cell_columns: reading.CellColumns = None,
+    cell: reading.Cell = None,
+    positive_current: reading.PositiveCurrent = None,
+    interval_s: reading.IntervalS = None,
+    sheet: reading.Sheet = None,
+    dbc: reading.Dbc = None,
+    capacity_ah: reading.CapacityAh = None,
 ) -> None:
     """Show what is read from each log, and what was repaired or flagged."""
     from cellsmith.logs.reading import read_log
-    from cellsmith.logs.summary import summarise
 
+    options = reading.read_options(
+        column, cell_columns, cell, positive_current, interval_s, sheet, dbc, capacity_ah
+    )
+    pictures = _pictures(files, plot) if plot else {}
     refused = False
-    for path in files:
+    for file in files:
         try:
-            log = read_log(path)
+            log = read_log(file, options=options)
         except InputError as error:
             tell(f"Error: {error}")
             refused = True
             continue
-        figures = {
-            key: None if isinstance(value, float) and math.isnan(value) else value
-            for key, value in asdict(summarise(log)).items()
-        }
-        facts = {"file": str(path), **figures, "warnings": [str(one) for one in log.findings]}
+        facts = _facts(file, log)
+        if plot:
+            _draw(log, file, pictures[file])
+            facts["plot"] = str(pictures[file])
         print(json.dumps(facts) if as_json else printable(_as_text(facts)))
     if refused:
         raise typer.Exit(InputError.exit_status)
 
 
-def _as_text(facts: dict[str, Any]) -> str:
-    def span(quantity: str, unit: str, shown_unit: str) -> str:
-        low, high = (facts[f"{quantity}_{end}_{unit}"] for end in ("min", "max"))
-        return "none" if low is None else f"{low:.4g} to {high:.4g} {shown_unit}"
+def _pictures(files: list[str], plot: Path) -> dict[str, Path]:
+    """Where each file's plot goes. Files of one name in different folders are numbered."""
+    pictures: dict[str, Path] = {}
+    if plot.suffix.lower() == ".png" and not plot.is_dir():
+        if len(set(files)) > 1:
+            raise InputError(f"{plot}: one picture holds one log. Name a folder for --plot.")
+        pictures = {files[0]: plot}
+    elif not plot.is_dir() and (plot.exists() or plot.suffix):
+        raise InputError(f"{plot}: --plot writes PNG. Name a .png file, or a folder.")
+    for file in files:
+        name, copy = PurePosixPath(file).name, 1
+        while file not in pictures:
+            picture = plot / (f"{name}.png" if copy == 1 else f"{name}.{copy}.png")
+            if picture not in pictures.values():
+                pictures[file] = picture
+            copy += 1
+        reading.refuse_overwriting(file, pictures[file], "--plot")
+    return pictures
 
-    pieces = f", in {facts['segments']} segments" if facts["segments"] > 1 else ""
+
+def _draw(log: "Log", file: str, picture: Path) -> None:
+    from cellsmith.logs.plot import plot_png
+
+    png = plot_png(log, printable(f"{PurePosixPath(file).name} ({log.format})"))
+    with replacing(picture) as draft:
+        draft.write_bytes(png)
+
+
+def _facts(file: str, log: "Log") -> dict[str, Any]:
+    from cellsmith.logs.summary import list_gaps, summarise
+
+    figures = {
+        key: None if isinstance(value, float) and math.isnan(value) else value
+        for key, value in asdict(summarise(log)).items()
+    }
+    interval_s = figures["median_interval_s"]
+    return {
+        "file": file,
+        **figures,
+        "charged_ah": _charged_ah(log),
+        "rate_hz": 1 / interval_s if interval_s else None,
+        "started": _started(log),
+        "understood": dict(log.understood),
+        "cells": [] if log.cell_voltages is None else list(map(str, log.cell_voltages.columns)),
+        "gaps": [asdict(gap) for gap in list_gaps(log)],
+        "findings": [asdict(finding) for finding in log.findings],
+        "warnings": [str(finding) for finding in log.findings],
+    }
+
+
+def _charged_ah(log: "Log") -> float:
+    from cellsmith.logs.charge import interval_charge_ah
+
+    return float(interval_charge_ah(log.samples).clip(min=0).sum())
+
+
+def _started(log: "Log") -> str | None:
+    """By the file's own clock, which names no time zone."""
+    starts_s = (log.samples["clock_s"] - log.samples["time_s"]).dropna()
+    if starts_s.empty:
+        return None
+    moment = datetime.fromtimestamp(0, UTC) + timedelta(seconds=round(starts_s.iloc[0]))
+    return moment.replace(tzinfo=None).isoformat()
+
+
+def _as_text(facts: dict[str, Any]) -> str:
+    understood = dict(facts["understood"])
+
+    def line(label: str, text: str, quantity: str) -> tuple[str, str]:
+        source = understood.pop(quantity, None)
+        return label, f"{text}  <- {source}" if source else text
+
+    def span(quantity: str, unit: str, shown_unit: str) -> tuple[str, str]:
+        low, high = (facts[f"{quantity}_{end}_{unit}"] for end in ("min", "max"))
+        text = "none" if low is None else f"{low:.4g} to {high:.4g} {shown_unit}"
+        return line(quantity, text, quantity)
+
+    rate = f" ({facts['rate_hz']:.3g} Hz)" if facts["rate_hz"] else ""
+    digits = ".4f" if max(facts["charged_ah"], facts["discharged_ah"]) >= 0.01 else ".3g"
+    charge = (
+        f"{facts['net_charge_ah']:+{digits}} Ah "
+        f"({facts['charged_ah']:{digits}} in, {facts['discharged_ah']:{digits}} out)"
+    )
     lines = [
         ("format", facts["format"]),
-        ("rows", f"{facts['rows']:,}, mostly {facts['median_interval_s']:.3g} s apart{pieces}"),
-        ("duration", f"{facts['duration_s']:,.1f} s"),
-        ("voltage", span("voltage", "v", "V")),
-        ("current", span("current", "a", "A (positive charges)")),
-        ("temperature", span("temperature", "c", "°C")),
-        ("net charge", f"{facts['net_charge_ah']:+.4f} Ah"),
-        *(("warning", warning) for warning in facts["warnings"]),
+        ("rows", f"{facts['rows']:,}, mostly {facts['median_interval_s']:.3g} s apart{rate}"),
+        *([line("started", facts["started"], "date")] if facts["started"] else []),
+        line("duration", f"{facts['duration_s']:,.1f} s", "time"),
+        span("voltage", "v", "V"),
+        *([line("cells", str(len(facts["cells"])), "cells")] if facts["cells"] else []),
+        span("current", "a", "A (positive charges)"),
+        span("temperature", "c", "°C"),
+        line("net charge", charge, "counter"),
+        ("gaps", _gaps_as_text(facts["gaps"])),
+        *(("file's sign" if key == "sign" else key, text) for key, text in understood.items()),
+        *((finding["action"], finding["detail"]) for finding in facts["findings"]),
+        *([("plot", facts["plot"])] if "plot" in facts else []),
     ]
-    return "\n".join([facts["file"], *(f"  {label:<13}{text}" for label, text in lines)])
+    return "\n".join([facts["file"], *(f"  {label:<12} {text}" for label, text in lines)])
+
+
+def _gaps_as_text(gaps: list[dict[str, Any]]) -> str:
+    if not gaps:
+        return "none"
+    shown = ", ".join(f"{gap['time_s']:,.0f} s" for gap in gaps[:MOST_GAPS_SHOWN])
+    return f"{len(gaps):,}, at {shown}{' and later' * (len(gaps) > MOST_GAPS_SHOWN)}"

@@ -7,6 +7,7 @@ import typer
 
 from cellsmith import __version__
 from cellsmith.cli.bench import bench
+from cellsmith.cli.convert import convert
 from cellsmith.cli.exits import clean_exit
 from cellsmith.cli.inspect import inspect
 from cellsmith.cli.pil import pil
@@ -19,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (inspect, train, predict, bench, pil):
+for command in (inspect, convert, train, predict, bench, pil):
     app.command()(command)
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import printable, tell
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
@@ -24,7 +25,7 @@ STATISTICS = ("min", "mean", "max")
 
 def pil(
     bundle: Annotated[Path, typer.Argument(help="A trained bundle.")],
-    log: Annotated[Path, typer.Argument(help="A raw log.")],
+    log: Annotated[str, typer.Argument(help="A raw log: a path or a URL.")],
     port: Annotated[
         str | None, typer.Option(metavar="DEVICE", help="The serial port that the board is on.")
     ] = None,
@@ -48,18 +49,29 @@ def pil(
         Path | None, typer.Option(metavar="CSV", help="A file to write every step to.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object.")] = False,
+    column: reading.Columns = None,
+    cell_columns: reading.CellColumns = None,
+    cell: reading.Cell = None,
+    positive_current: reading.PositiveCurrent = None,
+    interval_s: reading.IntervalS = None,
+    sheet: reading.Sheet = None,
+    dbc: reading.Dbc = None,
+    temperature_c: reading.TemperatureC = None,
 ) -> None:
     """Stream a log through a board, check each answer, and time each step."""
     _check_board(port, baud, qemu)
     _check_limits(timeout_s, tolerance_mv)
-    if out and (out.is_dir() or (out.exists() and log.exists() and out.samefile(log))):
-        raise InputError(f"{out}: this is a folder or the log itself. Name a new file for --out.")
+    options = reading.read_options(
+        column, cell_columns, cell, positive_current, interval_s, sheet, dbc
+    )
+    if out:
+        reading.refuse_overwriting(log, out, "--out")
     from cellsmith.bundle.pil import Rig, run_on_board
     from cellsmith.bundle.storage import open_bundle
 
     rig = Rig(port=port, baud=baud or DEFAULT_BAUD, timeout_s=timeout_s)
     with _kill_as_interrupt():
-        run = run_on_board(open_bundle(bundle), log, rig, initial_soc, rows)
+        run = run_on_board(open_bundle(bundle), log, rig, initial_soc, rows, options, temperature_c)
     for warning in run.warnings:
         tell(f"Warning: {warning}")
     facts = _facts(run, tolerance_mv)

@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 
 import typer
 
+from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import tell
-from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
 
 
 def predict(
     bundle: Annotated[Path, typer.Argument(help="A trained bundle.")],
-    log: Annotated[Path, typer.Argument(help="A raw log.")],
+    log: Annotated[str, typer.Argument(help="A raw log: a path or a URL.")],
     out: Annotated[Path, typer.Option(metavar="CSV", help="The file to write.")],
     engine: Annotated[
         Literal["python", "onnx", "c"], typer.Option(help="c compiles and runs the bundle's own C.")
@@ -20,14 +20,24 @@ def predict(
     initial_soc: Annotated[
         float | None, typer.Option(help="From 0 to 1. Default: read from the opening voltage.")
     ] = None,
+    column: reading.Columns = None,
+    cell_columns: reading.CellColumns = None,
+    cell: reading.Cell = None,
+    positive_current: reading.PositiveCurrent = None,
+    interval_s: reading.IntervalS = None,
+    sheet: reading.Sheet = None,
+    dbc: reading.Dbc = None,
+    temperature_c: reading.TemperatureC = None,
 ) -> None:
     """Predict a log's voltage from its current and temperature."""
     from cellsmith.bundle.prediction import predict_log
     from cellsmith.bundle.storage import open_bundle
 
-    if out.is_dir() or (out.exists() and log.exists() and out.samefile(log)):
-        raise InputError(f"{out}: this is a folder or the log itself. Name a new file for --out.")
-    prediction = predict_log(open_bundle(bundle), log, engine, initial_soc)
+    options = reading.read_options(
+        column, cell_columns, cell, positive_current, interval_s, sheet, dbc
+    )
+    reading.refuse_overwriting(log, out, "--out")
+    prediction = predict_log(open_bundle(bundle), log, engine, initial_soc, options, temperature_c)
     with replacing(out) as draft:
         prediction.table.round(6).to_csv(draft, index=False)
     for warning in prediction.warnings:
