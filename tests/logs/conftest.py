@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 from cellsmith.logs.log import UnreadableError
-from cellsmith.logs.reading import read_log
+from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.reading import read_file, read_log
 from logs.logfiles import bdf_text
 
 
@@ -31,3 +34,23 @@ def refusal(read):
         return str(error.value)
 
     return message_for
+
+
+@pytest.fixture(scope="session")
+def reading(tmp_path_factory):
+    """What the reader finds in bytes or text, before any repair, given `ReadOptions` fields."""
+    path = tmp_path_factory.mktemp("readings") / "run7.csv"
+
+    def write_and_read(content, **options):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_file(path, ReadOptions(**options))
+
+    return write_and_read
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = Path(__file__).parents[3] / "shared" / "data"
+    if not (folder / "formats").is_dir():
+        pytest.skip("the cyclers' sample exports are not at ../shared/data")
+    return folder

@@ -1,143 +1,232 @@
-"""The column names and units of each known format. A new tabular format is one entry here."""
+"""The column names, units and sign of each known format. A new tabular format is one entry here."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Literal
 
-from cellsmith.logs.log import UnreadableError
-
-REQUIRED = {"time_s": "time", "voltage_v": "voltage", "current_a": "current"}
+from cellsmith.logs.units import split_unit, unit_of
+from cellsmith.logs.vocabulary import Role
 
 
 @dataclass(frozen=True)
 class Format:
-    """For each quantity, the headers that may hold it, the preferred one first."""
+    """A name given with a unit matches that header alone; one without matches it in any unit.
+
+    A quantity that is not found under these names is looked for as in any other table.
+    """
 
     name: str
-    headers: Mapping[str, tuple[str, ...]]
-    seconds_per_time_unit: float = 1.0
-    has_units_row: bool = False  # Otherwise the header fixes the unit.
-
-    def find(self, headers: Iterable[str]) -> dict[str, list[str]]:
-        """For each quantity that a file has, the file's headers for it, the preferred first."""
-        present = {plain_header(header): header for header in headers}
-        found = {
-            quantity: [present[plain] for plain in map(plain_header, choices) if plain in present]
-            for quantity, choices in self.headers.items()
-        }
-        return {quantity: columns for quantity, columns in found.items() if columns}
+    marks: tuple[str, ...]  # Any one of these tells the format. "A + B" needs both columns.
+    headers: Mapping[Role, str]  # Parted by " | ", the preferred first.
+    units: Mapping[Role, str] = field(default_factory=dict)  # Where the file states none.
+    positive_current: Literal["charges", "discharges"] | None = "charges"
 
 
-BDF = Format(
-    "Battery Data Format",
-    {
-        "time_s": ("Test Time / s", "test_time_second"),
-        "voltage_v": ("Voltage / V", "voltage_volt"),
-        "current_a": ("Current / A", "current_ampere"),
-        "temperature_c": (
-            "Surface Temperature / degC",
-            "surface_temperature_celsius",
-            *(
-                header
-                for sensor in range(1, 6)
-                for header in (
-                    f"Temperature T{sensor} / degC",
-                    f"Surface Temperature T{sensor} / degC",
-                    f"temperature_t{sensor}_celsius",
-                )
-            ),
-            "Ambient Temperature / degC",
-            "ambient_temperature_celsius",
-        ),
-        "counter_ah": ("Net Capacity / Ah", "net_capacity_ah"),
-        "clock_s": ("Unix Time / s", "unix_time_second"),
-    },
+@lru_cache(maxsize=16384)
+def plain_header(header: str) -> str:
+    """A header without the differences that come from typing it."""
+    return re.sub(r"[\s_]", "", header).strip("\"'#~\ufeff").lower().replace("°c", "degc")
+
+
+@lru_cache(maxsize=16384)
+def keys_of(header: str) -> tuple[str, str]:
+    """The header as a whole, and its name alone."""
+    name, unit = split_unit(header)
+    is_remark = ":" in unit or not unit.strip("?\ufffd")
+    bare = name if unit_of(unit) or is_remark else header
+    return "=" + plain_header(header), re.sub(r"[\W_]", "", bare).lower()
+
+
+def key_for(entry: str) -> str:
+    whole, bare = keys_of(entry)
+    return whole if split_unit(entry)[1] else bare
+
+
+SI: dict[Role, str] = {
+    "time": "s",
+    "step_time": "s",
+    "voltage": "V",
+    "current": "A",
+    "temperature": "°C",
+    "counter": "Ah",
+    "charged": "Ah",
+    "discharged": "Ah",
+    "throughput": "Ah",
+}
+SI_BUT_TIME = {role: unit for role, unit in SI.items() if unit != "s"}
+BDF_SENSORS = " | ".join(
+    f"Temperature T{n} / degC | Surface Temperature T{n} / degC | temperature_t{n}_celsius"
+    for n in range(1, 6)
 )
 
+OTHER_TABLE = Format("table", (), {}, positive_current=None)
 FORMATS = (
-    BDF,
+    Format(
+        "Battery Data Format",
+        ("Test Time / s", "test_time_second", "Voltage / V + Current / A + Unix Time / s"),
+        {
+            "time": "Test Time / s | test_time_second",
+            "step_time": "Step Time / s | step_time_second",
+            "date": "Unix Time / s | unix_time_second",
+            "voltage": "Voltage / V | voltage_volt",
+            "current": "Current / A | current_ampere",
+            "temperature": "Surface Temperature / degC | surface_temperature_celsius | "
+            f"{BDF_SENSORS} | Ambient Temperature / degC | ambient_temperature_celsius",
+            "counter": "Net Capacity / Ah | net_capacity_ah",
+            "charged": "Charging Capacity / Ah | charging_capacity_ah",
+            "discharged": "Discharging Capacity / Ah | discharging_capacity_ah",
+        },
+    ),
     Format(
         "Digatron",
+        ("Prog Time", "Program Time + AhAccu", "Progr. Zeit", "Programmdauer"),
         {
-            "time_s": ("Prog Time",),
-            "voltage_v": ("Voltage",),
-            "current_a": ("Current",),
-            "temperature_c": ("Temperature",),
-            "counter_ah": ("Capacity",),
-            "date": ("Time Stamp",),
+            "time": "Prog Time | Program Time | Progr. Zeit | Programmdauer",
+            "step_time": "Step Time | Schrittzeit | Schrittdauer",
+            "date": "Time Stamp | Zeitstempel | Zeit",
+            "temperature": "Temperature | LogTemp001 | Temp",
+            "counter": "Capacity | AhAccu | AhAkku",
+            "direction": "Status | Zustand",
         },
-        has_units_row=True,
+        SI_BUT_TIME,
     ),
     Format(
         "McMaster meas",
+        ("meas.Time + meas.Current",),
         {
-            "time_s": ("meas.Time",),
-            "voltage_v": ("meas.Voltage",),
-            "current_a": ("meas.Current",),
-            "temperature_c": ("meas.Battery_Temp_degC",),
-            "counter_ah": ("meas.Ah",),
-            "date": ("meas.TimeStamp",),
+            "time": "meas.Time",
+            "date": "meas.TimeStamp",
+            "voltage": "meas.Voltage",
+            "current": "meas.Current",
+            "temperature": "meas.Battery_Temp_degC",
+            "counter": "meas.Ah",
         },
+        SI,
     ),
     Format(
         "McMaster table",
-        {
-            "time_s": ("Time [min]",),
-            "voltage_v": ("Voltage [V]",),
-            "current_a": ("Current [A]",),
-            "temperature_c": ("Temperature [degC]",),
-            "counter_ah": ("Capacity [Ah]",),
-            "date": ("Timestamp",),
-        },
-        seconds_per_time_unit=60.0,
+        ("Timestamp + Time [min] + Current [A] + Capacity [Ah]",),
+        {"time": "Time [min]", "date": "Timestamp", "counter": "Capacity [Ah]"},
     ),
+    Format(
+        "Maccor",
+        ("Rec + ES", "DPt Time", "Cyc + Amp-hr", "Cyc + Test Time", "Rec + Cycle P"),
+        {
+            "time": "Test Time | Test | Prog Time",
+            "step_time": "Step Time | Step (Sec) | Step (Min) | Step (Hr)",
+            "date": "DPt Time",
+            "voltage": "Volts | Voltage | mVolts",
+            "current": "Amps | Current | mAmps",
+            "temperature": "Temp 1 | LogTemp001 | Temperature Cell | Temperature | EV Temp",
+            "throughput": "Amp-hr | mAmp-hr | Cap. | Capacity",
+            "direction": "State | Md | Mode",
+        },
+        SI_BUT_TIME,  # A bare TestTime is in seconds or in minutes, as the export was set up.
+    ),
+    Format(
+        "Neware",
+        (
+            "DataPoint + Total Time",
+            "DataPoint + Cumulative Time",
+            "DataPoint + Step Type + Time",
+            "Record ID + Realtime",
+            "Relative Time + Absolute Time",
+            "Relative Time + Real Time",
+            "数据序号 + 总时间",
+            "记录序号 + 绝对时间",
+        ),
+        {
+            "time": "Total Time | Cumulative Time | Test Time | 总时间",
+            "step_time": "Time | Relative Time | Step Time | 时间 | 相对时间",
+            "date": "Date | Realtime | Absolute Time | 绝对时间",
+            "voltage": "Voltage | Vol | 电压",
+            "current": "Current | Cur | 电流",
+            "temperature": "T1 | Temperature | Aux. Ave. T | T2 | T3",
+            "charged": "Chg. Cap. | Capacitance_Chg | 充电容量",
+            "discharged": "DChg. Cap. | Capacitance_DChg | 放电容量",
+            "throughput": "Capacity | Cap | 容量",
+            "direction": "Step Type | Step Name | Status | State | 工步类型 | 状态",
+        },
+        {"temperature": "°C"},
+    ),
+    Format(
+        "BioLogic",
+        ("time/s + Ewe", "time/s + Ecell", "time/s + Ns", "time/s + ox/red"),
+        {
+            "time": "time",
+            "step_time": "step time",
+            # With a reference electrode, Ewe is one electrode's potential.
+            "voltage": "Ecell | Ewe-Ece | Ewe",
+            "current": "I",
+            "counter": "(Q-Qo)/mA.h",
+            "charged": "Q charge",
+            "discharged": "Q discharge",
+        },
+    ),
+    Format(
+        "BaSyTec",
+        ("DataSet + Command", "DataSet + t-Step", "Line + Command + U"),
+        {
+            "time": "Time",
+            "step_time": "t-Step",
+            "date": "DateTime",
+            "voltage": "U",
+            "current": "I",
+            "temperature": "T1 | T2 | T3 | T4",
+            "counter": "Ah",
+            "direction": "Command",
+        },
+        SI_BUT_TIME,
+    ),
+    Format(
+        "Novonix",
+        ("Run Time + Potential",),
+        {
+            "time": "Run Time",
+            "date": "Date and Time",
+            "voltage": "Potential",
+            "temperature": "Temperature",
+            "counter": "Capacity",
+        },
+    ),
+    Format(
+        "Bitrode",
+        ("Exclude + Step", "Total Time + Loop Counter 1", "Total Time + Amp-Hours"),
+        {
+            "time": "Total Time | Time",
+            "temperature": "Temperature A1 | Temperature",
+            "counter": "Amp-Hours | Capacity",
+            "direction": "Mode",
+        },
+        SI_BUT_TIME,
+    ),
+    Format(
+        "Battery Archive",
+        ("Test Time + Cycle Index + Environment Temperature + Cell Temperature",),
+        {"temperature": "Cell Temperature | Environment Temperature"},
+        SI,
+    ),
+    Format(
+        "Arbin",
+        (
+            "Data Point + Test Time",
+            "Test Time + Step Index + Cycle Index",
+            "Test_Time(s) + Step_Time(s)",
+            "Test_Time(s) + Step Index",
+        ),
+        {
+            "time": "Test Time",
+            "date": "Date Time",
+            "voltage": "Voltage",
+            "current": "Current",
+            "temperature": "Temperature | Temperature 1 | Aux Temperature 1 | Aux Temperature | "
+            "Temperature 2 | Aux Temperature 2",
+        },
+        SI,
+    ),
+    Format("EV telemetry", ("tboxTime + BMSBatteryCurrent",), {}, SI, "discharges"),
+    # Its dynamic tests count discharge as positive, and its OCV tests charge.
+    Format("ESC toolbox", ("time + step + chgAh + disAh",), {}, SI, positive_current=None),
 )
-
-
-@lru_cache(maxsize=4096)
-def plain_header(header: str) -> str:
-    """A header without the differences that come from typing it."""
-    return "".join(header.split()).strip("\"'#\ufeff").lower().replace("°c", "degc")
-
-
-def required_count(headers: Iterable[str]) -> int:
-    """How many of time, voltage and current these headers name, in the format that fits best."""
-    plain = set(map(plain_header, headers))
-    return max(
-        sum(not plain.isdisjoint(map(plain_header, known.headers[wanted])) for wanted in REQUIRED)
-        for known in FORMATS
-    )
-
-
-def recognise(headers: list[str], ignored: Collection[str] = ()) -> Format:
-    """The format that these headers belong to. The `ignored` quantities need not be there."""
-
-    def missing_from(known: Format) -> list[str]:
-        found = known.find(headers)
-        return [wanted for wanted in REQUIRED if wanted not in found and wanted not in ignored]
-
-    best = min(FORMATS, key=lambda known: (len(missing_from(known)), -len(known.find(headers))))
-    if not missing_from(best):
-        _refuse_repeated(headers, best, ignored)
-        return best
-    # Many cyclers share names such as 'Current', but not their unit or sign. Without a time
-    # column to tell the format, the file's owner is steered to the open one.
-    if "time_s" in missing_from(best):
-        best = BDF
-    missing = missing_from(best)
-    what = " or ".join(REQUIRED[quantity] for quantity in missing)
-    wanted = ", ".join(f"'{best.headers[quantity][0]}'" for quantity in missing)
-    seen = ", ".join(repr(header[:40]) for header in headers[:12] if header)
-    raise UnreadableError(
-        f"it has no {what} column in a known format; its columns are {seen or 'unnamed'}. "
-        f"Add {wanted} ({best.name}), or rename a column that has that unit. "
-        "Positive current must charge the cell."
-    )
-
-
-def _refuse_repeated(headers: list[str], known: Format, ignored: Collection[str]) -> None:
-    plain = [plain_header(header) for header in headers]
-    for quantity, columns in known.find(headers).items():
-        for header in columns:
-            if quantity not in ignored and plain.count(plain_header(header)) > 1:
-                raise UnreadableError(f"more than one column is named '{header}'. Keep one.")

@@ -8,8 +8,8 @@ from fnmatch import fnmatchcase
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import suggest
+from cellsmith.logs.formats import FORMATS, OTHER_TABLE, Format, key_for, keys_of, plain_header
 from cellsmith.logs.log import Finding, UnreadableError
-from cellsmith.logs.makers import FORMATS, OTHER_TABLE, Format, key_for, keys_of, plain_header
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.units import Unit, split_unit, unit_of
 from cellsmith.logs.vocabulary import KINDS, Role, meanings_of, role_of
@@ -25,6 +25,10 @@ Ranked = list[tuple[int, str]]
 
 class NotALogError(UnreadableError):
     """A table lacks time, voltage or current. In a workbook or a zip it is passed over."""
+
+    def __init__(self, message: str, missing: int = 3) -> None:
+        super().__init__(message)
+        self.missing = missing  # How many of the three.
 
 
 @dataclass(frozen=True)
@@ -271,8 +275,8 @@ def _cell_names(
                 f"no column fits the pattern '{options.cell_columns}' of --cell-columns; "
                 f"its columns are {_listed(names)}."
             )
-    elif known is not OTHER_TABLE or "voltage" in options.columns:
-        return []
+    elif known.headers or "voltage" in options.columns:
+        return []  # The numbered voltages of a cycler are its auxiliary inputs.
     else:
         found = _numbered_cells(names, {name for _, name in ranked.get("voltage", [])})
     if len(set(found)) < len(found):
@@ -313,7 +317,8 @@ def _refuse_missing(names: Sequence[str], present: Collection[str]) -> None:
         fix += ", or give the seconds between its rows with --interval-s (ingestion.interval_s)"
     raise NotALogError(
         f"it has no {' or '.join(missing)} column that is recognised; its columns are "
-        f"{_listed(names) or 'unnamed'}. Name {'it' if len(missing) == 1 else 'them'} with {fix}."
+        f"{_listed(names) or 'unnamed'}. Name {'it' if len(missing) == 1 else 'them'} with {fix}.",
+        len(missing),
     )
 
 

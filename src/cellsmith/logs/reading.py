@@ -1,15 +1,19 @@
 """The one way from a file to a checked log."""
 
-from pathlib import Path
+from collections.abc import Collection
 
 from cellsmith.common.locations import Location
 from cellsmith.logs.cleaning import Reading, clean
-from cellsmith.logs.containers import open_table
-from cellsmith.logs.formats import recognise
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
 from cellsmith.logs.log import Log, UnreadableError
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.values import read_values
+from cellsmith.logs.tables.containers import read_tables, without_wrapping
+from cellsmith.logs.tables.packing import file_content
+from cellsmith.logs.tables.table import Request
+from cellsmith.logs.tables.values import to_reading
+from cellsmith.logs.vehicles import is_vehicle_log, read_vehicle_log
+
+HEAD_BYTES = 4096
 
 
 def read_log(
@@ -26,7 +30,7 @@ def read_log(
     """
     try:
         options = options or ReadOptions()
-        reading = _read(path, options, ignored=() if use_voltage else ("voltage_v",))
+        reading = read_file(path, options, ignored=() if use_voltage else ("voltage_v",))
         return clean(reading, max_interval_s, options)
     except UnreadableError as error:
         raise UnreadableError(f"{path}: {error}") from error
@@ -37,8 +41,9 @@ def read_log(
         ) from error
 
 
-def _read(path: Location, options: ReadOptions, ignored: tuple[str, ...]) -> Reading:
-    table = open_table(Path(path), ignored)
-    known = recognise(list(table.frame.columns), ignored)
-    samples, unread = read_values(table, known, ignored)
-    return Reading(known.name, samples, (*table.findings, *unread))
+def read_file(path: Location, options: ReadOptions, ignored: Collection[str] = ()) -> Reading:
+    """What the file holds, before anything is checked or repaired."""
+    content = without_wrapping(file_content(path))
+    if is_vehicle_log(content[:HEAD_BYTES]):
+        return read_vehicle_log(content, options, ignored)
+    return to_reading(read_tables(content, Request(options, ignored)), options)

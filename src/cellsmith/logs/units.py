@@ -26,18 +26,20 @@ class Unit:
 
 
 SPELLINGS = {
-    Unit("s", "time"): "s sec secs second seconds sek sekunden secondes segundos 秒",
+    Unit("s", "time"): "s sec secs second seconds sek sekunden secondes segundos 秒 \u0441",
     Unit("ms", "time", 1e-3): "ms msec millis millisecond milliseconds",
     Unit("µs", "time", 1e-6): "us usec micros microsecond microseconds",
     Unit("ns", "time", 1e-9): "ns nanosecond nanoseconds",
     Unit("min", "time", 60.0): "min mins minute minutes minuten minutos mn 分钟",
     Unit("h", "time", SECONDS_PER_HOUR): "h hr hrs hour hours std stunden heures horas 小时",
     Unit("d", "time", SECONDS_PER_DAY): "d day days",
-    Unit("V", "voltage"): "v volt volts vdc",
-    Unit("mV", "voltage", 1e-3): "mv millivolt millivolts mvolts",
+    Unit("V", "voltage"): "v volt volts vdc в",
+    Unit("mV", "voltage", 1e-3): "mv millivolt millivolts mvolts мв",
     Unit("µV", "voltage", 1e-6): "uv microvolt microvolts",
-    Unit("A", "current"): "a amp amps ampere amperes adc",
-    Unit("mA", "current", 1e-3): "ma milliamp milliamps milliampere milliamperes mamps",
+    Unit("A", "current"): "a amp amps ampere amperes adc \u0430",
+    Unit(
+        "mA", "current", 1e-3
+    ): "ma milliamp milliamps milliampere milliamperes mamps \u043c\u0430",
     Unit("µA", "current", 1e-6): "ua microamp microamps microampere microamperes",
     Unit("kA", "current", 1e3): "ka",
     Unit("°C", "temperature"): "c degc celsius degreec degreesc degreecelsius degreescelsius "
@@ -53,7 +55,7 @@ SPELLINGS = {
 UNITS = {word: unit for unit, words in SPELLINGS.items() for word in words.split()}
 
 # A degree sign, and what becomes of one that passes through the wrong encoding.
-DEGREE = re.compile(r"(?:ï¿1⁄2|â|[°˚\ufffd?¡])+(?=[cfk]$)")
+DEGREE = re.compile(r"(?:ï¿1\u20442|â|[°˚\ufffd?¡])+(?=[cfk]$)")
 BRACKETED = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 LAST_WORD = re.compile(r"(.*?[^\s_,])(?:\s+in\s+|_in_|[\s_,]+|(?=[°℃]))([^\s_,]+)", re.IGNORECASE)
 GLUED = re.compile(r"(.*?[a-z\d])(mAh|Ah|mV|mA|Mv|Ma|Ms|Sec|DegC|degC|[VACKFS])")
@@ -71,6 +73,8 @@ def split_unit(header: str) -> tuple[str, str]:
     """A header's name, and its unit as written, which may be empty or unknown."""
     header = header.replace("（", "(").replace("）", ")").strip().strip("\"'#~\ufeff").strip()  # noqa: RUF001
     header = TWO_WORD_UNIT.sub(r"\1", header)
+    if unit_of(header):
+        return header, ""
     name, slash, after = header.rpartition("/")
     if slash and name and not re.search(r"[\])}]", after) and (unit_of(after) or "µ" in after):
         return name.strip(), after.strip()

@@ -35,8 +35,8 @@ KINDS: dict[Role, Kind] = {
 
 # Each word's meaning. Accents are left out, and words are compared in lower case.
 MEANINGS = {
-    "time": "time zeit temps tiempo tempo tijd tid czas время 时间 時間 시간 secs seconds millis",
-    "date": "date datetime datum fecha data clock realtime unix epoch utc uhrzeit heure hora "
+    "time": "time zeit temps tiempo tempo tijd tid czas время 时间 時間 시간 secs seconds millis minutes hours",
+    "date": "date datetime datum fecha clock realtime unix epoch utc uhrzeit heure hora "
     "absolute abs system wall local 日期 日時 绝对 系统 дата",
     "stamp": "timestamp timestamps stamp ts zeitstempel horodatage",
     "total": "test total elapsed run running cumulative prog program log rel relative runtime "
@@ -104,7 +104,9 @@ def _word_meanings(word: str) -> tuple[str, ...]:
 def role_of(header: str, stated_unit: str = "") -> tuple[Role, int] | None:
     """What a column holds, and how good a source it is: the lowest rank is the best."""
     name, written = split_unit(header)
-    unit = unit_of(written or stated_unit)
+    unit = unit_of(written or stated_unit or (name if len(name) > 1 else ""))
+    if unit and unit_of(name) == unit and unit.kind in ("voltage", "current"):
+        return ("voltage" if unit.kind == "voltage" else "current"), 0
     kind = unit.kind if unit else None
     words = set(meanings_of(name))
     if not words - {"number"} and written:

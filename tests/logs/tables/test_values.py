@@ -10,7 +10,7 @@ def test_a_digatron_units_row_scales_its_columns(read):
 
 
 def test_an_unknown_unit_is_refused(refusal):
-    assert "unknown unit [F]" in refusal(digatron_text(drive(), units="[V],[A],[F],[Ah]"))
+    assert "unknown unit [Ohm]" in refusal(digatron_text(drive(), units="[V],[A],[Ohm],[Ah]"))
 
 
 def test_a_units_row_that_contradicts_the_header_is_refused(refusal):
@@ -34,6 +34,15 @@ def test_unix_time_in_milliseconds_is_converted_and_reported(read):
 
 
 def test_a_clock_in_any_other_unit_is_left_out(read):
-    log = read(drive().assign(clock_s=drive()["clock_s"] * 1e6))
+    log = read(drive().assign(clock_s=drive()["clock_s"] * 1e5))
     assert log.samples["clock_s"].isna().all()
     assert checks_of(log) == ["unread dates"]
+
+
+def test_a_packs_voltage_is_its_cells_mean_or_the_chosen_one(reading):
+    text = "Time,Current,Pack voltage,a1 (mV),a2 (mV)\n0,1,7.2,3500,3700\n1,1,7.4,3600,3800\n"
+    found = reading(text, cell_columns="A?")
+    assert found.samples["voltage_v"].tolist() == pytest.approx([3.6, 3.7])
+    assert found.cell_voltages["a2 (mV)"].tolist() == pytest.approx([3.7, 3.8])
+    chosen = reading(text, cell_columns="a?", cell="a1")
+    assert chosen.samples["voltage_v"].tolist() == pytest.approx([3.5, 3.6])

@@ -20,6 +20,11 @@ SPELLINGS = {
     "empty rows": TEXT + "\n,,,,,\n,,,,,\n",
     "trailing comma on the rows": HEADER + "\n" + ROWS.replace("\n", ",\n"),
     "units row": f"{HEADER}\ns,V,A,degC,Ah,s\n{ROWS}",
+    "quoted lines": "".join(f'"{line}"\n' for line in TEXT.splitlines()),
+    "lined up with spaces": TEXT.replace(",", "   "),
+    "a line break in a header": TEXT.replace("Voltage / V", '"Voltage\n(V)"'),
+    "a repeated header": TEXT.replace("\n100.0,", f"\n{HEADER}\n100.0,"),
+    "no last line end": TEXT.rstrip(),
     "typographic minus": TEXT.replace(",-", ",−"),
 }
 
@@ -65,3 +70,42 @@ def test_an_unclosed_quote_cannot_hide_the_rows_after_it(refusal):
 
 def test_a_header_alone_is_refused(refusal):
     assert "no rows" in refusal(HEADER + "\n")
+
+
+def test_a_number_cut_short_is_never_read_as_whole(reading):
+    text = bdf_text(drive()[["time_s", "voltage_v", "current_a"]], float_format="%.4f")
+    assert len(reading(text[:-1]).samples) == 200
+    for lost in range(2, 20):
+        found = reading(text[:-lost])
+        assert (len(found.samples), checks_of(found)) == (199, ["broken lines"])
+
+
+def test_each_run_is_read_under_its_own_header(reading):
+    second = "Second run\nCells,1\nCurrent (mA),Test Time / s,Voltage (V)\n500,0,3.5\n500,60,3.6\n"
+    found = reading(TEXT + second)
+    last = found.samples[["run", "time_s", "voltage_v", "current_a"]][-2:]
+    assert last.to_numpy().tolist() == [[1, 0, 3.5, 0.5], [1, 60, 3.6, 0.5]]
+    assert found.findings == ()
+
+
+def test_a_point_that_may_be_either_mark_is_refused(refusal):
+    assert "'1.000'" in refusal("Time;Voltage;Current\n990;3,7;0,5\n1.000;3,7;0,5\n")
+
+
+def test_the_length_of_a_line_is_limited(refusal):
+    for text in ("x" * 2**21, TEXT + "x" * 2**22 + "\n" + ROWS):
+        assert "longer than the limit" in refusal(text)
+
+
+def test_unknown_headers_are_listed_and_can_be_named(reading, refusal):
+    text = "Logger 5\na;b;c\n0;3700;1\n1;3710;1\n"
+    assert "its columns are 'a', 'b', 'c'" in refusal(text)
+    found = reading(text, columns={"time": "a", "voltage": "b [mV]", "current": "c"})
+    assert found.samples["voltage_v"].tolist() == pytest.approx([3.7, 3.71])
+    assert found.unstated_units == {"time_s", "current_a"}
+
+
+@pytest.mark.parametrize("encoding", ["gb18030", "utf-16-le"])
+def test_chinese_headers_are_read_in_their_usual_encodings(reading, encoding):
+    text = "时间(s),电压(mV),电流(A)\n" + "".join(f"{row},3700,1\n" for row in range(9))
+    assert reading(text.encode(encoding)).samples["voltage_v"][0] == pytest.approx(3.7)

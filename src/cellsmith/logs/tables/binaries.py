@@ -1,0 +1,79 @@
+"""Neware's and BioLogic's own binary files, through optional readers."""
+
+import io
+import re
+import zipfile
+from importlib.util import find_spec
+
+import numpy as np
+import pyarrow as pa
+
+from cellsmith.logs.log import UnreadableError
+from cellsmith.logs.tables.confined import ParserError, run_confined
+from cellsmith.logs.tables.packing import member_content
+from cellsmith.logs.tables.table import Request, Table, refuse_oversize
+
+# NewareNDA's names, and those of Neware's text export.
+NEWARE_HEADERS = {
+    "Index": "Record ID",
+    "Status": "Step Type",
+    "Time": "Step Time(s)",
+    "Voltage": "Voltage(V)",
+    "Current(mA)": "Current(mA)",
+    "Charge_Capacity(mAh)": "Chg. Cap.(mAh)",
+    "Discharge_Capacity(mAh)": "DChg. Cap.(mAh)",
+    "Timestamp": "Realtime",
+}
+NDAX_MEMBER = re.compile(
+    r"(VersionInfo|TestInfo|Step)\.xml|data(_runInfo|_step|(_AUX)?(_\d{1,6}){1,3})?\.ndc", re.ASCII
+)
+
+
+def read_nda(content: bytes, request: Request) -> Table:
+    import pyarrow.parquet as pq
+
+    _require("NewareNDA", "a Neware binary file", "neware")
+    try:
+        records = pq.read_table(pa.BufferReader(run_confined("neware_as_parquet", content)))
+    except ParserError as error:
+        raise UnreadableError(
+            f"the Neware file cannot be read ({error}). Export it as CSV from BTSDA."
+        ) from error
+    columns = {NEWARE_HEADERS.get(name, name): records[name] for name in records.column_names}
+    found = request.find(list(columns))
+    refuse_oversize(len(records), len(found.names))
+    return Table(found, {name: columns[name] for name in found.names})
+
+
+def read_ndax(archive: zipfile.ZipFile, request: Request) -> Table:
+    """NewareNDA writes members to disk, so it is handed only those with the format's own names."""
+    checked = io.BytesIO()
+    with zipfile.ZipFile(checked, "w") as copy:
+        for name in filter(NDAX_MEMBER.fullmatch, dict.fromkeys(archive.namelist())):
+            copy.writestr(name, member_content(archive, archive.getinfo(name)))
+    return read_nda(checked.getvalue(), request)
+
+
+def read_mpr(content: bytes, request: Request) -> Table:
+    _require("galvani", "a BioLogic binary file", "biologic")
+    from galvani.BioLogic import MPRfile
+
+    try:
+        records = MPRfile(io.BytesIO(content)).data
+    except Exception as error:  # It has no one error type, and no two versions of EC-Lab agree.
+        raise UnreadableError(
+            f"the BioLogic file cannot be read ({str(error)[:200] or 'it is damaged'}). "
+            "Export it as text from EC-Lab or BT-Lab."
+        ) from error
+    with np.errstate(invalid="ignore"):
+        columns = {name: records[name].astype(float) for name in records.dtype.names or ()}
+    found = request.find(list(columns))
+    return Table(found, {name: pa.array(columns[name]) for name in found.names})
+
+
+def _require(package: str, kind: str, extra: str) -> None:
+    if find_spec(package) is None:
+        raise UnreadableError(
+            f"it is {kind}, which needs {package}. "
+            f"Run pip install 'cellsmith[{extra}]', or export it as text."
+        )

@@ -1,0 +1,111 @@
+"""Finds the tables in a file, telling its kind from its content, not its name."""
+
+import re
+import zipfile
+from dataclasses import replace
+
+from cellsmith.common.errors import suggest
+from cellsmith.logs.headers import NotALogError
+from cellsmith.logs.log import Finding, UnreadableError
+from cellsmith.logs.tables import binaries, matlab, workbooks
+from cellsmith.logs.tables.packing import ZIP_MAGIC, member_content, open_zip, refuse_bomb, unpacked
+from cellsmith.logs.tables.parquet import read_parquet
+from cellsmith.logs.tables.table import Request, Table, refuse_many_parts, refuse_oversize
+from cellsmith.logs.tables.text import read_text
+
+NO_LOG = re.compile(r"(?i)(^|/)(\.[^./]|__MACOSX|readme|licen[cs]e)|(/|\.(md|pdf|png|jpg|html))$")
+UNREAD_KINDS = {
+    b"\x89HDF": "an HDF5 file",
+    b"\x00\x01\x00\x00Standard ": "an Access database, such as Arbin's .res",
+    b"SQLite format": "an SQLite database",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"Rar!": "a RAR archive",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    b"%PDF": "a PDF",
+}
+
+
+def read_tables(content: bytes, request: Request, in_zip: bool = False) -> list[Table]:
+    if not content or content.isspace():
+        raise NotALogError("the file is empty. Export it again.")
+    if content.startswith(b"PAR1"):
+        return [read_parquet(content, request)]
+    if content.startswith(b"MATLAB") and content[126:128] in (b"IM", b"MI"):
+        return matlab.read_matlab(content, request)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return workbooks.read_workbook(content, request)
+    if content.startswith(b"BIO-LOGIC MODULAR FILE"):
+        return [binaries.read_mpr(content, request)]
+    if content.startswith(b"NEWARE") and b"\0" in content[:64]:
+        return [binaries.read_nda(content, request)]
+    if content.startswith(ZIP_MAGIC):
+        archive = open_zip(content)
+        if _is_workbook(archive):
+            return workbooks.read_workbook(content, request)
+        if _is_ndax(archive):
+            return [binaries.read_ndax(archive, request)]
+        if in_zip:
+            raise UnreadableError("it is a zip within a zip. Unpack the outer one first.")
+        return _read_members(archive, len(content), request)
+    for magic, kind in UNREAD_KINDS.items():
+        if content.startswith(magic):
+            raise NotALogError(f"it is {kind}, which is not read. Export or unpack it as CSV.")
+    return read_text(content, request)
+
+
+def without_wrapping(content: bytes) -> bytes:
+    """The only member of a zip, or else the content as it is."""
+    if content.startswith(ZIP_MAGIC):
+        archive = open_zip(content)
+        members = _members(archive)
+        if len(members) == 1 and not _is_workbook(archive) and not _is_ndax(archive):
+            return unpacked(member_content(archive, members[0]))
+    return content
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    return not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(archive.namelist())
+
+
+def _is_ndax(archive: zipfile.ZipFile) -> bool:
+    return "data.ndc" in archive.namelist()
+
+
+def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """In the order of their names, with part2 before part10."""
+    members = [member for member in archive.infolist() if not NO_LOG.search(member.filename)]
+    return sorted(members, key=lambda m: re.sub(r"\d+", lambda n: n[0].zfill(12), m.filename))
+
+
+def _read_members(archive: zipfile.ZipFile, packed_bytes: int, request: Request) -> list[Table]:
+    members = _members(archive)
+    if wanted := request.options.sheet:
+        names = [member.filename for member in members]
+        members = [m for m in members if wanted in (m.filename, m.filename.rpartition("/")[2])]
+        if not members:
+            raise UnreadableError(f"it has no member '{wanted}'. {suggest(wanted, names[:40])}")
+        request = replace(request, options=request.options.model_copy(update={"sheet": None}))
+    tables: list[Table] = []
+    passed_over, size_bytes = {}, 0
+    for member in members:
+        content = unpacked(member_content(archive, member))
+        size_bytes += len(content)
+        refuse_bomb(size_bytes, packed_bytes)
+        try:
+            found = read_tables(content, request, in_zip=True)
+        except NotALogError as error:
+            passed_over[member.filename] = error
+        except UnreadableError as error:
+            raise UnreadableError(f"member '{member.filename}': {error}") from error
+        else:
+            tables += [replace(table, name=member.filename) for table in found]
+            refuse_many_parts(len(tables))
+            refuse_oversize(sum(table.rows for table in tables), len(tables[-1].columns))
+    if not tables:
+        causes = [f"'{name}': {error}" for name, error in passed_over.items()]
+        raise NotALogError(f"the archive holds no log. {causes[0] if causes else 'It is empty.'}")
+    if passed_over:
+        detail = f"passed over what holds no log: {', '.join(map(repr, list(passed_over)[:8]))}"
+        finding = Finding("flagged", "unread parts", detail)
+        tables[0] = replace(tables[0], findings=(*tables[0].findings, finding))
+    return tables

@@ -1,0 +1,104 @@
+"""Gives the current its sign from a direction column, and makes one net counter of several."""
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.logs.log import UnreadableError
+from cellsmith.logs.tables.numbers import as_text, is_text
+from cellsmith.logs.tables.table import Cells
+
+# In this order, since most words for discharge hold the word for charge.
+DIRECTION_WORDS = {
+    -1.0: r"^d$|dch|dis(?:ch|$)|d[ée]s?c(?:h|ar)|^dsg|entlad|^ela$|scaric|放电|放電|разряд",
+    1.0: r"^c$|charg|chr?g|^cha?$|lad(?:en|ung)|^lad$|carga|caric|充电|充電|заряд",
+}
+NOT_CHARGING = r"not|no[_ ]|non|complete|done|end"
+AGREEING_SHARE = 0.9
+MAX_UNLABELLED_SHARE = 0.05
+NOISE_SHARE_OF_PEAK = 0.02
+
+
+def read_directions(cells: Cells, numbers_count: bool) -> FloatArray:
+    """1 for charge, -1 for discharge and 0 for any other state.
+
+    Makers number their states as they please, so only -1, 0 and 1 are read, and only if asked.
+    """
+    if not is_text(cells) and not numbers_count:
+        return np.zeros(len(cells))
+    encoded = as_text(cells).dictionary_encode()
+    words = pd.Series(encoded.dictionary, dtype="str").str.lower()
+    numbers = pd.to_numeric(words, errors="coerce")
+    if numbers_count and (numbers == -1).any() and numbers.dropna().isin([-1, 0, 1]).all():
+        return numbers.fillna(0).to_numpy(float)[encoded.indices.to_numpy()]
+    named = [words.str.contains(pattern) for pattern in DIRECTION_WORDS.values()]
+    signs = np.select([words.str.contains(NOT_CHARGING), *named], [0.0, *DIRECTION_WORDS], 0.0)
+    return signs[encoded.indices.to_numpy()]
+
+
+def signed_by_direction(
+    current_a: FloatArray, direction: FloatArray, name: str
+) -> tuple[FloatArray, str] | None:
+    """The current with the project's sign, and what was found. None if the labels don't tell."""
+    flow_a = np.nan_to_num(current_a)
+    size_a = np.abs(flow_a)
+    loaded = size_a > NOISE_SHARE_OF_PEAK * size_a.max(initial=0.0)
+    agreement = {
+        sign: float(np.mean(flow_a[rows] * sign > 0))
+        for sign in (1, -1)
+        if (rows := loaded & (direction == sign)).any()
+    }
+    if not agreement:
+        return None
+    if min(agreement.values()) > AGREEING_SHARE:
+        unlabelled = loaded & (direction == 0)
+        one_sided = (flow_a[loaded] > 0).all() and unlabelled.mean() > MAX_UNLABELLED_SHARE
+        return None if one_sided else (current_a, f"positive current charges, as '{name}' shows")
+    if (flow_a[loaded] > 0).all() or (flow_a[loaded] < 0).all():
+        return _with_signs(current_a, direction, loaded, name)
+    if max(agreement.values()) < 1 - AGREEING_SHARE:
+        return -current_a, f"positive current discharges, as '{name}' shows"
+    return None
+
+
+def _with_signs(
+    current_a: FloatArray, direction: FloatArray, loaded: np.ndarray, name: str
+) -> tuple[FloatArray, str]:
+    unlabelled = loaded & (direction == 0)
+    if unlabelled.sum() > max(1, MAX_UNLABELLED_SHARE * loaded.sum()):
+        raise UnreadableError(
+            f"its current has no sign, and from data row {unlabelled.argmax() + 1:,} column "
+            f"'{name}' gives it no direction. Export a signed current."
+        )
+    # The row that ends a step may have another label, and still that step's current.
+    held = pd.Series(np.where(direction == 0, np.nan, direction)).ffill().fillna(1).to_numpy()
+    signs = np.where(unlabelled, held, direction)
+    signed_a = np.where(signs == 0, current_a, np.abs(current_a) * signs) + 0.0
+    return signed_a, f"the current has no sign of its own, and takes it from '{name}'"
+
+
+def counted_on(counter_ah: FloatArray) -> FloatArray:
+    """A counter that only counts up, as if it had never been reset."""
+    size_ah = np.abs(counter_ah)
+    held_ah = pd.Series(size_ah).ffill().fillna(0.0).to_numpy()
+    before_ah = np.r_[0.0, held_ah[:-1]]
+    # A smaller fall is rounding, or a misplaced row.
+    return size_ah + np.cumsum(np.where(held_ah < 0.9 * before_ah, before_ah, 0.0))
+
+
+def net_of_throughput(throughput_ah: FloatArray, current_a: FloatArray) -> FloatArray:
+    """One counter that goes up in charge and in discharge alike."""
+    total_ah = counted_on(throughput_ah)
+    steps_ah = np.diff(pd.Series(total_ah).ffill().bfill().to_numpy(), prepend=np.nan)
+    signs = pd.Series(np.where(current_a == 0, np.nan, np.sign(current_a))).ffill().to_numpy()
+    return np.where(np.isnan(total_ah), np.nan, np.nancumsum(steps_ah * signs))
+
+
+def net_of_any(counter_ah: FloatArray, current_a: FloatArray) -> FloatArray:
+    """A counter of unknown habits, made to follow the current's sign."""
+    steps_ah, signs = np.diff(counter_ah), np.sign(current_a[1:])
+    signs[signs != np.sign(current_a[:-1])] = 0  # That is where a counter is reset.
+    rises = [np.nanmean(np.r_[np.sign(steps_ah[signs == sign]), 0.0]) for sign in (1, -1)]
+    if min(rises) > 0:
+        return net_of_throughput(counter_ah, current_a)
+    return counter_ah if rises[0] >= rises[1] else -counter_ah

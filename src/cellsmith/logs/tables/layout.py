@@ -1,0 +1,182 @@
+"""Finds how a text file is written: its encoding, its header and its separator."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from cellsmith.logs.headers import MAX_COLUMNS, NotALogError, header_score
+from cellsmith.logs.log import UnreadableError
+from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.tables.table import MAX_PREAMBLE_LINES, is_sample, units_row
+
+MAX_LINE_BYTES = 2**20
+MAX_PREAMBLE_BYTES = 2**21
+SEPARATORS = ",;\t|"
+# Columns lined up with spaces. One space parts them only if no name has any.
+WIDE_SPACES, SPACES = " {2,}", " +"
+LOOK_AHEAD_LINES = 24
+# An older code page is told by the word for voltage.
+CODE_PAGES = {
+    "gb18030": ("电压",),
+    "cp932": ("電圧",),
+    "cp949": ("전압",),
+    "cp1251": ("апряжение",),
+}
+WIDE_ENCODINGS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+QUOTED_LINE = re.compile(rb'^"((?:[^"\n]|"")*+)"[,;\t]*(?=\r?$)', re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    names: list[str]  # As many as the rows have fields.
+    units: dict[str, str]
+    body_start: int  # In bytes.
+    first_rows: list[list[str]]
+    score: int
+
+    @property
+    def fits_its_rows(self) -> bool:
+        return any(len(row) == len(self.names) for row in self.first_rows)
+
+
+def normalised(content: bytes) -> bytes:
+    """With a byte for each ASCII letter, and LF in every line end. Most files need no change."""
+    head = content[:2000]
+    encoding = next((name for mark, name in WIDE_ENCODINGS.items() if head.startswith(mark)), None)
+    if encoding is None and 0.3 < head.count(0) / len(head) < 0.51:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding:
+        content = content.decode(encoding, errors="replace").encode()
+    if content.count(b"\r", 0, 2**16) > 3 * content.count(b"\n", 0, 2**16):
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # A logger that loses power leaves zeros, and DOS ends a file with Ctrl-Z.
+    return content.rstrip(b"\0\x1a")
+
+
+def decoded(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        for page, words in CODE_PAGES.items():
+            if any(word.encode(page) in text for word in words):
+                return text.decode(page, errors="replace")
+        text = text.replace(codecs.BOM_UTF8, b"")
+        # Older Windows software writes its degree signs this way.
+        return text.decode("cp1252", errors="replace")
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    line = line.lstrip("\ufeff").rstrip("\r")
+    if separator in (WIDE_SPACES, SPACES):
+        return re.split(separator + r"(?![ \[(/])(?<!/ )", line.strip())
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def without_line_quotes(content: bytes) -> bytes:
+    """A spreadsheet that took each line for one cell saves it in quotes."""
+    head = [line for line in content[: 2**16].split(b"\n")[:-1] if line.strip()]
+    if 2 * sum(bool(QUOTED_LINE.match(line)) for line in head) <= len(head):
+        return content
+    content = content.removeprefix(codecs.BOM_UTF8)
+    return QUOTED_LINE.sub(lambda line: line[1].replace(b'""', b'"'), content)
+
+
+def find_layout(content: bytes, options: ReadOptions) -> Layout:
+    """The first line that names the most of time, voltage and current, and has rows below."""
+    best: Layout | None = None
+    samples_in_a_row = 0
+    for line, end in islice(_lines(content, 0, join_quoted=True), MAX_PREAMBLE_LINES):
+        splits = {sep: cells_of(line, sep) for sep in SEPARATORS if sep in line}
+        if not splits:
+            splits |= {spaces: cells_of(line, spaces) for spaces in (WIDE_SPACES, SPACES)}
+        widest = max(splits.values(), key=len)
+        samples_in_a_row = samples_in_a_row + 1 if is_sample(widest) else 0
+        for separator, names in splits.items():
+            if len(names) < 2 or is_sample(names):
+                continue
+            score = 3 if len(names) > MAX_COLUMNS else header_score(names, options)
+            if separator in (WIDE_SPACES, SPACES) and score < 2:
+                continue
+            if best is None or score >= best.score or not best.fits_its_rows:
+                layout = _layout(content, end, separator, names, score)
+                if best is None or _merit(layout) > _merit(best):
+                    best = layout
+        settled = best and best.score == 3 and best.fits_its_rows
+        if settled or samples_in_a_row > 300 or end > MAX_PREAMBLE_BYTES:
+            break
+    if best is None or not (best.score or best.first_rows):
+        raise NotALogError(
+            "it is not a log in a known format. If it is a log, save it as CSV with the columns "
+            "'Test Time / s', 'Voltage / V' and 'Current / A', with positive current charging."
+        )
+    return best
+
+
+def refuse_long_line(length_bytes: int) -> None:
+    if length_bytes > MAX_LINE_BYTES:
+        raise UnreadableError(
+            "it has a line longer than the limit of 1 MiB. Export it with a line for each sample."
+        )
+
+
+def _merit(layout: Layout) -> tuple[bool, bool, int, int]:
+    width = len(layout.names) if layout.first_rows else 0
+    return layout.score > 1, layout.fits_its_rows, layout.score, width
+
+
+def _lines(content: bytes, start: int, join_quoted: bool = False) -> Iterator[tuple[str, int]]:
+    """Each line, and where the next one begins."""
+    while start < len(content):
+        end = _line_end(content, start)
+        # A header that was typed in a spreadsheet may have line breaks within its cells.
+        if join_quoted and content.count(b'"', start, end) % 2:
+            whole = re.match(
+                rb'(?:[^"\n]++|"[^"\n]*+\n?[^"\n]*+")*+\n', content[start : end + 4096]
+            )
+            end = start + whole.end() if whole else end
+        yield re.sub(r"\r?\n", " ", decoded(content[start:end]).rstrip("\r\n")), end
+        start = end
+
+
+def _line_end(content: bytes, start: int) -> int:
+    end = content.find(b"\n", start, start + MAX_LINE_BYTES + 1) + 1 or len(content)
+    refuse_long_line(end - start - 1)
+    return end
+
+
+def _layout(content: bytes, start: int, separator: str, names: list[str], score: int) -> Layout:
+    units: dict[str, str] = {}
+    rows: list[list[str]] = []
+    for line, end in islice(_lines(content, start), LOOK_AHEAD_LINES if score else 2):
+        cells = cells_of(line, separator)
+        if is_sample(cells):
+            rows.append(cells)
+        elif (not rows and not units and (units := units_row(names, cells))) or (
+            not rows and re.fullmatch(r"[-=_+|,;\s]*", line)
+        ):
+            start = end
+    return Layout(separator, _as_wide_as(rows, names), units, start, rows, score)
+
+
+def _as_wide_as(rows: Sequence[Sequence[str]], names: list[str]) -> list[str]:
+    """Allow a trailing separator on the header alone, or on the rows alone."""
+    if not rows:
+        return names
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    if any(names[width:]) or any(any(row[len(names) :]) for row in rows if len(row) == width):
+        return names
+    return (names + [""] * width)[:width]

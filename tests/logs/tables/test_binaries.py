@@ -1,0 +1,45 @@
+import io
+import zipfile
+
+import numpy as np
+import pytest
+
+from cellsmith.logs.tables import binaries, confined
+from logs.exports import biologic_mpr, known_log, neware_nda, zipped
+
+
+@pytest.mark.parametrize(
+    ("write", "package"), [(neware_nda, "NewareNDA"), (biologic_mpr, "galvani")]
+)
+def test_a_binary_file_gives_its_samples(read, write, package):
+    pytest.importorskip(package)
+    columns = ["time_s", "voltage_v", "current_a"]
+    samples = read(write(known_log())).samples
+    np.testing.assert_allclose(samples[columns], known_log()[columns], atol=1e-4)
+
+
+@pytest.mark.parametrize("write", [neware_nda, biologic_mpr])
+def test_a_missing_reader_is_named(refusal, monkeypatch, write):
+    monkeypatch.setattr(binaries, "find_spec", lambda name: None)
+    assert "pip install 'cellsmith[" in refusal(write(known_log()))
+
+
+def test_a_damaged_mpr_is_refused(refusal):
+    pytest.importorskip("galvani")
+    assert "Export it as text" in refusal(biologic_mpr(known_log())[:-7])
+
+
+def test_a_reader_that_never_returns_is_stopped(refusal, monkeypatch):
+    pytest.importorskip("NewareNDA")
+    monkeypatch.setattr(confined, "BASE_TIME_S", 0.01)
+    assert "not finished" in refusal(neware_nda(known_log()))
+
+
+def test_only_the_formats_own_names_reach_the_ndax_reader(refusal, monkeypatch):
+    def names_handed_over(job, content):
+        raise confined.ParserError(zipfile.ZipFile(io.BytesIO(content)).namelist())
+
+    monkeypatch.setattr(binaries, "find_spec", lambda name: True)
+    monkeypatch.setattr(binaries, "run_confined", names_handed_over)
+    members = dict.fromkeys(["data.ndc", "../data_1.ndc", "data_AUX_1_2_3.ndc", "run.sh"], "x")
+    assert "['data.ndc', 'data_AUX_1_2_3.ndc']" in refusal(zipped(members))
