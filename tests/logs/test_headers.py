@@ -29,6 +29,7 @@ def find(names, **options):
         ("voltage", "Voltage_measured", None),
         ("voltage", "Cell (V)", "V"),
         ("voltage", "mV", "mV"),
+        ("voltage", "U[V]", "V"),
         ("current", "I/mA", "mA"),
         ("current", "Stromstärke [A]", "A"),
         ("current", "Current (µA)", "µA"),

@@ -35,7 +35,8 @@ KINDS: dict[Role, Kind] = {
 
 # Each word's meaning. Accents are left out, and words are compared in lower case.
 MEANINGS = {
-    "time": "time zeit temps tiempo tempo tijd tid czas время 时间 時間 시간 secs seconds millis minutes hours",
+    "time": "time zeit temps tiempo tempo tijd tid czas время 时间 時間 시간 "
+    "secs seconds millis minutes hours",
     "date": "date datetime datum fecha clock realtime unix epoch utc uhrzeit heure hora "
     "absolute abs system wall local 日期 日時 绝对 系统 дата",
     "stamp": "timestamp timestamps stamp ts zeitstempel horodatage",

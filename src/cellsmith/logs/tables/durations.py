@@ -12,7 +12,8 @@ from cellsmith.logs.units import SECONDS_PER_DAY, split_unit
 
 PLAIN = r"^\d{1,9}:[0-5]?\d:([0-5]?\d|60)(\.\d*)?$"
 WITH_DAYS = (
-    r"(?i)^(?:(?P<days>\d{1,6})(?:\s*d(?:ays?)?,?\s*|[-. ]))?(?P<hours>\d{1,9}):(?P<minutes>[0-5]?\d)"
+    r"(?i)^(?:(?P<days>\d{1,6})(?:\s*d(?:ays?)?,?\s*|[-. ]))?"
+    r"(?P<hours>\d{1,9}):(?P<minutes>[0-5]?\d)"
     r":(?P<seconds>(?:[0-5]?\d|60)(?:\.\d*)?)\s*(?P<half>[ap]m)?$"
 )
 TWO_FIELDS = r"^\d{1,9}:[0-5]\d([.,]\d+)?$"
