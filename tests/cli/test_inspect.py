@@ -42,7 +42,7 @@ def test_it_imports_no_torch_kedro_mlflow_or_matplotlib(log):
 
 
 def test_gaps_sign_and_repairs_are_shown(tmp_path):
-    written = drive().drop(range(55, 95))
+    written = drive().drop(index=range(55, 95), columns="counter_ah")
     write_bdf(tmp_path / "a.csv", written.assign(current_a=-written["current_a"]))
     facts = json.loads(run(tmp_path, "cellsmith", "inspect", "a.csv", "--json").succeeded().stdout)
     assert [(gap["time_s"], gap["duration_s"]) for gap in facts["gaps"]] == [(54, 41)]

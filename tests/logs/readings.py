@@ -15,6 +15,7 @@ def noisy_drive(seed, rows=600, interval_s=1.0):
     """A rest, then random loads of ten rows each, with a warming cell and a noisy sensor."""
     random = np.random.default_rng(seed)
     levels_a = random.uniform(-4, 2, rows // 10)
+    levels_a[np.abs(levels_a) < 0.05] = 0
     levels_a[:4] = 0, -3, 2, -1
     current_a = np.repeat(levels_a, 10)
     current_a += random.normal(0, 0.002, rows) * (current_a != 0)

@@ -25,6 +25,11 @@ def test_a_rest_with_no_rows_is_a_gap_only_beyond_the_longest_interval(read):
     assert segment_rows(read(written, max_interval_s=300)) == [10, 30]
 
 
+def test_a_trace_of_current_at_the_start_of_a_rest_makes_no_gap(read):
+    written = cell_log([-4] * 9 + [-0.002, 0] + [1] * 9, np.r_[0:10, 309:319])
+    assert segment_rows(read(written.drop(columns="counter_ah"))) == [20]
+
+
 @pytest.mark.parametrize(
     ("jump_s", "rows", "checks"),
     [(36_000, [100, 100], ["paused test"]), (3600, [200], []), (-3600, [200], [])],

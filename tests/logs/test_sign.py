@@ -43,6 +43,12 @@ def test_a_counter_that_rises_both_ways_is_not_used():
     assert checks_of(cleaned(written)) == ["unsigned counter"]
 
 
+def test_slow_rows_that_catch_a_drive_in_charge_keep_their_counter():
+    written = cell_log(np.resize([1, 1, -3, -3, -3], 50), MINUTES_S)
+    written["counter_ah"] = -0.023 * np.arange(50)
+    assert "unsigned counter" not in checks_of(cleaned(written))
+
+
 def test_the_users_word_is_followed_unless_the_voltage_denies_it():
     how = {"sign_from": "unknown", "positive_current": "discharges"}
     log = cleaned(times(drive(), current_a=-1), **how)
@@ -70,6 +76,17 @@ def test_a_current_without_a_sign_takes_it_from_the_counter_or_is_refused(truth)
     assert_same_samples(log, truth.drop(columns="voltage_v"))
     assert checks_of(log) == ["unsigned current"]
     assert "--column direction=" in refused(unsigned(truth), without=["counter_ah"])
+
+
+def test_saying_that_positive_discharges_does_not_hide_a_missing_sign():
+    how = {"without": ["counter_ah"], "sign_from": "unknown", "positive_current": "discharges"}
+    assert "sign is missing" in refused(unsigned(noisy_drive(1)), **how)
+
+
+def test_a_voltage_that_comes_a_row_late_still_shows_the_sign():
+    truth = noisy_drive(1).assign(voltage_v=lambda log: log["voltage_v"].shift().bfill())
+    log = cleaned(times(truth, current_a=-1), without=["counter_ah"], sign_from="unknown")
+    assert_same_samples(log, truth[["current_a"]])
 
 
 def test_a_charge_that_tapers_while_voltage_rises_is_accepted():

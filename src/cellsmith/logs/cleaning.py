@@ -129,8 +129,11 @@ def _settle_sign(draft: _Draft, reading: Reading, options: ReadOptions, counter:
     if any(finding.check == "unsigned current" for finding in signed.findings):
         return "the current has none; the Ah counter gives the direction"
     said = reading.understood.get("sign")
-    if said and claim == "format":
-        return f"{said}; reversed, as {signed.witness} shows" if signed.flipped else said
+    if said and reading.sign_from == "format":
+        if not signed.flipped:
+            return said
+        if not said.startswith("positive current charges"):
+            return f"{said}; reversed, as {signed.witness} shows"
     source = {"user": "as given", "format": "as the format has it", "unknown": "as assumed"}[claim]
     does = "discharges" if discharges != signed.flipped else "charges"
     return f"positive current {does}, {f'as {signed.witness} shows' if signed.witness else source}"

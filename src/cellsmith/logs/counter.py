@@ -42,7 +42,7 @@ class Comparison:
     """The counter beside the current, over the intervals that are under load at both ends."""
 
     ratio: float | None  # Of counted to integrated throughput, if that is steady.
-    is_fine: bool  # The counter moves in most intervals.
+    is_fine: bool  # The counter moves in most intervals, and the rows keep up with the current.
     # For positive and for negative current, the share of the counter's steps that rise.
     rising_if_positive: float | None
     rising_if_negative: float | None
@@ -67,9 +67,10 @@ def compare(samples: pd.DataFrame) -> Comparison:
     loaded = positive | negative
     seen_ah = np.abs(steps_ah[loaded])
     ratio = steady_ratio(seen_ah, np.abs((current_a[:-1] + current_a[1:]) * interval_s)[loaded])
+    keeps_up = np.abs(np.diff(current_a)).sum() < 0.3 * np.abs(current_a).sum()
     return Comparison(
         ratio=ratio and 2 * SECONDS_PER_HOUR * ratio,
-        is_fine=bool(np.count_nonzero(seen_ah) > 0.8 * len(seen_ah)),
+        is_fine=bool(keeps_up and np.count_nonzero(seen_ah) > 0.8 * len(seen_ah)),
         rising_if_positive=rising_share(positive),
         rising_if_negative=rising_share(negative),
     )

@@ -13,6 +13,7 @@ GAP_TO_SPACING = 10.0
 NEARBY_INTERVALS = 5
 MIN_PAUSE_S = 120.0
 MAX_GAP_SHARE = 0.9
+IDLE_SHARE_OF_PEAK = 0.001  # The first row of a rest often shows the last of the load.
 
 
 def split_at_gaps(
@@ -63,9 +64,10 @@ def _lost_rows(interval_s: FloatArray, samples: pd.DataFrame) -> BoolArray:
     lost = interval_s > MIN_GAP_S
     if not lost.any():
         return lost
-    current_a = samples["current_a"].to_numpy()
+    size_a = samples["current_a"].abs().to_numpy()
+    idle = size_a <= IDLE_SHARE_OF_PEAK * size_a.max()
     counted = np.abs(np.diff(samples["counter_ah"])) > 0
-    rested = (current_a[:-1] == 0) & (current_a[1:] == 0) & ~counted
+    rested = idle[:-1] & idle[1:] & ~counted
     # The test of each against its neighbours is slow, and even logging needs none.
     lost &= ~rested & (interval_s > GAP_TO_SPACING * interval_s.min())
     rows = np.flatnonzero(lost)

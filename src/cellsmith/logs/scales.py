@@ -31,6 +31,7 @@ TIME_FACTORS = {
 }
 NEAR = 1.25
 AGREES = 1.5
+LAGGING_CLOCK = 2.0  # A busy computer dates its rows late, and then catches up.
 MAX_C_RATE = 100.0
 FLAGGED_CAPACITIES, REFUSED_CAPACITIES = 1.3, 3.0
 OFFSET_SHARE = 0.05  # Of the throughput, which a sensor's offset may add up to.
@@ -151,6 +152,8 @@ def settle_time_unit(
         return samples, []
     why = f"the wall clock gains {rate:.4g} s for each 1 of it"
     is_stated = "time_s" not in unstated
+    if is_stated and _is_near(rate, 1, LAGGING_CLOCK):
+        return samples, []
     if not (is_stated and "counter_ah" not in unstated and _is_near(counter.ratio, 1)):
         for unit, factor in TIME_FACTORS.items():
             if _is_near(rate, factor):

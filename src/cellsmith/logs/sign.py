@@ -79,6 +79,9 @@ def settle_sign(samples: pd.DataFrame, claim: Claim, counter: Comparison) -> Sig
     verdict = voltage.verdict(FAINT_DRIFT_V if claim == "unknown" else MIN_DRIFT_V)
     if has_one_sign and len(rows) > 1:
         _refuse_unsigned(rows, voltage, verdict == "flipped", counter)
+    elif claim == "user" and samples["current_a"].max() <= 0:
+        # An unsigned current that was said to discharge has been turned over whole.
+        _refuse_two_directions(rows, voltage)
     if verdict == "torn" and voltage.steps >= FEW_STEPS:
         # On a bus the voltage may come a row later than the current.
         late = _ask_voltage(rows, late=True).verdict(np.inf)
@@ -167,7 +170,9 @@ def _align_counter(samples: pd.DataFrame, counter: Comparison, flipped: bool) ->
     if not any(wrong):
         return samples, []
     if not all(wrong):
-        detail = "the Ah counter runs the same way in charge and in discharge, and is not used"
+        if wrong[0]:  # Slow rows catch a drive in moments of charge, while it discharges between.
+            return samples, []
+        detail = "the Ah counter rises both in charge and in discharge, and is not used"
         return samples.assign(counter_ah=np.nan), [Finding("flagged", "unsigned counter", detail)]
     detail = "reversed the Ah counter's sign, so that it rises in charge"
     samples = samples.assign(counter_ah=0.0 - samples["counter_ah"])
@@ -228,23 +233,26 @@ def _refuse_unsigned(
     rows: pd.DataFrame, voltage: _Voltage, flipped: bool, counter: Comparison
 ) -> None:
     """A current that is never negative must be all charge, or else all discharge."""
-    rising = counter.rising_if_positive
-    if flipped and rising == 0:  # The counter falls throughout.
+    if flipped and counter.rising_if_positive == 0:  # The counter falls throughout.
         return
-    fewer = min(voltage.following, voltage.opposing)
-    if fewer >= 2 and fewer > SECOND_DIRECTION_SHARE * voltage.steps:
-        late = _ask_voltage(rows, late=True)
-        if late.steps < voltage.steps or min(late.following, late.opposing) >= fewer / 2:
-            raise UnreadableError(
-                f"current is never negative, yet voltage follows {voltage.following:,} of its "
-                f"steps and opposes {voltage.opposing:,}, so the sign is missing. "
-                + NAME_THE_DIRECTION
-            )
+    _refuse_two_directions(rows, voltage)
     if (at_s := _moves_the_wrong_way_s(rows, -1.0 if flipped else 1.0)) is not None:
         raise UnreadableError(
             f"current is never negative, yet by {at_s:,.0f} s voltage has "
             f"{'risen' if flipped else 'fallen'} {UNSIGNED_FALL_V} V at the same current, so the "
             f"sign is missing. {NAME_THE_DIRECTION}"
+        )
+
+
+def _refuse_two_directions(rows: pd.DataFrame, voltage: _Voltage) -> None:
+    fewer = min(voltage.following, voltage.opposing)
+    if fewer < 2 or fewer <= SECOND_DIRECTION_SHARE * voltage.steps:
+        return
+    late = _ask_voltage(rows, late=True)
+    if late.steps < voltage.steps or min(late.following, late.opposing) >= fewer / 2:
+        raise UnreadableError(
+            f"current is never negative, yet voltage follows {voltage.following:,} of its steps "
+            f"and opposes {voltage.opposing:,}, so the sign is missing. {NAME_THE_DIRECTION}"
         )
 
 

@@ -125,7 +125,10 @@ def _no_hour_passed(samples: pd.DataFrame, intervals: IntArray) -> BoolArray:
             & moment.hour.between(1, 4)
             & (moment.hour - before[clock].to_numpy() // SECONDS_PER_HOUR % 24).isin([2, -22])
         ).to_numpy()
-    return np.where((hour_ah > 0) & (counted_ah > 0), counted_ah < 0.3 * hour_ah, on_the_night)
+    counted = (hour_ah > 0) & (counted_ah > 0)
+    # Between slow rows, many a real gap comes to about an hour.
+    is_exact = after["time_s"].to_numpy() - before["time_s"].to_numpy() <= SECONDS_PER_HOUR + 60
+    return np.where(counted, (counted_ah < 0.3 * hour_ah) & (is_exact | on_the_night), on_the_night)
 
 
 def _restore_step_starts(samples: pd.DataFrame) -> Repaired:
