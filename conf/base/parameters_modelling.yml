@@ -29,3 +29,4 @@ modelling:
     plateau_epochs: 3 # Epochs with no gain on validation, after which the rate is cut.
     plateau_factor: 0.4
     patience_epochs: 14 # Epochs with no gain that end the training.
+    guide_share: 0.1 # Simulated rows from the circuit, for loads that the logs lack. 0: none.

@@ -31,7 +31,7 @@ TINY = {
             "linear": {"features": ["current_a", "temperature_c"]},
             "gated": {"shape": [4, 4], "training": {"epochs": 3}},
         },
-        "training": {"epochs": 2, "batches_per_epoch": 5, "batch_size": 64},
+        "training": {"epochs": 2, "batches_per_epoch": 5, "batch_size": 64, "guide_share": 0},
     },
 }
 # Each command gets a process of its own, forked from one that has paid for the slow imports.

@@ -6,6 +6,7 @@ import torch
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.embedded.integer import WEIGHT_TYPES, IntegerNet, quantise
+from cellsmith.fitting.guidance import guide_rows
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
 
@@ -22,7 +23,9 @@ def integer_nets(model: VoltageModel, training: Tables) -> dict[str, IntegerNet]
     for table in select(training, columns=[*names, "dynamic_v"]).values():
         if len(known := table.loc[table["dynamic_v"].notna(), names].to_numpy()):
             parts += [known[::stride].copy(), known[np.r_[known.argmin(0), known.argmax(0)]]]
-    rows = np.concatenate(parts)
+    # The loads that the net was guided on must not saturate either.
+    simulated = guide_rows(model, model.spec, sum(map(len, parts)) // 10 + 1, seed=0)
+    rows = np.concatenate([*parts, simulated[names].to_numpy()])
     return {format: quantise(model.net.layers(), rows, format) for format in WEIGHT_TYPES}
 
 

@@ -1,5 +1,6 @@
 """Turns the settings into untrained models, sized to the budget."""
 
+import sys
 from collections.abc import Mapping
 
 from cellsmith.common.errors import InputError, suggest
@@ -32,6 +33,11 @@ def plan_candidates(
         except InputError as error:
             raise InputError(f"modelling.candidates.{name}: {error}") from error
     return plans
+
+
+def plan_guide(basis: Basis) -> VoltageModel:
+    """The circuit with the largest tables, which is also the default budget's."""
+    return _sized(Candidate(family="circuit"), FeatureSettings(), basis, sys.maxsize)
 
 
 def eligible(sizes_bytes: Mapping[str, int], budget_bytes: int, named: str | None) -> list[str]:

@@ -1,6 +1,6 @@
 """Fits one candidate, by the method that suits its family."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import InputError
-from cellsmith.fitting.batches import load_runs
+from cellsmith.fitting.batches import load_runs, pooled
 from cellsmith.fitting.circuit_fit import fit_circuit
 from cellsmith.fitting.descent import CURVE_COLUMNS, descend
+from cellsmith.fitting.guidance import guide_rows
 from cellsmith.fitting.linear_fit import fit_linear
 from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.fitting.splits import Split
@@ -49,8 +50,12 @@ def fit_candidate(
     split: Split,
     settings: TrainingSettings,
     seed: int,
+    guide: Callable[[], VoltageModel] | None = None,
 ) -> Fitted:
-    """Fit to the training logs' feature tables. The test logs are never opened."""
+    """Fit to the training logs' feature tables. The test logs are never opened.
+
+    `guide` gives the fitted circuit, and is called only if the candidate is to be guided.
+    """
     columns = [*SIGNALS, *spec.features, "dynamic_v", "segment"]
     train, validation = (select(tables, logs, columns) for logs in (split.train, split.validation))
     sizes = _size(train, "training"), _size(validation, "validation")
@@ -73,11 +78,15 @@ def fit_candidate(
         elif isinstance(net, Linear):
             fit_linear(net, *load_runs(train.values(), spec.features, False, strides[0]))
         else:
-            runs = (
+            runs, checks = (
                 load_runs(logs.values(), spec.features, in_order, stride)
                 for logs, stride in zip((train, validation), strides, strict=True)
             )
-            curve = descend(net, next(runs), next(runs), settings, name)
+            count = int(settings.guide_share * len(runs[0].dynamic_v))
+            if guide and count and not in_order:
+                simulated = guide_rows(guide(), spec, count, seed)
+                runs = [pooled([*runs, *load_runs([simulated], spec.features, False)])]
+            curve = descend(net, runs, checks, settings, name)
     return Fitted(model, curve, _mae_mv(model, validation.values()))
 
 

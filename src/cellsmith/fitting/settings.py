@@ -22,6 +22,8 @@ class TrainingSettings(Record):
     plateau_epochs: NonNegativeInt = 3  # Epochs with no gain that pass before the rate is cut.
     plateau_factor: float = Field(default=0.4, gt=0, lt=1)
     patience_epochs: PositiveInt = 14  # Epochs with no gain that end the training.
+    # Simulated rows from the circuit, as a share of the measured ones. Not for recurrent nets.
+    guide_share: float = Field(default=0.1, ge=0, le=1)
 
     def overridden_by(self, other: "TrainingSettings") -> Self:
         return self.model_copy(update=other.model_dump(exclude_unset=True))

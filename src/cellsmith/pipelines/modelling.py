@@ -8,8 +8,9 @@ from kedro.pipeline import Node, Pipeline
 
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import eligible, plan_candidates
-from cellsmith.fitting.fit import Fitted, fit_candidate
+from cellsmith.fitting.fit import Fitted
 from cellsmith.fitting.settings import ModellingSettings
+from cellsmith.fitting.tournament import fit_candidates
 from cellsmith.signals.presets import FeatureSettings
 
 logger = logging.getLogger(__name__)
@@ -27,9 +28,7 @@ def fit_models(
     # Sizes are known before any fitting, so a run that could export nothing stops here.
     eligible({name: plan.constant_bytes for name, plan in plans.items()}, budget_bytes, named)
     fitted = {}
-    for name, plan in plans.items():
-        training = settings.training.overridden_by(settings.candidates[name].training)
-        one = fit_candidate(name, plan.spec, tables, campaign.split, training, settings.seed)
+    for name, one in fit_candidates(plans, tables, campaign, settings):
         size = f"{one.model.constant_bytes:,} bytes"
         logger.info("%s: validation MAE %.2f mV in %s.", name, one.validation_mae_mv, size)
         fitted[name] = one

@@ -1,0 +1,33 @@
+"""Fits every candidate of a run."""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.candidates import plan_guide
+from cellsmith.fitting.fit import Fitted, fit_candidate
+from cellsmith.fitting.settings import ModellingSettings
+from cellsmith.models.voltage import VoltageModel
+from cellsmith.partitions.tables import Tables
+
+
+def fit_candidates(
+    plans: Mapping[str, VoltageModel],
+    tables: Tables,
+    campaign: Campaign,
+    settings: ModellingSettings,
+) -> Iterator[tuple[str, Fitted]]:
+    """Nets get the same guide whatever the budget, and whichever others are trained."""
+    split, seed, guide_spec = campaign.split, settings.seed, plan_guide(campaign.basis).spec
+
+    @cache
+    def guide() -> Fitted:
+        return fit_candidate("guide", guide_spec, tables, split, settings.training, seed)
+
+    for name, plan in plans.items():
+        training = settings.training.overridden_by(settings.candidates[name].training)
+        if plan.spec == guide_spec:
+            yield name, guide()
+        else:
+            arguments = (name, plan.spec, tables, split, training, seed)
+            yield name, fit_candidate(*arguments, guide=lambda: guide().model)
