@@ -73,7 +73,7 @@ def split_unit(header: str) -> tuple[str, str]:
     """A header's name, and its unit as written, which may be empty or unknown."""
     header = header.replace("（", "(").replace("）", ")").strip().strip("\"'#~\ufeff").strip()  # noqa: RUF001
     header = TWO_WORD_UNIT.sub(r"\1", header)
-    if header.isalpha() and unit_of(header):
+    if re.fullmatch(r"[^\W_]+|m?amp.h\w+", header, re.IGNORECASE) and unit_of(header):
         return header, ""
     name, slash, after = header.rpartition("/")
     if slash and name and not re.search(r"[\])}]", after) and (unit_of(after) or "µ" in after):

@@ -16,6 +16,11 @@ def test_a_direction_column_settles_the_sign(reading, written, words):
     assert (found.samples["current_a"].tolist(), found.sign_from) == (SIGNED_A, "format")
 
 
+def test_a_row_with_another_label_belongs_to_the_step_with_its_current(reading):
+    found = reading(text_of(BASE | {"Current (A)": [1, 1, 2, 2, 2], "State": list("CCODD")}))
+    assert found.samples["current_a"].tolist() == [1, 1, -2, -2, -2]
+
+
 def test_numbered_states_count_only_when_named(reading):
     text = text_of(BASE | {"Current (A)": [0, 2, 1, 1, 2], "Mode": [0, 1, 1, -1, -1]})
     assert reading(text).sign_from == "unknown"

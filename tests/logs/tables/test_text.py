@@ -24,6 +24,8 @@ SPELLINGS = {
     "lined up with spaces": TEXT.replace(",", "   "),
     "a line break in a header": TEXT.replace("Voltage / V", '"Voltage\n(V)"'),
     "a repeated header": TEXT.replace("\n100.0,", f"\n{HEADER}\n100.0,"),
+    "a title that lists the signals": "time,voltage,current,a,b,c\n" + TEXT,
+    "a title above a line with a unit": "Channel,1\nUnit,C\n" + TEXT,
     "no last line end": TEXT.rstrip(),
     "typographic minus": TEXT.replace(",-", ",−"),
 }
@@ -80,6 +82,12 @@ def test_a_number_cut_short_is_never_read_as_whole(reading):
         assert (len(found.samples), checks_of(found)) == (199, ["broken lines"])
 
 
+def test_a_temperature_cut_short_costs_only_itself(reading):
+    found = reading("Time,Voltage,Current,Temp\n0,3.7,1,25.25\n1,3.7,1,25.25\n2,3.7,1,2")
+    assert found.samples["temperature_c"].isna().tolist() == [False, False, True]
+    assert checks_of(found) == ["broken lines"]
+
+
 def test_each_run_is_read_under_its_own_header(reading):
     second = "Second run\nCells,1\nCurrent (mA),Test Time / s,Voltage (V)\n500,0,3.5\n500,60,3.6\n"
     found = reading(TEXT + second)
@@ -90,6 +98,12 @@ def test_each_run_is_read_under_its_own_header(reading):
 
 def test_a_point_that_may_be_either_mark_is_refused(refusal):
     assert "'1.000'" in refusal("Time;Voltage;Current\n990;3,7;0,5\n1.000;3,7;0,5\n")
+
+
+@pytest.mark.parametrize("cell", ["1.500", "1,500"])
+def test_thousands_among_whole_numbers_are_not_read_as_decimals(refusal, cell):
+    rows = "".join(f"{row};3700;{cell if row > 40 else 750}\n" for row in range(50))
+    assert f"'{cell}' in data row 42" in refusal("Time (s);Voltage (mV);Current (mA)\n" + rows)
 
 
 def test_the_length_of_a_line_is_limited(refusal):

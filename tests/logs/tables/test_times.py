@@ -56,6 +56,7 @@ def test_two_fields_may_be_hours_or_minutes(reading):
         {"timestamp": UNIX_S},
         {"time": UNIX_S * 1000},
         {"DateTime": UNIX_S / 86400 + 25569},
+        {"Time": UNIX_S / 86400 + 25569},
     ],
 )
 def test_dates_may_be_the_only_time(reading, columns):

@@ -27,7 +27,7 @@ def read_directions(cells: Cells, numbers_count: bool) -> FloatArray:
     if not is_text(cells) and not numbers_count:
         return np.zeros(len(cells))
     encoded = as_text(cells).dictionary_encode()
-    words = pd.Series(encoded.dictionary, dtype="str").str.lower()
+    words = pd.Series(encoded.dictionary, dtype="str").str.normalize("NFKC").str.lower()
     numbers = pd.to_numeric(words, errors="coerce")
     if numbers_count and (numbers == -1).any() and numbers.dropna().isin([-1, 0, 1]).all():
         return numbers.fillna(0).to_numpy(float)[encoded.indices.to_numpy()]
@@ -70,9 +70,15 @@ def _with_signs(
             f"its current has no sign, and from data row {unlabelled.argmax() + 1:,} column "
             f"'{name}' gives it no direction. Export a signed current."
         )
-    # The row that ends a step may have another label, and still that step's current.
-    held = pd.Series(np.where(direction == 0, np.nan, direction)).ffill().fillna(1).to_numpy()
-    signs = np.where(unlabelled, held, direction)
+    # A row that ends or opens a step may have another label, and still that step's current.
+    steps = pd.DataFrame({"sign": direction, "size_a": np.abs(current_a)}).mask(
+        pd.Series(unlabelled), axis=0
+    )
+    before, after = steps.ffill(), steps.bfill()
+    off_before, off_after = (np.abs(side["size_a"] - np.abs(current_a)) for side in (before, after))
+    signs = np.where(
+        before["sign"].isna() | (off_after < off_before), after["sign"], before["sign"]
+    )
     signed_a = np.where(signs == 0, current_a, np.abs(current_a) * signs) + 0.0
     return signed_a, f"the current has no sign of its own, and takes it from '{name}'"
 

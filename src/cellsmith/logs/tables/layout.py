@@ -96,7 +96,7 @@ def without_line_quotes(content: bytes) -> bytes:
 
 
 def find_layout(content: bytes, options: ReadOptions) -> Layout:
-    """The first line that names the most of time, voltage and current, and has rows below."""
+    """The line that names the most of time, voltage and current, and has rows below."""
     best: Layout | None = None
     samples_in_a_row = 0
     for line, end in islice(_lines(content, 0, join_quoted=True), MAX_PREAMBLE_LINES):
@@ -105,7 +105,11 @@ def find_layout(content: bytes, options: ReadOptions) -> Layout:
             splits |= {spaces: cells_of(line, spaces) for spaces in (WIDE_SPACES, SPACES)}
         widest = max(splits.values(), key=len)
         samples_in_a_row = samples_in_a_row + 1 if is_sample(widest) else 0
+        if best and samples_in_a_row and best.score == 3 and best.fits_its_rows:
+            break
         for separator, names in splits.items():
+            if best and best.score == 3 and best.units and end <= best.body_start:
+                break
             if len(names) < 2 or is_sample(names):
                 continue
             score = 3 if len(names) > MAX_COLUMNS else header_score(names, options)
@@ -113,10 +117,11 @@ def find_layout(content: bytes, options: ReadOptions) -> Layout:
                 continue
             if best is None or score >= best.score or not best.fits_its_rows:
                 layout = _layout(content, end, separator, names, score)
-                if best is None or _merit(layout) > _merit(best):
+                # Of two lines that name all three, the one nearer to the rows is their header.
+                nearer = best and score == 3 and layout.fits_its_rows
+                if best is None or nearer or _merit(layout) > _merit(best):
                     best = layout
-        settled = best and best.score == 3 and best.fits_its_rows
-        if settled or samples_in_a_row > 300 or end > MAX_PREAMBLE_BYTES:
+        if samples_in_a_row > 300 or end > MAX_PREAMBLE_BYTES:
             break
     if best is None or not (best.score or best.first_rows):
         raise NotALogError(

@@ -49,8 +49,39 @@ def read_numbers(columns: Mapping[str, Cells], needed: set[str]) -> dict[str, Fl
             numbers[name] = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     _refuse_unclear_marks(texts)
     for name, text in texts.items():
+        _refuse_hidden_thousands(name, text)
+    for name, text in texts.items():
         numbers[name] = _parse(pc.replace_substring(text, ",", "."), name, text, name in needed)
     return {name: _finite(values) for name, values in numbers.items()}
+
+
+def may_hide_thousands(numbers: Cells) -> bool:
+    """Whether to look at a column's text: 990 and 1.000 would parse as hundreds beside ones."""
+    chunks = numbers.chunks if isinstance(numbers, pa.ChunkedArray) else [numbers]
+    hundreds = ones = False
+    for chunk in chunks:
+        size = np.abs(chunk.to_numpy(zero_copy_only=False))
+        if (size >= 1000).any() or ((size > 0) & (size < 1)).any():
+            return False
+        large = size[size >= 100]
+        if (large % 1).any():
+            return False
+        hundreds, ones = hundreds or len(large) > 0, ones or bool(((size > 0) & (size < 100)).any())
+    return hundreds and ones
+
+
+def _refuse_hidden_thousands(name: str, text: pa.Array) -> None:
+    """Whole hundreds, beside small numbers that all have three digits after a mark."""
+    marked = pc.match_substring_regex(text, r"\d[.,]\d")
+    if not pc.any(marked).as_py() or not _any(text, r"^[-+]?[1-9]\d\d$"):
+        return
+    grouped = pc.match_substring_regex(text.filter(marked), r"^[-+]?[1-9]\d?[.,]\d{3}$")
+    if pc.all(grouped).as_py():
+        row = pc.index(marked, True).as_py()
+        raise UnreadableError(
+            f"column '{name}' holds {text[row].as_py()!r} in data row {row + 1:,}, which may have "
+            "a decimal mark or a thousands separator. Export it with no thousands separator."
+        )
 
 
 def _finite(values: FloatArray) -> FloatArray:

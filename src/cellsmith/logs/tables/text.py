@@ -14,11 +14,14 @@ from cellsmith.logs.log import Finding, UnreadableError, count_of
 from cellsmith.logs.tables import layout as layouts
 from cellsmith.logs.tables import table as tables
 from cellsmith.logs.tables.layout import SEPARATORS, Layout, cells_of, decoded, find_layout
+from cellsmith.logs.tables.numbers import may_hide_thousands
 from cellsmith.logs.tables.table import Cells, Request, Table, is_sample, refuse_oversize
+from cellsmith.logs.vocabulary import Role
 
 MAX_BROKEN_SHARE = 0.05
 MAX_ODD_LINES = 50_000  # That are looked at, one by one, for the header of another run.
 SURE_DECIMALS = 6
+SPARE_ROLES: tuple[Role, ...] = ("temperature", "counter", "charged", "discharged", "throughput")
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|N/A|NaN|nan|")
 
 
@@ -35,7 +38,7 @@ def read_text(content: bytes, request: Request) -> list[Table]:
     regular = _read_regular(content, end, layout, found)
     runs = [regular] if regular else _read_runs(content[layout.body_start : end], layout, request)
     if end < len(content):
-        detail = f"dropped the last line, which may be cut off: {decoded(content[end:])[-60:]!r}"
+        detail = f"dropped the file's end, which may be cut off: {decoded(content[end:])[-60:]!r}"
         finding = Finding("repaired", "broken lines", detail)
         runs[-1] = replace(runs[-1], findings=(*runs[-1].findings, finding))
     return runs
@@ -60,7 +63,13 @@ def _end_of_whole_lines(content: bytes, layout: Layout, found: Quantities) -> in
     names = layout.names[len(last) - 1 : len(last)]
     if not names or names[0] not in found.names or content.endswith((b'"', b" ")):
         return len(content)
-    return len(content) if _is_whole(last[-1], [row[-1] for row in rows]) else start
+    if _is_whole(last[-1], [row[-1] for row in rows]):
+        return len(content)
+    # The row is still good without its temperature or its counter.
+    spare = [c.name for role in SPARE_ROLES for c in found.columns.get(role, ())]
+    if names[0] in spare and layout.separator in SEPARATORS:
+        return content.rfind(layout.separator.encode()) + 1
+    return start
 
 
 def _is_whole(cell: str, earlier: list[str]) -> bool:
@@ -101,6 +110,8 @@ def _read_regular(content: bytes, end: int, layout: Layout, found: Quantities) -
     try:
         columns = _parse(body, layout, types, mark)
     except pa.ArrowInvalid:
+        return None
+    if any(may_hide_thousands(cells) for cells in columns.values() if cells.type == pa.float64()):
         return None
     table = Table(found, columns)
     if content.find(b'"', layout.body_start) >= 0:  # An open quote would hide the lines after it.

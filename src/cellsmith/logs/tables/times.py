@@ -66,14 +66,14 @@ def is_clock(cells: Cells) -> bool:
 
 def read_times(table: Table, numbers: Mapping[str, FloatArray], options: ReadOptions) -> Times:
     found = table.found
-    nothing = np.full(table.rows, np.nan)
+    nothing = np.broadcast_to(np.nan, table.rows)
     times = Times(nothing, nothing, nothing)
     time, step = (
         _source(column, table, numbers) if (column := found.first(role)) else None
         for role in ("time", "step_time")
     )
     walls = [s for c in found.columns.get("date", ()) if (s := _source(c, table, numbers))]
-    if time and (time.kind == "date" or _unix_s(time) is not None):
+    if time and (time.kind == "date" or _unix_s(time) is not None or _counts_days(time)):
         time, walls = None, [time, *walls]
     time, date = _wall_clock(time, walls, times)
     if step and step.kind != "date":
@@ -142,6 +142,18 @@ def _unix_s(source: _Source) -> FloatArray | None:
     return None
 
 
+def _counts_days(source: _Source) -> bool:
+    """A spreadsheet's date: as seconds its rows would be under 4 ms apart, and at no round rate."""
+    if source.unit_stated or len(source.values) < 2:
+        return False
+    typical_s = [(_typical(source.values) - epoch) * SECONDS_PER_DAY for epoch in SERIAL_EPOCHS]
+    if not any(UNIX_RANGE_S[0] < seconds < UNIX_RANGE_S[1] for seconds in typical_s):
+        return False
+    steps = np.diff(source.values)
+    step_ms = 1000 * float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+    return 0 < step_ms < 4 and not (step_ms > 0.9 and abs(step_ms - round(step_ms)) < 1e-3)
+
+
 def _wall_clock(
     time: _Source | None, walls: list[_Source], times: Times
 ) -> tuple[_Source | None, _Source | None]:
@@ -175,7 +187,8 @@ def _numeric_clock_s(wall: _Source, time: _Source | None, times: Times) -> Float
         )
     if clock_s is None and "unix" in wall.column.name.lower():
         clock_s = wall.values
-    if clock_s is None and not wall.column.unit and (time or "dat" in wall.column.name.lower()):
+    may_be_days = time or "dat" in wall.column.name.lower() or _counts_days(wall)
+    if clock_s is None and not wall.column.unit and may_be_days:
         for epoch in SERIAL_EPOCHS:
             seconds = np.round((wall.values - epoch) * SECONDS_PER_DAY, 3)
             if UNIX_RANGE_S[0] < _typical(seconds) < UNIX_RANGE_S[1]:

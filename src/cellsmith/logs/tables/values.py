@@ -55,11 +55,11 @@ def to_reading(tables: Sequence[Table], options: ReadOptions) -> Reading:
     sign_from = _settle_sign(whole, tables[0], options)
     _settle_counter(whole, sign_from == "format", "counter" in options.columns)
 
-    nothing = np.full(len(values["time_s"]), np.nan)
+    nothing = np.broadcast_to(np.nan, len(values["time_s"]))
     columns = {name: values.get(name, nothing) for name in SAMPLE_COLUMNS}
     columns |= {name: values[name] for name in ("run", "step_time_s") if name in values}
-    # Arrow's arrays are read-only, and absent columns share one.
-    samples = pd.DataFrame({name: np.array(v) for name, v in columns.items()}, copy=False)
+    writable = {name: np.require(column, requirements="W") for name, column in columns.items()}
+    samples = pd.DataFrame(writable, copy=False)
     return Reading(
         tables[0].found.format.name,
         samples,
