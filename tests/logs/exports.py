@@ -277,14 +277,15 @@ def neware_nda(log):
     return b"NEWARE20210325\x1d".ljust(400, b"\0") + records
 
 
-def biologic_mpr(log):
+def biologic_mpr(log, as_charge=False):
     def module(name, version, body):
         head = struct.pack("<10s25sII8s", name, b"", len(body), version, b"03/25/21")
         return b"MODULE" + head + body
 
-    rows = zip(log["time_s"], log["voltage_v"], log["current_a"] * 1000, strict=True)
-    columns = struct.pack("<IB3H", len(log), 3, 4, 6, 8).ljust(405, b"\0")
-    body = columns + b"".join(struct.pack("<dff", *row) for row in rows)
+    code, layout, flow = (7, "<dfd", 1 / 3.6) if as_charge else (8, "<dff", 1000)
+    rows = zip(log["time_s"], log["voltage_v"], log["current_a"] * flow, strict=True)
+    columns = struct.pack("<IB3H", len(log), 3, 4, 6, code).ljust(405, b"\0")
+    body = columns + b"".join(struct.pack(layout, *row) for row in rows)
     magic = b"BIO-LOGIC MODULAR FILE\x1a".ljust(48) + bytes(4)
     return magic + module(b"VMP Set   ", 0, b"") + module(b"VMP data  ", 2, body)
 

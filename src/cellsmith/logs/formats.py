@@ -158,8 +158,8 @@ FORMATS = (
             "time": "time",
             "step_time": "step time",
             # With a reference electrode, Ewe is one electrode's potential.
-            "voltage": "Ecell | Ewe-Ece | Ewe",
-            "current": "I",
+            "voltage": "Ecell/V | Ecell | Ewe-Ece | Ewe/V | Ewe",
+            "current": "I/mA | <I>/mA | I",
             "counter": "(Q-Qo)/mA.h",
             "charged": "Q charge",
             "discharged": "Q discharge",

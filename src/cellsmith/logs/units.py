@@ -10,6 +10,7 @@ from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 
 Kind = Literal["time", "voltage", "current", "temperature", "charge", "other"]
 SECONDS_PER_DAY = 86400.0
+MAX_UNIT_LENGTH = 40
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ TWO_WORD_UNIT = re.compile(r"(?i)(deg(?:rees?)?|°)[\s_.]+(?=(?:[cfk]|celsius)$)
 
 
 def unit_of(text: str) -> Unit | None:
+    if len(text) > MAX_UNIT_LENGTH:
+        return None
     plain = unicodedata.normalize("NFKC", text).lower().replace("âμ", "μ").replace("μ", "u")
     plain = re.sub(r"\svs\b.*", "", plain)  # V vs. Li/Li+
     return UNITS.get(DEGREE.sub("", re.sub(r"[\s._·*\-\[\]()]", "", plain)))

@@ -157,7 +157,7 @@ def _signal_role(words: set[str], kind: Kind | None) -> tuple[Role, int] | None:
         return "direction", 0
     if words in ({"step"}, {"charge", "discharge"}) and kind is None:
         return "direction", 1
-    named = words & {"voltage", "current", "temperature"} or {kind}
+    named = words & {"voltage", "current", "temperature"} or {kind or ""}
     rest = words - named
     if named == {"temperature"}:
         if rest <= {"number", "extreme", *NEAR}:

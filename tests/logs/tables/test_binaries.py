@@ -24,6 +24,13 @@ def test_a_missing_reader_is_named(refusal, monkeypatch, write):
     assert "pip install 'cellsmith[" in refusal(write(known_log()))
 
 
+def test_an_mpr_without_a_current_takes_it_from_the_charge_and_says_so(reading):
+    pytest.importorskip("galvani")
+    found = reading(biologic_mpr(known_log(), as_charge=True))
+    np.testing.assert_allclose(found.samples["current_a"], known_log()["current_a"])
+    assert [finding.check for finding in found.findings] == ["derived current"]
+
+
 def test_a_damaged_mpr_is_refused(refusal):
     pytest.importorskip("galvani")
     assert "Export it as text" in refusal(biologic_mpr(known_log())[:-7])

@@ -111,6 +111,11 @@ def test_the_length_of_a_line_is_limited(refusal):
         assert "longer than the limit" in refusal(text)
 
 
+def test_a_very_long_cell_costs_only_its_row(reading):
+    found = reading("Time,Voltage,Current\n0,3.7,1\n1,3.7," + "1" * 100_000 + "x\n2,3.7,1\n")
+    assert found.samples["current_a"].isna().tolist() == [False, True, False]
+
+
 def test_unknown_headers_are_listed_and_can_be_named(reading, refusal):
     text = "Logger 5\na;b;c\n0;3700;1\n1;3710;1\n"
     assert "its columns are 'a', 'b', 'c'" in refusal(text)

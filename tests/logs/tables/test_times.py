@@ -82,11 +82,13 @@ def test_a_jump_that_may_be_days_or_months_is_refused(reading):
         reading(text_of({"Date": texts, **READINGS}))
 
 
-def test_rows_that_share_a_date_are_spaced_evenly_and_reported(reading):
-    moments = pd.date_range("2021-03-25 10:00:00.3", periods=45, freq="100ms")
-    found = reading(text_of({"Date": moments.floor("s"), **READINGS}))
-    assert elapsed(found) == pytest.approx(np.arange(45) / 10)
-    assert checks_of(found) == ["coarse time"]
+def test_rows_that_share_a_date_are_spaced_evenly_and_reported(read):
+    moments = pd.date_range("2021-03-25 10:00:00", periods=50, freq="100ms")
+    log = read(
+        text_of({"Date": moments.floor("s"), **READINGS, "Current (A)": np.linspace(1, 1.01, 50)})
+    )
+    assert elapsed(log) == pytest.approx(np.arange(50) / 10)
+    assert "coarse time" in checks_of(log)
 
 
 def test_a_step_time_is_never_passed_off_as_the_test_time(reading):

@@ -8,7 +8,8 @@ from importlib.util import find_spec
 import numpy as np
 import pyarrow as pa
 
-from cellsmith.logs.log import UnreadableError
+from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.logs.log import Finding, UnreadableError
 from cellsmith.logs.tables.confined import ParserError, run_confined
 from cellsmith.logs.tables.packing import member_content
 from cellsmith.logs.tables.table import Request, Table, refuse_oversize
@@ -67,8 +68,21 @@ def read_mpr(content: bytes, request: Request) -> Table:
         ) from error
     with np.errstate(invalid="ignore"):
         columns = {name: records[name].astype(float) for name in records.dtype.names or ()}
+    findings = _add_mean_current(columns)
     found = request.find(list(columns))
-    return Table(found, {name: pa.array(columns[name]) for name in found.names})
+    return Table(found, {name: pa.array(columns[name]) for name in found.names}, findings)
+
+
+def _add_mean_current(columns: dict[str, FloatArray]) -> tuple[Finding, ...]:
+    """Galvanostatic cycling stores no current, but the charge that passed since the last row."""
+    passed_mah = columns.get("dq/mA.h", columns.get("dQ/mA.h"))
+    if passed_mah is None or "time/s" not in columns or columns.keys() & {"I/mA", "<I>/mA"}:
+        return ()
+    with np.errstate(all="ignore"):
+        interval_h = np.diff(columns["time/s"], prepend=np.nan) / SECONDS_PER_HOUR
+        columns["<I>/mA"] = np.where(passed_mah == 0, 0.0, passed_mah / interval_h)
+    detail = "it stores no current: took the charge between rows over their interval"
+    return (Finding("repaired", "derived current", detail),)
 
 
 def _require(package: str, kind: str, extra: str) -> None:

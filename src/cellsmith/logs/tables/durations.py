@@ -57,7 +57,7 @@ def without_wraps(time_s: FloatArray) -> tuple[FloatArray, int]:
     if not (steps_s < 0).any() or not (steps_s > 0).any():
         return time_s, 0
     period_s = SECONDS_PER_HOUR if time_s[rows].max() < SECONDS_PER_HOUR else SECONDS_PER_DAY
-    margin_s = min(MIDNIGHT_MARGIN * np.quantile(steps_s[steps_s > 0], 0.99), period_s / 20)
+    margin_s = min(MIDNIGHT_MARGIN * float(np.quantile(steps_s[steps_s > 0], 0.99)), period_s / 20)
     wraps = (steps_s + period_s < margin_s) & (time_s[rows].max() < period_s)
     time_s = time_s.copy()
     time_s[rows[1:]] += period_s * np.cumsum(wraps)

@@ -78,7 +78,7 @@ def decoded(text: bytes) -> str:
 def cells_of(line: str, separator: str) -> list[str]:
     line = line.lstrip("\ufeff").rstrip("\r")
     if separator in (WIDE_SPACES, SPACES):
-        return re.split(separator + r"(?![ \[(/])(?<!/ )", line.strip())
+        return re.split(rf"(?<! ){separator}(?![ \[(/])(?<!/ )", line.strip())
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:

@@ -7,7 +7,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO
 
@@ -49,16 +49,17 @@ def file_content(path: Location) -> bytes:
 
 def unpacked(content: bytes) -> bytes:
     stream: io.BufferedIOBase
+    packed = io.BytesIO(content)
     if content.startswith(b"\x1f\x8b"):
-        stream = gzip.GzipFile(fileobj=io.BytesIO(content))
+        stream = gzip.GzipFile(fileobj=packed)
     elif content.startswith(b"\xfd7zXZ\x00"):
-        stream = lzma.LZMAFile(io.BytesIO(content))  # noqa: SIM115
+        stream = lzma.LZMAFile(packed)  # noqa: SIM115
     elif re.match(rb"BZh\d1AY&SY", content):
-        stream = bz2.BZ2File(io.BytesIO(content))
+        stream = bz2.BZ2File(packed)
     else:
         return content
     with _damage_refused(), stream:
-        return _read_within_limits(stream, len(content))
+        return _read_within_limits(stream, packed.tell)
 
 
 def open_zip(content: bytes) -> zipfile.ZipFile:
@@ -76,7 +77,7 @@ def member_content(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise UnreadableError("the archive is not packed with Deflate. Unpack it first.")
     with _damage_refused(), archive.open(member) as stream:
-        return _read_within_limits(stream, member.compress_size)
+        return _read_within_limits(stream, lambda: member.compress_size)
 
 
 def refuse_bomb(size_bytes: int, packed_bytes: int) -> None:
@@ -88,11 +89,13 @@ def refuse_bomb(size_bytes: int, packed_bytes: int) -> None:
         )
 
 
-def _read_within_limits(stream: IO[bytes] | io.BufferedIOBase, packed_bytes: int) -> bytes:
+def _read_within_limits(
+    stream: IO[bytes] | io.BufferedIOBase, packed_bytes: Callable[[], int]
+) -> bytes:
     content = io.BytesIO()
     while chunk := stream.read(CHUNK_BYTES):
         content.write(chunk)
-        refuse_bomb(content.tell(), packed_bytes)
+        refuse_bomb(content.tell(), packed_bytes())
     return content.getvalue()
 
 

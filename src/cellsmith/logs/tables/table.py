@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import pyarrow as pa
 
@@ -18,7 +19,7 @@ MAX_PARTS = 2000
 MAX_PREAMBLE_LINES = 5000
 NUMBER_START = re.compile(r"""[\s'"=]*[-+−]?[.,]?\d""")
 
-Cells = pa.Array | pa.ChunkedArray
+Cells: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def is_sample(cells: Sequence[str]) -> bool:
 
 def units_row(names: Sequence[str], cells: Sequence[str]) -> dict[str, str]:
     """The unit below each header, if this is a row of units."""
-    bare = [re.sub(r"^[\[(]\s*(.*?)\s*[\])]$", r"\1", cell) for cell in cells]
+    bare = [re.sub(r"^[\[(](.*)[\])]$", r"\1", cell).strip() for cell in cells]
     if is_sample(cells) or not any(map(unit_of, bare)):
         return {}
     return {name: unit for name, unit in zip(names, bare, strict=False) if unit}

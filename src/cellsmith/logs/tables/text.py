@@ -22,7 +22,7 @@ MAX_BROKEN_SHARE = 0.05
 MAX_ODD_LINES = 50_000  # That are looked at, one by one, for the header of another run.
 SURE_DECIMALS = 6
 SPARE_ROLES: tuple[Role, ...] = ("temperature", "counter", "charged", "discharged", "throughput")
-NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|N/A|NaN|nan|")
+NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|[.,]\d+)([eE][-+]?\d+)?|N/A|NaN|nan|")
 
 
 def read_text(content: bytes, request: Request) -> list[Table]:
@@ -46,7 +46,8 @@ def read_text(content: bytes, request: Request) -> list[Table]:
 
 def _count_lines(content: bytes) -> int:
     octets, step = np.frombuffer(content, np.uint8), 2**18
-    return sum(np.count_nonzero(octets[at : at + step] == 10) for at in range(0, len(octets), step))
+    blocks = (octets[at : at + step] for at in range(0, len(octets), step))
+    return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks)
 
 
 def _end_of_whole_lines(content: bytes, layout: Layout, found: Quantities) -> int:

@@ -74,7 +74,8 @@ def read_times(table: Table, numbers: Mapping[str, FloatArray], options: ReadOpt
     )
     walls = [s for c in found.columns.get("date", ()) if (s := _source(c, table, numbers))]
     if time and (time.kind == "date" or _unix_s(time) is not None or _counts_days(time)):
-        time, walls = None, [time, *walls]
+        walls.insert(0, time)
+        time = None
     time, date = _wall_clock(time, walls, times)
     if step and step.kind != "date":
         times.step_time_s = step.values
@@ -170,7 +171,7 @@ def _wall_clock(
             return time, date
     for clock in [*clocks, *([time] if time and time.kind == "duration" else [])]:
         if dates and _is_time_of_day(clock.values, dates[0].values):
-            readings = [day_s + clock.values for day_s in dates[0].readings]
+            readings: list[FloatArray] = [day_s + clock.values for day_s in dates[0].readings]
             name = f"{dates[0].column.name}' and '{clock.column.name}"
             return None if clock is time else time, _Source(Column(name), "date", readings)
     # A "Timestamp" that counts from the logger's start is a test time.
@@ -229,7 +230,7 @@ def _from_test_time(times: Times, time: _Source) -> None:
             detail = (
                 f"its clock goes round to zero {count_of(wraps, 'time')}: counted on from there"
             )
-            times.findings.append(Finding("repaired", "clock wrap", detail))
+            times.findings.append(Finding("repaired", "time of day", detail))
 
 
 def _without_test_time(
@@ -250,13 +251,9 @@ def _without_test_time(
     if step and not step.unit_stated:
         times.step_time_s = None
     _refuse_unclear_order(date, times.clock_s)
-    times.time_s = times.clock_s - np.nanmin(times.clock_s)
-    times.time_s = np.round(times.time_s, 6)
+    # A float holds a date to a tenth of a microsecond, and the rest is noise.
+    times.time_s = np.round(times.clock_s - np.nanmin(times.clock_s), 6)
     times.understood["time"] = f"the dates in '{date.column.name}'"
-    if coarse:
-        times.time_s = _spread(times.time_s, date.column)
-        detail = "its dates are coarser than its rows: spaced the rows that share one evenly"
-        times.findings.append(Finding("repaired", "coarse time", detail))
 
 
 def _is_finer(step: _Source, date: _Source) -> bool:
@@ -275,24 +272,3 @@ def _refuse_unclear_order(date: _Source, clock_s: FloatArray) -> None:
                 f"column '{date.column.name}' does not tell day from month, which changes the "
                 f"time at data row {differs.argmax() + 2:,}. Export dates as year-month-day."
             )
-
-
-def _spread(time_s: FloatArray, column: Column) -> FloatArray:
-    rows = np.flatnonzero(np.isfinite(time_s))
-    stamps_s = time_s[rows]
-    starts = np.r_[0, np.flatnonzero(np.diff(stamps_s)) + 1]
-    counts = np.diff(np.r_[starts, len(rows)])
-    inner = counts[1:-1]
-    if len(inner) < 1 or np.mean(np.abs(inner - np.median(inner)) <= 1) < 0.95:
-        raise UnreadableError(
-            f"many rows share each date in '{column.name}', and not at a steady rate. Export "
-            "finer times, or give the seconds between its rows with --interval-s."
-        )
-    tick_s = np.median(np.abs(np.diff(stamps_s[starts])))
-    within = np.arange(len(rows)) - np.repeat(starts, counts)
-    full = counts.copy()
-    full[[0, -1]] = np.maximum(counts[[0, -1]], int(np.median(inner)))
-    within[: counts[0]] += full[0] - counts[0]  # The log began within its first tick.
-    spread_s = time_s.copy()
-    spread_s[rows] = stamps_s + tick_s * within / np.repeat(full, counts)
-    return spread_s

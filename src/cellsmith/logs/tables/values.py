@@ -155,9 +155,9 @@ def _without_blank_rows(part: _Part, options: ReadOptions) -> _Part:
     if not blank.any():
         return part
     counted = part.understood["time"].startswith("a row every")
-    for name, values in part.values.items():
+    for name, column in part.values.items():
         if name != "direction" and not (counted and name == "time_s"):
-            blank &= np.isnan(values)
+            blank &= np.isnan(column)
     values = {name: column[~blank] for name, column in part.values.items()}
     if counted:
         values["time_s"] = part.values["time_s"][: len(values["time_s"])]

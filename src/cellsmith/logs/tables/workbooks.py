@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from cellsmith.logs.headers import Column, NotALogError, header_score
+from cellsmith.logs.headers import MAX_HEADER_LENGTH, Column, NotALogError, header_score
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.tables.confined import ParserError, run_confined
 from cellsmith.logs.tables.parts import logs_among
@@ -91,7 +91,7 @@ def _sheets(content: bytes) -> dict[str, Rows]:
 
 
 def _texts(row: Sequence[Any]) -> list[str]:
-    return [" ".join(str(cell).split()) for cell in row]
+    return [" ".join(str(cell)[: 2 * MAX_HEADER_LENGTH].split()) for cell in row]
 
 
 def _read_sheet(rows: Rows, request: Request) -> list[Table]:
