@@ -35,5 +35,5 @@ setup: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[cluster,emulation,simulation,vehicles,dev]'
+	$(BIN)/pip install --quiet --editable '.[biologic,cluster,emulation,neware,simulation,vehicles,dev]'
 	touch $@

@@ -36,6 +36,8 @@ class Reading:
     sign_from: Literal["format", "unknown"] = "format"
     # Those of `SAMPLE_COLUMNS` whose unit the file does not state. They are as it has them.
     unstated_units: frozenset[str] = frozenset()
+    # Its signals come at their own rates, so the temperature may simply not have come yet.
+    held_forward: bool = False
 
 
 class _Draft:
@@ -68,6 +70,8 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     draft.apply(timeline.put_time_in_order)
     counter = _settle_units(draft, reading.unstated_units, options.rated_capacity_ah)
     draft.apply(repairs.drop_impossible_currents)
+    if reading.held_forward:
+        draft.apply(repairs.drop_rows_before_temperature)
     draft.apply(timeline.start_at_zero)
     draft.apply(repairs.blank_impossible_voltages)
     draft.apply(repairs.hold_missing_temperatures)

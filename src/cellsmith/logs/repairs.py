@@ -157,6 +157,14 @@ def blank_impossible_cells(cells: pd.DataFrame) -> Repaired:
     return cells.mask(bad), [Finding("repaired", "impossible cell voltage", detail)]
 
 
+def drop_rows_before_temperature(samples: pd.DataFrame) -> Repaired:
+    """They could be given one only from a later sample."""
+    if not (first := int(samples["temperature_c"].notna().argmax())):
+        return samples, []
+    detail = f"dropped {count_of(first, 'row')} from before the first temperature"
+    return samples.iloc[first:], [Finding("repaired", "late temperature", detail)]
+
+
 def hold_missing_temperatures(samples: pd.DataFrame) -> Repaired:
     temperature_c = samples["temperature_c"].to_numpy()
     missing = np.isnan(temperature_c)

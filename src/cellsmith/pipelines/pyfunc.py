@@ -1,5 +1,7 @@
 """A bundle as an MLflow pyfunc. The logged model names this module, and holds no code or pickle."""
 
+import json
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
@@ -52,10 +54,20 @@ def register_bundle(folder: Path) -> str:
                 for name, one in manifest.inputs.items()
             }
         ),
-        pip_requirements=[f"cellsmith>={__version__}"],
+        pip_requirements=[_own_requirement()],
         registered_model_name=manifest.name,
     )
     return f"models:/{manifest.name}/{logged.registered_model_version}"
+
+
+def _own_requirement() -> str:
+    """From where it was installed, if pip noted that: an index may have a stranger's cellsmith."""
+    origin = json.loads(distribution("cellsmith").read_text("direct_url.json") or "{}")
+    if "url" not in origin:
+        return f"cellsmith=={__version__}"
+    if control := origin.get("vcs_info"):
+        return f"cellsmith @ {control['vcs']}+{origin['url']}@{control['commit_id']}"
+    return f"cellsmith @ {origin['url']}"
 
 
 def _load_pyfunc(data_path: str) -> BundleModel:

@@ -21,7 +21,7 @@ def test_a_binary_file_gives_its_samples(read, write, package):
 @pytest.mark.parametrize("write", [neware_nda, biologic_mpr])
 def test_a_missing_reader_is_named(refusal, monkeypatch, write):
     monkeypatch.setattr(binaries, "find_spec", lambda name: None)
-    assert "pip install 'cellsmith[" in refusal(write(known_log()))
+    assert "pip install '.[" in refusal(write(known_log()))
 
 
 def test_an_mpr_without_a_current_takes_it_from_the_charge_and_says_so(reading):

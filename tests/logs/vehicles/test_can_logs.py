@@ -126,7 +126,7 @@ def test_a_missing_or_wrong_database_is_explained(refused, tmp_path):
 
 def test_a_missing_library_is_named(refused, monkeypatch):
     monkeypatch.setitem(sys.modules, "can", None)
-    assert "pip install 'cellsmith[vehicles]'" in refused("(1.0) can0 100#00\n")
+    assert "pip install '.[vehicles]'" in refused("(1.0) can0 100#00\n")
 
 
 def test_any_bit_field_decodes_as_cantools_decodes_it():

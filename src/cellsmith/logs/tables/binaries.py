@@ -89,5 +89,5 @@ def _require(package: str, kind: str, extra: str) -> None:
     if find_spec(package) is None:
         raise UnreadableError(
             f"it is {kind}, which needs {package}. "
-            f"Run pip install 'cellsmith[{extra}]', or export it as text."
+            f"In Cellsmith's checkout run pip install '.[{extra}]', or export it as text."
         )

@@ -75,6 +75,7 @@ def assembled(recording: Recording, options: ReadOptions, ignored: Collection[st
         cell_voltages,
         sign_from="format" if options.positive_current else "unknown",
         unstated_units=frozenset(_COLUMNS[q] for q, c in columns.items() if not c.unit_known),
+        held_forward=True,
     )
 
 

@@ -24,7 +24,7 @@ def required(module: str) -> ModuleType:
     except ImportError as error:
         raise UnreadableError(
             f"reading it needs {_PACKAGES[module]}, which cannot be imported ({error}). "
-            "Install it with: pip install 'cellsmith[vehicles]'"
+            "In Cellsmith's checkout: pip install '.[vehicles]'"
         ) from error
 
 
