@@ -46,8 +46,9 @@ def _episode(spec: ModelSpec, random: np.random.Generator) -> tuple[pd.DataFrame
     """Rests and steady currents at one temperature, and for each row how long its step has held."""
     soc_per_a = spec.period_s / (SECONDS_PER_HOUR * spec.capacity_ah)
     emptiest, fullest = max(spec.ranges["soc"][0], 0.0), min(spec.ranges["soc"][1], 1.0)
-    start_soc = soc = random.uniform(*sorted((emptiest, fullest)))
-    currents_a, lengths = [], []
+    start_soc = soc = emptiest + (fullest - emptiest) * random.random()
+    currents_a: list[float] = []
+    lengths: list[int] = []
     while sum(lengths) < EPISODE_ROWS:
         length = int(LONGEST_HOLD_ROWS ** random.uniform(0.2, 1))
         most_a = 0.0 if random.random() < RESTING_SHARE else random.choice(spec.ranges["current_a"])

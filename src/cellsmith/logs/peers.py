@@ -58,7 +58,7 @@ def _same_outline(one: Summary, other: Summary) -> bool:
         (s.voltage_min_v, s.voltage_max_v, s.current_min_a, s.current_max_a) for s in (one, other)
     ]
     charge_ah = 1e-3 * (one.duration_s / SECONDS_PER_HOUR + one.discharged_ah + 1)
-    return bool(np.allclose(*figures, 0, 2e-4, equal_nan=True)) and (
+    return bool(np.allclose(figures[0], figures[1], 0, 2e-4, equal_nan=True)) and (
         abs(one.net_charge_ah - other.net_charge_ah) <= charge_ah or one.segments > 1
     )
 
