@@ -29,8 +29,8 @@ def write_c(model, folder, name="cell", integer=None):
     return folder
 
 
-def records_of(model, rows, dt_s=1.0):
-    return replay_records(model.spec.input_table(rows), rows["segment"].to_numpy(), dt_s)
+def records_of(model, rows):
+    return replay_records(model.spec, rows)
 
 
 class PackInput(ctypes.Structure):

@@ -1,29 +1,23 @@
 """The three ways to run a bundle. Only the Python one imports PyTorch."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-import pandas as pd
-
 from cellsmith.bundle.manifest import C_FOLDER, ONNX, WEIGHTS
 from cellsmith.bundle.storage import Bundle
-from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.host import host_program, replay_records
 from cellsmith.embedded.names import checked_name
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, host_compiler
+from cellsmith.signals.start_soc import Predictor
 
 if TYPE_CHECKING:
     from cellsmith.models.voltage import VoltageModel
 
 logger = logging.getLogger(__name__)
-
-# From rows with the model's inputs and `segment` to volts.
-Predictor = Callable[[pd.DataFrame], FloatArray]
-
 
 Engine = Literal["python", "onnx", "c"]
 
@@ -55,15 +49,7 @@ def open_engine(bundle: Bundle, engine: Engine) -> Iterator[Predictor]:
         if (compiler := host_compiler()) is None:
             raise CellsmithError(f"The C engine needs a C compiler. {HOW_TO_GET_A_COMPILER}")
         with host_program(compiler, c_folder(bundle), bundle.manifest.name) as program:
-            yield (
-                lambda rows: (
-                    program.replay(
-                        replay_records(
-                            spec.input_table(rows), rows["segment"].to_numpy(), spec.period_s
-                        )
-                    ).voltage_v
-                )
-            )
+            yield lambda rows: program.replay(replay_records(spec, rows)).voltage_v
     else:
         raise InputError(f"'{engine}' is no engine. The choices are python, onnx and c.")
 

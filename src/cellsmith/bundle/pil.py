@@ -80,10 +80,7 @@ def run_on_board(
     with _open_line(rig, folder, name) as line:
         board = connect(line, model_id, rig.timeout_s)
         reference = predict_log(bundle, log, "python", initial_soc, options, temperature_c)
-        spec, inputs = bundle.manifest.model, reference.inputs
-        records = replay_records(
-            spec.input_table(inputs), inputs["segment"].to_numpy(), spec.period_s
-        )
+        records = replay_records(bundle.manifest.model, reference.inputs)
         answers, ticks = board.replay(records[:rows])
     step_s = ticks / board.timer_hz if ticks.any() else np.full(len(ticks), np.nan)
     cost = np.round(step_s / INSTRUCTION_S) if emulated else MICROSECONDS_PER_SECOND * step_s

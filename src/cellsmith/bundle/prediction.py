@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.engines import Engine, Predictor, open_engine
+from cellsmith.bundle.engines import Engine, open_engine
 from cellsmith.bundle.storage import Bundle
 from cellsmith.common.errors import InputError
 from cellsmith.common.locations import Location
@@ -17,7 +17,7 @@ from cellsmith.logs.reading import read_log
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
 from cellsmith.models.spec import ModelSpec
 from cellsmith.signals.resampling import resample
-from cellsmith.signals.start_soc import count_soc, fit_start_soc
+from cellsmith.signals.start_soc import Predictor, count_soc, fit_start_soc
 
 
 @dataclass(frozen=True)

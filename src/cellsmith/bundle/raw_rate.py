@@ -27,10 +27,12 @@ def replay_raw_samples(
     samples: Mapping[str, pd.DataFrame],
 ) -> RawRateReplay | None:
     """Of the logs with the commonest steady interval. None for a net that has a fixed period."""
+    if model.net.state_size:
+        return None
     spec = model.spec
     intervals_s = pd.Series({log: _steady_interval_s(samples[log]) for log in logs})
     intervals_s = intervals_s[intervals_s.between(SHORTEST_STEP_S, spec.period_s / 2)]
-    if model.net.state_size or intervals_s.empty:
+    if intervals_s.empty:
         return None
     dt_s = float(intervals_s.mode().iloc[0])
     raw = LazyMap(

@@ -7,14 +7,17 @@ import threading
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
+from typing import cast
 
 from cellsmith.common.errors import InputError
+from cellsmith.common.locations import Location, opened
 
 
-def sha256_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def sha256_of(location: Location) -> str:
+    with opened(location) as file:
+        return hashlib.file_digest(cast(BufferedIOBase, file), "sha256").hexdigest()
 
 
 def write_files(files: Mapping[str, bytes], folder: Path) -> None:

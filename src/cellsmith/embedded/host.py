@@ -9,11 +9,13 @@ from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.common.errors import CellsmithError
 from cellsmith.embedded.rendering import render
 from cellsmith.embedded.toolchain import TIME_LIMIT_S, Compiler, host_fma_flags
+from cellsmith.models.spec import ModelSpec
 
 PLAIN_C = ("-DCELLSMITH_PLAIN_C", "-ffp-contract=off")
 
@@ -38,10 +40,11 @@ class Answers:
         return cls(np.where(status <= Status.OUT_OF_RANGE, voltage_v, np.nan), status)
 
 
-def replay_records(inputs: FloatArray, segment: IntArray, dt_s: float | FloatArray) -> FloatArray:
+def replay_records(spec: ModelSpec, rows: pd.DataFrame) -> FloatArray:
     """What a harness reads: whether a segment starts, `dt_s`, and then the `SIGNALS`."""
-    starts = np.r_[True, np.diff(segment) != 0]
-    return np.column_stack([starts, np.broadcast_to(dt_s, len(inputs)), inputs]).astype(np.float32)
+    starts = np.r_[True, np.diff(rows["segment"]) != 0]
+    dt_s = np.full(len(rows), spec.period_s)
+    return np.column_stack([starts, dt_s, spec.input_table(rows)]).astype(np.float32)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from cellsmith.common.arrays import equal_runs
+from cellsmith.common.arrays import IntArray, equal_runs
 from cellsmith.models.net import Net
 
 PIECE_STEPS = 20_000  # Long enough that starting afresh in mid-log costs a net little.
@@ -39,19 +39,25 @@ def load_runs(
     runs, pieces = [], count()
     for table in tables:
         features, dynamic_v = table[list(names)].to_numpy(np.float32), table["dynamic_v"].to_numpy()
-        chosen: list[Any] = [np.flatnonzero(~np.isnan(dynamic_v))[::stride]]
+        known = ~np.isnan(dynamic_v)
+        chosen: Sequence[slice | IntArray]
         if in_order:
-            chosen = [
-                slice(start, min(start + PIECE_STEPS, run.stop)) if stride > 1 else run
-                for run in equal_runs(table["segment"].to_numpy())
-                for start in range(run.start, run.stop, PIECE_STEPS if stride > 1 else run.stop)
-            ]
-            chosen = [rows for rows in chosen if not np.isnan(dynamic_v[rows]).all()]
-            chosen = [rows for rows in chosen if next(pieces) % stride == 0]
+            spans = _spans(table["segment"].to_numpy(), PIECE_STEPS if stride > 1 else len(table))
+            chosen = [rows for rows in spans if known[rows].any() and next(pieces) % stride == 0]
+        else:
+            chosen = [np.flatnonzero(known)[::stride]]
         for rows in chosen:
             kept = np.ascontiguousarray(features[rows])
             runs.append(Run(torch.tensor(kept), torch.tensor(dynamic_v[rows])))
     return runs if in_order else [pooled(runs)]
+
+
+def _spans(segment: IntArray, longest: int) -> list[slice]:
+    return [
+        slice(start, min(start + longest, run.stop))
+        for run in equal_runs(segment)
+        for start in range(run.start, run.stop, longest)
+    ]
 
 
 def pooled(runs: Sequence[Run]) -> Run:

@@ -1,6 +1,5 @@
 """A task for each file below a folder, which reads it and notes what its peers are judged by."""
 
-import hashlib
 from dataclasses import asdict, replace
 from pathlib import Path, PurePosixPath
 
@@ -9,7 +8,8 @@ import pandas as pd
 from pydantic import Field, PositiveFloat, field_validator
 
 from cellsmith.common.errors import InputError, suggest
-from cellsmith.common.locations import Location, is_url, joined, opened
+from cellsmith.common.files import sha256_of
+from cellsmith.common.locations import Location, is_url, joined
 from cellsmith.common.names import matches
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
 from cellsmith.logs.labels import LABELS_FILE, Label, label_of, read_labels, temperature_for
@@ -75,14 +75,10 @@ def ingestion_tasks(folder: Location, settings: IngestionSettings) -> dict[str, 
 
 
 def _sha256(location: str) -> str | None:
-    digest = hashlib.sha256()
     try:
-        with opened(location) as file:
-            while block := file.read(1 << 22):
-                digest.update(block)
+        return sha256_of(location)
     except OSError:  # Reading it will fail too, and say why.
         return None
-    return digest.hexdigest()
 
 
 def _ingest(

@@ -53,7 +53,7 @@ def cluster_runner(scheduler: str | None, workers: int, timeout_s: float) -> Ite
 def _run(client: "Client", calls: list[Callable[[], Any]], timeout_s: float) -> Iterator[Any]:
     batch, code = uuid.uuid4().hex, code_fingerprint()
     futures = [
-        client.submit(_on_worker, code, _Sealed(call), key=f"log-{batch}-{index}")
+        client.submit(_on_worker, code, call, key=f"log-{batch}-{index}")
         for index, call in enumerate(calls)
     ]
     try:
@@ -67,19 +67,12 @@ def _run(client: "Client", calls: list[Callable[[], Any]], timeout_s: float) -> 
             client.cancel(futures)
 
 
-class _Sealed:
-    """Dask would look inside a dataclass, and rebuild it."""
-
-    def __init__(self, call: Callable[[], Any]) -> None:
-        self.call = call
-
-
-def _on_worker(code: str, sealed: _Sealed) -> Any:
+def _on_worker(code: str, call: Callable[[], Any]) -> Any:
     """A refusal is returned and not raised, or Dask would print its traceback."""
     if code != code_fingerprint():
         return CellsmithError("A Dask worker has another Cellsmith. Install this one on them all.")
     try:
-        return sealed.call()
+        return call()
     except CellsmithError as error:
         return error
 

@@ -1,6 +1,6 @@
 """Tables that lie in Parquet files, and are read only when they are asked for."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -41,21 +41,13 @@ class Partition:
         return pd.DataFrame(columns, copy=False)
 
 
-class StoredTables(Mapping[str, pd.DataFrame]):
+class StoredTables(LazyMap[pd.DataFrame]):
     def __init__(self, partitions: Mapping[str, Partition]) -> None:
         self.partitions = dict(partitions)
+        super().__init__(self.partitions, self._read)
 
-    def __getitem__(self, name: str) -> pd.DataFrame:
+    def _read(self, name: str) -> pd.DataFrame:
         return self.partitions[name].read()
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.partitions
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.partitions)
-
-    def __len__(self) -> int:
-        return len(self.partitions)
 
 
 def select(

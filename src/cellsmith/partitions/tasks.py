@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, is_dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -19,16 +19,12 @@ Result = TypeVar("Result")
 MAKERS = ("common", "partitions", "logs", "signals")
 
 
-@dataclass(frozen=True, init=False)
 class Task(Generic[Result]):
     """A `Partition` among the arguments is read first, and passed as its table."""
 
-    function: Callable[..., Result]
-    arguments: tuple[Any, ...]
-
+    # Not a dataclass: Dask would look inside one, and rebuild it.
     def __init__(self, function: Callable[..., Result], *arguments: Any) -> None:
-        object.__setattr__(self, "function", function)
-        object.__setattr__(self, "arguments", arguments)
+        self.function, self.arguments = function, arguments
 
     def __call__(self) -> Result:
         return self.function(*(a.read() if isinstance(a, Partition) else a for a in self.arguments))

@@ -10,11 +10,11 @@ from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.records import Record
 from cellsmith.fitting.fit import Fitted
 from cellsmith.fitting.splits import Split
+from cellsmith.partitions.tables import Tables
 from cellsmith.scoring.errors import Difference, Errors, mae_difference, summarise_errors
 from cellsmith.scoring.predictions import errors_mv
 from cellsmith.signals.scenarios import SCENARIOS
 
-Tables = Mapping[str, pd.DataFrame]
 Groups = dict[str, Errors]
 
 TEMPERATURE_BAND_C = 10

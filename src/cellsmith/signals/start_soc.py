@@ -17,6 +17,7 @@ FULL_FROM_SOC = 0.98
 ALIGNED_ROWS = 1000
 CIRCUIT_STIFFNESS = 1e-4
 
+# From rows with the model's inputs and `segment` to volts.
 Predictor = Callable[[pd.DataFrame], FloatArray]
 
 

@@ -9,11 +9,11 @@ import pandas as pd
 from cellsmith.common.arrays import FloatArray, equal_runs
 from cellsmith.signals.full_charge import LIMIT_TOLERANCE_V, charge_limit_v, tapered_charges
 from cellsmith.signals.start_soc import OPENING_S, RESTED_C_RATE, count_soc
+from cellsmith.signals.succession import TAIL_ROWS
 
 PLAUSIBLE_SOC = (-0.15, 1.1)
 MAX_COUNT_ERROR = 0.03
 TELLING_SOC_SPAN = 0.1
-TAIL_ROWS = 99
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from cellsmith.common.arrays import SECONDS_PER_HOUR
 
 MAX_PAUSE_S = 300.0
 CLOCK_TOLERANCE_S = 5.0
+TAIL_ROWS = 99  # Within which the last known readings of a piece are looked for.
 CLOCKS = ["clock_s", "other_clock_s"]
 
 Key = TypeVar("Key", bound=Hashable)
@@ -20,7 +21,7 @@ def predecessors(
 ) -> dict[Key, tuple[Key, float]]:
     """For each piece that follows straight on from just one other: that one, and the Ah between."""
     keys = list(pieces)
-    ends = pd.DataFrame([rows.ffill().iloc[-1] for rows in (pieces[key].tail(99) for key in keys)])
+    ends = pd.DataFrame([pieces[key].tail(TAIL_ROWS).ffill().iloc[-1] for key in keys])
     end_clock_s, end_v, end_a = (
         ends[column].to_numpy(float) for column in (CLOCKS, "voltage_v", "current_a")
     )

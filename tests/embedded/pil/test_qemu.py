@@ -51,7 +51,7 @@ def test_qemu_and_unicorn_agree_on_every_bit_and_every_count(tmp_path, family, n
     model = toy_model(family)
     rows = toy_drive(ROWS)
     rows.loc[30, "temperature_c"], rows.loc[40, "current_a"] = 55.0, np.nan
-    records = replay_records(model.spec.input_table(rows), np.arange(ROWS) // 70, 1.0)
+    records = replay_records(model.spec, rows.assign(segment=np.arange(ROWS) // 70))
     answers, instructions = on_qemu(write_c(model, tmp_path, name), name, records)
     with build_for(TARGET, tmp_path, name) as build:
         expected, counts = build.replay(records), list(unicorn_counts(build, records))
