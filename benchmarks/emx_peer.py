@@ -9,7 +9,7 @@ from onnx import NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 from benchmarks.nets import Workload
 from benchmarks.peer_side import ENTRY, Peer
 from cellsmith.common.arrays import FloatArray
-from cellsmith.embedded.integer import LARGEST_ACTIVATION, IntegerNet
+from cellsmith.models.integer import LARGEST_ACTIVATION, IntegerNet
 from cellsmith.models.lstm import Lstm
 
 ONNX_GATE_ORDER = [0, 3, 1, 2]  # Input, output, forget and candidate, by their places in PyTorch.

@@ -7,8 +7,8 @@ import pandas as pd
 import torch
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.embedded.integer import IntegerNet, quantise
 from cellsmith.embedded.layout import INTEGER_LANES, LANES
+from cellsmith.models.integer import IntegerNet, quantise
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel, run_net
 from cellsmith.signals.features import SIGNALS

@@ -26,6 +26,7 @@ modelling:
     window_steps: 1000
     learning_rate: 0.012
     weight_decay: 0.01
+    dropout: 0.0
     plateau_epochs: 3 # Epochs with no gain on validation, after which the rate is cut.
     plateau_factor: 0.4
     patience_epochs: 14 # Epochs with no gain that end the training.

@@ -8,6 +8,8 @@ from onnx import numpy_helper
 from cellsmith.bundle.check import check_code
 from cellsmith.bundle.code import code_files
 from cellsmith.common.errors import CellsmithError
+from cellsmith.models.weights import weights_file, with_weights
+from embedded.c_models import toy_integer_nets
 from toy_models import toy_drive, toy_model
 
 LOGS = {"long": toy_drive(300), "short": toy_drive(120, seed=1)}
@@ -58,3 +60,17 @@ def test_one_altered_weight_in_the_onnx_fails_even_with_no_compiler(model, code,
     code["model.onnx"] = graph.SerializeToString()
     with pytest.raises(CellsmithError, match=r"\(ONNX\) is [\d.]+ mV from PyTorch"):
         check_code(model, code, "cell", LOGS)
+
+
+@pytest.mark.usefixtures("c_compiler")
+@pytest.mark.parametrize("format", ["int16", "int8"])
+def test_a_model_in_integers_is_stored_and_exported_as_one(model, format):
+    quantised = model.in_integers(format, toy_integer_nets(model)[format])
+    loaded = with_weights(quantised.spec, weights_file(quantised))
+    assert np.array_equal(loaded.predict(LOGS["long"]), quantised.predict(LOGS["long"]))
+    assert not np.array_equal(loaded.predict(LOGS["long"]), model.predict(LOGS["long"]))
+    code = code_files(loaded, "cell")
+    assert f"{format}_t weights".encode() in code["c/cell.c"]
+    check = check_code(loaded, code, "cell", LOGS)
+    assert check.c_checked
+    assert check.footprint.constant_bytes < model.constant_bytes

@@ -8,8 +8,8 @@ import numpy as np
 from cellsmith.common.files import write_files
 from cellsmith.embedded.generator import generate_c
 from cellsmith.embedded.host import replay_records
-from cellsmith.embedded.integer import WEIGHT_TYPES, quantise
 from cellsmith.embedded.toolchain import host_fma_flags
+from cellsmith.models.integer import WEIGHT_TYPES, quantise
 from toy_models import toy_drive
 
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic", "-Werror"]

@@ -6,10 +6,8 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellsmith.embedded.generator import integer_constant_bytes
 from cellsmith.embedded.host import host_program, integer_probe
-from cellsmith.embedded.integer import quantise
-from cellsmith.embedded.integer_model import predict_in_integers
+from cellsmith.models.integer import quantise
 from embedded.c_models import records_of, toy_integer_nets, write_c
 from toy_models import toy_drive, toy_model
 
@@ -38,7 +36,7 @@ def test_integers_stay_near_the_float_model(c_compiler, tmp_path, format, most_m
     with host_program(c_compiler, write_c(model, tmp_path), "cell", format) as program:
         voltage_v = program.replay(records_of(model, rows)).voltage_v
     assert 0 < 1000 * np.abs(voltage_v - model.predict(rows)).mean() < most_mv
-    reference_v = predict_in_integers(model, toy_integer_nets(model)[format], rows)
+    reference_v = model.in_integers(format, toy_integer_nets(model)[format]).predict(rows)
     np.testing.assert_allclose(voltage_v, reference_v, atol=1e-4)
 
 
@@ -76,14 +74,14 @@ def test_a_unit_that_never_fires_does_not_coarsen_the_others():
         model.net.dense.layers[0].weight[:3] *= 1e-12
         model.net.dense.layers[0].bias[:3] = -1e-12
         model.net.dense.layers[1].weight[0] = 0.0
-    voltage_v = predict_in_integers(model, toy_integer_nets(model)["int16"], rows)
+    voltage_v = model.in_integers("int16", toy_integer_nets(model)["int16"]).predict(rows)
     assert 1000 * np.abs(voltage_v - model.predict(rows)).mean() < 0.05
 
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_the_stated_bytes_are_the_compiler_s(c_compiler, tmp_path, format):
     model = toy_model("gated")
-    size = integer_constant_bytes(model, toy_integer_nets(model)[format])
+    size = model.in_integers(format, toy_integer_nets(model)[format]).constant_bytes
     text = f'#include "{format}/cell.c"\n_Static_assert(sizeof(constants_t) == {size}, "");\n'
     (tmp_path / "size.c").write_text(text)
     assert c_compiler.run(["-fsyntax-only", "-I.", "size.c"], write_c(model, tmp_path)) == ""

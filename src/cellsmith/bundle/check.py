@@ -10,13 +10,13 @@ import pandas as pd
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import run_onnx_by_log
 from cellsmith.bundle.raw_rate import RawRateReplay, replay_raw_samples
-from cellsmith.bundle.replay import TOLERANCE_MV, Replay, ReplayedLogs, c_on_disk, mismatch
+from cellsmith.bundle.replay import Replay, ReplayedLogs, c_on_disk, mismatch
 from cellsmith.common.records import Record
 from cellsmith.embedded.footprint import Footprint, host_footprint
-from cellsmith.embedded.generator import integer_constant_bytes
 from cellsmith.embedded.host import PLAIN_C, host_program, integer_probe
-from cellsmith.embedded.integer import IntegerNet
+from cellsmith.embedded.tolerance import tolerance_mv
 from cellsmith.embedded.toolchain import Compiler, host_compiler
+from cellsmith.models.integer import IntegerNet
 from cellsmith.models.voltage import VoltageModel
 
 # Each build of the C that is checked: its subfolder, and its flags if not the best for the host.
@@ -59,22 +59,31 @@ def check_code(
     """
     test, compiler = ReplayedLogs.of(model, logs), host_compiler()
     onnx_v = run_onnx_by_log(code[ONNX], model.spec, test.logs.values())
-    replays, integer_replays, raw_rate = {"ONNX": test.judge("ONNX", onnx_v)}, {}, None
+    # The ONNX is in floats, whatever the C is in.
+    floats = ReplayedLogs.of(model.in_floats(), logs) if model.integer else test
+    replays, integer_replays, raw_rate = {"ONNX": floats.judge("ONNX", onnx_v)}, {}, None
     with c_on_disk(code) as folder:
         footprint = host_footprint(model, compiler, folder, name)
         if compiler is not None:
+            if model.integer:
+                _probe_integers(model, model.integer, "", test, compiler, folder, name)
             for build, (variant, flags) in C_BUILDS.items():
+                if variant and model.integer:
+                    continue
                 with host_program(compiler, folder, name, variant, flags) as program:
                     replays[build] = test.judge(build, test.answers_v(program.replay))
                     if build == "C" and samples is not None:
                         raw_rate = replay_raw_samples(model, program, logs, samples)
             for format, net in (integer or {}).items():
-                replay = _replay_integers(model, net, format, test, compiler, folder, name)
-                integer_replays[format] = replay
+                _probe_integers(model, net, format, test, compiler, folder, name)
+                with host_program(compiler, folder, name, format) as program:
+                    replay = test.judge(f"C, {format}", test.answers_v(program.replay), math.inf)
+                size = model.in_integers(format, net).constant_bytes
+                integer_replays[format] = IntegerReplay(**dict(replay), constant_bytes=size)
     return ExportCheck(
         name=name,
         rows=test.rows,
-        tolerance_mv=TOLERANCE_MV,
+        tolerance_mv=tolerance_mv(model.spec.number_format),
         replays=replays,
         integer=integer_replays,
         raw_rate=raw_rate,
@@ -83,21 +92,19 @@ def check_code(
     )
 
 
-def _replay_integers(
+def _probe_integers(
     model: VoltageModel,
     net: IntegerNet,
-    format: str,
+    variant: str,
     test: ReplayedLogs,
     compiler: Compiler,
     folder: Path,
     name: str,
-) -> IntegerReplay:
-    with integer_probe(compiler, folder, name, format) as probe:
+) -> None:
+    with integer_probe(compiler, folder, name, variant) as probe:
         for log, rows in test.logs.items():
             for features in np.array_split(model.features(rows), len(rows) // ROWS_AT_ONCE + 1):
                 expected = net.run(features)
                 if not np.array_equal(probe.run(features, expected.shape[1]), expected):
+                    format = variant or model.spec.number_format
                     raise mismatch(f"The {format} C differs from its reference on {log}.")
-    with host_program(compiler, folder, name, format) as program:
-        replay = test.judge(f"C, {format}", test.answers_v(program.replay), math.inf)
-    return IntegerReplay(**dict(replay), constant_bytes=integer_constant_bytes(model, net))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from cellsmith.bundle.manifest import C_FOLDER, ONNX
 from cellsmith.embedded.generator import generate_c
-from cellsmith.embedded.integer import IntegerNet
+from cellsmith.models.integer import IntegerNet
 from cellsmith.models.onnx_step import build_onnx
 from cellsmith.models.voltage import VoltageModel
 

@@ -1,6 +1,7 @@
 """Scores a filter model's C on the samples as they were logged, where those come faster."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def replay_raw_samples(
         intervals_s.index[intervals_s == dt_s],
         lambda log: _held(_with_soc(samples[log], logs[log], spec.capacity_ah), dt_s),
     )
-    faster = VoltageModel(spec.model_copy(update={"period_s": dt_s}), model.net)
+    faster = replace(model, spec=spec.model_copy(update={"period_s": dt_s}))
     test = ReplayedLogs.of(faster, raw)
     replay = test.judge(f"C at {dt_s:g} s", test.answers_v(program.replay))
     return RawRateReplay(**dict(replay), dt_s=dt_s)

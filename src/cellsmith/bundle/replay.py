@@ -16,13 +16,12 @@ from cellsmith.common.files import write_files
 from cellsmith.common.lazy import LazyMap
 from cellsmith.common.records import Record
 from cellsmith.embedded.host import Answers, replay_records
+from cellsmith.embedded.tolerance import tolerance_mv
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables
 from cellsmith.scoring.errors import Errors, summarise_errors
 from cellsmith.scoring.predictions import scored_rows
-
-TOLERANCE_MV = 0.05
 
 
 class Replay(Record):
@@ -57,9 +56,10 @@ class ReplayedLogs:
         return [replay(replay_records(self.spec, rows)).voltage_v for rows in self.logs.values()]
 
     def judge(
-        self, engine: str, answers_v: Iterable[FloatArray], limit_mv: float = TOLERANCE_MV
+        self, engine: str, answers_v: Iterable[FloatArray], limit_mv: float | None = None
     ) -> Replay:
         """Raises if any answer is further from PyTorch than the limit."""
+        limit_mv = tolerance_mv(self.spec.number_format) if limit_mv is None else limit_mv
         errors_mv, largest_mv = [], 0.0
         for (log, rows), voltage_v, expected_v in zip(
             self.logs.items(), answers_v, self.expected_v, strict=True

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.bundle.manifest import C_FOLDER
-from cellsmith.bundle.replay import TOLERANCE_MV, ReplayedLogs, c_on_disk
+from cellsmith.bundle.replay import ReplayedLogs, c_on_disk
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.records import Record
 from cellsmith.embedded.cost import Cost
 from cellsmith.embedded.emulation.targets import available_targets, what_to_install
 from cellsmith.embedded.host import host_program
-from cellsmith.embedded.integer import WEIGHT_TYPES
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.embedded.toolchain import CompileError, host_compiler, host_fma_flags
+from cellsmith.models.integer import WEIGHT_TYPES
 from cellsmith.models.voltage import VoltageModel
 
 
@@ -68,7 +68,7 @@ def check_targets(
             except CompileError as error:
                 notes.append(f"{target.name} was not emulated; it needs GCC 10 or later. {error}")
                 continue
-            limit_mv = math.inf if variant in WEIGHT_TYPES else TOLERANCE_MV
+            limit_mv = math.inf if variant in WEIGHT_TYPES else None
             replay = test.judge(f"C on {target.name}", answers_v, limit_mv)
             reference_v = host_v[variant]
             replays.append(

@@ -55,7 +55,7 @@ def bench(
     opened, subfolder = open_bundle(bundle), variant.replace("fast", "")
     folder, manifest = c_folder(opened), opened.manifest
     if not (folder / subfolder / f"{manifest.name}.c").is_file():
-        raise InputError(f"{bundle}: it has no {variant} C. Only FFNNs and gated circuits have.")
+        raise InputError(f"{bundle}: it has no {variant} C. See its c folder for those it has.")
     targets = [target_named(name) for name in target] if target else available_targets()
     if not targets or not set(targets) <= set(available_targets()):
         raise CellsmithError(str(what_to_install()))

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellsmith import __version__
-from cellsmith.embedded.integer import IntegerNet
 from cellsmith.embedded.layout import (
     INTEGER_LANES,
     LANES,
@@ -19,6 +18,7 @@ from cellsmith.embedded.layout import (
 from cellsmith.embedded.pil.firmware import firmware_files
 from cellsmith.embedded.rendering import render
 from cellsmith.embedded.selftest import known_vectors
+from cellsmith.models.integer import IntegerNet
 from cellsmith.models.voltage import VoltageModel
 
 
@@ -27,14 +27,18 @@ def generate_c(
 ) -> dict[str, str]:
     """Each file's text, by its path below the bundle's `c/` folder.
 
-    Every variant is a `NAME.c` in a subfolder, and shares the one header.
+    Every variant is a `NAME.c` in a subfolder, and shares the one header. A model that is in
+    integers has no variants.
     """
     shared = _shared_values(model)
-    variants = {
-        "": _float_values(model, compact=False),
-        "compact": _float_values(model, compact=True),
-        **{format: _integer_values(model, net) for format, net in (integer or {}).items()},
-    }
+    if model.integer:
+        variants = {"": _integer_values(model, model.integer)}
+    else:
+        variants = {
+            "": _float_values(model, compact=False),
+            "compact": _float_values(model, compact=True),
+            **{format: _integer_values(model, net) for format, net in (integer or {}).items()},
+        }
     files = {f"{name}.h": render("model.h", name, **shared)}
     for variant, values in variants.items():
         text = render("model.c", name, variant=variant, **shared, **values)
@@ -49,10 +53,6 @@ def generate_c(
         **firmware_files(name),
         "cmake/CMakeLists.txt": render("example/CMakeLists.txt", name, variants=list(variants)[1:]),
     }
-
-
-def integer_constant_bytes(model: VoltageModel, net: IntegerNet) -> int:
-    return sum(table.nbytes for table in _integer_values(model, net)["tables"].values())
 
 
 def _shared_values(model: VoltageModel) -> dict[str, Any]:
@@ -99,6 +99,7 @@ def _integer_values(model: VoltageModel, net: IntegerNet) -> dict[str, Any]:
         "lanes": INTEGER_LANES,
         "compact": False,
         "integer": net,
+        "format": net.layers["output"].weights.dtype.name,
     }
 
 
@@ -107,4 +108,5 @@ def _identity(model: VoltageModel) -> str:
     digest = hashlib.sha256(" ".join([model.spec.family, *model.spec.features]).encode())
     for table in {**model.constants(), **model.net.layers()}.values():
         digest.update(table.astype("<f4").tobytes())
+    digest.update(model.spec.number_format.encode())
     return digest.hexdigest()[:8].upper()

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellsmith.embedded.integer import IntegerNet
-from cellsmith.embedded.integer_model import predict_in_integers
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
+from cellsmith.embedded.tolerance import tolerance_mv
+from cellsmith.models.integer import IntegerNet
 from cellsmith.models.voltage import VoltageModel
 
 STEPS = 64
-TOLERANCE_V = 5e-5
-# A feature's last bit can tip its rounding to an integer, and the net carries that on.
-INTEGER_TOLERANCE_V = 2e-3
 
 
 def known_vectors(model: VoltageModel, integer: Mapping[str, IntegerNet]) -> dict[str, Any]:
@@ -29,11 +27,11 @@ def known_vectors(model: VoltageModel, integer: Mapping[str, IntegerNet]) -> dic
     ).assign(segment=0)
     return {
         "inputs": spec.input_table(rows),
-        "tolerance_v": TOLERANCE_V,
-        "integer_tolerance_v": INTEGER_TOLERANCE_V,
+        "tolerance_v": tolerance_mv(model.spec.number_format) / MILLIVOLTS_PER_VOLT,
+        "integer_tolerance_v": tolerance_mv("int16") / MILLIVOLTS_PER_VOLT,
         "expected_v": model.predict(rows).round(6),
         "integer_expected_v": {
-            format: predict_in_integers(model, net, rows).round(6)
+            format: model.in_integers(format, net).predict(rows).round(6)
             for format, net in integer.items()
         },
     }

@@ -12,7 +12,11 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from cellsmith.common.arrays import IntArray, equal_runs
+from cellsmith.common.lazy import LazyMap
 from cellsmith.models.net import Net
+from cellsmith.models.spec import ModelSpec
+from cellsmith.partitions.tables import Tables, select
+from cellsmith.signals.features import SIGNALS, feature_table
 
 PIECE_STEPS = 20_000  # Long enough that starting afresh in mid-log costs a net little.
 
@@ -27,6 +31,19 @@ class Run:
     def known(self) -> "Run":
         known = self.dynamic_v.isfinite()
         return self if known.all() else Run(self.features[known], self.dynamic_v[known])
+
+
+def with_features(tables: Tables, spec: ModelSpec) -> Tables:
+    """The signals, the target and the model's features. Any that the tables lack are made."""
+    stored = select(tables, columns=[*SIGNALS, *spec.features, "dynamic_v", "segment"])
+
+    def completed(log: str) -> pd.DataFrame:
+        table = stored[log]
+        missing = [feature for feature in spec.feature_list() if feature.name not in table]
+        made = feature_table(table, missing, spec.ranges, spec.period_s)
+        return table.assign(**{feature.name: made[:, i] for i, feature in enumerate(missing)})
+
+    return LazyMap(stored, completed)
 
 
 def load_runs(

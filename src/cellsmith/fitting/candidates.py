@@ -80,7 +80,13 @@ def _sized(
 
     def untrained(shape: Shape) -> VoltageModel:
         names = tuple(feature.name for feature in features)
-        spec = ModelSpec(**dict(basis), family=family.family, shape=shape, features=names)
+        spec = ModelSpec(
+            **dict(basis),
+            family=family.family,
+            shape=shape,
+            features=names,
+            number_format=candidate.number_format,
+        )
         return VoltageModel.untrained(spec)
 
     if candidate.shape is not None:

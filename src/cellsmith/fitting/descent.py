@@ -70,6 +70,7 @@ def _epoch(
     weights = list(net.parameters())
     averaged = copy.deepcopy(net)
     count, total_v = 0, torch.zeros(())
+    _set_dropout(net, settings.dropout)
     for batch in range(settings.batches_per_epoch):
         errors_v = batches.errors_v(net)
         loss = smooth_l1_loss(errors_v, torch.zeros_like(errors_v), beta=LOSS_KNEE_V) / scale_v
@@ -84,7 +85,15 @@ def _epoch(
                 count += 1
                 for mean, weight in zip(averaged.parameters(), weights, strict=True):
                     mean.lerp_(weight, 1 / count)
+    _set_dropout(net, 0.0)
     return averaged, MILLIVOLTS_PER_VOLT * float(total_v) / settings.batches_per_epoch
+
+
+def _set_dropout(net: Net, share: float) -> None:
+    """It is on for an epoch's batches alone, so a net needs no training mode."""
+    for module in net.modules():
+        if isinstance(module, torch.nn.Dropout):
+            module.p = share
 
 
 @torch.no_grad()

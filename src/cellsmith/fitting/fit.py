@@ -10,11 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import InputError
-from cellsmith.fitting.batches import load_runs, pooled
+from cellsmith.fitting.batches import load_runs, pooled, with_features
 from cellsmith.fitting.circuit_fit import fit_circuit
 from cellsmith.fitting.descent import CURVE_COLUMNS, descend
 from cellsmith.fitting.guidance import guide_rows
 from cellsmith.fitting.linear_fit import fit_linear
+from cellsmith.fitting.quantising import integer_nets
 from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.fitting.splits import Split
 from cellsmith.models.circuit import Circuit
@@ -22,7 +23,6 @@ from cellsmith.models.linear import Linear
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
-from cellsmith.signals.features import SIGNALS
 
 LEAST_ROWS = {"training": 10, "validation": 1}
 MOST_NUMBERS = 40_000_000  # Of training rows in memory, at four bytes each.
@@ -56,9 +56,9 @@ def fit_candidate(
 
     `guide` gives the fitted circuit, and is called only if the candidate is to be guided.
     """
-    columns = [*SIGNALS, *spec.features, "dynamic_v", "segment"]
-    train, validation = (select(tables, logs, columns) for logs in (split.train, split.validation))
-    sizes = _size(train, "training"), _size(validation, "validation")
+    roles = {"training": split.train, "validation": split.validation}
+    sizes = [_size(select(tables, logs), role) for role, logs in roles.items()]
+    train, validation = (with_features(select(tables, logs), spec) for logs in roles.values())
     curve = pd.DataFrame(columns=CURVE_COLUMNS, dtype=float)
     # Nets this small gain nothing from threads, and on one the result is the same on any machine.
     with threadpool_limits(1), torch.random.fork_rng():
@@ -87,6 +87,8 @@ def fit_candidate(
                 simulated = guide_rows(guide(), spec, count, seed)
                 runs = [pooled([*runs, *load_runs([simulated], spec.features, False)])]
             curve = descend(net, runs, checks, settings, name)
+        if (format := spec.number_format) != "float32":
+            model = model.in_integers(format, integer_nets(model, train, [format])[format])
     return Fitted(model, curve, _mae_mv(model, validation.values()))
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from cellsmith.common.records import Record
+from cellsmith.models.integer import NumberFormat
 from cellsmith.models.spec import Shape
 
 CandidateName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}$")]
@@ -19,6 +20,7 @@ class TrainingSettings(Record):
     window_steps: PositiveInt = 1000
     learning_rate: PositiveFloat = 0.012
     weight_decay: NonNegativeFloat = 0.01
+    dropout: float = Field(default=0.0, ge=0, lt=1)  # The share of hidden units left out.
     plateau_epochs: NonNegativeInt = 3  # Epochs with no gain that pass before the rate is cut.
     plateau_factor: float = Field(default=0.4, gt=0, lt=1)
     patience_epochs: PositiveInt = 14  # Epochs with no gain that end the training.
@@ -33,6 +35,7 @@ class Candidate(Record):
     family: str
     shape: Shape | None = None  # By default the largest that fits the budget.
     features: str | tuple[str, ...] | None = None  # A preset or a list; by default the family's.
+    number_format: NumberFormat = "float32"  # Integers fit a wider net in the same bytes.
     rc_pairs: int = Field(default=3, ge=1, le=3)  # Of a circuit.
     training: TrainingSettings = TrainingSettings()  # What differs from the shared settings.
 

@@ -74,11 +74,12 @@ class Dense(nn.Module):
     def __init__(self, widths: Sequence[int]) -> None:
         super().__init__()
         self.layers = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(widths))
+        self.dropout = nn.Dropout(0.0)
 
     def forward(self, values: Tensor) -> Tensor:
         *hidden, last = self.layers
         for layer in hidden:
-            values = torch.relu(layer(values))
+            values = self.dropout(torch.relu(layer(values)))
         return last(values)
 
     def exported(self, scaling: Scaling, output_scale: Tensor) -> dict[str, FloatArray]:

@@ -55,6 +55,7 @@ class Recurrent(Net):
         self.scaling = Scaling(self.features, spec.capacity_ah)
         self.layer = layer(len(self.features), self.units, batch_first=True)
         self.output = nn.Linear(len(self.features) + self.units, 1)
+        self.dropout = nn.Dropout(0.0)
 
     @classmethod
     def shapes(cls) -> Iterator[Shape]:
@@ -64,7 +65,8 @@ class Recurrent(Net):
         self.scaling.calibrate(features, dynamic_v)
 
     def read_out(self, scaled: Tensor, units: Tensor) -> Tensor:
-        return self.output(torch.cat([scaled, units], dim=-1))[..., 0] * self.scaling.voltage_v
+        seen = torch.cat([scaled, self.dropout(units)], dim=-1)
+        return self.output(seen)[..., 0] * self.scaling.voltage_v
 
     def gate_layers(self) -> tuple[FloatArray, FloatArray]:
         """The layers from the raw features and from the units, with PyTorch's order of gates."""

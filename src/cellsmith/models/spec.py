@@ -6,6 +6,7 @@ from pydantic import PositiveInt
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
+from cellsmith.models.integer import NumberFormat
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.features import SIGNALS, Feature
 
@@ -19,6 +20,7 @@ class ModelSpec(Basis):
     family: str
     shape: Shape  # The widths of the hidden layers, or the size of a circuit's tables.
     features: tuple[str, ...]
+    number_format: NumberFormat = "float32"  # Of the layers' weights in the C.
 
     def feature_list(self) -> list[Feature]:
         return [Feature.named(name) for name in self.features]

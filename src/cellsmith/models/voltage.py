@@ -7,7 +7,9 @@ import pandas as pd
 import torch
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, equal_runs
+from cellsmith.common.errors import InputError
 from cellsmith.models.families import family_named
+from cellsmith.models.integer import IntegerNet, integer_bytes
 from cellsmith.models.net import Net
 from cellsmith.models.spec import ModelSpec
 from cellsmith.signals.features import feature_table
@@ -24,18 +26,34 @@ EXP_SERIES = (1 / 2, 1 / 6, 1 / 24, 1 / 120, 1 / 720)  # Of exp(x), from its ter
 class VoltageModel:
     spec: ModelSpec
     net: Net
+    integer: IntegerNet | None = None  # Where there is one, it stands in for the net's layers.
 
     @classmethod
     def untrained(cls, spec: ModelSpec) -> "VoltageModel":
         net = family_named(spec.family, spec.shape)(spec)
+        if spec.number_format != "float32" and not net.is_relu_chain:
+            raise InputError(f"The family '{spec.family}' has no integer form. Use float32.")
         return cls(spec.model_copy(update={"shape": net.shape}), net)
 
     def predict(self, rows: pd.DataFrame) -> FloatArray:
         """The terminal voltage in each resampled row, from current, temperature and SOC alone."""
         features = self.features(rows)
+        if self.integer:
+            outputs = torch.tensor(self.integer.run(features))
+            with torch.no_grad():
+                dynamic_v = self.net.chain_voltage(outputs, torch.tensor(features)).numpy()
+            return self.open_circuit_v(rows) + dynamic_v
         segments = equal_runs(rows["segment"].to_numpy())
         dynamic_v = np.concatenate([run_net(self.net, features[run]) for run in segments])
         return self.open_circuit_v(rows) + dynamic_v
+
+    def in_integers(self, format: str, integer: IntegerNet) -> "VoltageModel":
+        return VoltageModel(
+            self.spec.model_copy(update={"number_format": format}), self.net, integer
+        )
+
+    def in_floats(self) -> "VoltageModel":
+        return VoltageModel(self.spec.model_copy(update={"number_format": "float32"}), self.net)
 
     def features(self, rows: pd.DataFrame) -> FloatArray:
         return feature_table(rows, self.net.features, self.spec.ranges, self.spec.period_s)
@@ -75,8 +93,10 @@ class VoltageModel:
     @property
     def constant_bytes(self) -> int:
         """What the byte budget is held against."""
-        tables = {**self.constants(), **self.net.layers()}
-        return BYTES_PER_NUMBER * sum(table.size for table in tables.values())
+        layers, format = self.net.layers(), self.spec.number_format
+        floats = {**self.constants(), **(layers if format == "float32" else {})}
+        float_bytes = BYTES_PER_NUMBER * sum(table.size for table in floats.values())
+        return float_bytes + (0 if format == "float32" else integer_bytes(layers, format))
 
     @property
     def state_bytes(self) -> int:

@@ -11,12 +11,12 @@ from cellsmith.bundle.check import ExportCheck, check_code
 from cellsmith.bundle.code import code_files
 from cellsmith.bundle.description import describe_export
 from cellsmith.bundle.target_check import TargetCheck, check_targets
-from cellsmith.embedded.integer import IntegerNet
-from cellsmith.embedded.integer_model import integer_nets
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import choose
 from cellsmith.fitting.fit import Fitted
+from cellsmith.fitting.quantising import integer_nets
+from cellsmith.models.integer import IntegerNet
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.scoring.plots import draw_plots
 from cellsmith.scoring.report import render_report

@@ -4,13 +4,16 @@ Weights have 16 or 8 bits, activations 16 and sums 32. Each unit's weights are s
 sum fits for any activations at all, so nothing can wrap. Features and activations saturate.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cellsmith.common.arrays import FloatArray, IntArray
+
+NumberFormat = Literal["float32", "int16", "int8"]
 
 WEIGHT_TYPES: dict[str, type[np.signedinteger]] = {"int16": np.int16, "int8": np.int8}
 LARGEST_ACTIVATION = 2**15 - 1
@@ -48,6 +51,40 @@ class IntegerNet:
         for layer in self.layers.values():
             values = layer.run(values)
         return values[:, : len(self.output_scale)].astype(np.float32) * self.output_scale
+
+    def tables(self) -> dict[str, NDArray[Any]]:
+        """Every number by name, for storing."""
+        tables: dict[str, NDArray[Any]] = {
+            "input_centre": self.input_centre,
+            "input_scale": self.input_scale,
+            "output_scale": self.output_scale,
+        }
+        for name, layer in self.layers.items():
+            tables |= {f"{name}.weights": layer.weights, f"{name}.bias": layer.bias}
+            if layer.shift is not None:
+                tables[f"{name}.shift"] = np.array([layer.shift], np.int32)
+        return tables
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, NDArray[Any]], layer_names: Iterable[str]) -> Self:
+        layers = {
+            name: IntegerLayer(
+                tables[f"{name}.weights"],
+                tables[f"{name}.bias"],
+                int(tables[f"{name}.shift"][0]) if f"{name}.shift" in tables else None,
+            )
+            for name in layer_names
+        }
+        return cls(tables["input_centre"], tables["input_scale"], layers, tables["output_scale"])
+
+
+def integer_bytes(layers: Mapping[str, FloatArray], format: str) -> int:
+    """What these layers take once they are quantised, with the scales at both ends."""
+    sizes = [(len(rows), rows.shape[1] - 1) for rows in layers.values()]
+    weight_bytes = np.dtype(WEIGHT_TYPES[format]).itemsize
+    padded = ((outputs + outputs % 2, inputs + inputs % 2) for outputs, inputs in sizes)
+    scales = 2 * sizes[0][1] + sizes[-1][0]
+    return 4 * scales + sum(outputs * (4 + weight_bytes * inputs) for outputs, inputs in padded)
 
 
 def quantise(layers: Mapping[str, FloatArray], features: FloatArray, format: str) -> IntegerNet:

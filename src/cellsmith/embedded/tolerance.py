@@ -1,0 +1,10 @@
+"""How far the C may be from the Python model that it was made from."""
+
+TOLERANCE_MV = 0.05
+# A feature's last bit can tip its rounding to an integer, and the net carries that on. The
+# integer layers themselves are held to their reference bit for bit.
+INTEGER_TOLERANCE_MV = 2.0
+
+
+def tolerance_mv(number_format: str) -> float:
+    return TOLERANCE_MV if number_format == "float32" else INTEGER_TOLERANCE_MV

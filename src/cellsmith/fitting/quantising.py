@@ -1,0 +1,31 @@
+"""Turns a fitted net into integers, scaled on the training logs."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from cellsmith.fitting.batches import with_features
+from cellsmith.fitting.guidance import guide_rows
+from cellsmith.models.integer import WEIGHT_TYPES, IntegerNet, quantise
+from cellsmith.models.voltage import VoltageModel
+from cellsmith.partitions.tables import Tables, select
+
+MOST_CALIBRATION_ROWS = 100_000
+
+
+def integer_nets(
+    model: VoltageModel, training: Tables, formats: Iterable[str] = WEIGHT_TYPES
+) -> dict[str, IntegerNet]:
+    """By format, from feature tables. Empty for a family that has none, or a net that is one."""
+    if not model.net.is_relu_chain or model.integer:
+        return {}
+    names, parts = list(model.spec.features), []
+    targets = select(training, columns=["dynamic_v"]).values()
+    stride = sum(table["dynamic_v"].count() for table in targets) // MOST_CALIBRATION_ROWS + 1
+    for table in with_features(training, model.spec).values():
+        if len(known := table.loc[table["dynamic_v"].notna(), names].to_numpy()):
+            parts += [known[::stride].copy(), known[np.r_[known.argmin(0), known.argmax(0)]]]
+    # The loads that the net was guided on must not saturate either.
+    simulated = guide_rows(model, model.spec, sum(map(len, parts)) // 10 + 1, seed=0)
+    rows = np.concatenate([*parts, simulated[names].to_numpy()])
+    return {format: quantise(model.net.layers(), rows, format) for format in formats}
