@@ -44,6 +44,15 @@ class ExportCheck(Record):
     def c_checked(self) -> bool:
         return self.compiler is not None
 
+    def metrics(self) -> dict[str, float]:
+        """The figures to compare between runs."""
+        others = {**self.integer, "raw_rate": self.raw_rate}
+        return {
+            **self.footprint.model_dump(exclude_none=True, exclude={"constant_bytes"}),
+            "export_difference_mv": max(one.largest_difference_mv for one in self.replays.values()),
+            **{f"{key}_mae_mv": one.errors.mae_mv for key, one in others.items() if one},
+        }
+
 
 def check_code(
     model: VoltageModel,
