@@ -13,6 +13,7 @@ from cellsmith.common.errors import InputError
 from cellsmith.fitting.batches import load_runs, pooled, with_features
 from cellsmith.fitting.circuit_fit import fit_circuit
 from cellsmith.fitting.descent import CURVE_COLUMNS, descend
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.guidance import guide_rows
 from cellsmith.fitting.linear_fit import fit_linear
 from cellsmith.fitting.quantising import integer_nets
@@ -34,13 +35,6 @@ CIRCUIT_NUMBERS_A_ROW = 50  # Its search tries many filters.
 class _Size:
     rows: int
     known_rows: int
-
-
-@dataclass(frozen=True)
-class Fitted:
-    model: VoltageModel
-    curve: pd.DataFrame  # With `CURVE_COLUMNS`. Empty for a family that has no epochs.
-    validation_mae_mv: float
 
 
 def fit_candidate(

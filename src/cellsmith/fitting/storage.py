@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from cellsmith.fitting.fit import Fitted
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.weights import weights_file, with_weights
 

@@ -1,23 +1,20 @@
 """The run's plots, as PNG files."""
 
-import io
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
-from cellsmith.fitting.fit import Fitted
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.partitions.tables import select
+from cellsmith.scoring.figures import BASELINE, EXPORTED, LIMIT, MEASURED, OTHER, as_png, log_scale
 from cellsmith.scoring.predictions import errors_mv, predicted_column
 from cellsmith.scoring.scores import Scores
 from cellsmith.signals.ocv import OcvCurve
 
-# These stay apart for readers with any common kind of colour blindness.
-EXPORTED, BASELINE, OTHER, MEASURED = "#0072b2", "#e69f00", "#8a939b", "#1b1f23"
 ZOOM_S = 300.0
 MOST_VIOLIN_POINTS = 20_000
 
@@ -40,7 +37,7 @@ def draw_plots(
     figures |= {
         f"{name}/traces.png": _traces(scores, name, test) for name in traced or scores.models
     }
-    return {name: _as_png(figure) for name, figure in figures.items()}
+    return {name: as_png(figure) for name, figure in figures.items()}
 
 
 def _traces(scores: Scores, model: str, test: Mapping[str, pd.DataFrame]) -> Figure:
@@ -118,10 +115,10 @@ def _error_against_size(scores: Scores) -> Figure:
         label = f"{name}: {mae_mv:.1f} mV, {size:,} B"
         axes.plot(size, mae_mv, marker, color=colour, markersize=8, label=label)
     budget = f"budget: {scores.budget_bytes:,} B"
-    axes.axvline(scores.budget_bytes, color="#d55e00", linestyle="--", label=budget)
+    axes.axvline(scores.budget_bytes, color=LIMIT, linestyle="--", label=budget)
     axes.set(xlabel="Constants, bytes", ylabel="Test MAE, mV")
     axes.set_xlim(left=0)
-    _log_scale(axes)
+    log_scale(axes)
     figure.legend(loc="outside right upper", frameon=False)
     return figure
 
@@ -135,7 +132,7 @@ def _learning_curves(curves: Mapping[str, pd.DataFrame]) -> Figure:
         axes.plot(curve["epoch"], curve["training_mae_mv"], color=OTHER, label="training")
         axes.plot(curve["epoch"], curve["validation_mae_mv"], color=EXPORTED, label="validation")
         axes.set(title=name, xlabel="Epoch")
-        _log_scale(axes)
+        log_scale(axes)
     figure.axes[0].set_ylabel("MAE, mV")
     figure.axes[0].legend()
     return figure
@@ -149,27 +146,5 @@ def _ocv(curve: OcvCurve) -> Figure:
     return figure
 
 
-def _log_scale(axes: Axes) -> None:
-    if axes.dataLim.ymin <= 0:
-        return
-    axes.set_yscale("log", subs=(2, 3, 5, 7))
-    low, high = axes.get_ylim()
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter("{x:g}" if high < 100 * low else NullFormatter())
-    if high < 3 * low:
-        axes.set_yscale("linear")
-        axes.yaxis.set_major_formatter(ScalarFormatter())
-
-
 def _colour(scores: Scores, name: str) -> str:
     return {scores.baseline: BASELINE, scores.exported: EXPORTED}.get(name, OTHER)
-
-
-def _as_png(figure: Figure) -> bytes:
-    for axes in figure.axes:
-        axes.grid(alpha=0.25)
-        axes.set_axisbelow(True)
-        axes.spines[["top", "right"]].set_visible(False)
-    file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=110, metadata={"Software": None})
-    return file.getvalue()

@@ -1,14 +1,12 @@
-"""One HTML page that needs no other file. Every text from the user is escaped."""
+"""The report of a training run."""
 
-import base64
 from collections.abc import Mapping
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from cellsmith import __version__
 from cellsmith.common.records import Record
 from cellsmith.fitting.campaign import Campaign
+from cellsmith.scoring.pages import render_page
 from cellsmith.scoring.scores import Scores
 from cellsmith.scoring.verdict import verdict
 from cellsmith.signals.reference import GUESSED_ANCHORS
@@ -37,20 +35,13 @@ def render_report(
     anchors: pd.DataFrame,
     export: ExportSection | None = None,
 ) -> str:
-    environment = Environment(
-        loader=PackageLoader("cellsmith.scoring"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["thousands"] = "{:,}".format
-    return environment.get_template("report.html.j2").render(
-        version=__version__,
+    return render_page(
+        "cellsmith.scoring",
+        "report.html.j2",
         scores=scores,
         ranked=dict(sorted(scores.models.items(), key=lambda item: item[1].validation_mae_mv)),
         verdict=verdict(scores),
-        images={name: base64.b64encode(png).decode() for name, png in plots.items()},
+        images=plots,
         campaign=campaign,
         findings=quality.to_dict("records"),
         actions=quality.groupby("action")["file"].nunique().to_dict(),

@@ -8,7 +8,7 @@ import pandas as pd
 from cellsmith.common.arrays import IntArray
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.records import Record
-from cellsmith.fitting.fit import Fitted
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.splits import Split
 from cellsmith.partitions.tables import Tables
 from cellsmith.scoring.errors import Difference, Errors, mae_difference, summarise_errors

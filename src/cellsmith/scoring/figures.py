@@ -1,0 +1,33 @@
+"""What every plot shares: its colours, axes and file."""
+
+import io
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, ScalarFormatter
+
+# These stay apart for readers with any common kind of colour blindness.
+EXPORTED, BASELINE, OTHER, MEASURED = "#0072b2", "#e69f00", "#8a939b", "#1b1f23"
+LIMIT = "#d55e00"  # A budget or a target.
+
+
+def log_scale(axes: Axes) -> None:
+    if axes.dataLim.ymin <= 0:
+        return
+    axes.set_yscale("log", subs=(2, 3, 5, 7))
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("{x:g}" if high < 100 * low else NullFormatter())
+    if high < 3 * low:
+        axes.set_yscale("linear")
+        axes.yaxis.set_major_formatter(ScalarFormatter())
+
+
+def as_png(figure: Figure) -> bytes:
+    for axes in figure.axes:
+        axes.grid(alpha=0.25)
+        axes.set_axisbelow(True)
+        axes.spines[["top", "right"]].set_visible(False)
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=110, metadata={"Software": None})
+    return file.getvalue()
