@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from cellsmith.models.band import Band
 from cellsmith.models.voltage import VoltageModel
 
 
@@ -12,3 +13,4 @@ class Fitted:
     model: VoltageModel
     curve: pd.DataFrame  # With `CURVE_COLUMNS`. Empty for a family that has no epochs.
     validation_mae_mv: float
+    band: Band | None = None

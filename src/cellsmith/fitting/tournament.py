@@ -1,14 +1,17 @@
 """Fits every candidate of a run."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cache
 
+from cellsmith.fitting.bands import fit_band
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import plan_guide
-from cellsmith.fitting.fit import Fitted, fit_candidate
+from cellsmith.fitting.fit import fit_candidate
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.settings import ModellingSettings
 from cellsmith.models.voltage import VoltageModel
-from cellsmith.partitions.tables import Tables
+from cellsmith.partitions.tables import Tables, select
 
 
 def fit_candidates(
@@ -27,7 +30,8 @@ def fit_candidates(
     for name, plan in plans.items():
         training = settings.training.overridden_by(settings.candidates[name].training)
         if plan.spec == guide_spec:
-            yield name, guide()
+            fitted = guide()
         else:
             arguments = (name, plan.spec, tables, split, training, seed)
-            yield name, fit_candidate(*arguments, guide=lambda: guide().model)
+            fitted = fit_candidate(*arguments, guide=lambda: guide().model)
+        yield name, replace(fitted, band=fit_band(fitted.model, select(tables, split.validation)))

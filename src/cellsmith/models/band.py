@@ -1,0 +1,39 @@
+"""The error band about a predicted voltage. It has four fitted numbers and no state.
+
+half width = base_v + per_dynamic_v · |predicted voltage − OCV(SOC)|
+           + per_cold_c · max(25 °C − T, 0) + per_low_soc · max(0.3 − max(SOC, 0), 0)
+"""
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.records import Record
+
+COVERAGE = 0.9
+WIDENS_BELOW_C = 25.0
+WIDENS_BELOW_SOC = 0.3
+
+
+class Band(Record):
+    """The measured voltage should lie within this much of the prediction in 90 % of rows."""
+
+    base_v: PositiveFloat
+    per_dynamic_v: NonNegativeFloat
+    per_cold_c: NonNegativeFloat
+    per_low_soc: NonNegativeFloat
+    logs: PositiveInt  # That it was calibrated on.
+
+    def half_width_v(
+        self, dynamic_v: FloatArray, temperature_c: FloatArray, soc: FloatArray
+    ) -> FloatArray:
+        """`dynamic_v` is the predicted voltage less the OCV. A NaN temperature adds nothing."""
+        weights = [self.base_v, self.per_dynamic_v, self.per_cold_c, self.per_low_soc]
+        return band_terms(dynamic_v, temperature_c, soc) @ np.array(weights)
+
+
+def band_terms(dynamic_v: FloatArray, temperature_c: FloatArray, soc: FloatArray) -> FloatArray:
+    """A column for each of a band's four numbers."""
+    cold_c = np.fmax(WIDENS_BELOW_C - temperature_c, 0)
+    low_soc = np.clip(WIDENS_BELOW_SOC - soc, 0, WIDENS_BELOW_SOC)
+    return np.column_stack([np.ones(len(soc)), np.abs(dynamic_v), cold_c, low_soc])
