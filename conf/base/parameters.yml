@@ -4,6 +4,7 @@ data_dir: data/demo_logs # Every file below this folder is read. It may be an fs
 capacity_ah: null # What SOC is counted over. null: the deepest discharge in the training logs.
 initial_soc: null # Where logs start that open under load with no other anchor. null: it is fitted.
 budget_bytes: 5120 # For every constant in the C.
+budget_instructions: null # Of one step on a Cortex-M7, as estimated. null: any number.
 model: null # The candidate to export. null: the best on validation within the budget.
 name: cell # Of the C files and symbols.
 

@@ -2,10 +2,11 @@ import pandas as pd
 import pytest
 
 from cellsmith.common.errors import InputError
-from cellsmith.fitting.candidates import choose, eligible, plan_candidates
+from cellsmith.fitting.candidates import choose, eligible, plan_candidates, quick_enough
 from cellsmith.fitting.fit import Fitted
 from cellsmith.fitting.settings import ModellingSettings, TrainingSettings
 from cellsmith.models.families import FAMILIES
+from cellsmith.models.instructions import estimated_instructions
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.presets import FeatureSettings
 from toy_models import OCV, RANGES, toy_model
@@ -13,9 +14,9 @@ from toy_models import OCV, RANGES, toy_model
 BASIS = Basis(period_s=1.0, capacity_ah=3.0, ranges=RANGES, ocv=OCV)
 
 
-def plan(budget_bytes=5120, train="one", **candidate):
+def plan(budget_bytes=5120, train="one", instructions=None, **candidate):
     settings = ModellingSettings(train=(train,), candidates={"one": candidate})
-    return plan_candidates(settings, FeatureSettings(), BASIS, budget_bytes)["one"]
+    return plan_candidates(settings, FeatureSettings(), BASIS, budget_bytes, instructions)["one"]
 
 
 @pytest.mark.parametrize("budget_bytes", [2000, 5120])
@@ -67,3 +68,19 @@ def test_the_choice_is_the_best_on_validation_within_the_budget_unless_one_is_na
 def test_a_candidate_overrides_only_the_settings_that_it_states():
     merged = TrainingSettings(epochs=7, batch_size=3).overridden_by(TrainingSettings(epochs=60))
     assert (merged.epochs, merged.batch_size) == (60, 3)
+
+
+@pytest.mark.parametrize("family", ["ffnn", "gated", "lstm"])
+def test_a_candidate_is_sized_to_the_instruction_budget_too(family):
+    assert estimated_instructions(plan(family=family)) > 1500
+    assert 1000 < estimated_instructions(plan(family=family, instructions=1500)) <= 1500
+
+
+def test_only_candidates_within_the_instruction_budget_are_kept():
+    models = {"small": toy_model("ffnn", (4, 4)), "large": toy_model("ffnn", (64, 64))}
+    assert list(quick_enough(models, None, None)) == ["small", "large"]
+    assert list(quick_enough(models, 1000, None)) == ["small"]
+    with pytest.raises(InputError, match=r"model 'large' needs an estimated.*budget of 1,000"):
+        quick_enough(models, 1000, "large")
+    with pytest.raises(InputError, match="quickest model 'small'"):
+        quick_enough(models, 100, None)

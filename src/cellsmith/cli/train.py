@@ -30,6 +30,9 @@ def train(
     budget_bytes: Annotated[
         int | None, typer.Option(help="For all constants in the C. Default: 5120.")
     ] = None,
+    budget_instructions: Annotated[
+        int | None, typer.Option(help="Of one step on a Cortex-M7, as estimated. Default: any.")
+    ] = None,
     name: Annotated[
         str | None, typer.Option(help="Of the C files and symbols. Default: cell.")
     ] = None,
@@ -76,6 +79,7 @@ def train(
         "capacity_ah": capacity_ah,
         "initial_soc": initial_soc,
         "budget_bytes": budget_bytes,
+        "budget_instructions": budget_instructions,
         "name": name,
         "model": model,
     }

@@ -1,7 +1,7 @@
 """Turns the settings into untrained models, sized to the budget."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.fitting.circuit_fit import circuit_features
@@ -9,6 +9,7 @@ from cellsmith.fitting.fit import Fitted
 from cellsmith.fitting.settings import Candidate, ModellingSettings
 from cellsmith.models.circuit import Circuit
 from cellsmith.models.families import family_named
+from cellsmith.models.instructions import estimated_instructions
 from cellsmith.models.spec import ModelSpec, Shape
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.signals.basis import Basis
@@ -19,7 +20,11 @@ HEADROOM_BYTES = 64
 
 
 def plan_candidates(
-    settings: ModellingSettings, features: FeatureSettings, basis: Basis, budget_bytes: int
+    settings: ModellingSettings,
+    features: FeatureSettings,
+    basis: Basis,
+    budget_bytes: int,
+    budget_instructions: int | None = None,
 ) -> dict[str, VoltageModel]:
     plans = {}
     for name in settings.train:
@@ -29,7 +34,9 @@ def plan_candidates(
                 f"{suggest(name, settings.candidates)}"
             )
         try:
-            plans[name] = _sized(settings.candidates[name], features, basis, budget_bytes)
+            plans[name] = sized(
+                settings.candidates[name], features, basis, budget_bytes, budget_instructions
+            )
         except InputError as error:
             raise InputError(f"modelling.candidates.{name}: {error}") from error
     return plans
@@ -37,7 +44,7 @@ def plan_candidates(
 
 def plan_guide(basis: Basis) -> VoltageModel:
     """The circuit with the largest tables, which is also the default budget's."""
-    return _sized(Candidate(family="circuit"), FeatureSettings(), basis, sys.maxsize)
+    return sized(Candidate(family="circuit"), FeatureSettings(), basis, sys.maxsize)
 
 
 def eligible(sizes_bytes: Mapping[str, int], budget_bytes: int, named: str | None) -> list[str]:
@@ -56,6 +63,23 @@ def eligible(sizes_bytes: Mapping[str, int], budget_bytes: int, named: str | Non
     )
 
 
+def quick_enough(
+    models: Mapping[str, VoltageModel], budget_instructions: int | None, named: str | None
+) -> dict[str, VoltageModel]:
+    """The candidates within the instruction budget. There must be one, and it must be the named."""
+    counts = {name: estimated_instructions(model) for name, model in models.items()}
+    name = named if named in counts else min(counts, key=counts.__getitem__)
+    most = budget_instructions or sys.maxsize
+    if counts[name] > most:
+        raise InputError(
+            f"The {'' if name == named else 'quickest '}model '{name}' needs an estimated "
+            f"{counts[name]:,} instructions a step, which is over the budget of {most:,}. Raise "
+            "budget_instructions (--budget-instructions), or choose a smaller shape or fewer "
+            "features."
+        )
+    return {name: model for name, model in models.items() if counts[name] <= most}
+
+
 def choose(fitted: Mapping[str, Fitted], budget_bytes: int, named: str | None) -> str:
     """The candidate to export. Test errors have no say."""
     sizes_bytes = {name: one.model.constant_bytes for name, one in fitted.items()}
@@ -64,9 +88,18 @@ def choose(fitted: Mapping[str, Fitted], budget_bytes: int, named: str | None) -
     )
 
 
-def _sized(
-    candidate: Candidate, settings: FeatureSettings, basis: Basis, budget_bytes: int
+def sized(
+    candidate: Candidate,
+    settings: FeatureSettings,
+    basis: Basis,
+    budget_bytes: int,
+    budget_instructions: int | None = None,
+    shapes: Iterable[Shape] | None = None,
 ) -> VoltageModel:
+    """In its stated shape, or else the largest within the budgets, or else the smallest.
+
+    It is chosen from `shapes`, which are by default the family's.
+    """
     family = family_named(candidate.family, candidate.shape)
     if family is Circuit:
         if candidate.features is not None:
@@ -91,6 +124,13 @@ def _sized(
 
     if candidate.shape is not None:
         return untrained(candidate.shape)
-    models = sorted(map(untrained, family.shapes()), key=lambda model: model.constant_bytes)
-    within = [model for model in models if model.constant_bytes + HEADROOM_BYTES <= budget_bytes]
+    models = sorted(
+        map(untrained, shapes or family.shapes()), key=lambda model: model.constant_bytes
+    )
+    within = [
+        model
+        for model in models
+        if model.constant_bytes + HEADROOM_BYTES <= budget_bytes
+        and (budget_instructions is None or estimated_instructions(model) <= budget_instructions)
+    ]
     return within[-1] if within else models[0]

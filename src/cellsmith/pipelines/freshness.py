@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from kedro.pipeline import Pipeline
 
 from cellsmith.common.errors import InputError
+
+if TYPE_CHECKING:
+    from cellsmith.fitting.fit import Fitted
 
 STAGES = ("ingestion", "resampling", "features", "modelling", "evaluation", "export")
 
@@ -36,6 +40,19 @@ def check_inputs(
             raise InputError(
                 f"{problem}. Run the '{stage}' pipeline and those after it first, with the same "
                 "--env, or run 'training'."
+            )
+
+
+def check_instructions(fitted: Mapping[str, "Fitted"], budget_instructions: int) -> None:
+    """The later stages choose among all that were fitted, so none may be over the budget."""
+    from cellsmith.models.instructions import estimated_instructions
+
+    for name, one in fitted.items():
+        if (count := estimated_instructions(one.model)) > budget_instructions:
+            raise InputError(
+                f"'{name}' was fitted for another budget: it needs an estimated {count:,} "
+                f"instructions, and budget_instructions is {budget_instructions:,}. Run the "
+                "'modelling' pipeline and those after it with this budget."
             )
 
 

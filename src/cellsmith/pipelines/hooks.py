@@ -19,7 +19,7 @@ from cellsmith.common.locations import is_url
 from cellsmith.common.records import Record
 from cellsmith.embedded.names import checked_name
 from cellsmith.partitions.workers import ComputeSettings, working_on
-from cellsmith.pipelines.freshness import check_inputs
+from cellsmith.pipelines.freshness import check_inputs, check_instructions
 from cellsmith.pipelines.parameters import checked_parameters
 from cellsmith.pipelines.store import database_of, is_writable, open_store
 
@@ -51,6 +51,8 @@ class CheckHooks:
         check_inputs(pipeline, pipelines, paths)
         if "bundle" in pipeline.all_outputs():
             check_destination(paths["bundle"])
+        if "models" in pipeline.inputs() and (most := catalog.load("params:budget_instructions")):
+            check_instructions(catalog.load("models"), most)
 
     @hook_impl
     def before_node_run(self, node: Node) -> None:

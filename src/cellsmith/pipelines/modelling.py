@@ -7,7 +7,7 @@ import pandas as pd
 from kedro.pipeline import Node, Pipeline
 
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import eligible, plan_candidates
+from cellsmith.fitting.candidates import eligible, plan_candidates, quick_enough
 from cellsmith.fitting.fit import Fitted
 from cellsmith.fitting.settings import ModellingSettings
 from cellsmith.fitting.tournament import fit_candidates
@@ -23,8 +23,12 @@ def fit_models(
     features: FeatureSettings,
     budget_bytes: int,
     named: str | None,
+    budget_instructions: int | None = None,
 ) -> Mapping[str, Fitted]:
-    plans = plan_candidates(settings, features, campaign.basis, budget_bytes)
+    planned = plan_candidates(settings, features, campaign.basis, budget_bytes, budget_instructions)
+    plans = quick_enough(planned, budget_instructions, named)
+    if slow := [name for name in planned if name not in plans]:
+        logger.warning("Over the instruction budget, and so not fitted: %s.", ", ".join(slow))
     # Sizes are known before any fitting, so a run that could export nothing stops here.
     eligible({name: plan.constant_bytes for name, plan in plans.items()}, budget_bytes, named)
     fitted = {}
@@ -37,6 +41,7 @@ def fit_models(
 
 def create_pipeline() -> Pipeline:
     settings = ["params:modelling", "params:features", "params:budget_bytes", "params:model"]
+    settings.append("params:budget_instructions")
     return Pipeline(
         [Node(fit_models, ["feature_tables", "campaign", *settings], "models", name="fit_models")]
     )

@@ -35,6 +35,7 @@ class Parameters(Record):
     capacity_ah: Annotated[PositiveFloat, Field(strict=True)] | None
     initial_soc: Annotated[Soc, Field(strict=True)] | None
     budget_bytes: Annotated[PositiveInt, Field(strict=True)]
+    budget_instructions: Annotated[PositiveInt, Field(strict=True)] | None
     model: str | None
     name: str
     compute: ComputeSettings
