@@ -22,12 +22,6 @@ def equal_runs(values: NDArray[Any]) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
-def evenly(count: int, most: int) -> IntArray:
-    """Up to `most` of `count` indices, each in the middle of an equal part."""
-    parts = min(count, most)
-    return (2 * np.arange(parts) + 1) * count // (2 * max(parts, 1))
-
-
 def true_runs(mask: BoolArray) -> list[slice]:
     """The stretches in which a mask holds."""
     return [run for run in equal_runs(mask) if mask[run.start]]

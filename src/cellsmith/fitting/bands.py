@@ -5,13 +5,15 @@ err alike, so each log counts once however long it is, and the next log, not the
 is unknown: with K logs the band must hold (K + 1) / K times its share of them.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
-from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray, evenly
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
+from cellsmith.common.thinning import evenly
 from cellsmith.models.band import COVERAGE, Band, band_terms
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
@@ -22,6 +24,7 @@ ROWS_A_LOG = 400
 LEAST_HALF_WIDTH_V = 1e-4
 # With few logs the conformal share nears or passes 1, where one stray row would set the width.
 HIGHEST_SHARE = 0.97
+ASSURED_LOGS = math.ceil(COVERAGE / (HIGHEST_SHARE - COVERAGE))
 
 
 def fit_band(model: VoltageModel, validation: Tables) -> Band:

@@ -7,10 +7,11 @@ from kedro.pipeline import Node, Pipeline
 from cellsmith.common.lazy import LazyMap
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import choose
-from cellsmith.fitting.fit import Fitted
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.partitions.tables import Tables
 from cellsmith.scoring.plots import draw_plots
 from cellsmith.scoring.predictions import prediction_table
+from cellsmith.scoring.probes import with_probes
 from cellsmith.scoring.report import render_report
 from cellsmith.scoring.scores import Scores, score_models
 
@@ -29,7 +30,8 @@ def score_predictions(
     named: str | None,
 ) -> Scores:
     exported = choose(fitted, budget_bytes, named)
-    return score_models(fitted, predictions, campaign.split, exported, budget_bytes)
+    scores = score_models(fitted, predictions, campaign.split, exported, budget_bytes)
+    return with_probes(scores, fitted, predictions)
 
 
 def create_pipeline() -> Pipeline:

@@ -4,7 +4,7 @@ import io
 import logging
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import redirect_stderr
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from cellsmith.bundle.check import ExportCheck
     from cellsmith.bundle.target_check import TargetCheck
     from cellsmith.fitting.campaign import Campaign
-    from cellsmith.fitting.fit import Fitted
-    from cellsmith.scoring.scores import ModelScore, Scores
+    from cellsmith.fitting.fitted import Fitted
+    from cellsmith.scoring.scores import Scores
 
 logger = logging.getLogger(__name__)
 
@@ -71,14 +71,15 @@ class TrackingHooks:
             self._log_child(name, points, described)
 
     def _track_scores(self, scores: "Scores") -> None:
-        for name, score in scores.models.items():
-            self._log_child(name, [(key, value, 0) for key, value in _metrics(score)], {})
+        for name in scores.models:
+            metrics = _metrics(scores, name)
+            self._log_child(name, [(key, value, 0) for key, value in metrics.items()], {})
         mlflow.log_dict(scores.model_dump(), "scores.json")
         self._track_export_scores(scores)
 
     def _track_export_scores(self, scores: "Scores") -> None:
         mlflow.set_tag("exported", scores.exported)
-        metrics = dict(_metrics(scores.models[scores.exported]))
+        metrics = _metrics(scores, scores.exported)
         if scores.baseline:
             metrics["baseline_test_mae_mv"] = scores.models[scores.baseline].test.mae_mv
         # A metric that is logged twice would be drawn as a curve.
@@ -97,13 +98,7 @@ class TrackingHooks:
 
     def _track_export_check(self, check: "ExportCheck") -> None:
         mlflow.set_tag("c_checked", check.c_checked)
-        sizes = check.footprint.model_dump(exclude_none=True, exclude={"constant_bytes"})
-        largest_mv = max(replay.largest_difference_mv for replay in check.replays.values())
-        mlflow.log_metrics({**sizes, "export_difference_mv": largest_mv})
-        others = {**check.integer, "raw_rate": check.raw_rate}
-        mlflow.log_metrics(
-            {f"{key}_mae_mv": one.errors.mae_mv for key, one in others.items() if one}
-        )
+        mlflow.log_metrics(check.metrics())
 
     def _track_target_check(self, check: "TargetCheck") -> None:
         mlflow.log_metrics(
@@ -161,11 +156,7 @@ def _own(parent: mlflow.entities.Run, candidate: str) -> dict[str, str]:
     }
 
 
-def _metrics(score: "ModelScore") -> Iterator[tuple[str, float]]:
-    yield from score.model_dump(
-        include={"validation_mae_mv", "weight_count", "constant_bytes"}
-    ).items()
-    for figure in ("mae_mv", "rmse_mv", "p95_mv", "worst_mv"):
-        yield f"test_{figure}", getattr(score.test, figure)
-    for scenario, errors in score.held_out_by_scenario.items():
-        yield f"held_out_{scenario}_mae_mv", errors.mae_mv
+def _metrics(scores: "Scores", model: str) -> dict[str, float]:
+    from cellsmith.scoring.metrics import score_metrics
+
+    return score_metrics(scores, model)

@@ -9,6 +9,11 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 # These stay apart for readers with any common kind of colour blindness.
 EXPORTED, BASELINE, OTHER, MEASURED = "#0072b2", "#e69f00", "#8a939b", "#1b1f23"
 LIMIT = "#d55e00"  # A budget or a target.
+MARKERS = "osD^vP*X<>"
+
+
+def model_colour(name: str, exported: str, baseline: str | None) -> str:
+    return {baseline: BASELINE, exported: EXPORTED}.get(name, OTHER)
 
 
 def log_scale(axes: Axes) -> None:

@@ -10,7 +10,18 @@ from matplotlib.figure import Figure
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.partitions.tables import select
-from cellsmith.scoring.figures import BASELINE, EXPORTED, LIMIT, MEASURED, OTHER, as_png, log_scale
+from cellsmith.scoring.figures import (
+    BASELINE,
+    EXPORTED,
+    LIMIT,
+    MARKERS,
+    MEASURED,
+    OTHER,
+    as_png,
+    log_scale,
+    model_colour,
+)
+from cellsmith.scoring.hard_plots import hard_case_figures
 from cellsmith.scoring.predictions import errors_mv, predicted_column
 from cellsmith.scoring.scores import Scores
 from cellsmith.signals.ocv import OcvCurve
@@ -32,6 +43,7 @@ def draw_plots(
         "size.png": _error_against_size(scores),
         "ocv.png": _ocv(fitted[scores.exported].model.spec.ocv),
     }
+    figures |= hard_case_figures(scores)
     if curves := {name: one.curve for name, one in fitted.items() if len(one.curve)}:
         figures["learning_curves.png"] = _learning_curves(curves)
     figures |= {
@@ -46,7 +58,11 @@ def _traces(scores: Scores, model: str, test: Mapping[str, pd.DataFrame]) -> Fig
     shown = {ranked[(len(ranked) - 1) // 2]: "Median", ranked[-1]: "Worst"}
     figure = Figure(figsize=(11, 4.2 * len(shown)), layout="constrained")
     panels = figure.subfigures(len(shown), squeeze=False)[:, 0]
-    lines = {name: _colour(scores, name) for name in (scores.baseline, model) if name}
+    lines = {
+        name: model_colour(name, scores.exported, scores.baseline)
+        for name in (scores.baseline, model)
+        if name
+    }
     lines[model] = EXPORTED if model != scores.baseline else BASELINE
     for panel, (log, rank) in zip(panels, shown.items(), strict=True):
         title = f"{rank} test log: {log} (MAE {by_log[log].mae_mv:.1f} mV)"
@@ -96,7 +112,7 @@ def _violins(scores: Scores, test: Mapping[str, pd.DataFrame]) -> Figure:
             sample = visible[:: len(visible) // MOST_VIOLIN_POINTS + 1]
             parts = axes.violinplot(sample, [place], widths=0.85, points=200, showextrema=False)
             for body in np.ravel(np.array(parts["bodies"], object)):
-                body.set(facecolor=_colour(scores, name), alpha=0.7)
+                body.set(facecolor=model_colour(name, scores.exported, scores.baseline), alpha=0.7)
         axes.vlines([place] * 2, [low, first], [high, third], MEASURED, linewidth=[1, 4])
         axes.plot(place, median, "o", color="white", markersize=3)
     axes.set_xticks(range(len(names)), names)
@@ -108,8 +124,12 @@ def _error_against_size(scores: Scores) -> Figure:
     figure = Figure(figsize=(11, 4.2), layout="constrained")
     axes = figure.subplots()
     ranked = sorted(scores.models.items(), key=lambda item: -item[1].test.mae_mv)
-    for (name, score), marker in zip(ranked, "osD^vP*X<>" * len(ranked), strict=False):
-        size, mae_mv, colour = score.constant_bytes, score.test.mae_mv, _colour(scores, name)
+    for (name, score), marker in zip(ranked, MARKERS * len(ranked), strict=False):
+        size, mae_mv, colour = (
+            score.constant_bytes,
+            score.test.mae_mv,
+            model_colour(name, scores.exported, scores.baseline),
+        )
         if score.test.intervals:
             axes.vlines(size, *score.test.intervals["mae_mv"], color=colour, linewidth=1)
         label = f"{name}: {mae_mv:.1f} mV, {size:,} B"
@@ -144,7 +164,3 @@ def _ocv(curve: OcvCurve) -> Figure:
     axes.plot(curve.soc, curve.voltage_v, "o-", color=EXPORTED, markersize=3)
     axes.set(xlabel="SOC", ylabel="Open-circuit voltage, V")
     return figure
-
-
-def _colour(scores: Scores, name: str) -> str:
-    return {scores.baseline: BASELINE, scores.exported: EXPORTED}.get(name, OTHER)

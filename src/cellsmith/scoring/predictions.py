@@ -7,11 +7,12 @@ import pandas as pd
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray, true_runs
 from cellsmith.models.voltage import VoltageModel
+from cellsmith.scoring.cases import load_marks
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.resampling import HELD_PERIODS
 from cellsmith.signals.scenarios import label_scenarios
 
-SHOWN = ["time_s", "current_a", "temperature_c", "soc", "voltage_v"]
+SHOWN = ["time_s", "current_a", "temperature_c", "soc", "voltage_v", "segment"]
 
 
 def predicted_column(model: str) -> str:
@@ -21,8 +22,10 @@ def predicted_column(model: str) -> str:
 def prediction_table(
     rows: pd.DataFrame, models: Mapping[str, VoltageModel], basis: Basis
 ) -> pd.DataFrame:
+    scenario = label_scenarios(rows, basis.capacity_ah, basis.period_s)
     return rows[SHOWN].assign(
-        scenario=label_scenarios(rows, basis.capacity_ah, basis.period_s),
+        scenario=scenario,
+        **load_marks(rows, scenario, basis),
         scored=scored_rows(rows),
         **{
             predicted_column(name): model.predict(rows).astype(np.float32)

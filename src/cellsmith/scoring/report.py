@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from cellsmith.common.records import Record
+from cellsmith.fitting.bands import ASSURED_LOGS
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.scoring.pages import render_page
 from cellsmith.scoring.scores import Scores
@@ -49,4 +50,5 @@ def render_report(
         anchor_counts=anchors["anchor"].value_counts().to_dict(),
         guessed=anchors["file"][anchors["anchor"].isin(GUESSED_ANCHORS)].nunique(),
         export=export,
+        assured_logs=ASSURED_LOGS,
     )

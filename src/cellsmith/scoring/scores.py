@@ -1,24 +1,37 @@
 """Each model's errors: on the test logs, by condition, and on the held-out logs apart."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
+from pydantic import Field
 
-from cellsmith.common.arrays import IntArray
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.records import Record
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.splits import Split
+from cellsmith.models.band import Band
 from cellsmith.partitions.tables import Tables
+from cellsmith.scoring.coverage import Coverage, band_coverage
 from cellsmith.scoring.errors import Difference, Errors, mae_difference, summarise_errors
+from cellsmith.scoring.groups import (
+    REST_LABELS,
+    Groups,
+    by_case,
+    by_log,
+    grouped,
+    only,
+    rest_span,
+    scenario_of,
+    soc_band,
+    soc_label,
+    temperature_band,
+    temperature_label,
+)
 from cellsmith.scoring.predictions import errors_mv
-from cellsmith.signals.scenarios import SCENARIOS
-
-Groups = dict[str, Errors]
-
-TEMPERATURE_BAND_C = 10
-SOC_BANDS = 5
+from cellsmith.scoring.sanity import Sanity
+from cellsmith.scoring.settling import Settling
+from cellsmith.scoring.start_up import StartUp
+from cellsmith.signals.scenarios import CHARGING, RESTING, SCENARIOS
 
 
 class ModelScore(Record):
@@ -36,6 +49,18 @@ class ModelScore(Record):
     by_log: Groups
     held_out_by_scenario: Groups
     held_out_by_log: Groups
+    by_case: Groups = Field(default_factory=dict)
+    held_out_by_case: Groups = Field(default_factory=dict)
+    held_out_rests_by_temperature: Groups = Field(default_factory=dict)
+    held_out_charges_by_temperature: Groups = Field(default_factory=dict)
+    by_rest_time: Groups = Field(default_factory=dict)  # Of the test and held-out logs together.
+    band: Band | None = None
+    coverage: Coverage | None = None
+    held_out_coverage: Coverage | None = None
+    # `with_probes` adds these.
+    start_up: StartUp | None = None
+    settling: Settling | None = None
+    sanity: Sanity | None = None
 
 
 class Scores(Record):
@@ -54,6 +79,9 @@ def score_models(
     _require_predictions({**test, **held_out}, fitted)
     circuits = [name for name, one in fitted.items() if one.model.spec.family == "circuit"]
     baseline = min(circuits, key=lambda name: fitted[name].validation_mae_mv, default=None)
+    rests = only(held_out, lambda table: table["scenario"] == RESTING)
+    charges = only(held_out, lambda table: table["scenario"] == CHARGING)
+    after_loads = only({**test, **held_out}, lambda table: table["rest_s"].notna())
     models = {}
     for name, one in fitted.items():
         test_mv = [errors_mv(table, name) for table in test.values()]
@@ -70,18 +98,34 @@ def score_models(
             validation_mae_mv=one.validation_mae_mv,
             test=summarise_errors(test_mv),
             against_baseline=difference,
-            by_temperature=_grouped(test, name, _temperature_band, _temperature_label),
-            by_soc=_grouped(test, name, _soc_band, _soc_label),
-            by_scenario=_grouped(test, name, _scenario, SCENARIOS.__getitem__),
-            by_log=_each(test, name),
-            held_out_by_scenario=_grouped(held_out, name, _scenario, SCENARIOS.__getitem__),
-            held_out_by_log=_each(held_out, name),
+            by_temperature=_by_temperature(test, name),
+            by_soc=grouped(test, name, soc_band, soc_label),
+            by_scenario=grouped(test, name, scenario_of, SCENARIOS.__getitem__),
+            by_log=by_log(test, name),
+            held_out_by_scenario=grouped(held_out, name, scenario_of, SCENARIOS.__getitem__),
+            held_out_by_log=by_log(held_out, name),
+            by_case=by_case(test, name),
+            held_out_by_case=by_case(held_out, name),
+            held_out_rests_by_temperature=_by_temperature(rests, name),
+            held_out_charges_by_temperature=_by_temperature(charges, name),
+            by_rest_time=grouped(after_loads, name, rest_span, REST_LABELS.__getitem__),
+            band=one.band,
+            coverage=_coverage(test, name, one),
+            held_out_coverage=_coverage(held_out, name, one),
         )
     return Scores(exported=exported, baseline=baseline, budget_bytes=budget_bytes, models=models)
 
 
+def _by_temperature(tables: Tables, model: str) -> Groups:
+    return grouped(tables, model, temperature_band, temperature_label)
+
+
+def _coverage(tables: Tables, name: str, one: Fitted) -> Coverage | None:
+    return band_coverage(name, one.model, one.band, tables.values()) if one.band else None
+
+
 def _scored(tables: Tables, logs: tuple[str, ...]) -> Tables:
-    loaded = ((log, tables[log].drop(columns=["time_s", "current_a"])) for log in logs)
+    loaded = ((log, tables[log].drop(columns=["time_s", "current_a", "segment"])) for log in logs)
     return {log: table[table["scored"]] for log, table in loaded if table["scored"].any()}
 
 
@@ -93,48 +137,3 @@ def _require_predictions(tables: Tables, fitted: Mapping[str, Fitted]) -> None:
                     f"{log}: '{name}' predicts a voltage that is not finite. "
                     "Take it out of modelling.train, or train it on more varied logs."
                 )
-
-
-def _each(tables: Tables, model: str) -> Groups:
-    return {log: summarise_errors([errors_mv(table, model)]) for log, table in tables.items()}
-
-
-def _grouped(
-    tables: Tables,
-    model: str,
-    group_of: Callable[[pd.DataFrame], IntArray | None],
-    label: Callable[[int], str],
-) -> Groups:
-    logs = [
-        (groups, errors_mv(table, model))
-        for table in tables.values()
-        if (groups := group_of(table)) is not None
-    ]
-    present = sorted({int(group) for groups, _ in logs for group in np.unique(groups)})
-    return {
-        label(group): summarise_errors([error_mv[groups == group] for groups, error_mv in logs])
-        for group in present
-    }
-
-
-def _temperature_band(table: pd.DataFrame) -> IntArray | None:
-    temperature_c = table["temperature_c"].to_numpy()
-    if np.isnan(temperature_c).any():
-        return None
-    return np.floor(temperature_c / TEMPERATURE_BAND_C).astype(int)
-
-
-def _temperature_label(band: int) -> str:
-    return f"{band * TEMPERATURE_BAND_C} to {(band + 1) * TEMPERATURE_BAND_C} °C"
-
-
-def _soc_band(table: pd.DataFrame) -> IntArray:
-    return np.clip(np.floor(table["soc"].to_numpy() * SOC_BANDS), 0, SOC_BANDS - 1).astype(int)
-
-
-def _soc_label(band: int) -> str:
-    return f"{100 * band // SOC_BANDS} to {100 * (band + 1) // SOC_BANDS} %"
-
-
-def _scenario(table: pd.DataFrame) -> IntArray:
-    return table["scenario"].to_numpy()

@@ -1,0 +1,31 @@
+"""Adds to the scores what takes more runs of each model: restarts and the made-up loads."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from threadpoolctl import threadpool_limits
+
+from cellsmith.common.records import Record
+from cellsmith.fitting.fitted import Fitted
+from cellsmith.partitions.tables import Tables, select
+from cellsmith.scoring.sanity import probe_sanity
+from cellsmith.scoring.scores import Scores
+from cellsmith.scoring.settling import probe_settling
+from cellsmith.scoring.start_up import pick_restarts, score_start_up
+
+
+def with_probes(scores: Scores, fitted: Mapping[str, Fitted], predictions: Tables) -> Scores:
+    test = select(predictions, scores.models[scores.exported].by_log)
+    restarts = pick_restarts(test, fitted[scores.exported].model.spec.period_s)
+    models = {}
+    for name, score in scores.models.items():
+        model = fitted[name].model
+        probes: dict[str, Callable[[], Record]] = {
+            "settling": partial(probe_settling, model),
+            "sanity": partial(probe_sanity, model),
+        }
+        if restarts:
+            probes["start_up"] = partial(score_start_up, name, model, restarts)
+        with threadpool_limits(1):
+            models[name] = score.model_copy(update={key: run() for key, run in probes.items()})
+    return scores.model_copy(update={"models": models})

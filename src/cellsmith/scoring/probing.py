@@ -1,0 +1,76 @@
+"""Runs a model on many short loads side by side, each from a fresh state."""
+
+import numpy as np
+import pandas as pd
+import torch
+
+from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray
+from cellsmith.models.spec import ModelSpec
+from cellsmith.models.voltage import ROWS_AT_ONCE, VoltageModel
+
+MOST_NUMBERS = 12_000_000  # Of features in memory.
+
+
+def run_together(
+    model: VoltageModel,
+    current_a: FloatArray,
+    temperature_c: FloatArray,
+    soc: FloatArray,
+    kept: IntArray,
+) -> FloatArray:
+    """What `predict` gives at the steps `kept`. The inputs broadcast to `[run, step]`."""
+    signals = np.broadcast_arrays(current_a, temperature_c, soc)
+    runs, steps = signals[0].shape
+    at_once = max(MOST_NUMBERS // (steps * len(model.spec.features)), 1)
+    parts = [
+        _voltage_v(model, *(signal[first : first + at_once] for signal in signals), kept=kept)
+        for first in range(0, runs, at_once)
+    ]
+    return np.vstack(parts)
+
+
+def spread_over(spec: ModelSpec, signal: str, shares: FloatArray) -> FloatArray:
+    """Points of a trained range, from 0 at its low end to 1. One NaN if it is not read."""
+    if signal not in spec.inputs:
+        return np.array([np.nan])
+    low, high = spec.ranges[signal]
+    return low + shares * (high - low)
+
+
+def counted_soc(spec: ModelSpec, current_a: FloatArray, step: int, soc: FloatArray) -> FloatArray:
+    """The SOC of runs that each pass through their `soc` at `step`."""
+    change = np.cumsum(current_a, axis=1) * (spec.period_s / SECONDS_PER_HOUR / spec.capacity_ah)
+    return change + (soc - change[:, step])[:, None]
+
+
+@torch.no_grad()
+def _voltage_v(model: VoltageModel, *signals: FloatArray, kept: IntArray) -> FloatArray:
+    current_a, temperature_c, soc = (signal.astype(np.float32) for signal in signals)
+    runs, steps = soc.shape
+    rows = {
+        "current_a": current_a.ravel(),
+        "temperature_c": temperature_c.ravel(),
+        "soc": soc.ravel(),
+        "segment": np.arange(runs, dtype=np.int32).repeat(steps),
+    }
+    features = model.features(pd.DataFrame(rows, copy=False)).reshape(runs, steps, -1)
+    if model.net.state_size:
+        dynamic_v = _dynamic_v(model, features)[:, kept]
+    else:
+        dynamic_v = _dynamic_v(model, features[:, kept])
+    ocv_v = model.open_circuit_v(pd.DataFrame({"soc": soc[:, kept].ravel()}))
+    return ocv_v.reshape(runs, -1) + dynamic_v
+
+
+def _dynamic_v(model: VoltageModel, features: FloatArray) -> FloatArray:
+    runs = len(features)
+    state, parts = torch.zeros(runs, model.net.state_size), []
+    for chunk in torch.from_numpy(features).split(max(ROWS_AT_ONCE // runs, 1), dim=1):
+        if model.integer:
+            rows = chunk.flatten(0, 1)
+            outputs = torch.tensor(model.integer.run(rows.numpy()))
+            parts.append(model.net.chain_voltage(outputs, rows).reshape(runs, -1))
+        else:
+            dynamic_v, state = model.net(chunk.contiguous(), state)
+            parts.append(dynamic_v)
+    return torch.cat(parts, dim=1).numpy()
