@@ -55,9 +55,10 @@ def scores():
         "kept cold": log((200, 1.5), (200, 0), errors_mv=[50, 40], temperature_c=-5.0),
     }
     split = Split(train=(), validation=(), test=("warm", "cold"), held_out=("kept", "kept cold"))
+    training = {"drive": rows_of((800, DRIVE))}
     band = Band(base_v=0.01, per_dynamic_v=0, per_cold_c=0.001, per_low_soc=0, logs=1)
     fitted = {"flat": Fitted(FLAT, pd.DataFrame(), 1.0, band)}
-    return with_probes(score_models(fitted, tables, split, "flat", 5120), fitted, tables)
+    return with_probes(score_models(fitted, tables, split, "flat", 5120), fitted, tables, training)
 
 
 @pytest.mark.parametrize(
@@ -75,6 +76,8 @@ def scores():
         ("band/test/20_to_30_c_coverage", 0.75),
         ("band/held_out/20_to_30_c_coverage", 1),
         ("start_up/init_ratio", 1),
+        ("start_up/init_typical_ratio", 1),
+        ("cases/held_out/resting/soc_40_to_60_mae_mv", 21.5),
         ("settling/after_12_h_mv", 0),
         ("sanity/violation_share", 0),
     ],

@@ -7,7 +7,7 @@ from cellsmith.scoring.predictions import prediction_table
 from cellsmith.scoring.probing import run_together
 from cellsmith.scoring.sanity import probe_sanity
 from cellsmith.scoring.settling import probe_settling
-from cellsmith.scoring.start_up import pick_restarts, score_start_up
+from cellsmith.scoring.start_up import pick_restarts, score_start_up, typical_current_a
 from cellsmith.signals.features import SIGNALS
 from scoring.formula_models import formula_model, rows_of
 from toy_models import SHAPES, toy_drive, toy_model
@@ -77,15 +77,15 @@ def test_a_fault_in_one_corner_of_the_range_is_found():
     def formula(current_a, temperature_c, soc):
         return current_a * torch.where((temperature_c < -9) & (soc < 0.1), -0.001, 0.02)
 
-    found = probe_sanity(formula_model(formula, *SIGNALS)).overall
-    assert 0 < found.share < 0.1
+    found = probe_sanity(formula_model(formula, *SIGNALS)).rested["one step"]
+    assert found.share == pytest.approx(1 / (9 * 6))
     assert found.worst_mv == pytest.approx(18, rel=1e-3)
 
 
-def start_up(model, rows, offset_v):
+def start_up(model, rows, offset_v, typical_a=None):
     rows = rows.assign(voltage_v=model.predict(rows) + offset_v)
     restarts = pick_restarts({"a": prediction_table(rows, {"m": model}, model.spec)}, 1.0)
-    return restarts and score_start_up("m", model, restarts)
+    return restarts and score_start_up("m", model, restarts, typical_a)
 
 
 def test_a_restart_errs_by_what_its_filter_has_yet_to_charge():
@@ -97,6 +97,22 @@ def test_a_restart_errs_by_what_its_filter_has_yet_to_charge():
     assert found.init_loaded.early_ratio == pytest.approx(1 + early_mv * np.exp(-0.6), rel=0.01)
     assert found.init.ratio == pytest.approx(1 + 40 * 100 * np.exp(-1.205) / 1680, rel=0.01)
     assert found.init.by_time_mv[0] == pytest.approx(1 + 40 * np.exp(-0.02), rel=0.01)
+
+
+def test_a_start_from_a_typical_current_errs_by_how_far_that_is_from_the_drives():
+    model = formula_model(lambda slow: 0.02 * slow, "current_a_ewm_100s")
+    found = start_up(model, rows_of((40_000, -2)), offset_v=-0.001, typical_a=-1.5)
+    assert found.init_typical.early_ratio - 1 == pytest.approx(
+        (found.init.early_ratio - 1) / 4, rel=0.01
+    )
+
+
+def test_the_typical_current_is_that_of_the_drives_alone():
+    basis = formula_model(lambda now: now, "current_a").spec
+    others = {"charge": rows_of((900, 1.5), (60, 0)), "slow": rows_of((9000, -0.15))}
+    drives = {f"drive {a}": rows_of((800, [0, -2 * a]), (500, 0)) for a in (1, 2, 5)}
+    assert typical_current_a(others | drives, basis) == -2
+    assert typical_current_a(others, basis) is None
 
 
 def test_a_model_with_no_memory_loses_nothing_by_a_restart_near_a_gap():

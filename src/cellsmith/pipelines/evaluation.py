@@ -8,7 +8,7 @@ from cellsmith.common.lazy import LazyMap
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import choose
 from cellsmith.fitting.fitted import Fitted
-from cellsmith.partitions.tables import Tables
+from cellsmith.partitions.tables import Tables, select
 from cellsmith.scoring.plots import draw_plots
 from cellsmith.scoring.predictions import prediction_table
 from cellsmith.scoring.probes import with_probes
@@ -25,13 +25,14 @@ def predict_unseen_logs(fitted: Mapping[str, Fitted], logs: Tables, campaign: Ca
 def score_predictions(
     fitted: Mapping[str, Fitted],
     predictions: Tables,
+    logs: Tables,
     campaign: Campaign,
     budget_bytes: int,
     named: str | None,
 ) -> Scores:
     exported = choose(fitted, budget_bytes, named)
     scores = score_models(fitted, predictions, campaign.split, exported, budget_bytes)
-    return with_probes(scores, fitted, predictions)
+    return with_probes(scores, fitted, predictions, select(logs, campaign.split.train))
 
 
 def create_pipeline() -> Pipeline:
@@ -45,7 +46,14 @@ def create_pipeline() -> Pipeline:
             ),
             Node(
                 score_predictions,
-                ["models", "predictions", "campaign", "params:budget_bytes", "params:model"],
+                [
+                    "models",
+                    "predictions",
+                    "resampled_logs",
+                    "campaign",
+                    "params:budget_bytes",
+                    "params:model",
+                ],
                 "scores",
                 name="score_predictions",
             ),

@@ -83,9 +83,13 @@ def _start_up(scores: Scores) -> Figure:
         time_s = np.maximum(start_up.time_s, 1.0)
         every.plot(time_s, start_up.init.by_time_mv, **_style(scores, name))
         if name == scores.exported:
-            one.plot(time_s, start_up.init.by_time_mv, "o-", color=EXPORTED, label="init")
-            loaded_mv = start_up.init_loaded.by_time_mv
-            one.plot(time_s, loaded_mv, "s--", color=OTHER, label="init_loaded")
+            for recovery, line, colour, label in (
+                (start_up.init, "o-", EXPORTED, "init"),
+                (start_up.init_loaded, "s--", OTHER, "init_loaded, first current"),
+                (start_up.init_typical, "^:", EXPORTED, "init_loaded, typical current"),
+            ):
+                if recovery:
+                    one.plot(time_s, recovery.by_time_mv, line, color=colour, label=label)
             one.plot(time_s, start_up.ordinary.by_time_mv, color=MEASURED, label="no restart")
     one.set_title(scores.exported, parse_math=False)
     every.set_title("Every model, after init")

@@ -30,6 +30,7 @@ def _named(score: ModelScore) -> Iterator[tuple[str, float | None]]:
         "cases/held_out/": score.held_out_by_case,
         "cases/held_out/resting/": score.held_out_rests_by_temperature,
         "cases/held_out/charging/": score.held_out_charges_by_temperature,
+        "cases/held_out/resting/soc_": score.held_out_rests_by_soc,
         "rest/": score.by_rest_time,
     }
     for prefix, group in groups.items():
@@ -41,12 +42,15 @@ def _named(score: ModelScore) -> Iterator[tuple[str, float | None]]:
                 yield f"band/{logs}/{_slug(label)}_coverage", covered.share
                 yield f"band/{logs}/{_slug(label)}_half_width_mv", covered.half_width_mv
     if score.settling:
-        for figure, value in score.settling.model_dump(exclude={"time_s", "to_go_mv"}).items():
+        for figure, value in score.settling.model_dump(
+            exclude={"rests", "time_s", "to_go_mv"}
+        ).items():
             yield f"settling/{figure}", value
     if score.start_up:
-        for call in ("init", "init_loaded"):
-            for figure in ("mae_mv", "ratio", "early_ratio"):
-                yield f"start_up/{call}_{figure}", getattr(getattr(score.start_up, call), figure)
+        for call in ("init", "init_loaded", "init_typical"):
+            if recovery := getattr(score.start_up, call):
+                for figure in ("mae_mv", "ratio", "early_ratio"):
+                    yield f"start_up/{call}_{figure}", getattr(recovery, figure)
     if score.sanity:
         yield "sanity/violation_share", score.sanity.overall.share
         yield "sanity/worst_mv", score.sanity.overall.worst_mv

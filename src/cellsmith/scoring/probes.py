@@ -11,12 +11,17 @@ from cellsmith.partitions.tables import Tables, select
 from cellsmith.scoring.sanity import probe_sanity
 from cellsmith.scoring.scores import Scores
 from cellsmith.scoring.settling import probe_settling
-from cellsmith.scoring.start_up import pick_restarts, score_start_up
+from cellsmith.scoring.start_up import pick_restarts, score_start_up, typical_current_a
 
 
-def with_probes(scores: Scores, fitted: Mapping[str, Fitted], predictions: Tables) -> Scores:
+def with_probes(
+    scores: Scores, fitted: Mapping[str, Fitted], predictions: Tables, training: Tables
+) -> Scores:
+    """`training` has the resampled training logs."""
+    basis = fitted[scores.exported].model.spec
     test = select(predictions, scores.models[scores.exported].by_log)
-    restarts = pick_restarts(test, fitted[scores.exported].model.spec.period_s)
+    restarts = pick_restarts(test, basis.period_s)
+    typical_a = typical_current_a(training, basis)
     models = {}
     for name, score in scores.models.items():
         model = fitted[name].model
@@ -25,7 +30,7 @@ def with_probes(scores: Scores, fitted: Mapping[str, Fitted], predictions: Table
             "sanity": partial(probe_sanity, model),
         }
         if restarts:
-            probes["start_up"] = partial(score_start_up, name, model, restarts)
+            probes["start_up"] = partial(score_start_up, name, model, restarts, typical_a)
         with threadpool_limits(1):
             models[name] = score.model_copy(update={key: run() for key, run in probes.items()})
     return scores.model_copy(update={"models": models})

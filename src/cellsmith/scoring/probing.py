@@ -17,13 +17,17 @@ def run_together(
     temperature_c: FloatArray,
     soc: FloatArray,
     kept: IntArray,
+    jumped: int = 0,
 ) -> FloatArray:
-    """What `predict` gives at the steps `kept`. The inputs broadcast to `[run, step]`."""
+    """What `predict` gives at the steps `kept`. The inputs broadcast to `[run, step]`.
+
+    The first `jumped` steps move the filters, but not a recurrent net.
+    """
     signals = np.broadcast_arrays(current_a, temperature_c, soc)
     runs, steps = signals[0].shape
     at_once = max(MOST_NUMBERS // (steps * len(model.spec.features)), 1)
     parts = [
-        _voltage_v(model, *(signal[first : first + at_once] for signal in signals), kept=kept)
+        _voltage_v(model, [signal[first : first + at_once] for signal in signals], kept, jumped)
         for first in range(0, runs, at_once)
     ]
     return np.vstack(parts)
@@ -44,7 +48,9 @@ def counted_soc(spec: ModelSpec, current_a: FloatArray, step: int, soc: FloatArr
 
 
 @torch.no_grad()
-def _voltage_v(model: VoltageModel, *signals: FloatArray, kept: IntArray) -> FloatArray:
+def _voltage_v(
+    model: VoltageModel, signals: list[FloatArray], kept: IntArray, jumped: int
+) -> FloatArray:
     current_a, temperature_c, soc = (signal.astype(np.float32) for signal in signals)
     runs, steps = soc.shape
     rows = {
@@ -55,7 +61,7 @@ def _voltage_v(model: VoltageModel, *signals: FloatArray, kept: IntArray) -> Flo
     }
     features = model.features(pd.DataFrame(rows, copy=False)).reshape(runs, steps, -1)
     if model.net.state_size:
-        dynamic_v = _dynamic_v(model, features)[:, kept]
+        dynamic_v = _dynamic_v(model, features[:, jumped:])[:, kept - jumped]
     else:
         dynamic_v = _dynamic_v(model, features[:, kept])
     ocv_v = model.open_circuit_v(pd.DataFrame({"soc": soc[:, kept].ravel()}))

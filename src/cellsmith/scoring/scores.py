@@ -52,6 +52,7 @@ class ModelScore(Record):
     by_case: Groups = Field(default_factory=dict)
     held_out_by_case: Groups = Field(default_factory=dict)
     held_out_rests_by_temperature: Groups = Field(default_factory=dict)
+    held_out_rests_by_soc: Groups = Field(default_factory=dict)
     held_out_charges_by_temperature: Groups = Field(default_factory=dict)
     by_rest_time: Groups = Field(default_factory=dict)  # Of the test and held-out logs together.
     band: Band | None = None
@@ -107,6 +108,7 @@ def score_models(
             by_case=by_case(test, name),
             held_out_by_case=by_case(held_out, name),
             held_out_rests_by_temperature=_by_temperature(rests, name),
+            held_out_rests_by_soc=grouped(rests, name, soc_band, soc_label),
             held_out_charges_by_temperature=_by_temperature(charges, name),
             by_rest_time=grouped(after_loads, name, rest_span, REST_LABELS.__getitem__),
             band=one.band,

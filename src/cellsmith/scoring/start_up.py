@@ -1,6 +1,8 @@
 """Restarts a model in the middle of the test drives, with no history."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,8 +12,9 @@ from cellsmith.common.records import Record
 from cellsmith.common.thinning import evenly
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables
-from cellsmith.scoring.predictions import predicted_column
+from cellsmith.scoring.predictions import predicted_column, prediction_table
 from cellsmith.scoring.probing import run_together
+from cellsmith.signals.basis import Basis
 from cellsmith.signals.features import SIGNALS
 from cellsmith.signals.scenarios import DRIVING
 
@@ -20,7 +23,10 @@ EDGES_S = (0, 3, 10, 30, 60, SETTLED_S, 200, EARLY_S, 450, 700, 1000, 1400, FOLL
 STARTS_A_LOG = 10
 MOST_ROWS = 360_000
 LOADED_S = 60.0
-MOST_LOADED_STEPS = 300  # As many as the C runs a recurrent net for.
+TYPICAL_S = 1800.0
+SETTLING_STEPS = 300  # The most that the C's start-up runs a recurrent net for.
+MOST_TYPICAL_LOGS = 40
+SHORTEST_DRIVE_S = 600.0
 
 
 class Recovery(Record):
@@ -39,6 +45,9 @@ class StartUp(Record):
     ordinary: Recovery  # The same rows, predicted from the log's start.
     init: Recovery
     init_loaded: Recovery  # Given the first sample and `loaded_s`.
+    typical_a: float | None = None
+    typical_s: float = TYPICAL_S
+    init_typical: Recovery | None = None  # `init_loaded` again, given `typical_a` and `typical_s`.
 
 
 @dataclass(frozen=True)
@@ -62,17 +71,35 @@ def pick_restarts(tables: Tables, period_s: float) -> Restarts | None:
     return Restarts(columns, scored, time_s) if scored[:, time_s >= SETTLED_S].any() else None
 
 
-def score_start_up(name: str, model: VoltageModel, restarts: Restarts) -> StartUp:
+def typical_current_a(training: Tables, basis: Basis) -> float | None:
+    """The median of the drives' mean currents, from resampled logs. None if there is no drive."""
+    logs, means_a = list(training), []
+    for index in evenly(len(logs), MOST_TYPICAL_LOGS):
+        table = prediction_table(training[logs[index]], {}, basis)
+        drive_a = table["current_a"][(table["scenario"] == DRIVING) & ~table["constant_discharge"]]
+        if len(drive_a) * basis.period_s >= SHORTEST_DRIVE_S:
+            means_a.append(drive_a.mean())
+    return round(float(np.median(means_a)), 3) if means_a else None
+
+
+def restarted_v(
+    model: VoltageModel, signals: Sequence[FloatArray], first_a: FloatArray | float, loaded_s: float
+) -> FloatArray:
+    """What the C gives after `init_loaded` with the current `first_a`. Each is `[start, step]`."""
+    before = round(loaded_s / model.spec.period_s)
+    current_a, temperature_c, soc = (np.pad(one, [(0, 0), (before, 0)], "edge") for one in signals)
+    current_a[:, :before] = first_a
+    kept = np.arange(before, soc.shape[1])
+    return run_together(model, current_a, temperature_c, soc, kept, max(before - SETTLING_STEPS, 0))
+
+
+def score_start_up(
+    name: str, model: VoltageModel, restarts: Restarts, typical_a: float | None = None
+) -> StartUp:
     time_s, scored, columns = restarts.time_s, restarts.scored, restarts.columns
-    loaded = int(np.clip(round(LOADED_S / model.spec.period_s), 1, MOST_LOADED_STEPS))
+    restarted = partial(restarted_v, model, [columns[signal] for signal in SIGNALS])
     span = np.searchsorted(EDGES_S, time_s, "right")
     spans = [span == index for index in np.unique(span[scored.any(axis=0)])]
-
-    def restarted_v(before: int) -> FloatArray:
-        current_a, temperature_c, soc = (
-            np.pad(columns[signal], [(0, 0), (before, 0)], "edge") for signal in SIGNALS
-        )
-        return run_together(model, current_a, temperature_c, soc, before + np.arange(len(time_s)))
 
     def mae_mv(predicted_v: FloatArray, steps: BoolArray) -> float:
         error_v = (predicted_v - columns["voltage_v"])[scored & steps]
@@ -93,11 +120,13 @@ def score_start_up(name: str, model: VoltageModel, restarts: Restarts) -> StartU
 
     return StartUp(
         starts=len(scored),
-        loaded_s=loaded * model.spec.period_s,
+        loaded_s=LOADED_S,
         time_s=tuple(time_s[steps].mean() for steps in spans),
         ordinary=recovery(columns[predicted_column(name)]),
-        init=recovery(restarted_v(0)),
-        init_loaded=recovery(restarted_v(loaded)),
+        init=recovery(restarted(0.0, 0.0)),
+        init_loaded=recovery(restarted(columns["current_a"][:, :1], LOADED_S)),
+        typical_a=typical_a,
+        init_typical=None if typical_a is None else recovery(restarted(typical_a, TYPICAL_S)),
     )
 
 
