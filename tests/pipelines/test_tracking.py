@@ -58,6 +58,7 @@ def test_each_candidate_is_a_child_run_with_its_own_settings_and_curve(recorded)
         assert runs[name].data.tags["mlflow.parentRunId"] == runs["training"].info.run_id
         assert runs[name].data.params["family"] == name
         assert {"test_mae_mv", "weight_count", "constant_bytes"} < set(runs[name].data.metrics)
+        assert {"band/test/all_coverage", "sanity/worst_mv"} < set(runs[name].data.metrics)
     assert runs["gated"].data.params["training.epochs"] == "3"
     curve = client.get_metric_history(runs["gated"].info.run_id, "epoch_validation_mae_mv")
     assert sorted(point.step for point in curve) == [1, 2, 3]

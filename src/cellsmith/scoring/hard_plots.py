@@ -75,7 +75,7 @@ def _made_up_rests(axes: Axes, scores: Scores) -> None:
 
 
 def _start_up(scores: Scores) -> Figure:
-    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure = Figure(figsize=(11, 4.5), layout="constrained")
     one, every = figure.subplots(1, 2, sharex=True)
     for name, score in scores.models.items():
         if not (start_up := score.start_up):
@@ -98,7 +98,7 @@ def _start_up(scores: Scores) -> Figure:
         axes.set(xscale="log", xlabel="Time since the start, s", ylabel="MAE, mV")
         axes.xaxis.set_major_formatter("{x:g}")
         log_scale(axes)
-    one.legend(frameon=False)
+    one.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
     every.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
