@@ -14,6 +14,7 @@ from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import printable, tell
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
+from cellsmith.embedded import tolerance
 
 if TYPE_CHECKING:
     from cellsmith.bundle.pil import BoardRun
@@ -43,8 +44,9 @@ def pil(
     ] = None,
     timeout_s: Annotated[float, typer.Option(help="The longest wait for one answer.")] = 2.0,
     tolerance_mv: Annotated[
-        float, typer.Option(help="From PyTorch. An integer variant needs more.")
-    ] = 0.05,
+        float | None,
+        typer.Option(help="From PyTorch. Default: what the export allowed the bundle's C."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="CSV", help="A file to write every step to.")
     ] = None,
@@ -69,9 +71,12 @@ def pil(
     from cellsmith.bundle.pil import Rig, run_on_board
     from cellsmith.bundle.storage import open_bundle
 
+    opened = open_bundle(bundle)
+    if tolerance_mv is None:
+        tolerance_mv = tolerance.tolerance_mv(opened.manifest.model.number_format)
     rig = Rig(port=port, baud=baud or DEFAULT_BAUD, timeout_s=timeout_s)
     with _kill_as_interrupt():
-        run = run_on_board(open_bundle(bundle), log, rig, initial_soc, rows, options, temperature_c)
+        run = run_on_board(opened, log, rig, initial_soc, rows, options, temperature_c)
     for warning in run.warnings:
         tell(f"Warning: {warning}")
     facts = _facts(run, tolerance_mv)
@@ -89,12 +94,12 @@ def _check_board(port: str | None, baud: int | None, qemu: bool) -> None:
         raise InputError("An emulated board has no baud rate. Drop --baud.")
 
 
-def _check_limits(timeout_s: float, tolerance_mv: float) -> None:
+def _check_limits(timeout_s: float, tolerance_mv: float | None) -> None:
     if not 0 < timeout_s <= LONGEST_TIMEOUT_S:
         raise InputError(
             f"--timeout-s is {timeout_s:g}. Give more than 0, and at most {LONGEST_TIMEOUT_S}."
         )
-    if not 0 <= tolerance_mv < math.inf:
+    if tolerance_mv is not None and not 0 <= tolerance_mv < math.inf:
         raise InputError(f"--tolerance-mv is {tolerance_mv:g}. Give 0 or more, such as 0.05.")
 
 
