@@ -10,6 +10,7 @@ from cellsmith.embedded.generator import generate_c
 from cellsmith.embedded.host import replay_records
 from cellsmith.embedded.toolchain import host_fma_flags
 from cellsmith.models.integer import WEIGHT_TYPES, quantise
+from cellsmith.models.tracking import TrackingSettings
 from toy_models import toy_drive
 
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic", "-Werror"]
@@ -24,7 +25,8 @@ def toy_integer_nets(model):
 
 
 def write_c(model, folder, name="cell", integer=None):
-    files = generate_c(model, name, toy_integer_nets(model) if integer is None else integer)
+    integer = toy_integer_nets(model) if integer is None else integer
+    files = generate_c(model, name, integer, TrackingSettings())
     write_files({path: text.encode() for path, text in files.items()}, folder)
     return folder
 
@@ -37,7 +39,10 @@ class PackInput(ctypes.Structure):
     _fields_ = (
         ("dt_s", c_float),
         ("current_a", c_float),
-        *((name, POINTER(c_float)) for name in ("balancing_a", "temperature_c", "soc", "unread")),
+        *(
+            (name, POINTER(c_float))
+            for name in ("balancing_a", "temperature_c", "soc", "voltage_v")
+        ),
     )
 
 
@@ -57,7 +62,9 @@ class CModel:
         source = write_c(model, folder) / variant / "cell.c"
         library = folder / f"{variant}cell.so"
         flags = ["-std=c99", "-O1", *STRICT, *(host_fma_flags() or []), "-shared", "-fPIC"]
-        compiler.run([*flags, "-I", folder, source, "-o", library])
+        compiler.run(
+            [*flags, "-I", folder, source, folder / "tracking/cell_tracking.c", "-o", library]
+        )
         self.model, self.c = model, ctypes.CDLL(str(library))
 
     def blank(self, cells=1):

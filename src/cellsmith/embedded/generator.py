@@ -18,12 +18,17 @@ from cellsmith.embedded.layout import (
 from cellsmith.embedded.pil.firmware import firmware_files
 from cellsmith.embedded.rendering import render
 from cellsmith.embedded.selftest import known_vectors
+from cellsmith.models.health import POSSIBLE_SHARES
 from cellsmith.models.integer import IntegerNet
+from cellsmith.models.tracking import LARGEST_ERROR_V, SURPRISE_NOISE_V, TrackingSettings
 from cellsmith.models.voltage import VoltageModel
 
 
 def generate_c(
-    model: VoltageModel, name: str, integer: Mapping[str, IntegerNet] | None = None
+    model: VoltageModel,
+    name: str,
+    integer: Mapping[str, IntegerNet] | None = None,
+    tracking: TrackingSettings | None = None,
 ) -> dict[str, str]:
     """Each file's text, by its path below the bundle's `c/` folder.
 
@@ -51,7 +56,25 @@ def generate_c(
         "misra/MISRA.md": render("MISRA.md", name),
         "example/main.c": render("example/main.c", name, **shared),
         **firmware_files(name),
-        "cmake/CMakeLists.txt": render("example/CMakeLists.txt", name, variants=list(variants)[1:]),
+        **(_tracking_files(name, shared["model_id"], tracking) if tracking else {}),
+        "cmake/CMakeLists.txt": render(
+            "example/CMakeLists.txt", name, variants=list(variants)[1:], tracking=tracking
+        ),
+    }
+
+
+def _tracking_files(name: str, model_id: str, settings: TrackingSettings) -> dict[str, str]:
+    identity = hashlib.sha256(f"{model_id} {settings.constants()}".encode())
+    values = {
+        "version": __version__,
+        "settings": settings,
+        "tracker_id": identity.hexdigest()[:8].upper(),
+        "surprise_noise_v": SURPRISE_NOISE_V,
+        "largest_error_v": LARGEST_ERROR_V,
+    }
+    return {
+        f"tracking/{name}_{file}": render(f"tracking/{file}", name, **values)
+        for file in ("tracking.h", "tracking.c")
     }
 
 
@@ -69,6 +92,7 @@ def _shared_values(model: VoltageModel) -> dict[str, Any]:
         "time_constants_s": model.time_constants_s,
         "hystereses_ah": model.hystereses_ah,
         "unrolling": unrolling,
+        "possible_shares": POSSIBLE_SHARES,
     }
 
 

@@ -86,7 +86,7 @@ def host_program(
     """`variant` is a subfolder of `c_folder`. By default multiply-adds are fused if they can be."""
     flags = (host_fma_flags() or []) if flags is None else flags
     source = c_folder.resolve() / variant / f"{name}.c"
-    with _built(compiler, render("harness/replay.c", name), c_folder, [*flags, source]) as program:
+    with built(compiler, render("harness/replay.c", name), c_folder, [*flags, source]) as program:
         yield program
 
 
@@ -94,11 +94,11 @@ def integer_probe(
     compiler: Compiler, c_folder: Path, name: str, variant: str
 ) -> AbstractContextManager[HostProgram]:
     """A program that gives an integer variant's last layer for rows of features."""
-    return _built(compiler, render("harness/integer_probe.c", name, variant=variant), c_folder, [])
+    return built(compiler, render("harness/integer_probe.c", name, variant=variant), c_folder, [])
 
 
 @contextmanager
-def _built(
+def built(
     compiler: Compiler, main: str, c_folder: Path, arguments: Sequence[str | Path]
 ) -> Iterator[HostProgram]:
     with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:

@@ -24,3 +24,12 @@ def checked_name(name: str) -> str:
     if name.lower() in _SYSTEM_HEADERS:
         raise InputError(f"{name}.h would hide a system header. Choose another name, such as cell.")
     return name
+
+
+def tracking_stem(name: str) -> str:
+    return f"tracking/{name}_tracking"
+
+
+def c_stems(name: str, tracking: bool) -> list[str]:
+    """The headers and sources to build, below the `c/` folder and without their suffixes."""
+    return [name, tracking_stem(name)] if tracking else [name]

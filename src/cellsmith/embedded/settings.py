@@ -14,5 +14,6 @@ class DeviceSettings(Record):
 
 
 class ExportSettings(DeviceSettings):
+    tracking: bool = True  # Where the budget has room for its constants.
     emulate: bool = True  # Where the toolchains are installed.
     emulated_rows: PositiveInt | None = 10_000  # Of the test logs, on each target. None: all.

@@ -4,6 +4,9 @@ TOLERANCE_MV = 0.05
 # A feature's last bit can tip its rounding to an integer, and the net carries that on. The
 # integer layers themselves are held to their reference bit for bit.
 INTEGER_TOLERANCE_MV = 2.0
+# The tracker's C sums its estimates in float32, so it is also allowed this share of the largest
+# correction that it has made so far.
+TRACKING_TOLERANCE_SHARE = 0.001
 
 
 def tolerance_mv(number_format: str) -> float:

@@ -6,6 +6,7 @@ from pydantic import PositiveInt
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
+from cellsmith.models.health import Health
 from cellsmith.models.integer import NumberFormat
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.features import SIGNALS, Feature
@@ -39,6 +40,15 @@ class ModelSpec(Basis):
             )
             return -limit_a, limit_a
         return POSSIBLE_SOC if signal == "soc" else CELL_TEMPERATURE_RANGE_C
+
+    def open_circuit_v(self, soc: FloatArray) -> FloatArray:
+        """With the SOC held to its trained range."""
+        return self.ocv(np.clip(soc, *self.ranges["soc"]))
+
+    def aged_v(self, rows: pd.DataFrame, voltage_v: FloatArray, health: Health) -> FloatArray:
+        """The resistance scales all that the model adds to the OCV."""
+        rest_v = self.open_circuit_v(rows["soc"].to_numpy(np.float32))
+        return voltage_v + (health.resistance - 1) * (voltage_v - rest_v)
 
     def input_table(self, rows: pd.DataFrame) -> FloatArray:
         """`SIGNALS` in float32, as a device is handed them. Those that it doesn't read are 0."""

@@ -59,7 +59,7 @@ class VoltageModel:
         return feature_table(rows, self.net.features, self.spec.ranges, self.spec.period_s)
 
     def open_circuit_v(self, rows: pd.DataFrame) -> FloatArray:
-        return self.spec.ocv(np.clip(rows["soc"].to_numpy(np.float32), *self.spec.ranges["soc"]))
+        return self.spec.open_circuit_v(rows["soc"].to_numpy(np.float32))
 
     @property
     def time_constants_s(self) -> list[float]:

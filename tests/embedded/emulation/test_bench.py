@@ -56,3 +56,13 @@ def test_with_no_cross_compiler_it_says_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert available_targets() == []
     assert "apt install gcc-arm-none-eabi gcc-powerpc-linux-gnu" in what_to_install()
+
+
+def test_tracking_adds_a_bounded_cost_to_the_models(target, tmp_path):
+    model = toy_model("linear")
+    given = (write_c(model, tmp_path), "cell", model.spec, [target], DeviceSettings(cells=6))
+    for plain, tracked in zip(bench(*given), bench(*given, tracking=True), strict=True):
+        assert 300 < tracked.instructions_per_cell - plain.instructions_per_cell < 1500
+        assert 0 < tracked.constant_bytes - plain.constant_bytes < 100
+        assert tracked.state_bytes - plain.state_bytes == 92
+        assert tracked.stack_bytes > plain.stack_bytes

@@ -16,10 +16,14 @@ from cellsmith.embedded.emulation.targets import Target
 from cellsmith.embedded.host import Status
 from cellsmith.embedded.settings import DeviceSettings
 from cellsmith.models.spec import ModelSpec
+from cellsmith.models.tracking import TRACKER_BYTES
 from cellsmith.signals.features import SIGNALS
 
 SINGLE_STEPS = 50
 PACK_STEPS = 2
+VOLTAGE_OFFSET = 16  # In `NAME_input_t`.
+OPEN_LOOP = ("step", "step_pack")
+TRACKING = ("track", "track_pack")
 
 Profile = Counter[str]
 
@@ -31,32 +35,35 @@ def bench(
     targets: Sequence[Target],
     device: DeviceSettings,
     variant: str = "",
+    tracking: bool = False,
 ) -> list[Cost]:
     costs = []
     for target in targets:
-        with build_for(target, c_folder, name, variant) as build:
-            costs += costs_of(build, spec, device)
+        with build_for(target, c_folder, name, variant, tracking=tracking) as build:
+            costs += costs_of(build, spec, device, TRACKING if tracking else OPEN_LOOP)
     return costs
 
 
-def costs_of(build: Build, spec: ModelSpec, device: DeviceSettings) -> list[Cost]:
-    return [_cost(build, entry, spec, device) for entry in ("step", "step_pack")]
+def costs_of(
+    build: Build, spec: ModelSpec, device: DeviceSettings, entries: Sequence[str] = OPEN_LOOP
+) -> list[Cost]:
+    return [_cost(build, entry, spec, device) for entry in entries]
 
 
 def _cost(build: Build, entry: str, spec: ModelSpec, device: DeviceSettings) -> Cost:
-    name, state_bytes = build.name, build.state_bytes()
-    image = build.image(f"{name}_{entry}", f"{name}_init")
+    name, state_bytes, tracking = build.name, build.state_bytes(), entry in TRACKING
+    roots = [f"{name}_{root}" for root in (entry, "init", *["tracker_init"] * tracking)]
+    image = build.image(*roots)
     rate_hz = device.rate_hz or 1 / spec.period_s
     # A task that is slower than the model does several steps in a slot.
     slots_hz = device.task_hz * math.ceil(rate_hz / device.task_hz - 1e-9)
-    if entry == "step":
-        calls, cells_a_call = _steps(Machine(image, True), name, spec, state_bytes), 1
+    if entry.endswith("_pack"):
+        machine = Machine(build.image(*roots, f"{name}_step_slice"), True)
+        pack = _Pack(machine, name, spec, state_bytes, device.cells, tracking)
+        calls, cells_a_call = [pack.step(entry) for _ in range(PACK_STEPS)], device.cells
     else:
-        machine = Machine(
-            build.image(*(f"{name}_{f}" for f in (entry, "init", "step_slice"))), True
-        )
-        pack = _Pack(machine, name, spec, state_bytes, device.cells)
-        calls, cells_a_call = [pack.step() for _ in range(PACK_STEPS)], device.cells
+        calls, cells_a_call = _steps(Machine(image, True), name, spec, state_bytes, entry), 1
+    if entry == "step_pack":
         ticks = min(max(int(device.task_hz / rate_hz + 1e-9), 1), device.cells)
         slot_instructions = max(pack.step_slice(tick, ticks).total() for tick in range(ticks))
     profile = sum(calls, Profile())
@@ -73,11 +80,11 @@ def _cost(build: Build, entry: str, spec: ModelSpec, device: DeviceSettings) -> 
         constant_bytes=image.constant_bytes,
         code_bytes=image.code_bytes,
         stack_bytes=build.stack_bytes(f"{name}_{entry}"),
-        state_bytes=state_bytes,
+        state_bytes=state_bytes + tracking * TRACKER_BYTES,
         mean_load_percent=round(percent_s * mean * device.cells * rate_hz, 4),
         peak_load_percent=round(percent_s * worst * device.cells * slots_hz, 4),
         spread_peak_load_percent=(
-            None if entry == "step" else round(percent_s * slot_instructions * slots_hz, 4)
+            None if entry != "step_pack" else round(percent_s * slot_instructions * slots_hz, 4)
         ),
     )
 
@@ -95,18 +102,41 @@ def _counted(machine: Machine, function: str, *arguments: int) -> Profile:
     return machine.profile
 
 
-def _steps(machine: Machine, name: str, spec: ModelSpec, state_bytes: int) -> list[Profile]:
+def _trackers(machine: Machine, name: str, cells: int) -> int:
+    trackers = machine.reserve(cells * TRACKER_BYTES)
+    for cell in range(cells):
+        _counted(machine, f"{name}_tracker_init", trackers + cell * TRACKER_BYTES, 0)
+    return trackers
+
+
+def _steps(
+    machine: Machine, name: str, spec: ModelSpec, state_bytes: int, entry: str
+) -> list[Profile]:
     samples = [machine.store(row) for row in _samples(spec, SINGLE_STEPS, np.random.default_rng(0))]
     state, output = machine.reserve(state_bytes), machine.reserve(4)
     _counted(machine, f"{name}_init", state, samples[0])
-    return [_counted(machine, f"{name}_step", state, sample, output) for sample in samples]
+    if entry not in TRACKING:
+        return [_counted(machine, f"{name}_step", state, sample, output) for sample in samples]
+    tracker, twin, calls = _trackers(machine, name, 1), machine.reserve(state_bytes), []
+    _counted(machine, f"{name}_init", twin, samples[0])
+    for sample in samples:
+        # A twin gives the voltage to measure, since an absurd one would take a short cut.
+        _counted(machine, f"{name}_step", twin, sample, sample + VOLTAGE_OFFSET)
+        calls.append(_counted(machine, f"{name}_track", state, tracker, sample, output))
+    return calls
 
 
 class _Pack:
     """Cells in series, each with its own temperature and SOC, and none being balanced."""
 
     def __init__(
-        self, machine: Machine, name: str, spec: ModelSpec, state_bytes: int, cells: int
+        self,
+        machine: Machine,
+        name: str,
+        spec: ModelSpec,
+        state_bytes: int,
+        cells: int,
+        tracking: bool,
     ) -> None:
         self._machine, self._name = machine, name
         samples = _samples(spec, cells, np.random.default_rng(0))
@@ -114,13 +144,15 @@ class _Pack:
         for cell, sample in enumerate(samples):
             _counted(machine, f"{name}_init", states + cell * state_bytes, machine.store(sample))
         shared = samples[0, :2].astype(np.float32).view(np.uint32).tolist()
-        pointers = [0, machine.store(samples[:, 2]), machine.store(samples[:, 3]), 0]
-        given = machine.store([*shared, *pointers], "u4")
         outputs, statuses = machine.reserve(4 * cells), machine.reserve(4 * cells)
-        self._arguments = (states, cells, given, outputs, statuses)
+        # Each cell measures its own open-loop voltage, which the step has just written.
+        pointers = [0, machine.store(samples[:, 2]), machine.store(samples[:, 3]), outputs]
+        given = machine.store([*shared, *pointers], "u4")
+        trackers = [_trackers(machine, name, cells)] if tracking else []
+        self._arguments = (states, *trackers, cells, given, outputs, statuses)
 
-    def step(self) -> Profile:
-        return _counted(self._machine, f"{self._name}_step_pack", *self._arguments)
+    def step(self, entry: str) -> Profile:
+        return _counted(self._machine, f"{self._name}_{entry}", *self._arguments)
 
     def step_slice(self, tick: int, ticks: int) -> Profile:
         return _counted(self._machine, f"{self._name}_step_slice", *self._arguments, tick, ticks)

@@ -14,6 +14,7 @@ from cellsmith.embedded.emulation.image import Image, link
 from cellsmith.embedded.emulation.machine import Machine
 from cellsmith.embedded.emulation.targets import COMMON_FLAGS, Target
 from cellsmith.embedded.host import Answers
+from cellsmith.embedded.names import tracking_stem
 from cellsmith.embedded.rendering import render
 from cellsmith.embedded.stack import deepest_stack_bytes
 
@@ -63,6 +64,7 @@ def build_for(
     name: str,
     variant: str = "",
     flags: Sequence[str] | None = None,
+    tracking: bool = False,
 ) -> Iterator[Build]:
     """`variant` is a subfolder of `c_folder`. The compact one is built for size."""
     if flags is None:
@@ -72,8 +74,11 @@ def build_for(
         folder = Path(scratch)
         (folder / "main.c").write_text(render("harness/bare_replay.c", name))
         options = [*COMMON_FLAGS, *flags, "-I", str(c_folder), "-c"]
-        source = c_folder / variant / f"{name}.c"
-        target.compiler.run([*options, "-fcallgraph-info=su", source, "-o", "model.o"], folder)
-        target.compiler.run([*options, "main.c", "-o", "main.o"], folder)
-        objects = (folder / "model.o", folder / "main.o")
-        yield Build(target, name, variant, objects, (folder / "model.ci").read_text())
+        sources = {"model.o": c_folder / variant / f"{name}.c", "main.o": folder / "main.c"}
+        if tracking:
+            sources["tracking.o"] = c_folder / f"{tracking_stem(name)}.c"
+        for output, source in sources.items():
+            target.compiler.run([*options, "-fcallgraph-info=su", source, "-o", output], folder)
+        objects = tuple(folder / output for output in sources)
+        call_graph = "".join(one.with_suffix(".ci").read_text() for one in objects)
+        yield Build(target, name, variant, objects, call_graph)

@@ -1,0 +1,48 @@
+"""Replays logs through the C's health and tracking functions on this machine."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.common.arrays import FloatArray, IntArray
+from cellsmith.embedded.host import Answers, HostProgram, built, replay_records
+from cellsmith.embedded.names import c_stems
+from cellsmith.embedded.rendering import render
+from cellsmith.embedded.toolchain import Compiler, host_fma_flags
+from cellsmith.models.health import Health
+from cellsmith.models.spec import ModelSpec
+from cellsmith.models.tracking import measured_v
+
+
+@dataclass(frozen=True)
+class AgedProgram:
+    program: HostProgram
+    spec: ModelSpec
+
+    def predict(self, rows: pd.DataFrame) -> FloatArray:
+        answers = self._run(rows, np.zeros(len(rows)))
+        return Answers.of(answers[:, 0], answers[:, 1].astype(int)).voltage_v
+
+    def look_ahead_v(self, rows: pd.DataFrame, ends: IntArray, steps: int) -> FloatArray:
+        """The voltage in the rows `ends`, each from a plan of `steps` rows within its segment."""
+        planned, firsts = np.zeros(len(rows)), ends - (steps - 1)
+        planned[firsts] = steps
+        return self._run(rows, planned)[firsts, 2]
+
+    def _run(self, rows: pd.DataFrame, planned: FloatArray) -> FloatArray:
+        records = np.column_stack([replay_records(self.spec, rows), measured_v(rows), planned])
+        return self.program.run(records, outputs=3)
+
+
+@contextmanager
+def aged_program(
+    compiler: Compiler, c_folder: Path, name: str, spec: ModelSpec, health: Health, tracking: bool
+) -> Iterator[AgedProgram]:
+    main = render("harness/aged_replay.c", name, health=health, tracking=tracking)
+    sources = [c_folder.resolve() / f"{stem}.c" for stem in c_stems(name, tracking)]
+    with built(compiler, main, c_folder, [*(host_fma_flags() or []), *sources]) as program:
+        yield AgedProgram(program, spec)
