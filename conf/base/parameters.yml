@@ -36,6 +36,7 @@ features:
   extra: [] # More candidates by name, such as current_a_ewm_50s.
 
 export:
+  tracking: true # Tune, export and score the tracker, if the budget has room for it.
   emulate: true # Run the C on emulated controllers, where their toolchains are installed.
   emulated_rows: 10000 # From the test logs' starts, on each target. null: every row.
   # The device that the report's RAM and CPU load are worked out for.

@@ -1,9 +1,12 @@
+import json
+
 import numpy as np
 import pytest
 
-from cellsmith.bundle.prediction import predict_log
+from cellsmith.bundle.prediction import Mode, predict_log
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.common.errors import InputError
+from cellsmith.models.health import Health
 from logs.logfiles import write_bdf
 from pipelines.projects import small_drive
 
@@ -80,3 +83,62 @@ def test_a_log_without_temperature_takes_the_stated_one_and_says_so(predict, bun
     assert any("21 °C is taken from" in warning for warning in from_folder.warnings)
     given = predict_log(open_bundle(bundle), path, temperature_c=23.0)
     np.testing.assert_allclose(given.inputs["temperature_c"], 23.0)
+
+
+def changed(bundle, **entries):
+    path = bundle / "model.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | entries))
+
+
+@pytest.mark.usefixtures("c_compiler")
+@pytest.mark.parametrize("tracking", [{}, {"tracking": True}, {"tracking": True, "ahead_s": 10}])
+def test_the_engines_agree_on_an_aged_cell(predict, tracking):
+    mode = Mode(Health(0.8, 1.3), **tracking)
+    python, *others = (predict(LOG, engine=e, mode=mode).table for e in ("python", "onnx", "c"))
+    for table in others:
+        np.testing.assert_allclose(table, python, 0, 5e-5)
+    assert np.abs(python - predict(LOG).table)["predicted_voltage_v"].max() > 0.002
+
+
+def test_a_smaller_capacity_empties_sooner(predict):
+    new, aged = (predict(LOG, initial_soc=0.9, mode=Mode(Health(c))).inputs for c in (1, 0.8))
+    np.testing.assert_allclose(0.9 - aged["soc"], (0.9 - new["soc"]) / 0.8, 0, 1e-9)
+
+
+def test_tracking_removes_an_offset_from_no_voltage_newer_than_it_is_told(predict):
+    raised = LOG.assign(voltage_v=LOG["voltage_v"] + 0.03 * (LOG.index >= 200))
+    options = {"initial_soc": 0.9, "mode": Mode(tracking=True, ahead_s=10)}
+    rise_v = (predict(raised, **options).table - predict(LOG, **options).table).iloc[:, 1]
+    assert (rise_v != 0).argmax() == 210
+    assert rise_v[400:].mean() == pytest.approx(0.03, abs=0.005)
+
+
+def test_the_band_is_the_bundles_formula_about_the_prediction(predict, bundle):
+    assert open_bundle(bundle).manifest.band.base_v > 0
+    terms = {"base_v": 0.004, "per_dynamic_v": 0, "per_cold_c": 0.001, "per_low_soc": 0}
+    changed(bundle, band={**terms, "logs": 1})
+    table = predict(LOG, mode=Mode(band=True)).table
+    for edge, half_v in (("lower_voltage_v", -0.008), ("upper_voltage_v", 0.008)):  # At 21 °C.
+        np.testing.assert_allclose(table[edge] - table["predicted_voltage_v"], half_v, 0, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("mode", "phrase"),
+    [
+        ({"ahead_s": 10}, "Add --tracking"),
+        ({"tracking": True, "band": True}, "calibrated without tracking"),
+        ({"tracking": True, "ahead_s": np.nan}, "--ahead-s is nan"),
+        ({"tracking": True, "ahead_s": 0}, "--ahead-s is 0"),
+        ({"tracking": True}, "no tracker"),
+        ({"band": True}, "no error band"),
+    ],
+)
+def test_a_mode_that_cannot_be_served_is_refused(predict, bundle, mode, phrase):
+    changed(bundle, band=None, tracking=None)
+    with pytest.raises(InputError, match=phrase):
+        predict(LOG, mode=Mode(**mode))
+
+
+def test_tracking_needs_a_voltage(predict):
+    with pytest.raises(InputError, match="voltage"):
+        predict(LOG.drop(columns="voltage_v"), initial_soc=0.9, mode=Mode(tracking=True))

@@ -37,3 +37,13 @@ def test_a_percentage_is_no_initial_soc(bundle):
 
 def test_the_c_engine_says_how_to_get_a_compiler(bundle):
     predict(bundle, "--engine", "c", env={"CC": "no-such-cc"}).refused("apt install", status=1)
+
+
+def test_tracking_beats_the_open_loop_that_is_given_a_wrong_health(bundle):
+    errors_v = []
+    for option in ("--band", "--tracking"):
+        predict(bundle, option, "--soh-resistance", 1.4, "--soh-capacity", 0.9).succeeded()
+        table = pd.read_csv(bundle.with_name("out.csv"))
+        assert ("upper_voltage_v" in table) == (option == "--band")
+        errors_v.append((table["predicted_voltage_v"] - small_drive(1)["voltage_v"]).abs().mean())
+    assert errors_v[1] < errors_v[0] / 4

@@ -10,13 +10,13 @@ from cellsmith.bundle.check import ExportCheck
 from cellsmith.bundle.manifest import DataFile, Manifest, TrainedRange
 from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.models.voltage import VoltageModel
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.models.weights import weights_file
 from cellsmith.scoring.scores import Scores
 
 
 def bundle_files(
-    model: VoltageModel,
+    fitted: Fitted,
     code: Mapping[str, bytes],
     check: ExportCheck,
     targets: TargetCheck,
@@ -24,6 +24,7 @@ def bundle_files(
     report: str,
     campaign: Campaign,
 ) -> dict[str, bytes]:
+    model = fitted.model
     metrics = {**scores.model_dump(), "export": check.model_dump(), "targets": targets.model_dump()}
     files = {
         manifest.WEIGHTS: weights_file(model),
@@ -48,6 +49,8 @@ def bundle_files(
         c_checked=check.c_checked,
         simulated_data=campaign.simulated,
         model=model.spec,
+        band=fitted.band,
+        tracking=check.tracking.models[scores.exported].settings if check.tracking else None,
         data={
             log: DataFile(role=campaign.split.role_of(log), sha256=sha256)
             for log, sha256 in campaign.sha256.items()

@@ -11,6 +11,7 @@ from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import run_onnx_by_log
 from cellsmith.bundle.raw_rate import RawRateReplay, replay_raw_samples
 from cellsmith.bundle.replay import Replay, ReplayedLogs, c_on_disk, mismatch
+from cellsmith.bundle.tracking_check import TrackingCheck
 from cellsmith.common.records import Record
 from cellsmith.embedded.footprint import Footprint, host_footprint
 from cellsmith.embedded.host import PLAIN_C, host_program, integer_probe
@@ -39,6 +40,7 @@ class ExportCheck(Record):
     raw_rate: RawRateReplay | None
     compiler: str | None  # None if there was none, and the C is unchecked.
     footprint: Footprint
+    tracking: TrackingCheck | None = None
 
     @property
     def c_checked(self) -> bool:
@@ -51,6 +53,7 @@ class ExportCheck(Record):
             **self.footprint.model_dump(exclude_none=True, exclude={"constant_bytes"}),
             "export_difference_mv": max(one.largest_difference_mv for one in self.replays.values()),
             **{f"{key}_mae_mv": one.errors.mae_mv for key, one in others.items() if one},
+            **(self.tracking.metrics() if self.tracking else {}),
         }
 
 

@@ -6,13 +6,17 @@ from cellsmith.bundle.manifest import C_FOLDER, ONNX
 from cellsmith.embedded.generator import generate_c
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.onnx_step import build_onnx
+from cellsmith.models.tracking import TrackingSettings
 from cellsmith.models.voltage import VoltageModel
 
 
 def code_files(
-    model: VoltageModel, name: str, integer: Mapping[str, IntegerNet] | None = None
+    model: VoltageModel,
+    name: str,
+    integer: Mapping[str, IntegerNet] | None = None,
+    tracking: TrackingSettings | None = None,
 ) -> dict[str, bytes]:
     """By their paths in the bundle."""
-    texts = generate_c(model, name, integer)
+    texts = generate_c(model, name, integer, tracking)
     c_files = {f"{C_FOLDER}/{path}": text.encode() for path, text in texts.items()}
     return {ONNX: build_onnx(model).SerializeToString(), **c_files}

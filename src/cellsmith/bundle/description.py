@@ -5,6 +5,7 @@ from cellsmith.bundle.replay import Replay
 from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.embedded.cost import COST_COLUMNS, load_note
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER
+from cellsmith.models.tracking import TRACKER_BYTES
 from cellsmith.scoring.report import ExportSection, Table
 
 REPLAY_COLUMNS = ("Largest difference from PyTorch, mV", "MAE, mV", "p95, mV")
@@ -14,6 +15,7 @@ def describe_export(check: ExportCheck, targets: TargetCheck, period_s: float) -
     tables = [
         _replays(check),
         _integer_replays(check),
+        _tracking(check),
         _memory(check, targets.device.cells),
         _costs(targets, period_s),
         _target_replays(targets),
@@ -64,6 +66,36 @@ def _integer_replays(check: ExportCheck) -> Table | None:
     )
 
 
+def _tracking(check: ExportCheck) -> Table:
+    title = "Tracking, from past measured voltage"
+    if (tracking := check.tracking) is None:
+        note = "It is left out: export.tracking is off, or the budget has no room for it."
+        return Table(title=title, note=note, columns=(), rows=())
+    exported = tracking.models[tracking.exported]
+    note = (
+        f"MAE / p95 in mV on {exported.open_loop.rows:,} test rows. A forecast knows the current "
+        "up to its row, and the voltage only up to that long before. Each model's tracker was "
+        "tuned on the validation logs, and starts every log knowing nothing. "
+    )
+    if tracking.largest_difference_mv is None:
+        note += "Its C is UNCHECKED."
+    else:
+        note += f"The tracking C is within {tracking.largest_difference_mv:.4f} mV of Python."
+    roles = {tracking.baseline: " (baseline)", tracking.exported: " (exported)"}
+    return Table(
+        title=title,
+        note=note,
+        columns=("Model", "Open loop", *(f"{label[:-1]} s ahead" for label in exported.ahead)),
+        rows=tuple(
+            (
+                name + roles[name],
+                *(f"{e.mae_mv:.2f} / {e.p95_mv:.1f}" for e in (one.open_loop, *one.ahead.values())),
+            )
+            for name, one in tracking.models.items()
+        ),
+    )
+
+
 def _figures(replay: Replay) -> tuple[str, ...]:
     errors = replay.errors
     return f"{replay.largest_difference_mv:.4f}", f"{errors.mae_mv:.2f}", f"{errors.p95_mv:.1f}"
@@ -109,10 +141,12 @@ def _memory(check: ExportCheck, cells: int) -> Table:
     size = check.footprint
     items = {
         "Constants: weights, scaling and tables": size.constant_bytes,
+        "Constants of the tracker, if it is used": check.tracking and check.tracking.constant_bytes,
         "Code, on this host": size.code_bytes,
         "Flash in all, on this host": size.code_bytes and size.code_bytes + size.constant_bytes,
         f"Stack of {check.name}_step, on this host": size.stack_bytes,
         "RAM for one cell": size.state_bytes,
+        "RAM for one cell's tracker, if it is used": check.tracking and TRACKER_BYTES,
         f"RAM for {cells:,} cells": cells * size.state_bytes,
     }
     return Table(

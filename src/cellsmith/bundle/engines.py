@@ -10,8 +10,8 @@ from cellsmith.bundle.manifest import C_FOLDER, ONNX, WEIGHTS
 from cellsmith.bundle.storage import Bundle
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.host import host_program, replay_records
-from cellsmith.embedded.names import checked_name
-from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, host_compiler
+from cellsmith.embedded.names import c_stems, checked_name
+from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, Compiler, host_compiler
 from cellsmith.signals.start_soc import Predictor
 
 if TYPE_CHECKING:
@@ -46,18 +46,22 @@ def open_engine(bundle: Bundle, engine: Engine) -> Iterator[Predictor]:
         file = bundle.read(ONNX)
         yield lambda rows: run_onnx(file, spec, [rows])
     elif engine == "c":
-        if (compiler := host_compiler()) is None:
-            raise CellsmithError(f"The C engine needs a C compiler. {HOW_TO_GET_A_COMPILER}")
-        with host_program(compiler, c_folder(bundle), bundle.manifest.name) as program:
+        with host_program(compiler_of_engine(), c_folder(bundle), bundle.manifest.name) as program:
             yield lambda rows: program.replay(replay_records(spec, rows)).voltage_v
     else:
         raise InputError(f"'{engine}' is no engine. The choices are python, onnx and c.")
 
 
-def c_folder(bundle: Bundle) -> Path:
+def compiler_of_engine() -> Compiler:
+    if (compiler := host_compiler()) is None:
+        raise CellsmithError(f"The C engine needs a C compiler. {HOW_TO_GET_A_COMPILER}")
+    return compiler
+
+
+def c_folder(bundle: Bundle, tracking: bool = False) -> Path:
     """The C is used as it lies, so that an edit made for a firmware can be tried."""
-    for suffix in (".h", ".c"):
-        file = f"{C_FOLDER}/{checked_name(bundle.manifest.name)}{suffix}"
+    stems = c_stems(checked_name(bundle.manifest.name), tracking)
+    for file in (f"{C_FOLDER}/{stem}{suffix}" for stem in stems for suffix in (".h", ".c")):
         try:
             bundle.read(file)
         except InputError:

@@ -3,7 +3,9 @@
 from typing import Literal
 
 from cellsmith.common.records import Record
+from cellsmith.models.band import Band
 from cellsmith.models.spec import ModelSpec
+from cellsmith.models.tracking import TrackingSettings
 
 FORMAT_VERSION = 1
 
@@ -38,5 +40,7 @@ class Manifest(Record):
     c_checked: bool
     simulated_data: bool
     model: ModelSpec
+    band: Band | None = None
+    tracking: TrackingSettings | None = None  # Its constants come on top of `constant_bytes`.
     data: dict[str, DataFile]
     files: dict[str, str]  # The SHA-256 of every other file in the bundle.

@@ -24,6 +24,9 @@ def bench(
         typer.Option(help="cortex-m7, cortex-m4f or powerpc; may be repeated. Default: all."),
     ] = None,
     variant: Literal["fast", "compact", "int16", "int8"] = "fast",
+    tracking: Annotated[
+        bool, typer.Option("--tracking", help="Count track and track_pack, with the model in them.")
+    ] = False,
     cells: Annotated[int, typer.Option(help="In the pack.")] = USUAL.cells,
     rate_hz: Annotated[
         float | None, typer.Option(help="Steps of each cell a second. Default: the model's.")
@@ -33,6 +36,7 @@ def bench(
     cycles_per_instruction: float = USUAL.cycles_per_instruction,
 ) -> None:
     """Count the instructions, memory and CPU load of a bundle's C on emulated controllers."""
+    from cellsmith.bundle.ageing import tracker_of
     from cellsmith.bundle.engines import c_folder
     from cellsmith.bundle.storage import open_bundle
     from cellsmith.embedded.emulation.targets import (
@@ -53,7 +57,9 @@ def bench(
         first = error.errors()[0]
         raise InputError(f"--{str(first['loc'][0]).replace('_', '-')}: {first['msg']}.") from None
     opened, subfolder = open_bundle(bundle), variant.replace("fast", "")
-    folder, manifest = c_folder(opened), opened.manifest
+    if tracking:
+        tracker_of(opened)
+    folder, manifest = c_folder(opened, tracking), opened.manifest
     if not (folder / subfolder / f"{manifest.name}.c").is_file():
         raise InputError(f"{bundle}: it has no {variant} C. See its c folder for those it has.")
     targets = [target_named(name) for name in target] if target else available_targets()
@@ -64,7 +70,7 @@ def bench(
 
     from cellsmith.embedded.emulation.bench import bench as run_bench
 
-    costs = run_bench(folder, manifest.name, manifest.model, targets, device, subfolder)
+    costs = run_bench(folder, manifest.name, manifest.model, targets, device, subfolder, tracking)
     if as_json:
         print(*(cost.model_dump_json() for cost in costs), sep="\n")
     else:

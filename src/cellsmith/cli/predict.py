@@ -20,6 +20,22 @@ def predict(
     initial_soc: Annotated[
         float | None, typer.Option(help="From 0 to 1. Default: read from the opening voltage.")
     ] = None,
+    band: Annotated[
+        bool, typer.Option("--band", help="Add the edges of the 90 % error band.")
+    ] = False,
+    tracking: Annotated[
+        bool, typer.Option("--tracking", help="Correct the model from the log's past voltages.")
+    ] = False,
+    ahead_s: Annotated[
+        float | None,
+        typer.Option(help="Tracking sees no voltage newer than this. Default: one model period."),
+    ] = None,
+    soh_capacity: Annotated[
+        float, typer.Option(help="The cell's capacity over the trained cell's, such as 0.85.")
+    ] = 1.0,
+    soh_resistance: Annotated[
+        float, typer.Option(help="The cell's resistance over the trained cell's, such as 1.3.")
+    ] = 1.0,
     column: reading.Columns = None,
     cell_columns: reading.CellColumns = None,
     cell: reading.Cell = None,
@@ -30,14 +46,18 @@ def predict(
     temperature_c: reading.TemperatureC = None,
 ) -> None:
     """Predict a log's voltage from its current and temperature."""
-    from cellsmith.bundle.prediction import predict_log
+    from cellsmith.bundle.prediction import Mode, predict_log
     from cellsmith.bundle.storage import open_bundle
+    from cellsmith.models.health import Health
 
     options = reading.read_options(
         column, cell_columns, cell, positive_current, interval_s, sheet, dbc
     )
     reading.refuse_overwriting(log, out, "--out")
-    prediction = predict_log(open_bundle(bundle), log, engine, initial_soc, options, temperature_c)
+    mode = Mode(Health(soh_capacity, soh_resistance), tracking, ahead_s, band)
+    prediction = predict_log(
+        open_bundle(bundle), log, engine, initial_soc, options, temperature_c, mode
+    )
     with replacing(out) as draft:
         prediction.table.round(6).to_csv(draft, index=False)
     for warning in prediction.warnings:

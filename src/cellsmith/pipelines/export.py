@@ -11,12 +11,15 @@ from cellsmith.bundle.check import ExportCheck, check_code
 from cellsmith.bundle.code import code_files
 from cellsmith.bundle.description import describe_export
 from cellsmith.bundle.target_check import TargetCheck, check_targets
+from cellsmith.bundle.tracking_check import Tracked, check_tracking, sampled
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import choose
 from cellsmith.fitting.fit import Fitted
 from cellsmith.fitting.quantising import integer_nets
+from cellsmith.fitting.tracking import tune_tracker
 from cellsmith.models.integer import IntegerNet
+from cellsmith.models.tracking import TrackingSettings
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.scoring.plots import draw_plots
 from cellsmith.scoring.report import render_report
@@ -27,6 +30,7 @@ logger = logging.getLogger(__name__)
 
 Files = Mapping[str, bytes]
 IntegerNets = Mapping[str, IntegerNet]
+Trackers = Mapping[str, TrackingSettings]
 
 
 def choose_model(
@@ -43,10 +47,33 @@ def quantise_model(
     return integer_nets(fitted[scores.exported].model, select(tables, campaign.split.train))
 
 
+def tune_trackers(
+    fitted: Mapping[str, Fitted],
+    scores: Scores,
+    logs: Tables,
+    campaign: Campaign,
+    settings: ExportSettings,
+) -> Trackers:
+    """For the exported model and the baseline alike. None if the budget has no room."""
+    if not settings.tracking:
+        return {}
+    needed_bytes = fitted[scores.exported].model.constant_bytes + TrackingSettings().constant_bytes
+    if needed_bytes > scores.budget_bytes:
+        logger.warning("Tracking is left out: it needs a budget of %d bytes.", needed_bytes)
+        return {}
+    validation = sampled(select(logs, campaign.split.validation))
+    names = dict.fromkeys([scores.exported, scores.baseline or scores.exported])
+    return {name: tune_tracker(fitted[name].model, validation.values()) for name in names}
+
+
 def generate_code(
-    fitted: Mapping[str, Fitted], scores: Scores, integer: IntegerNets, name: str
+    fitted: Mapping[str, Fitted],
+    scores: Scores,
+    integer: IntegerNets,
+    name: str,
+    trackers: Trackers,
 ) -> Files:
-    return code_files(fitted[scores.exported].model, name, integer)
+    return code_files(fitted[scores.exported].model, name, integer, trackers.get(scores.exported))
 
 
 def replay_test_logs(
@@ -57,9 +84,15 @@ def replay_test_logs(
     name: str,
     integer: IntegerNets,
     samples: Tables,
+    trackers: Trackers,
 ) -> ExportCheck:
     test = select(logs, scores.models[scores.exported].by_log)
-    return check_code(fitted[scores.exported].model, code, name, test, integer, samples)
+    check = check_code(fitted[scores.exported].model, code, name, test, integer, samples)
+    if not trackers:
+        return check
+    tracked = {one: Tracked(fitted[one].model, settings) for one, settings in trackers.items()}
+    tracking = check_tracking(tracked, scores.exported, scores.baseline, code, name, test)
+    return check.model_copy(update={"tracking": tracking})
 
 
 def emulate_targets(
@@ -93,9 +126,7 @@ def assemble_bundle(
     report = render_report(scores, plots, campaign, quality, anchors, section)
     logger.info("%s%s", " ".join(verdict(scores)), " The logs are simulated." * campaign.simulated)
     logger.log(logging.INFO if check.c_checked else logging.WARNING, "%s", section.summary)
-    return bundle_files(
-        fitted[scores.exported].model, code, check, targets, scores, report, campaign
-    )
+    return bundle_files(fitted[scores.exported], code, check, targets, scores, report, campaign)
 
 
 def create_pipeline() -> Pipeline:
@@ -117,14 +148,20 @@ def create_pipeline() -> Pipeline:
                 name="quantise_model",
             ),
             Node(
+                tune_trackers,
+                [*chosen, "resampled_logs", "campaign", "params:export"],
+                "trackers",
+                name="tune_trackers",
+            ),
+            Node(
                 generate_code,
-                [*chosen, "integer_nets", "params:name"],
+                [*chosen, "integer_nets", "params:name", "trackers"],
                 "code",
                 name="generate_code",
             ),
             Node(
                 replay_test_logs,
-                [*replayed, "integer_nets", "logs"],
+                [*replayed, "integer_nets", "logs", "trackers"],
                 "export_check",
                 name="replay_test_logs",
             ),

@@ -1,0 +1,3 @@
+trackers:
+  type: MemoryDataset
+  metadata: { kedro-viz: { layer: code } }

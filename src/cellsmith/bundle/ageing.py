@@ -1,0 +1,75 @@
+"""Runs a bundle for a cell that has aged: with a known health, with tracking, or with both."""
+
+from contextlib import AbstractContextManager
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.bundle.engines import Engine, c_folder, compiler_of_engine
+from cellsmith.bundle.storage import Bundle
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.errors import InputError
+from cellsmith.embedded.aged_host import AgedProgram, aged_program
+from cellsmith.models.health import AS_TRAINED, Health
+from cellsmith.models.tracking import Evidence, TrackingSettings, steps_ahead, track
+
+MOST_STEPS_AHEAD = 600
+
+
+def tracker_of(bundle: Bundle) -> TrackingSettings:
+    if bundle.manifest.tracking is None:
+        raise InputError(
+            f"{bundle.folder}: it has no tracker. Train it again with export.tracking on, and a "
+            "budget that leaves room for one."
+        )
+    return bundle.manifest.tracking
+
+
+def checked_steps_ahead(bundle: Bundle, ahead_s: float | None) -> int:
+    """One step, unless `ahead_s` says more."""
+    period_s = bundle.manifest.model.period_s
+    if ahead_s is not None and not period_s <= ahead_s <= MOST_STEPS_AHEAD * period_s:
+        raise InputError(
+            f"--ahead-s is {ahead_s:g}. Give from the model's period of {period_s:g} s to "
+            f"{MOST_STEPS_AHEAD * period_s:g} s."
+        )
+    return steps_ahead(ahead_s or period_s, period_s)
+
+
+def aged_v(
+    bundle: Bundle, engine: Engine, rows: pd.DataFrame, voltage_v: FloatArray, health: Health
+) -> FloatArray:
+    """`voltage_v` is the engine's answer for a cell as trained."""
+    if engine != "c" or health == AS_TRAINED:
+        return bundle.manifest.model.aged_v(rows, voltage_v, health)
+    with _program(bundle, health, tracking=False) as program:
+        return program.predict(rows)
+
+
+def tracked_v(
+    bundle: Bundle,
+    engine: Engine,
+    rows: pd.DataFrame,
+    voltage_v: FloatArray,
+    health: Health,
+    steps: int,
+) -> FloatArray:
+    """Each row's voltage, from no measured one later than `steps` rows before it."""
+    settings = tracker_of(bundle)
+    seen = Evidence.of(bundle.manifest.model, rows, voltage_v, health)
+    if engine != "c":
+        return track([(seen, settings)])[0].forecast_v(steps)
+    ahead_v, ends = seen.model_v.copy(), np.flatnonzero(seen.age >= steps - 1)
+    with _program(bundle, health, tracking=True) as program:
+        ahead_v[ends] = program.look_ahead_v(rows, ends, steps)
+    return ahead_v
+
+
+def _program(bundle: Bundle, health: Health, tracking: bool) -> AbstractContextManager[AgedProgram]:
+    name, spec, folder = bundle.manifest.name, bundle.manifest.model, c_folder(bundle, tracking)
+    if f"{name}_apply_health" not in (folder / f"{name}.h").read_text(errors="replace"):
+        raise InputError(
+            f"{bundle.folder}: its C takes no state of health. Train it again, or use --engine "
+            "python."
+        )
+    return aged_program(compiler_of_engine(), folder, name, spec, health, tracking)
