@@ -3,23 +3,24 @@
 import logging
 import time
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from cellsmith.common.errors import CellsmithError, InputError
-from cellsmith.partitions.tasks import code_fingerprint
+from cellsmith.partitions.tasks import FITTERS, code_fingerprint
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-    from cellsmith.partitions.workers import Runner
+Label = TypeVar("Label")
 
-POLL_S = 2.0
+POLL_S = 0.5
 
 
 @contextmanager
-def cluster_runner(scheduler: str | None, workers: int, timeout_s: float) -> Iterator["Runner"]:
+def open_cluster(scheduler: str | None, workers: int, timeout_s: float) -> Iterator["Cluster"]:
     """Of a scheduler that is running, or else of `workers` processes on loopback."""
     try:
         from distributed import Client, LocalCluster
@@ -47,29 +48,64 @@ def cluster_runner(scheduler: str | None, workers: int, timeout_s: float) -> Ite
                 f"No Dask scheduler answers at {scheduler} ({error}). Start one, or correct "
                 "compute.scheduler."
             ) from error
-        yield lambda calls: _run(client, calls, timeout_s)
+        yield Cluster(client, timeout_s)
 
 
-def _run(client: "Client", calls: list[Callable[[], Any]], timeout_s: float) -> Iterator[Any]:
-    batch, code = uuid.uuid4().hex, code_fingerprint()
-    futures = [
-        client.submit(_on_worker, code, call, key=f"log-{batch}-{index}")
-        for index, call in enumerate(calls)
-    ]
-    try:
-        for future in futures:
-            result = _result(client, future, timeout_s)
-            if isinstance(result, CellsmithError):
-                raise result
-            yield result
-    finally:
-        if client.status == "running":
-            client.cancel(futures)
+class Cluster:
+    def __init__(self, client: "Client", timeout_s: float) -> None:
+        self._client, self._timeout_s = client, timeout_s
+
+    def in_order(self, calls: list[Callable[[], Any]]) -> Iterator[Any]:
+        futures = [self._submit(call) for call in calls]
+        try:
+            for future in futures:
+                yield self._first_done([future])[1]
+        finally:
+            self._cancel(futures)
+
+    def as_finished(
+        self, calls: Iterator[tuple[Label, Callable[[], Any]]]
+    ) -> Iterator[tuple[Label, Any]]:
+        running: dict[Future, Label] = {}
+        try:
+            while True:
+                free = max(len(self._client.nthreads()), 1) - len(running)
+                running |= {
+                    self._submit(call): label for label, call in islice(calls, max(free, 0))
+                }
+                if not running:
+                    return
+                future, result = self._first_done(running)
+                yield running.pop(future), result
+        finally:
+            self._cancel(list(running))
+
+    def _submit(self, call: Callable[[], Any]) -> "Future":
+        code = code_fingerprint(FITTERS)
+        return self._client.submit(_on_worker, code, call, key=f"cellsmith-{uuid.uuid4().hex}")
+
+    def _first_done(self, futures: Collection["Future"]) -> tuple["Future", Any]:
+        staffed_at_s = time.monotonic()
+        while True:
+            future = max(futures, key=lambda future: future.done())
+            with suppress(TimeoutError):
+                return future, _result(future, POLL_S)
+            if self._client.status == "running" and self._client.nthreads():
+                staffed_at_s = time.monotonic()
+            elif time.monotonic() - staffed_at_s > self._timeout_s:
+                raise CellsmithError(
+                    f"The Dask scheduler has had no worker for {self._timeout_s:g} s. Start some "
+                    "and run again: what is done is kept."
+                )
+
+    def _cancel(self, futures: list["Future"]) -> None:
+        if self._client.status == "running":
+            self._client.cancel(futures)
 
 
 def _on_worker(code: str, call: Callable[[], Any]) -> Any:
     """A refusal is returned and not raised, or Dask would print its traceback."""
-    if code != code_fingerprint():
+    if code != code_fingerprint(FITTERS):
         return CellsmithError("A Dask worker has another Cellsmith. Install this one on them all.")
     try:
         return call()
@@ -77,25 +113,18 @@ def _on_worker(code: str, call: Callable[[], Any]) -> Any:
         return error
 
 
-def _result(client: "Client", future: "Future", timeout_s: float) -> Any:
+def _result(future: "Future", timeout_s: float) -> Any:
     from concurrent.futures import CancelledError
 
     from distributed import KilledWorker
 
-    staffed_at_s = time.monotonic()
-    while True:
-        try:
-            return future.result(timeout=POLL_S)
-        except TimeoutError:
-            if client.status == "running" and client.nthreads():
-                staffed_at_s = time.monotonic()
-            elif time.monotonic() - staffed_at_s > timeout_s:
-                raise CellsmithError(
-                    f"The Dask scheduler has had no worker for {timeout_s:g} s. Start some and "
-                    "run again: the logs that are done are kept."
-                ) from None
-        except (KilledWorker, CancelledError, ConnectionError) as error:
-            raise CellsmithError(
-                f"The Dask cluster lost a log's work ({error}). Check its memory and its "
-                "scheduler, and run again: the logs that are done are kept."
-            ) from error
+    try:
+        result = future.result(timeout=timeout_s)
+    except (KilledWorker, CancelledError, ConnectionError) as error:
+        raise CellsmithError(
+            f"The Dask cluster lost a task ({error}). Check its memory and its scheduler, and run "
+            "again: what is done is kept."
+        ) from error
+    if isinstance(result, CellsmithError):
+        raise result
+    return result

@@ -17,6 +17,8 @@ Result = TypeVar("Result")
 
 # The packages whose code makes the tables that are reused.
 MAKERS = ("common", "partitions", "logs", "signals")
+# With those that fit a model, they are all the code that a worker runs.
+FITTERS = (*MAKERS, "models", "fitting")
 
 
 class Task(Generic[Result]):
@@ -31,14 +33,18 @@ class Task(Generic[Result]):
 
     def key(self) -> str:
         """The same for as long as the function, its arguments and Cellsmith's code are."""
-        call = [code_fingerprint(), self.function.__qualname__, self.arguments]
-        return hashlib.sha256(json.dumps(call, default=_plain).encode()).hexdigest()[:24]
+        return key_of(code_fingerprint(), self.function.__qualname__, self.arguments)
+
+
+def key_of(*parts: Any) -> str:
+    """A short hash of plain values, settings and partitions."""
+    return hashlib.sha256(json.dumps(parts, default=_plain).encode()).hexdigest()[:24]
 
 
 @cache
-def code_fingerprint() -> str:
+def code_fingerprint(packages: tuple[str, ...] = MAKERS) -> str:
     package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in (path for maker in MAKERS for path in sorted((package / maker).rglob("*.py"))):
+    for path in (path for name in packages for path in sorted((package / name).rglob("*.py"))):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 

@@ -1,7 +1,7 @@
 """Where tasks run: on threads of this process, unless a cluster has been opened."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Self, TypeVar
@@ -10,12 +10,12 @@ from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 from tqdm import tqdm
 
 from cellsmith.common.records import Record
+from cellsmith.partitions.cluster import Cluster, open_cluster
 from cellsmith.partitions.tables import Tables, source
 from cellsmith.partitions.tasks import Task
 
 Result = TypeVar("Result")
-# Takes calls, and gives their results in the same order.
-Runner = Callable[[list[Callable[[], Any]]], Iterator[Any]]
+Label = TypeVar("Label")
 
 MOST_DEFAULT_THREADS = 2
 
@@ -33,32 +33,36 @@ class ComputeSettings(Record):
         return self
 
 
-def _on_threads(count: int | None) -> Runner:
-    def run(calls: list[Callable[[], Any]]) -> Iterator[Any]:
-        pool = ThreadPoolExecutor(count or min(os.cpu_count() or 1, MOST_DEFAULT_THREADS))
+class Threads:
+    def __init__(self, count: int | None) -> None:
+        self._count = count or min(os.cpu_count() or 1, MOST_DEFAULT_THREADS)
+
+    def in_order(self, calls: list[Callable[[], Any]]) -> Iterator[Any]:
+        pool = ThreadPoolExecutor(self._count)
         try:
             yield from pool.map(lambda call: call(), calls)
         finally:
             pool.shutdown(cancel_futures=True)
 
-    return run
+    def as_finished(
+        self, calls: Iterator[tuple[Label, Callable[[], Any]]]
+    ) -> Iterator[tuple[Label, Any]]:
+        return ((label, call()) for label, call in calls)
 
 
-_runners = [_on_threads(None)]
+_runners: list[Threads | Cluster] = [Threads(None)]
 
 
 @contextmanager
 def working_on(settings: ComputeSettings) -> Iterator[None]:
     if settings.workers or settings.scheduler:
-        from cellsmith.partitions.cluster import cluster_runner
-
-        with cluster_runner(settings.scheduler, settings.workers, settings.timeout_s) as runner:
+        with open_cluster(settings.scheduler, settings.workers, settings.timeout_s) as runner:
             yield from _using(runner)
     else:
-        yield from _using(_on_threads(settings.threads))
+        yield from _using(Threads(settings.threads))
 
 
-def _using(runner: Runner) -> Iterator[None]:
+def _using(runner: Threads | Cluster) -> Iterator[None]:
     _runners.append(runner)
     try:
         yield
@@ -68,7 +72,7 @@ def _using(runner: Runner) -> Iterator[None]:
 
 def run_tasks(tasks: Mapping[str, Callable[[], Result]]) -> dict[str, Result]:
     """The results are the same wherever the tasks run, and so is the error that is raised."""
-    results = _runners[-1](list(tasks.values()))
+    results = _runners[-1].in_order(list(tasks.values()))
     shown = tqdm(results, total=len(tasks), unit="log", disable=None, leave=False, delay=1)
     return dict(zip(tasks, shown, strict=True))
 
@@ -76,3 +80,13 @@ def run_tasks(tasks: Mapping[str, Callable[[], Result]]) -> dict[str, Result]:
 def per_log(function: Callable[..., Result], tables: Tables, *arguments: Any) -> dict[str, Result]:
     """`function(table, *arguments)` for each log. Its result should be small."""
     return run_tasks({name: Task(function, source(tables, name), *arguments) for name in tables})
+
+
+def run_long_calls(
+    calls: Iterable[tuple[Label, Callable[[], Result]]],
+) -> Iterator[tuple[Label, Result]]:
+    """Each call's label and result, as it ends. They run one to a worker, or here one by one.
+
+    A call is taken only when it can start, so it may depend on the results that have been given.
+    """
+    return _runners[-1].as_finished(iter(calls))
