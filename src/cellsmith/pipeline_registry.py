@@ -9,6 +9,7 @@ from cellsmith.pipelines import (
     ingestion,
     modelling,
     resampling,
+    selection,
     simulation,
 )
 
@@ -23,9 +24,11 @@ def register_pipelines() -> dict[str, Pipeline]:
         "export": export.create_pipeline(),
     }
     training = sum(stages.values(), start=Pipeline([]))
+    to_features = stages["ingestion"] + stages["resampling"] + stages["features"]
     return {
         "__default__": training,
         "training": training,
         **stages,
+        "selection": to_features + selection.create_pipeline(),
         "simulation": simulation.create_pipeline(),
     }

@@ -13,6 +13,7 @@ from cellsmith.fitting.settings import ModellingSettings
 from cellsmith.fitting.splits import SplitSettings
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.partitions.workers import ComputeSettings
+from cellsmith.selection.settings import SelectionSettings
 from cellsmith.signals.presets import FeatureSettings
 from cellsmith.simulation.settings import SimulationSettings
 
@@ -44,6 +45,7 @@ class Parameters(Record):
     resampling: ResamplingSettings
     features: FeatureSettings
     modelling: ModellingSettings
+    selection: SelectionSettings
     export: ExportSettings
     simulation: SimulationSettings
     # The catalog reads these, from `--params` or else from `globals.yml`.

@@ -32,7 +32,7 @@ def run_training(parameters: Mapping[str, Any]) -> None:
     conf = packaged if packaged.is_dir() else PACKAGE.parents[1] / "conf"
     configure_project("cellsmith")
     with plain_run(), tempfile.TemporaryDirectory(prefix="cellsmith-") as work_dir:
-        given = _as_text({"work_dir": work_dir, **parameters})
+        given = as_text({"work_dir": work_dir, **parameters})
         session = KedroSession.create(
             project_path=Path.cwd(), env="base", conf_source=str(conf), runtime_params=given
         )
@@ -40,10 +40,10 @@ def run_training(parameters: Mapping[str, Any]) -> None:
             session.run(pipeline_names=["training"])
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     """OmegaConf would read `${...}` in a file's name as a reference."""
     if isinstance(value, Mapping):
-        return {key: _as_text(item) for key, item in value.items()}
+        return {key: as_text(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_as_text(item) for item in value]
+        return [as_text(item) for item in value]
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value

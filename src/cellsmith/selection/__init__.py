@@ -1,0 +1,1 @@
+"""Finds the most accurate model within the budgets, from the training and validation logs."""

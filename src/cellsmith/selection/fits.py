@@ -1,0 +1,137 @@
+"""Runs the selection's fits, on the cluster if there is one, and remembers what each scored."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+from pydantic import ValidationError
+
+from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.common.files import replacing
+from cellsmith.common.records import Record
+from cellsmith.fitting.candidates import plan_guide
+from cellsmith.fitting.fit import fit_candidate
+from cellsmith.fitting.settings import TrainingSettings
+from cellsmith.fitting.splits import Split
+from cellsmith.models.spec import ModelSpec
+from cellsmith.models.voltage import VoltageModel
+from cellsmith.partitions.tables import Partition, Tables, source
+from cellsmith.partitions.tasks import FITTERS, code_fingerprint, key_of
+from cellsmith.partitions.workers import run_long_calls
+from cellsmith.selection.problem import Problem, has_widths
+
+Label = TypeVar("Label")
+
+BRIEF_WINDOW_STEPS = 200
+# PyTorch has one random generator a process, so a worker's threads must take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Fit:
+    plan: VoltageModel
+    training: TrainingSettings
+    split: Split
+
+    def brief(self, effort: float) -> "Fit":
+        """One epoch with this share of the rows, and no guide, which is slow to simulate."""
+        if effort == 1:
+            return self
+        whole = self.training
+        # A recurrent net would get only a few steps of descent from its long windows.
+        window_steps = min(whole.window_steps, BRIEF_WINDOW_STEPS)
+        cuts = whole.window_steps / window_steps if self.plan.net.state_size else 1
+        changes = {
+            "epochs": 1,
+            "batches_per_epoch": math.ceil(effort * whole.epochs * whole.batches_per_epoch * cuts),
+            "window_steps": window_steps,
+            "guide_share": 0.0,
+        }
+        return Fit(self.plan, whole.model_copy(update=changes), self.split)
+
+
+class _Outcome(Record):
+    mae_mv: float | None
+
+
+class Fitter:
+    """A fit is the one that `training` makes. Its score is kept in `folder` as soon as it ends."""
+
+    def __init__(self, problem: Problem, folder: Path) -> None:
+        self._problem, self._folder = problem, folder / "fits"
+        logs = {name: _identity(source(problem.tables, name)) for name in problem.tables}
+        campaign, seed = problem.campaign, problem.modelling.seed
+        roles = campaign.split.train, campaign.split.validation
+        # Scores hold for as long as all of this stays the same.
+        self.premises = key_of(code_fingerprint(FITTERS), logs, roles, campaign.basis, seed)
+
+    def key(self, fit: Fit) -> str:
+        training = fit.training if has_widths(fit.plan) else None
+        return key_of(self.premises, fit.plan.spec, training, fit.split.train, fit.split.validation)
+
+    def scores(self, fits: Iterable[tuple[Label, Fit]]) -> Iterator[tuple[Label, float | None]]:
+        """Each fit's MAE on its validation logs as it ends, or None if it diverged."""
+        calls = (((label, fit), self._call(fit)) for label, fit in fits)
+        for (label, fit), outcome in run_long_calls(calls):
+            with replacing(self._path(fit)) as draft:
+                draft.write_text(outcome.model_dump_json())
+            yield label, outcome.mae_mv
+
+    def _path(self, fit: Fit) -> Path:
+        return self._folder / f"{self.key(fit)}.json"
+
+    def _call(self, fit: Fit) -> Callable[[], _Outcome]:
+        try:
+            known = _Outcome.model_validate_json(self._path(fit).read_bytes())
+            return partial(_Outcome, mae_mv=known.mae_mv)
+        except (OSError, ValidationError):
+            pass
+        problem, spec = self._problem, fit.plan.spec
+        guided = has_widths(fit.plan) and fit.training.guide_share and not fit.plan.net.state_size
+        arguments = (spec, problem.tables, fit.split, fit.training, problem.modelling.seed)
+        return _Call(*arguments, self._guide if guided else None)
+
+    @cached_property
+    def _guide(self) -> VoltageModel:
+        problem, settings = self._problem, self._problem.modelling
+        spec, split = plan_guide(problem.campaign.basis).spec, problem.campaign.split
+        return fit_candidate(
+            "guide", spec, problem.tables, split, settings.training, settings.seed
+        ).model
+
+
+class _Call:
+    # Not a dataclass: Dask would look inside one, and rebuild it.
+    def __init__(
+        self,
+        spec: ModelSpec,
+        tables: Tables,
+        split: Split,
+        training: TrainingSettings,
+        seed: int,
+        guide: VoltageModel | None,
+    ) -> None:
+        self._arguments, self._guide = (spec.family, spec, tables, split, training, seed), guide
+
+    def __call__(self) -> _Outcome:
+        guide = self._guide
+        try:
+            with _ONE_AT_A_TIME:
+                fitted = fit_candidate(*self._arguments, guide=(lambda: guide) if guide else None)
+        except InputError:
+            raise
+        except CellsmithError:  # It diverged, which a search must expect.
+            return _Outcome(mae_mv=None)
+        mae_mv = fitted.validation_mae_mv
+        return _Outcome(mae_mv=mae_mv if math.isfinite(mae_mv) else None)
+
+
+def _identity(table: Partition | pd.DataFrame) -> str | int:
+    if isinstance(table, Partition):
+        return table.key
+    return int(pd.util.hash_pandas_object(table).sum())

@@ -1,0 +1,80 @@
+"""What every step of the selection works on."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from cellsmith.common.errors import InputError, suggest
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.candidates import eligible, plan_candidates, quick_enough, sized
+from cellsmith.fitting.settings import Candidate, ModellingSettings
+from cellsmith.models.spec import Shape
+from cellsmith.models.voltage import VoltageModel
+from cellsmith.partitions.tables import Tables, select
+from cellsmith.selection.results import Budget
+from cellsmith.signals.presets import FeatureSettings
+
+
+@dataclass(frozen=True)
+class Problem:
+    tables: Tables  # The feature tables of the training and validation logs, and of no others.
+    campaign: Campaign
+    modelling: ModellingSettings
+    features: FeatureSettings
+    budget: Budget
+    plans: Mapping[
+        str, VoltageModel
+    ]  # The candidates to start from, as `training` would size them.
+
+    @classmethod
+    def posed(
+        cls,
+        tables: Tables,
+        campaign: Campaign,
+        modelling: ModellingSettings,
+        features: FeatureSettings,
+        budget: Budget,
+        names: Sequence[str] | None = None,
+    ) -> "Problem":
+        """A budget that none of the candidates can meet is refused before any fitting."""
+        for name in names or ():
+            if name not in modelling.candidates:
+                raise InputError(
+                    f"selection.candidates names '{name}', which is not in modelling.candidates. "
+                    f"{suggest(name, modelling.candidates)}"
+                )
+        starts = modelling.model_copy(update={"train": names or modelling.train})
+        limits = budget.constant_bytes, budget.instructions
+        plans = plan_candidates(starts, features, campaign.basis, *limits)
+        quick = quick_enough(plans, budget.instructions, None)
+        eligible({name: plan.constant_bytes for name, plan in quick.items()}, limits[0], None)
+        seen = select(tables, (*campaign.split.train, *campaign.split.validation))
+        return cls(seen, campaign, modelling, features, budget, plans)
+
+    def configured(self, name: str) -> Candidate:
+        """With nothing left to the budget, a preset or the shared settings."""
+        candidate, spec = self.modelling.candidates[name], self.plans[name].spec
+        training = self.modelling.training.overridden_by(candidate.training)
+        features = spec.features if self.plans[name].net.layers() else None
+        stated = {"shape": spec.shape, "features": features, "training": training}
+        return candidate.model_copy(update=stated)
+
+    def plan(
+        self, candidate: Candidate, share: float = 1.0, shapes: Iterable[Shape] | None = None
+    ) -> VoltageModel:
+        """With no shape of its own, it gets the largest of `shapes` in a share of the budgets."""
+        named = candidate.features if isinstance(candidate.features, tuple) else ()
+        features = self.features.model_copy(update={"extra": (*self.features.extra, *named)})
+        size, count = self.budget.constant_bytes, self.budget.instructions
+        limits = round(share * size), count and round(share * count)
+        return sized(candidate, features, self.campaign.basis, *limits, shapes)
+
+
+def has_widths(model: VoltageModel) -> bool:
+    """Whether it is a net of hidden layers. The others are solved for, and have no epochs."""
+    return bool(model.spec.shape and model.net.layers())
+
+
+def layered(model: VoltageModel, width: int, depth: int, taper: float = 1.0) -> Shape:
+    """As near to `depth` layers as the family allows, each `taper` times the one before."""
+    depth = min(model.net.shape_lengths, key=lambda allowed: abs(allowed - depth))
+    return tuple(max(round(width * taper**layer), 1) for layer in range(depth))

@@ -1,0 +1,221 @@
+"""The Optuna search for error against bytes and instructions, which resumes where it stopped."""
+
+import sqlite3
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import optuna
+from optuna.samplers import TPESampler
+from optuna.trial import TrialState
+
+from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.fitting.settings import Candidate
+from cellsmith.models.voltage import VoltageModel
+from cellsmith.partitions.tasks import code_fingerprint, key_of
+from cellsmith.selection.fits import Fit, Fitter
+from cellsmith.selection.problem import Problem, has_widths
+from cellsmith.selection.results import Cost, Search, Trial
+from cellsmith.selection.settings import SearchSettings
+from cellsmith.selection.space import LEAST_BUDGET_SHARE, Space
+
+RANDOM_TRIALS = 6  # Before Optuna goes by the results.
+GOLDEN_RATIO = 0.618034  # Its multiples spread evenly, however few are taken.
+MOST_FRUITLESS_DRAWS = 40  # In a row. By then the space is used up.
+
+# Is told of each trial as it ends, with the values that were drawn for it.
+Listener = Callable[[Trial, dict[str, Any]], None]
+
+
+def run_search(
+    problem: Problem,
+    chosen: tuple[str, ...],
+    settings: SearchSettings,
+    folder: Path,
+    listener: Listener = lambda trial, drawn: None,
+) -> Search:
+    """The study in `folder` goes on, unless the logs, budgets, candidates or space have changed."""
+    fitter, space = Fitter(problem, folder), Space(problem, settings.space, chosen)
+    starts = {name: problem.configured(name) for name in problem.plans}
+    searched = (starts, chosen, problem.budget, settings.space, settings.effort)
+    name = key_of(fitter.premises, code_fingerprint(("selection",)), *searched)
+    with _study(folder / "optuna.db", name) as study:
+        return _Searcher(study, space, settings, fitter).run(listener)
+
+
+class _Searcher:
+    def __init__(
+        self, study: optuna.Study, space: Space, settings: SearchSettings, fitter: Fitter
+    ) -> None:
+        self._study, self._space, self._settings, self._fitter = study, space, settings, fitter
+        self._problem = space.problem
+        self._began_s = time.monotonic() - study.user_attrs.get("spent_s", 0.0)
+        self._done = [
+            Trial.model_validate_json(trial.user_attrs["trial"]) for trial in self._complete()
+        ]
+        self._tried = {fitter.key(self._fit(trial.candidate)) for trial in self._done}
+        self._running = self._fruitless = 0
+
+    def run(self, listener: Listener) -> Search:
+        self._prepare()
+        for (asked, candidate, plan), mae_mv in self._fitter.scores(self._fits()):
+            self._running -= 1
+            self._study.set_user_attr("spent_s", time.monotonic() - self._began_s)
+            if mae_mv is None:
+                self._discard(asked, "Its training diverged.")
+                continue
+            cost = Cost.of(plan)
+            trial = Trial(
+                number=asked.number,
+                name=asked.params["candidate"],
+                as_configured="configured" in asked.user_attrs,
+                on_chosen_features=candidate.features == self._space.chosen,
+                candidate=candidate,
+                reads=plan.spec.features if candidate.features else (),
+                cost=cost,
+                validation_mae_mv=mae_mv,
+            )
+            asked.set_user_attr("trial", trial.model_dump_json())
+            self._study.tell(asked, [mae_mv, cost.constant_bytes, cost.instructions])
+            self._done.append(trial)
+            self._fruitless = 0
+            listener(trial, asked.params)
+        if not self._done:
+            reasons = (trial.user_attrs.get("discarded") for trial in self._study.trials)
+            raise CellsmithError(
+                f"No trial gave a model. {' '.join(dict.fromkeys(filter(None, reasons)))} Raise "
+                "the budgets, or change selection.search.space."
+            )
+        trials = tuple(sorted(self._done, key=lambda trial: trial.number))
+        return Search(trials=trials, spent_s=self._study.user_attrs["spent_s"])
+
+    def _prepare(self) -> None:
+        """Queue the trials that were cut short, and the configured candidates."""
+        study, space = self._study, self._space
+        for trial in study.get_trials(states=[TrialState.RUNNING]):
+            study.enqueue_trial(trial.params, trial.user_attrs)
+            study.tell(trial.number, state=TrialState.FAIL)
+        queued = {trial.user_attrs.get("configured") for trial in study.trials}
+        for name in self._problem.plans:
+            has_choice = self._problem.configured(name).features is not None
+            if name not in queued and ("own" in space.settings.feature_sets or not has_choice):
+                study.enqueue_trial(space.nearest_to_configured(name), {"configured": name})
+
+    def _fits(self) -> Iterator[tuple[tuple[optuna.Trial, Candidate, VoltageModel], Fit]]:
+        while self._goes_on():
+            asked = self._ask()
+            try:
+                candidate = self._space.draw(asked)
+            except InputError as error:  # Such as a family that cannot take the chosen features.
+                self._discard(asked, str(error))
+                continue
+            if name := asked.user_attrs.get("configured"):
+                candidate = self._problem.configured(name)
+            fit = self._fit(candidate)
+            key = self._fitter.key(fit)
+            if not self._problem.budget.holds(Cost.of(fit.plan)):
+                self._discard(asked, "Its smallest shape is over the budget.")
+            elif key in self._tried:
+                self._discard(asked, "It repeats another.")
+            else:
+                self._tried.add(key)
+                self._running += 1
+                yield (asked, candidate, fit.plan), fit
+
+    def _goes_on(self) -> bool:
+        """However late it is, the configured candidates and the chosen features are tried."""
+        started, most = len(self._done) + self._running, self._settings.trials
+        if (most and started >= most) or self._fruitless >= MOST_FRUITLESS_DRAWS:
+            return False
+        in_time = time.monotonic() - self._began_s < self._settings.time_budget_s
+        return in_time or not started or bool(self._waiting() or self._first_on_chosen_features())
+
+    def _waiting(self) -> bool:
+        return bool(self._study.get_trials(deepcopy=False, states=[TrialState.WAITING]))
+
+    def _ask(self) -> optuna.Trial:
+        """In turn: for the least error in the budget, in a part of it, and for all three aims."""
+        study, count = self._study, len(self._study.get_trials(deepcopy=False))
+        # Seeded anew for each trial, so that a resumed search does not repeat its first draws.
+        seed = (1_000_003 * self._problem.modelling.seed + count) % 2**32
+        study.sampler = TPESampler(n_startup_trials=RANDOM_TRIALS, seed=seed)
+        if not self._waiting():
+            if on_chosen := self._first_on_chosen_features():
+                study.enqueue_trial(on_chosen)
+            elif count % 3 == 1:
+                study.enqueue_trial(self._for_least_error(1.0))
+            elif count % 3 == 2:
+                part = LEAST_BUDGET_SHARE ** (count // 3 * GOLDEN_RATIO % 1)
+                study.enqueue_trial(self._for_least_error(part))
+        return study.ask()
+
+    def _first_on_chosen_features(self) -> dict[str, Any] | None:
+        """The best net so far gets the chosen features, until one has been able to."""
+        if "chosen" not in self._space.settings.feature_sets:
+            return None
+        asked = [
+            trial
+            for trial in self._study.get_trials(deepcopy=False)
+            if trial.params.get("feature_set") == "chosen"
+        ]
+        if any(trial.state in (TrialState.RUNNING, TrialState.COMPLETE) for trial in asked):
+            return None
+        plans, refused = self._problem.plans, {trial.params["candidate"] for trial in asked}
+        ranked = [t.name for t in sorted(self._done, key=lambda trial: trial.validation_mae_mv)]
+        for name in sorted((*ranked, *plans), key=lambda name: not has_widths(plans[name])):
+            if name not in refused and self._problem.configured(name).features is not None:
+                return self._space.nearest_to_configured(name) | {"feature_set": "chosen"}
+        return None
+
+    def _for_least_error(self, budget_share: float) -> dict[str, Any]:
+        """What the sampler draws if error is the only objective."""
+        view = optuna.create_study(sampler=self._study.sampler)
+        view.add_trials(
+            optuna.create_trial(params=t.params, distributions=t.distributions, value=t.values[0])
+            for t in self._complete()
+        )
+        view.enqueue_trial({"budget_share": budget_share})
+        asked = view.ask()
+        try:
+            self._space.draw(asked)
+        except InputError:
+            return {}
+        return asked.params
+
+    def _fit(self, candidate: Candidate) -> Fit:
+        whole = Fit(self._problem.plan(candidate), candidate.training, self._problem.campaign.split)
+        return whole.brief(self._settings.effort)
+
+    def _complete(self) -> list[optuna.trial.FrozenTrial]:
+        return self._study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+
+    def _discard(self, asked: optuna.Trial, reason: str) -> None:
+        asked.set_user_attr("discarded", reason)
+        self._study.tell(asked, state=TrialState.FAIL)
+        self._fruitless += 1
+
+
+@contextmanager
+def _study(database: Path, name: str) -> Iterator[optuna.Study]:
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        database.parent.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(database)) as connection:
+            connection.execute("PRAGMA schema_version")
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(
+            f"{database}: the search cannot use it ({error}). Move it away to start afresh."
+        ) from error
+    address = f"sqlite:///{quote(database.absolute().as_posix(), safe='/:')}"
+    storage = optuna.storages.RDBStorage(address)
+    try:
+        directions = [optuna.study.StudyDirection.MINIMIZE] * 3  # Error, bytes and instructions.
+        yield optuna.create_study(
+            storage=storage, study_name=name, directions=directions, load_if_exists=True
+        )
+    finally:
+        storage.remove_session()
+        storage.engine.dispose()
