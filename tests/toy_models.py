@@ -20,6 +20,7 @@ SHAPES = {
     "circuit": (7, 4),
     "ffnn": (13, 10, 7),
     "gated": (11, 8),
+    "monotone": (9, 6, 5),
     "lstm": (5,),
     "gru": (6,),
 }

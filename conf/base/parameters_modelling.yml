@@ -12,6 +12,9 @@ modelling:
     ffnn: { family: ffnn }
     ffnn_classic: { family: ffnn, features: classic }
     gated: { family: gated }
+    monotone:
+      family: monotone
+      training: { learning_rate: 0.02, restart_share: 0.15, sparse_row_power: 0.3 }
     lstm:
       family: lstm
       training: { epochs: 50, batches_per_epoch: 80, batch_size: 8 }

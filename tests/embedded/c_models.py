@@ -21,7 +21,8 @@ def toy_integer_nets(model):
     if not model.net.is_relu_chain:
         return {}
     features = np.concatenate([model.features(toy_drive(seed=seed)) for seed in range(4)])
-    return {format: quantise(model.net.layers(), features, format) for format in WEIGHT_TYPES}
+    inputs = model.chain_inputs(features)
+    return {format: quantise(model.net.layers(), inputs, format) for format in WEIGHT_TYPES}
 
 
 def write_c(model, folder, name="cell", integer=None):

@@ -22,7 +22,7 @@ def test_the_c_equals_the_reference_bit_for_bit(c_compiler, tmp_path, format, fa
     net = toy_integer_nets(model)[format]
     wild = np.random.default_rng(0).standard_cauchy((2000, 7)) ** 3
     features = np.r_[model.features(toy_drive(2000)), wild].astype(np.float32)
-    expected = net.run(features)
+    expected = net.run(model.chain_inputs(features))
     compiler = type(c_compiler)((*c_compiler.command, *SANITISED))
     folder = write_c(model, tmp_path)
     with integer_probe(compiler, folder, "cell", format) as probe:

@@ -26,7 +26,7 @@ CORTEX_M7 = [f"-D__{name}__" for name in ("GNUC", "OPTIMIZE")] + [
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_it_is_clean_under_strict_warnings(tmp_path, compiler, family, variant):
     require_programs(compiler)
-    folder = write_c(toy_model(family, features=(*BANK, "soc_diff_ewm_9.5s")), tmp_path)
+    folder = write_c(toy_model(family, features=(*BANK, "temperature_c_diff_ewm_9.5s")), tmp_path)
     command = [compiler, "-std=c99", *STRICT, "-Wshadow", "-Wundef", "-I.", f"{variant}/cell.c"]
     assert output_of(*command, "-O2", "-c", *(host_fma_flags() or []), cwd=folder) == ""
     plain = ["-fsyntax-only", "-DCELLSMITH_PLAIN_C", *EXAMPLE]

@@ -6,7 +6,13 @@ from cellsmith.models.families import FAMILIES
 from cellsmith.models.onnx_step import build_onnx
 from toy_models import BANK, RANGES, toy_drive, toy_model
 
-CHANGES = (*BANK, "current_a_diff", "soc_diff_ewm_10s", "temperature_c_ewm_1000s")
+CHANGES = (
+    *BANK,
+    "current_a_diff",
+    "soc_diff_ewm_10s",
+    "temperature_c_diff_ewm_20s",
+    "temperature_c_ewm_1000s",
+)
 NO_TEMPERATURE = {
     "features": tuple(name for name in BANK if name != "temperature_c"),
     "ranges": {name: span for name, span in RANGES.items() if name != "temperature_c"},

@@ -116,7 +116,7 @@ def _probe_integers(
     with integer_probe(compiler, folder, name, variant) as probe:
         for log, rows in test.logs.items():
             for features in np.array_split(model.features(rows), len(rows) // ROWS_AT_ONCE + 1):
-                expected = net.run(features)
+                expected = net.run(model.chain_inputs(features))
                 if not np.array_equal(probe.run(features, expected.shape[1]), expected):
                     format = variant or model.spec.number_format
                     raise mismatch(f"The {format} C differs from its reference on {log}.")

@@ -18,6 +18,7 @@ from cellsmith.models.spec import ModelSpec
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.signals.features import SIGNALS, feature_table
 
+MOST_PERIODS_A_ROW = 60
 PIECE_STEPS = 20_000  # Long enough that starting afresh in mid-log costs a net little.
 
 
@@ -47,11 +48,16 @@ def with_features(tables: Tables, spec: ModelSpec) -> Tables:
 
 
 def load_runs(
-    tables: Iterable[pd.DataFrame], names: Sequence[str], in_order: bool, stride: int = 1
+    tables: Iterable[pd.DataFrame],
+    names: Sequence[str],
+    in_order: bool,
+    stride: int = 1,
+    sparse_row_power: float = 0.0,
 ) -> list[Run]:
     """With `in_order` each segment whole, for a net with state; else one run of the known rows.
 
-    A `stride` keeps one in that many: of rows, or with `in_order` of long pieces.
+    A `stride` keeps one in that many: of rows, or with `in_order` of long pieces. Where a log is
+    sampled slowly, `sparse_row_power` repeats its rows, lest drives drown out rests and charges.
     """
     runs, pieces = [], count()
     for table in tables:
@@ -62,7 +68,9 @@ def load_runs(
             spans = _spans(table["segment"].to_numpy(), PIECE_STEPS if stride > 1 else len(table))
             chosen = [rows for rows in spans if known[rows].any() and next(pieces) % stride == 0]
         else:
-            chosen = [np.flatnonzero(known)[::stride]]
+            at = np.flatnonzero(known)
+            periods = np.minimum(np.diff(at, append=at[-1:] + 1), MOST_PERIODS_A_ROW)
+            chosen = [at.repeat(np.round(periods**sparse_row_power).astype(int))[::stride]]
         for rows in chosen:
             kept = np.ascontiguousarray(features[rows])
             runs.append(Run(torch.tensor(kept), torch.tensor(dynamic_v[rows])))

@@ -108,7 +108,7 @@ def sized(
     else:
         choice = family.default_features if candidate.features is None else candidate.features
         features = choose_features(choice, settings, basis.capacity_ah, basis.ranges)
-    if not features:
+    if not (features := family.features_from(features)):
         raise InputError("It has no feature that the logs can give. Name some, or a preset.")
 
     def untrained(shape: Shape) -> VoltageModel:

@@ -17,6 +17,7 @@ from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.guidance import guide_rows
 from cellsmith.fitting.linear_fit import fit_linear
 from cellsmith.fitting.quantising import integer_nets
+from cellsmith.fitting.restarts import restarted_rows
 from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.fitting.splits import Split
 from cellsmith.models.circuit import Circuit
@@ -73,13 +74,19 @@ def fit_candidate(
             fit_linear(net, *load_runs(train.values(), spec.features, False, strides[0]))
         else:
             runs, checks = (
-                load_runs(logs.values(), spec.features, in_order, stride)
-                for logs, stride in zip((train, validation), strides, strict=True)
+                load_runs(logs.values(), spec.features, in_order, stride, power)
+                for logs, stride, power in zip(
+                    (train, validation), strides, (settings.sparse_row_power, 0.0), strict=True
+                )
             )
             count = int(settings.guide_share * len(runs[0].dynamic_v))
-            if guide and count and not in_order:
-                simulated = guide_rows(guide(), spec, count, seed)
-                runs = [pooled([*runs, *load_runs([simulated], spec.features, False)])]
+            extra = (
+                [guide_rows(guide(), spec, count, seed)] if guide and count and not in_order else []
+            )
+            if (share := settings.restart_share / strides[0]) and not in_order:
+                extra += restarted_rows(train.values(), spec, share, seed)
+            if extra:
+                runs = [pooled([*runs, *load_runs(extra, spec.features, False)])]
             curve = descend(net, runs, checks, settings, name)
         if (format := spec.number_format) != "float32":
             model = model.in_integers(format, integer_nets(model, train, [format])[format])

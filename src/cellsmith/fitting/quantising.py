@@ -27,5 +27,5 @@ def integer_nets(
             parts += [known[::stride].copy(), known[np.r_[known.argmin(0), known.argmax(0)]]]
     # The loads that the net was guided on must not saturate either.
     simulated = guide_rows(model, model.spec, sum(map(len, parts)) // 10 + 1, seed=0)
-    rows = np.concatenate([*parts, simulated[names].to_numpy()])
+    rows = model.chain_inputs(np.concatenate([*parts, simulated[names].to_numpy()]))
     return {format: quantise(model.net.layers(), rows, format) for format in formats}

@@ -26,6 +26,10 @@ class TrainingSettings(Record):
     patience_epochs: PositiveInt = 14  # Epochs with no gain that end the training.
     # Simulated rows from the circuit, as a share of the measured ones. Not for recurrent nets.
     guide_share: float = Field(default=0.1, ge=0, le=1)
+    # Rows as they look after a start in mid-drive, as a share of the driving ones. Likewise.
+    restart_share: float = Field(default=0.0, ge=0, le=1)
+    # A row that stands for n periods is drawn n to this power times as often. Likewise.
+    sparse_row_power: float = Field(default=0.0, ge=0, le=1)
 
     def overridden_by(self, other: "TrainingSettings") -> Self:
         return self.model_copy(update=other.model_dump(exclude_unset=True))

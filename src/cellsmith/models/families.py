@@ -7,11 +7,12 @@ from cellsmith.models.gated import GatedCircuit
 from cellsmith.models.gru import Gru
 from cellsmith.models.linear import Linear
 from cellsmith.models.lstm import Lstm
+from cellsmith.models.monotone import MonotoneCircuit
 from cellsmith.models.net import Net
 from cellsmith.models.spec import Shape
 
 FAMILIES: dict[str, type[Net]] = {
-    net.family: net for net in (Linear, Circuit, Ffnn, GatedCircuit, Lstm, Gru)
+    net.family: net for net in (Linear, Circuit, Ffnn, GatedCircuit, MonotoneCircuit, Lstm, Gru)
 }
 
 

@@ -10,7 +10,7 @@ the voltage settles.
 from collections.abc import Iterator
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
@@ -37,10 +37,7 @@ class GatedCircuit(Net):
         self.scaling = Scaling(self.features, spec.capacity_ah)
         self.dense = Dense([len(self.features), *spec.shape, 1 + len(self.terms)])
         self.register_buffer("output_scale", torch.ones(1 + len(self.terms)))
-        # It starts as a plain circuit, with every gain alike and clear of the square's flat spot.
-        weight, bias = self.dense.layers[-1].parameters()
-        nn.init.normal_(weight, std=0.03)
-        nn.init.ones_(bias[1:])
+        self.dense.start_at_one()
 
     @classmethod
     def shapes(cls) -> Iterator[Shape]:

@@ -92,6 +92,12 @@ class Value:
     def row_sum(self) -> "Value":
         return self.apply("ReduceSum", self.graph.constant([1], np.int64))
 
+    def interpolated(self, knots: ArrayLike, values: ArrayLike) -> "Value":
+        """One column, looked up in a table that is linear between its knots and held beyond."""
+        knots, values = np.asarray(knots), np.asarray(values)
+        covered = ((self - knots[:-1]) / np.diff(knots)).clip(0.0, 1.0)
+        return covered @ np.diff(values)[:, None] + values[0]
+
     def affine(self, layer: np.ndarray) -> "Value":
         """`layer` has a row for each output: its bias, then its weights."""
         return self @ layer[:, 1:].T + layer[:, 0]

@@ -19,6 +19,7 @@ from cellsmith.signals.features import Feature
 # Logs from one chamber differ by a degree or two, which is not to be blown up to full scale.
 # Nor is the noise on a steady current.
 LEAST_TEMPERATURE_SCALE_C = 8.0
+LEAST_RISE_SCALE_C = 0.5
 LEAST_CURRENT_SCALE_C_RATE = 0.2
 LEAST_VOLTAGE_SCALE_V = 1e-3
 
@@ -36,6 +37,9 @@ def _least_scale(feature: Feature, capacity_ah: float) -> float:
         return LEAST_CURRENT_SCALE_C_RATE * capacity_ah
     if feature.signal == "temperature_c" and not feature.differenced:
         return LEAST_TEMPERATURE_SCALE_C
+    if feature.signal == "temperature_c" and feature.time_constant_s:
+        # A mean of the change is the rise above the mean, over the time constant.
+        return LEAST_RISE_SCALE_C / feature.time_constant_s
     return 0.0
 
 
@@ -75,6 +79,12 @@ class Dense(nn.Module):
         super().__init__()
         self.layers = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(widths))
         self.dropout = nn.Dropout(0.0)
+
+    def start_at_one(self) -> None:
+        """For an offset and the roots of gains: a plain circuit, off the square's flat spot."""
+        weight, bias = self.layers[-1].parameters()
+        nn.init.normal_(weight, std=0.03)
+        nn.init.ones_(bias[1:])
 
     def forward(self, values: Tensor) -> Tensor:
         *hidden, last = self.layers

@@ -1,7 +1,7 @@
 """What a model family provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
 from torch import Tensor, nn
@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from cellsmith.common.arrays import FloatArray
 from cellsmith.models.graph import Value
 from cellsmith.models.spec import ModelSpec, Shape
+from cellsmith.signals.features import Feature
 
 
 class Net(nn.Module, ABC):
@@ -18,6 +19,7 @@ class Net(nn.Module, ABC):
     default_features: ClassVar[str] = "bank"
     shape_rule: ClassVar[str]  # What a shape means, for the user who gave a wrong one.
     shape_lengths: ClassVar[tuple[int, ...]]
+    reads_ocv: ClassVar[bool] = False  # If so, its C gives the whole terminal voltage.
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__()
@@ -28,6 +30,11 @@ class Net(nn.Module, ABC):
     @abstractmethod
     def shapes(cls) -> Iterator[Shape]:
         """The shapes to choose from when none is given."""
+
+    @classmethod
+    def features_from(cls, chosen: Sequence[Feature]) -> list[Feature]:
+        """The chosen features, less those that the family cannot take and with any it needs."""
+        return list(chosen)
 
     @property
     def state_size(self) -> int:
@@ -53,6 +60,10 @@ class Net(nn.Module, ABC):
     def is_relu_chain(self) -> bool:
         """Whether it is `layers` in turn with ReLUs between, and then `chain_voltage`."""
         return False
+
+    def chain_inputs(self, features: Tensor) -> Tensor:
+        """What the first layer reads."""
+        return features
 
     def chain_voltage(self, outputs: Tensor, features: Tensor) -> Tensor:
         """The dynamic voltage from the last layer's outputs."""

@@ -48,7 +48,7 @@ def build_onnx(model: VoltageModel) -> onnx.ModelProto:
     parts = [started * 0.0 + 1.0, signals, mean, remainder, net_state]
     next_state = graph.join(*(part for part, width in zip(parts, widths, strict=True) if width))
     outputs = {
-        "voltage_v": (_ocv(held["soc"], spec) + dynamic_v, 1),
+        "voltage_v": (held["soc"].interpolated(spec.ocv.soc, spec.ocv.voltage_v) + dynamic_v, 1),
         "next_state": (next_state, sum(widths)),
     }
     return graph.finish(outputs, DOC.format(period_s=spec.period_s))
@@ -81,9 +81,3 @@ def _filter_step(
     step = (goal - mean) * gain + remainder
     moved = mean + step
     return moved, step - (moved - mean)
-
-
-def _ocv(soc: Value, spec: ModelSpec) -> Value:
-    knots, voltage_v = np.array(spec.ocv.soc), np.array(spec.ocv.voltage_v)
-    covered = ((soc - knots[:-1]) / np.diff(knots)).clip(0.0, 1.0)
-    return covered @ np.diff(voltage_v)[:, None] + voltage_v[0]

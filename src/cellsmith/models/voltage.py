@@ -39,7 +39,7 @@ class VoltageModel:
         """The terminal voltage in each resampled row, from current, temperature and SOC alone."""
         features = self.features(rows)
         if self.integer:
-            outputs = torch.tensor(self.integer.run(features))
+            outputs = torch.tensor(self.integer.run(self.chain_inputs(features)))
             with torch.no_grad():
                 dynamic_v = self.net.chain_voltage(outputs, torch.tensor(features)).numpy()
             return self.open_circuit_v(rows) + dynamic_v
@@ -57,6 +57,10 @@ class VoltageModel:
 
     def features(self, rows: pd.DataFrame) -> FloatArray:
         return feature_table(rows, self.net.features, self.spec.ranges, self.spec.period_s)
+
+    def chain_inputs(self, features: FloatArray) -> FloatArray:
+        """What a chain of layers reads, and so what its integer form is run on."""
+        return self.net.chain_inputs(torch.tensor(features)).numpy()
 
     def open_circuit_v(self, rows: pd.DataFrame) -> FloatArray:
         return self.spec.open_circuit_v(rows["soc"].to_numpy(np.float32))

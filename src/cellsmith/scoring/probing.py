@@ -74,7 +74,7 @@ def _dynamic_v(model: VoltageModel, features: FloatArray) -> FloatArray:
     for chunk in torch.from_numpy(features).split(max(ROWS_AT_ONCE // runs, 1), dim=1):
         if model.integer:
             rows = chunk.flatten(0, 1)
-            outputs = torch.tensor(model.integer.run(rows.numpy()))
+            outputs = torch.tensor(model.integer.run(model.chain_inputs(rows.numpy())))
             parts.append(model.net.chain_voltage(outputs, rows).reshape(runs, -1))
         else:
             dynamic_v, state = model.net(chunk.contiguous(), state)

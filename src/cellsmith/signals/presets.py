@@ -10,7 +10,7 @@ from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.records import Record
 from cellsmith.signals.features import SIGNALS, Feature
 
-PRESETS = ("bank", "classic", "lean", "all")
+PRESETS = ("bank", "thermal", "classic", "lean", "all")
 HYSTERESIS_SHARE_OF_CAPACITY = 0.02
 
 
@@ -19,6 +19,7 @@ class FeatureSettings(Record):
     bank_time_constants_s: tuple[PositiveFloat, ...] = Field(
         default=(1.5, 6.0, 25.0, 100.0, 400.0, 1600.0), min_length=1
     )
+    warming_time_constants_s: tuple[PositiveFloat, ...] = (100.0, 1600.0)
     extra: tuple[str, ...] = ()
 
 
@@ -37,6 +38,9 @@ def preset(name: str, settings: FeatureSettings, capacity_ah: float) -> list[Fea
     bank = [Feature("current_a", False, seconds) for seconds in settings.bank_time_constants_s]
     if name == "bank":
         return [*signals, *bank, hysteresis(capacity_ah)]
+    if name == "thermal":
+        warming = [Feature("temperature_c", True, s) for s in settings.warming_time_constants_s]
+        return [*preset("bank", settings, capacity_ah), *warming]
     if name == "lean":
         return [*signals, *bank[::-2][::-1]]
     if name == "classic":
@@ -49,7 +53,7 @@ def preset(name: str, settings: FeatureSettings, capacity_ah: float) -> list[Fea
             for base in six
             for alpha in settings.ewm_alphas
         ]
-        others = [*preset("bank", settings, capacity_ah), *preset("classic", settings, capacity_ah)]
+        others = [f for one in ("thermal", "classic") for f in preset(one, settings, capacity_ah)]
         return list(dict.fromkeys([*six, *means, *others, *map(Feature.named, settings.extra)]))
     raise InputError(f"'{name}' is not a preset of features. {suggest(name, PRESETS)}")
 

@@ -15,7 +15,7 @@ BUILDS = [
     *((family, "") for family in SHAPES),
     *(("gated", variant) for variant in ("compact", "int16", "int8")),
 ]
-FEATURES = (*BANK, "current_a_diff", "soc_diff_ewm_9.5s")
+FEATURES = (*BANK, "current_a_diff", "soc_diff_ewm_9.5s", "temperature_c_diff_ewm_100s")
 
 
 @pytest.mark.parametrize(("family", "variant"), BUILDS)

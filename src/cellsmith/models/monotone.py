@@ -1,0 +1,156 @@
+"""The monotone circuit: a net that never sees the current gives the gains of a circuit.
+
+    voltage = OCV(SOC + Σ dk · uk) + z0 + Σ (rk + sk / (1 + |uk| / ak)) · uk + Σ mj · hj
+
+`uk` is the current or one of its filters, and `hj` a hysteresis state. The net reads temperature,
+SOC and how the temperature has been changing. It gives `z0` and the roots of the gains `d`, `r`,
+`s` and `m`. The `d` terms move the SOC at the particles' surface, and the `s` terms level off
+above their knees `a`, as charge transfer does.
+
+Every term rises with its `u` and no gain is negative, so at one SOC and temperature more discharge
+never raises the voltage. At rest every `u` dies away, and the voltage settles.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.errors import InputError
+from cellsmith.models.graph import Value
+from cellsmith.models.layers import Dense, Scaling, as_array, dense_step
+from cellsmith.models.net import Net
+from cellsmith.models.spec import ModelSpec, Shape
+from cellsmith.signals.features import Feature
+
+SOC = Feature("soc")
+DIFFUSION_S = 20.0  # Filters at least this slow move the surface SOC.
+# Where fitting starts.
+MINOR_SHARE = 0.1  # Of the target's spread, for the offset and the hysteresis.
+KNEE_C_RATE = 0.35
+SURFACE_SOC_PER_C_RATE = 0.01
+
+
+def _is_context(feature: Feature) -> bool:
+    """A change or a mean of SOC is the current under another name, so the net may not see it."""
+    return feature == SOC or feature.signal == "temperature_c"
+
+
+class MonotoneCircuit(Net):
+    family = "monotone"
+    default_features = "thermal"
+    shape_rule = "the widths of one to four hidden layers, such as [20, 16, 16]"
+    shape_lengths = (1, 2, 3, 4)
+    reads_ocv = True
+    output_scale: Tensor
+    input_range: Tensor
+
+    def __init__(self, spec: ModelSpec) -> None:
+        super().__init__(spec)
+        if SOC not in self.features or not any(f.is_load for f in self.features):
+            raise InputError(
+                "A monotone circuit needs soc, and current_a or a mean of it, as features."
+            )
+        numbered = list(enumerate(self.features))
+        self.context = [i for i, f in numbered if _is_context(f)]
+        self.loads = [i for i, f in numbered if f.is_load]
+        self.hystereses = [i for i, f in numbered if f.hysteresis_ah]
+        self.slow = [
+            i for i in self.loads if (self.features[i].time_constant_s or 0) >= DIFFUSION_S
+        ]
+        self.soc = self.features.index(SOC)
+        # After the offset, the outputs are the roots of r, s, m and d.
+        self.terms = [*self.loads, *self.loads, *self.hystereses, *self.slow]
+        self._capacity_ah = spec.capacity_ah
+        self._ocv_soc, self._ocv_v = torch.tensor(spec.ocv.soc), torch.tensor(spec.ocv.voltage_v)
+
+        self.scaling = Scaling([self.features[i] for i in self.context], spec.capacity_ah)
+        self.dense = Dense([len(self.context), *spec.shape, 1 + len(self.terms)])
+        self.log_knee = nn.Parameter(torch.zeros(len(self.loads)))
+        self.register_buffer("output_scale", torch.ones(1 + len(self.terms)))
+        self.register_buffer("input_range", torch.zeros(2, len(self.context)))
+        self.dense.start_at_one()
+
+    @classmethod
+    def shapes(cls) -> Iterator[Shape]:
+        yield from ((2,), (4,), (4, 4), (6, 4), (8, 4), (8, 6), (10, 6), (8, 8), (12, 8))
+        for width in range(8, 49, 4):
+            yield from ((width + extra, width, width) for extra in (0, 4, 8))
+            yield width + 4, width + 4, width
+
+    @classmethod
+    def features_from(cls, chosen: Sequence[Feature]) -> list[Feature]:
+        wanted = dict.fromkeys([*chosen, SOC])
+        return [f for f in wanted if f.is_load or f.hysteresis_ah or _is_context(f)]
+
+    @property
+    def changes(self) -> list[int]:
+        """The net's inputs that no trained range of a signal bounds, and that it holds itself."""
+        return [at for at, i in enumerate(self.context) if self.features[i].differenced]
+
+    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+        context = features[:, self.context]
+        self.scaling.calibrate(context, dynamic_v)
+        self.input_range.copy_(torch.tensor([[-np.inf], [np.inf]]))
+        self.input_range[:, self.changes] = torch.stack(context.aminmax(dim=0))[:, self.changes]
+        load_a = features[:, self.loads].sum(dim=1).square().mean().sqrt()
+        ohms = float(self.scaling.voltage_v) / max(float(load_a), KNEE_C_RATE * self._capacity_ah)
+        minor_v = MINOR_SHARE * float(self.scaling.voltage_v)
+        gains = [ohms / 2] * (2 * len(self.loads)) + [minor_v] * len(self.hystereses)
+        gains += [SURFACE_SOC_PER_C_RATE / self._capacity_ah] * len(self.slow)
+        self.output_scale.copy_(torch.tensor([minor_v, *np.sqrt(gains)]))
+
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        outputs = self.dense(self.scaling(self.chain_inputs(features))) * self.output_scale
+        return self.chain_voltage(outputs, features), state
+
+    @property
+    def is_relu_chain(self) -> bool:
+        return True
+
+    def chain_inputs(self, features: Tensor) -> Tensor:
+        return features[..., self.context].clamp(*self.input_range)
+
+    def chain_voltage(self, outputs: Tensor, features: Tensor) -> Tensor:
+        terms, soc = features[..., self.terms], features[..., self.soc]
+        products = outputs[..., 1:].square() * terms / (1 + terms.abs() * self._per_knee_a())
+        in_volts = len(self.terms) - len(self.slow)
+        surface_soc = soc + products[..., in_volts:].sum(dim=-1)
+        diffusion_v = self._ocv(surface_soc) - self._ocv(soc)
+        return outputs[..., 0] + products[..., :in_volts].sum(dim=-1) + diffusion_v
+
+    def layers(self) -> dict[str, FloatArray]:
+        return self.dense.exported(self.scaling, self.output_scale)
+
+    def constants(self) -> dict[str, FloatArray]:
+        count = len(self.loads)
+        return {
+            "per_knee_a": as_array(self._per_knee_a()[count : 2 * count]),
+            "trained_change": as_array(self.input_range[:, self.changes].T),
+        }
+
+    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+        low, high = as_array(self.input_range)
+        inputs = features.columns(self.context).apply("Max", low).apply("Min", high)
+        z = dense_step(inputs, self.layers())
+        roots, terms = z.columns(range(1, 1 + len(self.terms))), features.columns(self.terms)
+        products = roots * roots * terms / (terms.apply("Abs") * as_array(self._per_knee_a()) + 1.0)
+        in_soc = np.arange(len(self.terms)) >= len(self.terms) - len(self.slow)
+        soc, curve = features.columns([self.soc]), (self._ocv_soc.numpy(), self._ocv_v.numpy())
+        surface_soc = soc + (products * in_soc).row_sum()
+        diffusion_v = surface_soc.interpolated(*curve) - soc.interpolated(*curve)
+        return z.columns([0]) + (products * ~in_soc).row_sum() + diffusion_v, state
+
+    def _per_knee_a(self) -> Tensor:
+        """For every term. It is zero for those that never level off."""
+        per_knee_a = (-self.log_knee).exp() / (KNEE_C_RATE * self._capacity_ah)
+        count = len(self.loads)
+        return nn.functional.pad(per_knee_a, (count, len(self.terms) - 2 * count))
+
+    def _ocv(self, soc: Tensor) -> Tensor:
+        knots, voltage_v = self._ocv_soc, self._ocv_v
+        left = torch.bucketize(soc.detach().contiguous(), knots[1:-1])
+        share = (soc - knots[left]) / knots.diff()[left]
+        return voltage_v[left] + share.clamp(0, 1) * voltage_v.diff()[left]
