@@ -47,4 +47,4 @@ def test_a_difference_is_bootstrapped_in_pairs():
 
 def test_one_log_gives_no_interval():
     assert summarise_errors([np.ones(5)]).intervals == {}
-    assert not mae_difference([np.ones(5)], [np.zeros(5)]).is_clear
+    assert mae_difference([np.ones(5)], [np.zeros(5)]).interval is None

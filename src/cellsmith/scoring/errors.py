@@ -32,10 +32,6 @@ class Difference(Record):
     mae_mv: float
     interval: Interval | None
 
-    @property
-    def is_clear(self) -> bool:
-        return self.interval is not None and (self.interval[1] < 0 or self.interval[0] > 0)
-
 
 def summarise_errors(logs_mv: Sequence[FloatArray], with_intervals: bool = True) -> Errors:
     """`logs_mv` has each log's errors, and at least one error in all."""
@@ -62,6 +58,11 @@ def mae_difference(model_mv: Sequence[FloatArray], baseline_mv: Sequence[FloatAr
         mae_mv=excess_mv.sum() / rows.sum(),
         interval=_central(draws @ excess_mv / (draws @ rows)) if len(pairs) > 1 else None,
     )
+
+
+def mean_interval(by_log: Sequence[float]) -> Interval | None:
+    """Of the mean of a figure that each log has one of."""
+    return _central(_draws(len(by_log)) @ by_log / len(by_log)) if len(by_log) > 1 else None
 
 
 def _intervals(sizes_mv: Sequence[FloatArray], pooled_mv: FloatArray) -> dict[str, Interval]:

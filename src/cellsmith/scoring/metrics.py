@@ -35,12 +35,12 @@ def _named(score: ModelScore) -> Iterator[tuple[str, float | None]]:
     }
     for prefix, group in groups.items():
         for label, errors in group.items():
-            yield f"{prefix}{_slug(label)}_mae_mv", errors.mae_mv
+            yield f"{prefix}{slug(label)}_mae_mv", errors.mae_mv
     for logs, coverage in {"test": score.coverage, "held_out": score.held_out_coverage}.items():
         if coverage:
             for label, covered in {"all": coverage.overall, **coverage.by_temperature}.items():
-                yield f"band/{logs}/{_slug(label)}_coverage", covered.share
-                yield f"band/{logs}/{_slug(label)}_half_width_mv", covered.half_width_mv
+                yield f"band/{logs}/{slug(label)}_coverage", covered.share
+                yield f"band/{logs}/{slug(label)}_half_width_mv", covered.half_width_mv
     if score.settling:
         for figure, value in score.settling.model_dump(
             exclude={"rests", "time_s", "to_go_mv"}
@@ -56,5 +56,5 @@ def _named(score: ModelScore) -> Iterator[tuple[str, float | None]]:
         yield "sanity/worst_mv", score.sanity.overall.worst_mv
 
 
-def _slug(label: str) -> str:
+def slug(label: str) -> str:
     return "_".join(re.findall(r"[a-z0-9-]+", label.lower()))

@@ -41,7 +41,7 @@ def draw_plots(
     figures = {
         "violins.png": _violins(scores, test),
         "size.png": _error_against_size(scores),
-        "ocv.png": _ocv(fitted[scores.exported].model.spec.ocv),
+        "ocv.png": ocv_figure(fitted[scores.exported].model.spec.ocv),
     }
     figures |= hard_case_figures(scores)
     if curves := {name: one.curve for name, one in fitted.items() if len(one.curve)}:
@@ -158,7 +158,7 @@ def _learning_curves(curves: Mapping[str, pd.DataFrame]) -> Figure:
     return figure
 
 
-def _ocv(curve: OcvCurve) -> Figure:
+def ocv_figure(curve: OcvCurve) -> Figure:
     figure = Figure(figsize=(11, 3.2), layout="constrained")
     axes = figure.subplots()
     axes.plot(curve.soc, curve.voltage_v, "o-", color=EXPORTED, markersize=3)

@@ -43,12 +43,21 @@ def render_report(
         ranked=dict(sorted(scores.models.items(), key=lambda item: item[1].validation_mae_mv)),
         verdict=verdict(scores),
         images=plots,
-        campaign=campaign,
-        findings=quality.to_dict("records"),
-        actions=quality.groupby("action")["file"].nunique().to_dict(),
-        anchors=anchors.to_dict("records"),
-        anchor_counts=anchors["anchor"].value_counts().to_dict(),
-        guessed=anchors["file"][anchors["anchor"].isin(GUESSED_ANCHORS)].nunique(),
         export=export,
         assured_logs=ASSURED_LOGS,
+        **data_section(campaign, quality, anchors),
     )
+
+
+def data_section(
+    campaign: Campaign, quality: pd.DataFrame, anchors: pd.DataFrame
+) -> dict[str, object]:
+    """What `verdict.html.j2` and `data.html.j2` say of the logs."""
+    return {
+        "campaign": campaign,
+        "findings": quality.to_dict("records"),
+        "actions": quality.groupby("action")["file"].nunique().to_dict(),
+        "anchors": anchors.to_dict("records"),
+        "anchor_counts": anchors["anchor"].value_counts().to_dict(),
+        "guessed": anchors["file"][anchors["anchor"].isin(GUESSED_ANCHORS)].nunique(),
+    }

@@ -1,5 +1,6 @@
 """The result of a run, in a few plain sentences."""
 
+from cellsmith.scoring.errors import Interval
 from cellsmith.scoring.scores import Scores
 
 # With fewer, a tie too often has every log on one side by chance: for five logs, once in 16.
@@ -24,19 +25,26 @@ def _comparison(scores: Scores) -> str:
     if difference is None:
         return "It is the equivalent circuit itself, the baseline."
     circuit = f"the equivalent circuit ({scores.models[scores.baseline].test.mae_mv:.1f} mV)"
-    if abs(difference.mae_mv) < 0.005:
-        return f"It ties with {circuit}."
-    digits = 1 if abs(difference.mae_mv) >= 0.1 else 2
-    size = f"{abs(difference.mae_mv):.{digits}f} mV"
-    better = difference.mae_mv < 0
-    if difference.interval is None:
+    logs = scores.models[scores.exported].test.logs
+    return compared(difference.mae_mv, difference.interval, logs, circuit, "MAE", "mV")
+
+
+def compared(
+    excess: float, interval: Interval | None, logs: int, rival: str, figure: str, unit: str
+) -> str:
+    """A sentence on an error's `excess` over a rival's, which claims no more than the logs show."""
+    if abs(excess) < 0.005:
+        return f"It ties with {rival}."
+    digits = 1 if abs(excess) >= 0.1 and unit == "mV" else 2
+    size = f"{abs(excess):.{digits}f} {unit}"
+    better = excess < 0
+    if interval is None:
         side = "below" if better else "above"
-        return f"Its MAE is {size} {side} that of {circuit}, but one test log proves little."
-    low, high = sorted(-end if better else end for end in difference.interval)
-    interval = f"95 % interval {low:z.{digits}f} to {high:z.{digits}f}"
-    if difference.is_clear:
-        logs = scores.models[scores.exported].test.logs
+        return f"Its {figure} is {size} {side} that of {rival}, but one test log proves little."
+    low, high = sorted(-end if better else end for end in interval)
+    span = f"95 % interval {low:z.{digits}f} to {high:z.{digits}f}"
+    if high < 0 or low > 0:
         doubt = f", but {logs} test logs are too few to be sure" * (logs < LEAST_LOGS_TO_BE_SURE)
-        return f"It {'beats' if better else 'loses to'} {circuit} by {size} ({interval}){doubt}."
+        return f"It {'beats' if better else 'loses to'} {rival} by {size} ({span}){doubt}."
     side = "ahead of" if better else "behind"
-    return f"It is {size} {side} {circuit}, which these logs cannot tell from a tie ({interval})."
+    return f"It is {size} {side} {rival}, which these logs cannot tell from a tie ({span})."
