@@ -35,7 +35,7 @@ def test_every_build_of_every_family_gives_pytorch_s_voltages(family, tmp_path, 
     builds = {"fast": ("", None), "compact": ("compact", None), "plain": ("", PLAIN_C)}
     for build, (variant, flags) in builds.items():
         with host_program(c_compiler, write_c(model, tmp_path), "cell", variant, flags) as program:
-            answers[build] = program.replay(records_of(model, rows)).voltage_v
+            answers[build] = program.replay(records_of(model, rows)).output
         np.testing.assert_allclose(answers[build], model.predict(rows), rtol=0, atol=5e-6)
     np.testing.assert_array_equal(answers["fast"], answers["compact"])
 

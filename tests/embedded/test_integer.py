@@ -34,7 +34,7 @@ def test_the_c_equals_the_reference_bit_for_bit(c_compiler, tmp_path, format, fa
 def test_integers_stay_near_the_float_model(c_compiler, tmp_path, format, most_mv, family):
     model, rows = toy_model(family), toy_drive(seed=9)
     with host_program(c_compiler, write_c(model, tmp_path), "cell", format) as program:
-        voltage_v = program.replay(records_of(model, rows)).voltage_v
+        voltage_v = program.replay(records_of(model, rows)).output
     assert 0 < 1000 * np.abs(voltage_v - model.predict(rows)).mean() < most_mv
     reference_v = model.in_integers(format, toy_integer_nets(model)[format]).predict(rows)
     np.testing.assert_allclose(voltage_v, reference_v, atol=1e-4)

@@ -47,7 +47,7 @@ def open_engine(bundle: Bundle, engine: Engine) -> Iterator[Predictor]:
         yield lambda rows: run_onnx(file, spec, [rows])
     elif engine == "c":
         with host_program(compiler_of_engine(), c_folder(bundle), bundle.manifest.name) as program:
-            yield lambda rows: program.replay(replay_records(spec, rows)).voltage_v
+            yield lambda rows: program.replay(replay_records(spec, rows)).output
     else:
         raise InputError(f"'{engine}' is no engine. The choices are python, onnx and c.")
 

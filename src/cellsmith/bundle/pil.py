@@ -88,9 +88,9 @@ def run_on_board(
     expected_v = expected["predicted_voltage_v"].to_numpy()
     columns = {
         "time_s": expected["time_s"].to_numpy(),
-        "board_voltage_v": answers.voltage_v.astype(float),
+        "board_voltage_v": answers.output.astype(float),
         "reference_voltage_v": expected_v,
-        "difference_mv": MILLIVOLTS_PER_VOLT * np.abs(answers.voltage_v - expected_v),
+        "difference_mv": MILLIVOLTS_PER_VOLT * np.abs(answers.output - expected_v),
         "status": answers.status,
         _cost_column(emulated): cost,
     }

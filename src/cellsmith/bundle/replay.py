@@ -53,7 +53,7 @@ class ReplayedLogs:
 
     def answers_v(self, replay: Callable[[FloatArray], Answers]) -> list[FloatArray]:
         """What a build of the C gives for each log."""
-        return [replay(replay_records(self.spec, rows)).voltage_v for rows in self.logs.values()]
+        return [replay(replay_records(self.spec, rows)).output for rows in self.logs.values()]
 
     def judge(
         self, engine: str, answers_v: Iterable[FloatArray], limit_mv: float | None = None

@@ -118,7 +118,7 @@ def _open_loop_v(
         return [model.predict(rows) for rows in logs.values()]
     # Integer C may round otherwise than Python, which must not hide a fault in the tracker.
     with host_program(compiler, folder, name) as program:
-        return [program.replay(replay_records(model.spec, r)).voltage_v for r in logs.values()]
+        return [program.replay(replay_records(model.spec, r)).output for r in logs.values()]
 
 
 def _replay(

@@ -25,7 +25,7 @@ class AgedProgram:
 
     def predict(self, rows: pd.DataFrame) -> FloatArray:
         answers = self._run(rows, np.zeros(len(rows)))
-        return Answers.of(answers[:, 0], answers[:, 1].astype(int)).voltage_v
+        return Answers.of(answers[:, 0], answers[:, 1].astype(int)).output
 
     def look_ahead_v(self, rows: pd.DataFrame, ends: IntArray, steps: int) -> FloatArray:
         """The voltage in the rows `ends`, each from a plan of `steps` rows within its segment."""

@@ -3,6 +3,7 @@
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from typing import Protocol
 
 from elftools.common.exceptions import ELFError
 from elftools.elf.elffile import ELFFile
@@ -11,7 +12,6 @@ from cellsmith.common.errors import CellsmithError
 from cellsmith.common.records import Record
 from cellsmith.embedded.stack import deepest_stack_bytes
 from cellsmith.embedded.toolchain import Compiler, host_fma_flags
-from cellsmith.models.voltage import VoltageModel
 
 
 class Footprint(Record):
@@ -23,9 +23,15 @@ class Footprint(Record):
     stack_bytes: int | None = None
 
 
-def host_footprint(
-    model: VoltageModel, compiler: Compiler | None, c_folder: Path, name: str
-) -> Footprint:
+class Sized(Protocol):
+    @property
+    def constant_bytes(self) -> int: ...
+
+    @property
+    def state_bytes(self) -> int: ...
+
+
+def host_footprint(model: Sized, compiler: Compiler | None, c_folder: Path, name: str) -> Footprint:
     sizes = {"constant_bytes": model.constant_bytes, "state_bytes": model.state_bytes}
     if compiler is None:
         return Footprint(**sizes)

@@ -13,9 +13,9 @@ import pandas as pd
 
 from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.common.errors import CellsmithError
+from cellsmith.embedded.interface import Stepped
 from cellsmith.embedded.rendering import render
 from cellsmith.embedded.toolchain import TIME_LIMIT_S, Compiler, host_fma_flags
-from cellsmith.models.spec import ModelSpec
 
 PLAIN_C = ("-DCELLSMITH_PLAIN_C", "-ffp-contract=off")
 
@@ -32,16 +32,16 @@ class Status(IntEnum):
 
 @dataclass(frozen=True)
 class Answers:
-    voltage_v: FloatArray  # NaN where the sample was refused.
+    output: FloatArray  # Voltage or SOC. NaN where the sample was refused.
     status: IntArray
 
     @classmethod
-    def of(cls, voltage_v: FloatArray, status: IntArray) -> "Answers":
-        return cls(np.where(status <= Status.OUT_OF_RANGE, voltage_v, np.nan), status)
+    def of(cls, output: FloatArray, status: IntArray) -> "Answers":
+        return cls(np.where(status <= Status.OUT_OF_RANGE, output, np.nan), status)
 
 
-def replay_records(spec: ModelSpec, rows: pd.DataFrame) -> FloatArray:
-    """What a harness reads: whether a segment starts, `dt_s`, and then the `SIGNALS`."""
+def replay_records(spec: Stepped, rows: pd.DataFrame) -> FloatArray:
+    """What a harness reads: whether a segment starts, `dt_s`, and then its three signals."""
     starts = np.r_[True, np.diff(rows["segment"]) != 0]
     dt_s = np.full(len(rows), spec.period_s)
     return np.column_stack([starts, dt_s, spec.input_table(rows)]).astype(np.float32)

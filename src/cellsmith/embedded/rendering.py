@@ -32,6 +32,8 @@ def _environment() -> Environment:
         line_statement_prefix="%%",
     )
     environment.filters.update(literal=literal, initialiser=initialiser, wrapped=wrapped)
+    # What a step's answer is called. An SOC estimator gives its own names.
+    environment.globals.update(output="voltage_v", outputs="voltages_v")
     return environment
 
 

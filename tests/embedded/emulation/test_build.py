@@ -33,7 +33,7 @@ def test_every_target_gives_the_host_s_bits(target, c_compiler, tmp_path, family
     with build_for(target, folder, "cell", variant, ["-ffp-contract=fast", *STRICT]) as build:
         answers = build.replay(records)
         undefined = output_of(target.gcc.replace("gcc", "nm"), "-u", build.objects[0]).split()
-    np.testing.assert_array_equal(answers.voltage_v, expected.voltage_v)
+    np.testing.assert_array_equal(answers.output, expected.output)
     np.testing.assert_array_equal(answers.status, expected.status)
     assert set(undefined) <= {"U", "memcpy", "memset"}, "no libm, and no helper for doubles"
 

@@ -35,7 +35,7 @@ def replay(host_firmware, pil_c):
     def replay(faults=None, program=host_firmware, records=RECORDS):
         board = connect(HostBoard(program, faults), model_id_in(pil_c, "cell"), timeout_s=1.0)
         answers, ticks = board.replay(records)
-        return answers.voltage_v.tolist(), answers.status.tolist(), ticks.tolist()
+        return answers.output.tolist(), answers.status.tolist(), ticks.tolist()
 
     return replay
 

@@ -57,7 +57,7 @@ def test_qemu_and_unicorn_agree_on_every_bit_and_every_count(tmp_path, family, n
         expected, counts = build.replay(records), list(unicorn_counts(build, records))
     assert set(expected.status) == {0, 1, 2}
     np.testing.assert_array_equal(answers.status, expected.status)
-    assert answers.voltage_v.tobytes() == expected.voltage_v.tobytes()
+    assert answers.output.tobytes() == expected.output.tobytes()
     np.testing.assert_allclose(instructions, instructions.round(), 0, 0.1)
     (call,) = set(instructions.round() - counts)
     assert 0 < call <= MOST_INSTRUCTIONS_OF_A_CALL

@@ -14,8 +14,8 @@ from cellsmith.embedded.emulation.build import Build, build_for
 from cellsmith.embedded.emulation.machine import Machine
 from cellsmith.embedded.emulation.targets import Target
 from cellsmith.embedded.host import Status
+from cellsmith.embedded.interface import Stepped
 from cellsmith.embedded.settings import DeviceSettings
-from cellsmith.models.spec import ModelSpec
 from cellsmith.models.tracking import TRACKER_BYTES
 from cellsmith.signals.features import SIGNALS
 
@@ -31,7 +31,7 @@ Profile = Counter[str]
 def bench(
     c_folder: Path,
     name: str,
-    spec: ModelSpec,
+    spec: Stepped,
     targets: Sequence[Target],
     device: DeviceSettings,
     variant: str = "",
@@ -45,12 +45,12 @@ def bench(
 
 
 def costs_of(
-    build: Build, spec: ModelSpec, device: DeviceSettings, entries: Sequence[str] = OPEN_LOOP
+    build: Build, spec: Stepped, device: DeviceSettings, entries: Sequence[str] = OPEN_LOOP
 ) -> list[Cost]:
     return [_cost(build, entry, spec, device) for entry in entries]
 
 
-def _cost(build: Build, entry: str, spec: ModelSpec, device: DeviceSettings) -> Cost:
+def _cost(build: Build, entry: str, spec: Stepped, device: DeviceSettings) -> Cost:
     name, state_bytes, tracking = build.name, build.state_bytes(), entry in TRACKING
     roots = [f"{name}_{root}" for root in (entry, "init", *["tracker_init"] * tracking)]
     image = build.image(*roots)
@@ -89,10 +89,10 @@ def _cost(build: Build, entry: str, spec: ModelSpec, device: DeviceSettings) -> 
     )
 
 
-def _samples(spec: ModelSpec, count: int, random: np.random.Generator) -> FloatArray:
+def _samples(spec: Stepped, count: int, random: np.random.Generator) -> FloatArray:
     """Rows of `NAME_input_t`, from all over the trained ranges."""
-    signals = [random.uniform(*spec.ranges.get(signal, (0, 0)), count) for signal in SIGNALS]
-    return np.column_stack([np.full(count, spec.period_s), *signals, np.zeros(count)])
+    signals = [random.uniform(*spec.ranges.get(s, (0, 0)), count) for s in (*SIGNALS, "voltage_v")]
+    return np.column_stack([np.full(count, spec.period_s), *signals])
 
 
 def _counted(machine: Machine, function: str, *arguments: int) -> Profile:
@@ -110,7 +110,7 @@ def _trackers(machine: Machine, name: str, cells: int) -> int:
 
 
 def _steps(
-    machine: Machine, name: str, spec: ModelSpec, state_bytes: int, entry: str
+    machine: Machine, name: str, spec: Stepped, state_bytes: int, entry: str
 ) -> list[Profile]:
     samples = [machine.store(row) for row in _samples(spec, SINGLE_STEPS, np.random.default_rng(0))]
     state, output = machine.reserve(state_bytes), machine.reserve(4)
@@ -127,13 +127,13 @@ def _steps(
 
 
 class _Pack:
-    """Cells in series, each with its own temperature and SOC, and none being balanced."""
+    """Cells in series, each with its own readings, and none being balanced."""
 
     def __init__(
         self,
         machine: Machine,
         name: str,
-        spec: ModelSpec,
+        spec: Stepped,
         state_bytes: int,
         cells: int,
         tracking: bool,
@@ -145,8 +145,9 @@ class _Pack:
             _counted(machine, f"{name}_init", states + cell * state_bytes, machine.store(sample))
         shared = samples[0, :2].astype(np.float32).view(np.uint32).tolist()
         outputs, statuses = machine.reserve(4 * cells), machine.reserve(4 * cells)
-        # Each cell measures its own open-loop voltage, which the step has just written.
-        pointers = [0, machine.store(samples[:, 2]), machine.store(samples[:, 3]), outputs]
+        # A tracked cell measures its own open-loop voltage, which the step has just written.
+        measured = outputs if tracking else machine.store(samples[:, 4])
+        pointers = [0, machine.store(samples[:, 2]), machine.store(samples[:, 3]), measured]
         given = machine.store([*shared, *pointers], "u4")
         trackers = [_trackers(machine, name, cells)] if tracking else []
         self._arguments = (states, *trackers, cells, given, outputs, statuses)

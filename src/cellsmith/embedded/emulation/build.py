@@ -53,8 +53,8 @@ class Build:
             machine.write(given, chunk)
             machine.call("replay", given, len(chunk), answers)
             parts.append(machine.read(answers, 2 * len(chunk)))
-        voltage_v, status = np.concatenate(parts).reshape(-1, 2).T
-        return Answers.of(voltage_v, status.astype(int))
+        output, status = np.concatenate(parts).reshape(-1, 2).T
+        return Answers.of(output, status.astype(int))
 
 
 @contextmanager

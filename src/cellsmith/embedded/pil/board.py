@@ -32,18 +32,18 @@ class Board:
                 self._step(record, f"row {row:,} of {len(records):,}")
                 for row, record in enumerate(progress, 1)
             ]
-        status, voltage_v, ticks = zip(*steps, strict=True)
-        return Answers.of(np.array(voltage_v, np.float32), np.array(status)), np.array(ticks)
+        status, output, ticks = zip(*steps, strict=True)
+        return Answers.of(np.array(output, np.float32), np.array(status)), np.array(ticks)
 
     def _step(self, record: FloatArray, where: str) -> tuple[int, float, int]:
         answer = self.link.ask(Kind.STEP, STEP_REQUEST.pack(*record.tolist()), where)
-        status, voltage_v, ticks = _unpacked(STEP_ANSWER, answer, self.link)
+        status, output, ticks = _unpacked(STEP_ANSWER, answer, self.link)
         if ticks >= BACKWARDS_TICKS:
             raise CellsmithError(
                 f"{self.link.name}, {where}: the board's timer ran backwards. Make the port's "
                 "timer count up through all 32 bits."
             )
-        return status, voltage_v, ticks
+        return status, output, ticks
 
 
 def connect(line: Line, model_id: int, timeout_s: float) -> Board:

@@ -24,7 +24,7 @@ class Refusal(IntEnum):
 
 # The version, NAME_MODEL_ID and the timer's frequency in Hz.
 HELLO_ANSWER = Struct("<BII")
-# Whether a segment starts, dt_s, current_a, temperature_c and soc.
+# Whether a segment starts, dt_s, current_a, temperature_c, and soc or voltage_v.
 STEP_REQUEST = Struct("<?4f")
-# The status, voltage_v and the timer's ticks.
+# The status, the output and the timer's ticks.
 STEP_ANSWER = Struct("<BfI")
