@@ -6,6 +6,11 @@ Positive current charges the cell.
 
 import os
 import warnings
+from typing import TYPE_CHECKING, Any
+
+from cellsmith.common.errors import CellsmithError, InputError
+
+__all__ = ["CellsmithError", "InputError", "load"]
 
 __version__ = "0.1.0"
 
@@ -21,3 +26,15 @@ for _variable, _value in {
 
 # Kedro and its MLflow plugin raise this about their own code, on every run.
 warnings.filterwarnings("ignore", message=".*register_new_resolver")
+
+if TYPE_CHECKING:
+    from cellsmith.bundle.loading import load
+else:
+
+    def __getattr__(name: str) -> Any:
+        """`load` brings pandas and ONNX Runtime, which a command's start-up must not wait for."""
+        if name != "load":
+            raise AttributeError(f"module 'cellsmith' has no attribute '{name}'")
+        from cellsmith.bundle.loading import load
+
+        return load

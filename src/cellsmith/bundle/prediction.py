@@ -11,11 +11,11 @@ from cellsmith.bundle.engines import Engine, open_engine
 from cellsmith.bundle.storage import Bundle
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.common.locations import Location
+from cellsmith.logs.frame import Frame
 from cellsmith.logs.labels import stated_temperature
 from cellsmith.logs.log import Log
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.reading import read_log
+from cellsmith.logs.reading import Source, read_log
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
 from cellsmith.models.health import AS_TRAINED, Health
 from cellsmith.models.spec import ModelSpec
@@ -51,7 +51,7 @@ class Prediction:
 
 def predict_log(
     bundle: Bundle,
-    path: Location,
+    path: Source,
     engine: Engine = "python",
     initial_soc: float | None = None,
     options: ReadOptions | None = None,
@@ -116,7 +116,7 @@ def _band_edges(bundle: Bundle, rows: pd.DataFrame, voltage_v: FloatArray) -> di
 
 
 def _with_temperature(
-    log: Log, path: Location, spec: ModelSpec, given_c: float | None
+    log: Log, path: Source, spec: ModelSpec, given_c: float | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The samples and their warnings. A measured temperature outranks any stated one."""
     coldest_c, hottest_c = CELL_TEMPERATURE_RANGE_C
@@ -128,7 +128,9 @@ def _with_temperature(
         why = "the log has its own" if is_input else "the model has no such input"
         unused = [] if given_c is None else [f"--temperature-c is not used, since {why}"]
         return log.samples, warnings + unused
-    stated = stated_temperature(path) if given_c is None else (given_c, "--temperature-c")
+    stated = None if given_c is None else (given_c, "--temperature-c")
+    if stated is None and not isinstance(path, Frame):
+        stated = stated_temperature(path)
     if stated is None:
         raise InputError(
             f"{path}: the model needs temperature_c, which is missing. "
@@ -167,7 +169,7 @@ def range_warnings(rows: pd.DataFrame, spec: ModelSpec) -> list[str]:
 
 
 def _start_soc(
-    rows: pd.DataFrame, predict: Predictor, spec: ModelSpec, health: Health, path: Location
+    rows: pd.DataFrame, predict: Predictor, spec: ModelSpec, health: Health, path: Source
 ) -> float:
     def predict_held(trial: pd.DataFrame) -> np.ndarray:
         return spec.aged_v(trial, predict(with_possible_soc(trial, spec)), health)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from cellsmith.common.locations import Location
 from cellsmith.logs.cleaning import Reading, clean
+from cellsmith.logs.frame import Frame
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
 from cellsmith.logs.log import Log, UnreadableError
 from cellsmith.logs.options import ReadOptions
@@ -15,9 +16,11 @@ from cellsmith.logs.vehicles import is_vehicle_log, read_vehicle_log
 
 HEAD_BYTES = 4096
 
+Source = Location | Frame
+
 
 def read_log(
-    path: Location,
+    path: Source,
     *,
     max_interval_s: float = DEFAULT_MAX_INTERVAL_S,
     use_voltage: bool = True,
@@ -41,9 +44,9 @@ def read_log(
         ) from error
 
 
-def read_file(path: Location, options: ReadOptions, ignored: Collection[str] = ()) -> Reading:
+def read_file(path: Source, options: ReadOptions, ignored: Collection[str] = ()) -> Reading:
     """What the file holds, before anything is checked or repaired."""
-    content = without_wrapping(file_content(path))
+    content = path.content() if isinstance(path, Frame) else without_wrapping(file_content(path))
     if is_vehicle_log(content[:HEAD_BYTES]):
         return read_vehicle_log(content, options, ignored)
     return to_reading(read_tables(content, Request(options, ignored)), options)

@@ -46,9 +46,11 @@ class ModelSpec(Basis):
         return self.ocv(np.clip(soc, *self.ranges["soc"]))
 
     def aged_v(self, rows: pd.DataFrame, voltage_v: FloatArray, health: Health) -> FloatArray:
+        return self.with_health_v(rows["soc"].to_numpy(np.float32), voltage_v, health)
+
+    def with_health_v(self, soc: FloatArray, voltage_v: FloatArray, health: Health) -> FloatArray:
         """The resistance scales all that the model adds to the OCV."""
-        rest_v = self.open_circuit_v(rows["soc"].to_numpy(np.float32))
-        return voltage_v + (health.resistance - 1) * (voltage_v - rest_v)
+        return voltage_v + (health.resistance - 1) * (voltage_v - self.open_circuit_v(soc))
 
     def input_table(self, rows: pd.DataFrame) -> FloatArray:
         """`SIGNALS` in float32, as a device is handed them. Those that it doesn't read are 0."""

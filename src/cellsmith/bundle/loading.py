@@ -1,0 +1,128 @@
+"""`cellsmith.load`: a bundle for Python users. Nothing here may import PyTorch or Kedro."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+from numpy.typing import ArrayLike
+from pydantic import ValidationError
+
+from cellsmith.bundle.manifest import ONNX
+from cellsmith.bundle.onnx_engine import OnnxStep
+from cellsmith.bundle.prediction import Mode, predict_log
+from cellsmith.bundle.stepping import VoltageEstimator, checked_reading
+from cellsmith.bundle.storage import Bundle, open_bundle
+from cellsmith.common.errors import InputError, suggest
+from cellsmith.logs.frame import Frame
+from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.reading import Source
+from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
+from cellsmith.models.health import Health
+
+LogLike: TypeAlias = str | PathLike[str] | pd.DataFrame
+
+
+class LogWarning(UserWarning):
+    """A log was repaired or flagged, or lies outside what the model was trained on."""
+
+
+class VoltageBundle:
+    """A trained voltage model. It runs the bundle's ONNX."""
+
+    target = "voltage"
+
+    def __init__(self, bundle: Bundle) -> None:
+        spec = bundle.manifest.model
+        self._bundle, self._step = bundle, OnnxStep(bundle.read(ONNX), spec)
+        self.period_s, self.capacity_ah = spec.period_s, spec.capacity_ah
+        self.inputs = {signal: spec.ranges[signal] for signal in spec.inputs}
+
+    def __repr__(self) -> str:
+        return (
+            f"<Cellsmith voltage model '{self._bundle.manifest.candidate}': {self._bundle.folder}>"
+        )
+
+    def predict(
+        self,
+        log: LogLike,
+        *,
+        initial_soc: float | None = None,
+        temperature_c: float | None = None,
+        band: bool = False,
+        tracking: bool = False,
+        ahead_s: float | None = None,
+        soh_capacity: float = 1.0,
+        soh_resistance: float = 1.0,
+        **reading: Any,
+    ) -> pd.DataFrame:
+        """What `cellsmith predict` writes. `reading` takes the fields of `ReadOptions`."""
+        if initial_soc is not None:
+            initial_soc = float(checked_reading("initial_soc", initial_soc, (0.0, 1.0), ()))
+        if temperature_c is not None:
+            possible_c = CELL_TEMPERATURE_RANGE_C
+            temperature_c = float(checked_reading("temperature_c", temperature_c, possible_c, ()))
+        source, options = source_of(log), read_options(reading)
+        with python_wording():
+            mode = Mode(Health(soh_capacity, soh_resistance), tracking, ahead_s, band)
+            found = predict_log(
+                self._bundle, source, "onnx", initial_soc, options, temperature_c, mode
+            )
+        warn_of(source, found.warnings)
+        found.table.attrs["initial_soc"] = found.start_soc
+        return found.table
+
+    def estimator(
+        self, initial_soc: ArrayLike, *, soh_capacity: float = 1.0, soh_resistance: float = 1.0
+    ) -> VoltageEstimator:
+        """To be stepped once a period. A list of SOCs gives that many cells."""
+        return VoltageEstimator(self._step, initial_soc, Health(soh_capacity, soh_resistance))
+
+
+def load(folder: str | PathLike[str]) -> VoltageBundle:
+    if not isinstance(folder, str | PathLike):
+        raise InputError(f"The bundle is given as {type(folder).__name__}. Give its folder's path.")
+    bundle = open_bundle(Path(folder).expanduser().absolute())
+    return VoltageBundle(bundle)
+
+
+def source_of(log: LogLike) -> Source:
+    if isinstance(log, pd.DataFrame):
+        return Frame(log)
+    if not isinstance(log, str | PathLike):
+        raise InputError(f"The log is given as {type(log).__name__}. Give a path or a DataFrame.")
+    return log if isinstance(log, str) else Path(log)
+
+
+def read_options(given: dict[str, Any]) -> ReadOptions:
+    for name in given.keys() - ReadOptions.model_fields.keys():
+        raise InputError(f"'{name}' is no option. {suggest(name, ReadOptions.model_fields)}")
+    try:
+        return ReadOptions(**given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}.") from None
+
+
+def warn_of(source: Source, findings: tuple[str, ...]) -> None:
+    for finding in findings:
+        warnings.warn(f"{source}: {_as_keywords(finding)}", LogWarning, stacklevel=3)
+
+
+@contextmanager
+def python_wording() -> Iterator[None]:
+    """Advice names the command's flags, and a caller in Python has keywords for them."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (_as_keywords(str(error)),)
+        raise
+
+
+def _as_keywords(message: str) -> str:
+    message = re.sub(r"--column (\w+)=(\w+)", r"columns={'\1': '\2'}", message)
+    return re.sub(r"(?<!\S)--([a-z][a-z-]*)", lambda flag: flag[1].replace("-", "_"), message)

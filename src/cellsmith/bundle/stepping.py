@@ -1,0 +1,82 @@
+"""Steps a voltage bundle one period at a time, as a device would."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cellsmith.bundle.onnx_engine import OnnxStep
+from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.common.errors import InputError
+from cellsmith.models.health import Health
+
+
+def checked_reading(
+    name: str, value: ArrayLike | None, possible: tuple[float, float], cells: tuple[int, ...] | None
+) -> FloatArray:
+    """One number, or one a cell. With `cells`, the shape of a pack, it is spread over that."""
+    if value is None:
+        raise InputError(f"The model needs {name}, which is missing.")
+    try:
+        values = np.array(value, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {value!r}. Give a number, or one a cell.") from None
+    if (
+        values.ndim > 1
+        or not values.size
+        or (cells is not None and values.shape not in ((), cells))
+    ):
+        wanted = "" if cells == () else f", or {cells[0] if cells else 'a list'} with one a cell"
+        raise InputError(f"{name} has the shape {values.shape}. Give one number{wanted}.")
+    low, high = possible
+    if len(bad := values[~((values >= low) & (values <= high))]):
+        raise InputError(f"{name} is {bad[0]:g}. Give {low:.3g} to {high:.3g}, and check its unit.")
+    return values if cells is None else np.broadcast_to(values, cells).copy()
+
+
+class VoltageEstimator:
+    """One cell that has rested until now, or as many as `initial_soc` has values.
+
+    Answers have the shape of `initial_soc`. A refused step leaves the state as it was.
+    """
+
+    def __init__(self, model: OnnxStep, initial_soc: ArrayLike, health: Health) -> None:
+        self._model, self._health = model, health
+        self._soc = checked_reading("initial_soc", initial_soc, (0.0, 1.0), None)
+        self._state = model.fresh_state(self._soc.size)
+        self._outside = np.zeros(self._soc.shape, bool)
+
+    @property
+    def soc(self) -> Any:
+        """As counted, or as last given."""
+        return self._soc.copy()[()]
+
+    @property
+    def out_of_range(self) -> Any:
+        """Whether an input of the last step was outside its trained range."""
+        return self._outside.copy()[()]
+
+    def step(
+        self,
+        current_a: ArrayLike,
+        temperature_c: ArrayLike | None = None,
+        soc: ArrayLike | None = None,
+    ) -> Any:
+        """The voltage after one more period at this mean current. Without `soc` it is counted."""
+        spec, cells = self._model.spec, self._soc.shape
+        current_a = checked_reading("current_a", current_a, spec.possible_range("current_a"), cells)
+        if soc is None:
+            capacity_as = SECONDS_PER_HOUR * self._health.capacity * spec.capacity_ah
+            counted = self._soc + current_a * spec.period_s / capacity_as
+            soc = np.clip(counted, *spec.possible_range("soc"))
+        given = {"current_a": current_a, "temperature_c": temperature_c, "soc": soc}
+        signals = {
+            name: checked_reading(name, given[name], spec.possible_range(name), cells)
+            for name in spec.inputs
+        }
+        flat = {name: values.ravel() for name, values in signals.items()}
+        voltage_v, self._state = self._model(flat, self._state)
+        self._soc = signals["soc"]
+        held = [np.clip(values, *spec.ranges[name]) != values for name, values in signals.items()]
+        self._outside = np.asarray(np.any(held, axis=0))
+        return spec.with_health_v(flat["soc"], voltage_v, self._health).reshape(cells)[()]
