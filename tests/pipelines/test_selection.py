@@ -31,7 +31,7 @@ def winner_in(project):
 @pytest.mark.parametrize(
     "command",
     [
-        f"kedro run --config {SELECTED}/run.yml",
+        f"kedro run --config {SELECTED}/run.yml --params export.cells=12",
         f"cellsmith train logs --out data/bundle --settings {SELECTED}/parameters.yml",
     ],
 )

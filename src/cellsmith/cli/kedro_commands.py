@@ -45,7 +45,8 @@ def _read_params(context: click.Context, option: click.Parameter, text: str | di
     if isinstance(text, dict):  # From `--config`.
         return text
     items = [item.strip() for item in COMMA_OUTSIDE_BRACKETS.split(text or "") if item.strip()]
-    values = OmegaConf.create()
+    # Kedro would drop those of `--config`, and so silently train something else.
+    values = OmegaConf.create((context.default_map or {}).get("params") or {})
     for item in items:
         if not re.match(r"[^=]+=", item):
             raise click.BadParameter(f"'{item}' is not key=value. Write a list as key=[a,b].")

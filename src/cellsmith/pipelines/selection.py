@@ -39,7 +39,7 @@ def pose_problem(tables: Tables, campaign: Campaign, values: dict[str, Any]) -> 
     return Problem.posed(tables, campaign, given.modelling, given.features, budget, names)
 
 
-def rank_features(problem: Problem, settings: SelectionSettings) -> FeatureChoice:
+def choose_features(problem: Problem, settings: SelectionSettings) -> FeatureChoice:
     # Like Optuna below, scikit-learn is imported late so that no other pipeline waits for it.
     from cellsmith.selection.features import choose_for
 
@@ -77,7 +77,8 @@ def report_selection(
     given = Parameters.model_validate(values)
     carried = given.model_dump(mode="json", include=CARRIED_OVER, exclude_unset=True)
     winning = winning_parameters(problem, final) | carried
-    run = {"run": {"pipeline": "training", "params": as_text(winning)}}
+    places = given.model_dump(include={"work_dir", "tables_dir", "bundle_dir"}, exclude_none=True)
+    run = {"run": {"pipeline": "training", "params": as_text(winning | places)}}
     plots = draw_plots(choice, sizes, search, final)
     texts = {
         "parameters.yml": _yaml("cellsmith train --settings", winning),
@@ -99,7 +100,7 @@ def create_pipeline() -> Pipeline:
     resumed = ["params:selection", "selection_progress"]
     steps: list[tuple[Any, list[str], str]] = [
         (pose_problem, ["feature_tables", "campaign", "parameters"], problem),
-        (rank_features, [problem, "params:selection"], choice),
+        (choose_features, [problem, "params:selection"], choice),
         (cross_validate_sizes, [problem, *resumed], sizes),
         (search_models, [problem, choice, *resumed], search),
         (train_finalists, [problem, search, *resumed], final),
