@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 from cellsmith.common.errors import InputError
-from cellsmith.selection.features import choose_feature_set
+from cellsmith.selection.features import choose_feature_set, choose_for
 from cellsmith.selection.settings import RankingSettings
+from selection.problems import problem
 
 NAMES = ["noise", "weak", "twin", "strong", "still"]
 
@@ -56,3 +57,11 @@ def test_one_log_is_enough_but_it_must_have_a_feature_that_moves():
     assert choose(logs(1)).chosen == ("strong", "weak")
     with pytest.raises(InputError, match="No feature changes"):
         choose(logs(1), ["still"])
+
+
+def test_a_cell_with_rc_pairs_gets_a_filter_of_its_current_and_no_signal_that_never_moves():
+    chosen = choose_for(problem(), RankingSettings()).chosen
+    assert chosen[:2] == ("current_a", "soc") and "temperature_c" not in chosen
+    assert any(name.startswith("current_a_ewm") for name in chosen)
+    with pytest.raises(InputError, match=r"selection\.features\.keep: 'amps' is not a feature"):
+        choose_for(problem(), RankingSettings(keep=["amps"]))

@@ -23,10 +23,11 @@ RIDGE = 1e-6  # A resample may hold only logs in which a feature never moves.
 
 def choose_for(problem: Problem, settings: RankingSettings) -> FeatureChoice:
     basis = problem.campaign.basis
-    everything, kept = (
-        choose_features(choice, problem.features, basis.capacity_ah, basis.ranges)
-        for choice in ("all", settings.keep)
-    )
+    everything = choose_features("all", problem.features, basis.capacity_ah, basis.ranges)
+    try:
+        kept = choose_features(settings.keep, problem.features, basis.capacity_ah, basis.ranges)
+    except InputError as error:
+        raise InputError(f"selection.features.keep: {error}") from error
     return choose_feature_set(
         select(problem.tables, problem.campaign.split.train),
         [feature.name for feature in everything],

@@ -96,7 +96,9 @@ class _Searcher:
         """Queue the trials that were cut short, and the configured candidates."""
         study, space = self._study, self._space
         for trial in study.get_trials(states=[TrialState.RUNNING]):
-            study.enqueue_trial(trial.params, trial.user_attrs)
+            name = trial.user_attrs.get("configured")
+            drawn = space.nearest_to_configured(name) if name else trial.params
+            study.enqueue_trial(drawn, trial.user_attrs)
             study.tell(trial.number, state=TrialState.FAIL)
         queued = {trial.user_attrs.get("configured") for trial in study.trials}
         for name in self._problem.plans:
