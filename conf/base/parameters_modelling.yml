@@ -1,9 +1,10 @@
 modelling:
   seed: 0
-  train: [linear, circuit, ffnn, gated, lstm, gru] # The candidates that a run fits.
+  train: [linear, circuit, ffnn, gated, monotone, lstm, gru] # The candidates that a run fits.
+  require_monotone: true # Pass over a model whose voltage can rise with more discharge.
 
   # A candidate with no `shape` gets the largest that fits the budget. `features` is a preset
-  # (bank, lean, classic, all) or a list of names. `training` overrides the shared settings.
+  # (bank, thermal, lean, classic, all) or a list of names. `training` overrides the shared settings.
   candidates:
     linear: { family: linear }
     circuit: { family: circuit, rc_pairs: 3 }
@@ -14,23 +15,25 @@ modelling:
     gated: { family: gated }
     monotone:
       family: monotone
-      training: { learning_rate: 0.02, restart_share: 0.15, sparse_row_power: 0.3 }
+      training: { learning_rate: 0.02, guide_share: 0.03, restart_share: 0.2, sparse_row_power: 0.3 }
     lstm:
       family: lstm
-      training: { epochs: 50, batches_per_epoch: 80, batch_size: 8 }
+      training: { epochs: 50, batches_per_epoch: 80, batch_size: 8, plateau_epochs: 3 }
     gru:
       family: gru
-      training: { epochs: 25, batches_per_epoch: 40, batch_size: 12, plateau_epochs: 1 }
+      training: { epochs: 25, batches_per_epoch: 40, batch_size: 12 }
 
   training:
-    epochs: 60
+    epochs: 18
     batches_per_epoch: 1000
     batch_size: 512 # Rows, or windows for a recurrent net.
     window_steps: 1000
     learning_rate: 0.012
     weight_decay: 0.01
     dropout: 0.0
-    plateau_epochs: 3 # Epochs with no gain on validation, after which the rate is cut.
+    plateau_epochs: 1 # Epochs with no gain on validation, after which the rate is cut.
     plateau_factor: 0.4
-    patience_epochs: 14 # Epochs with no gain that end the training.
+    patience_epochs: 10 # Epochs with no gain that end the training.
     guide_share: 0.1 # Simulated rows from the circuit, for loads that the logs lack. 0: none.
+    restart_share: 0.0 # Rows as they look after a start in mid-drive.
+    sparse_row_power: 0.0 # A row that stands for n periods counts n to this power times.

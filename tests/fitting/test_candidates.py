@@ -84,3 +84,11 @@ def test_only_candidates_within_the_instruction_budget_are_kept():
         quick_enough(models, 1000, "large")
     with pytest.raises(InputError, match="quickest model 'small'"):
         quick_enough(models, 100, None)
+
+
+def test_a_model_whose_voltage_can_rise_is_chosen_only_by_name_or_for_want_of_another():
+    rising = Fitted(toy_model("ffnn"), pd.DataFrame(), 5, passed_over=True)
+    fitted = {"rising": rising, "sound": Fitted(toy_model("monotone"), pd.DataFrame(), 9)}
+    assert choose(fitted, 5120, None) == "sound"
+    assert choose(fitted, 5120, "rising") == "rising"
+    assert choose({"rising": rising}, 5120, None) == "rising"

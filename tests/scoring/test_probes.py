@@ -3,9 +3,9 @@ import pytest
 import torch
 
 from cellsmith.fitting.quantising import integer_nets
+from cellsmith.models.probing import run_together
+from cellsmith.models.sanity import probe_sanity
 from cellsmith.scoring.predictions import prediction_table
-from cellsmith.scoring.probing import run_together
-from cellsmith.scoring.sanity import probe_sanity
 from cellsmith.scoring.settling import probe_settling
 from cellsmith.scoring.start_up import pick_restarts, score_start_up, typical_current_a
 from cellsmith.signals.features import SIGNALS
@@ -22,8 +22,8 @@ def assert_runs_together_as_alone(model):
 
 @pytest.mark.parametrize("family", SHAPES)
 def test_loads_run_side_by_side_as_they_do_alone(family, monkeypatch):
-    monkeypatch.setattr("cellsmith.scoring.probing.ROWS_AT_ONCE", 150)
-    monkeypatch.setattr("cellsmith.scoring.probing.MOST_NUMBERS", 3000)
+    monkeypatch.setattr("cellsmith.models.probing.ROWS_AT_ONCE", 150)
+    monkeypatch.setattr("cellsmith.models.probing.MOST_NUMBERS", 3000)
     assert_runs_together_as_alone(toy_model(family))
 
 

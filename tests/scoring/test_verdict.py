@@ -33,3 +33,11 @@ def test_the_verdict_opens_with_the_error_and_says_when_there_is_no_baseline():
 
 def test_an_exported_circuit_is_not_compared_with_itself():
     assert "circuit itself" in verdict(ScoredRun({"circuit": [7], "ffnn": [9]}).scores())[1]
+
+
+def test_the_verdict_says_when_more_discharge_can_raise_a_voltage():
+    scores = ScoredRun({"circuit": [9], "ffnn": [7]}).scores()
+    rising = scores.models["ffnn"].model_copy(update={"passed_over": True, "validation_mae_mv": 0})
+    scores = scores.model_copy(update={"models": {**scores.models, "ffnn": rising}})
+    assert "set model=ffnn" in verdict(scores)[2]
+    assert "do not base power limits" in verdict(scores.model_copy(update={"exported": "ffnn"}))[2]

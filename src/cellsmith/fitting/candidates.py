@@ -84,7 +84,8 @@ def choose(fitted: Mapping[str, Fitted], budget_bytes: int, named: str | None) -
     """The candidate to export. Test errors have no say."""
     sizes_bytes = {name: one.model.constant_bytes for name, one in fitted.items()}
     return min(
-        eligible(sizes_bytes, budget_bytes, named), key=lambda n: fitted[n].validation_mae_mv
+        eligible(sizes_bytes, budget_bytes, named),
+        key=lambda name: (fitted[name].passed_over, fitted[name].validation_mae_mv),
     )
 
 

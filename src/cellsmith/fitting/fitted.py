@@ -14,3 +14,4 @@ class Fitted:
     curve: pd.DataFrame  # With `CURVE_COLUMNS`. Empty for a family that has no epochs.
     validation_mae_mv: float
     band: Band | None = None
+    passed_over: bool = False  # More discharge can raise its voltage, and that is not allowed.

@@ -14,16 +14,16 @@ CandidateName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}$")]
 class TrainingSettings(Record):
     """An epoch is a fixed number of batches, so that the time taken does not grow with the logs."""
 
-    epochs: PositiveInt = 60
+    epochs: PositiveInt = 18
     batches_per_epoch: PositiveInt = 1000
     batch_size: PositiveInt = 512  # Rows, or windows for a recurrent net.
     window_steps: PositiveInt = 1000
     learning_rate: PositiveFloat = 0.012
     weight_decay: NonNegativeFloat = 0.01
     dropout: float = Field(default=0.0, ge=0, lt=1)  # The share of hidden units left out.
-    plateau_epochs: NonNegativeInt = 3  # Epochs with no gain that pass before the rate is cut.
+    plateau_epochs: NonNegativeInt = 1  # Epochs with no gain that pass before the rate is cut.
     plateau_factor: float = Field(default=0.4, gt=0, lt=1)
-    patience_epochs: PositiveInt = 14  # Epochs with no gain that end the training.
+    patience_epochs: PositiveInt = 10  # Epochs with no gain that end the training.
     # Simulated rows from the circuit, as a share of the measured ones. Not for recurrent nets.
     guide_share: float = Field(default=0.1, ge=0, le=1)
     # Rows as they look after a start in mid-drive, as a share of the driving ones. Likewise.
@@ -47,5 +47,6 @@ class Candidate(Record):
 class ModellingSettings(Record):
     seed: NonNegativeInt = 0
     train: tuple[CandidateName, ...] = Field(min_length=1)  # The candidates to fit.
+    require_monotone: bool = True  # Prefer any model whose voltage never rises with discharge.
     candidates: dict[CandidateName, Candidate]
     training: TrainingSettings = TrainingSettings()

@@ -17,6 +17,7 @@ def write_fitted(fitted: Fitted, folder: Path) -> None:
         "validation_mae_mv": fitted.validation_mae_mv,
         "spec": fitted.model.spec.model_dump(),
         "band": fitted.band.model_dump() if fitted.band else None,
+        "passed_over": fitted.passed_over,
     }
     (folder / "candidate.json").write_text(json.dumps(facts, indent=2))
     (folder / "weights.safetensors").write_bytes(weights_file(fitted.model))
@@ -28,6 +29,5 @@ def read_fitted(folder: Path) -> Fitted:
     spec = ModelSpec.model_validate(facts["spec"])
     model = with_weights(spec, (folder / "weights.safetensors").read_bytes())
     band = Band.model_validate(facts["band"]) if facts.get("band") else None
-    return Fitted(
-        model, pd.read_parquet(folder / "curve.parquet"), facts["validation_mae_mv"], band
-    )
+    curve = pd.read_parquet(folder / "curve.parquet")
+    return Fitted(model, curve, facts["validation_mae_mv"], band, facts.get("passed_over", False))

@@ -10,6 +10,7 @@ from cellsmith.fitting.candidates import plan_guide
 from cellsmith.fitting.fit import fit_candidate
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.settings import ModellingSettings
+from cellsmith.models.sanity import may_rise
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
 
@@ -34,4 +35,6 @@ def fit_candidates(
         else:
             arguments = (name, plan.spec, tables, split, training, seed)
             fitted = fit_candidate(*arguments, guide=lambda: guide().model)
-        yield name, replace(fitted, band=fit_band(fitted.model, select(tables, split.validation)))
+        band = fit_band(fitted.model, select(tables, split.validation))
+        passed_over = settings.require_monotone and may_rise(fitted.model)
+        yield name, replace(fitted, band=band, passed_over=passed_over)

@@ -26,6 +26,7 @@ class Circuit(Net):
     family = "circuit"
     shape_rule = "the tables' points in SOC and, at most, in temperature, such as [16, 8]"
     shape_lengths = (2,)
+    is_monotone = True  # Its fit allows no negative resistance.
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec)

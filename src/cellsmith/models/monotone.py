@@ -26,7 +26,7 @@ from cellsmith.models.spec import ModelSpec, Shape
 from cellsmith.signals.features import Feature
 
 SOC = Feature("soc")
-DIFFUSION_S = 20.0  # Filters at least this slow move the surface SOC.
+DIFFUSION_S = 15.0  # Filters at least this slow move the surface SOC.
 # Where fitting starts.
 MINOR_SHARE = 0.1  # Of the target's spread, for the offset and the hysteresis.
 KNEE_C_RATE = 0.35
@@ -43,6 +43,7 @@ class MonotoneCircuit(Net):
     default_features = "thermal"
     shape_rule = "the widths of one to four hidden layers, such as [20, 16, 16]"
     shape_lengths = (1, 2, 3, 4)
+    is_monotone = True
     reads_ocv = True
     output_scale: Tensor
     input_range: Tensor

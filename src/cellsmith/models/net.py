@@ -19,6 +19,7 @@ class Net(nn.Module, ABC):
     default_features: ClassVar[str] = "bank"
     shape_rule: ClassVar[str]  # What a shape means, for the user who gave a wrong one.
     shape_lengths: ClassVar[tuple[int, ...]]
+    is_monotone: ClassVar[bool] = False  # By its form, more discharge never raises its voltage.
     reads_ocv: ClassVar[bool] = False  # If so, its C gives the whole terminal voltage.
 
     def __init__(self, spec: ModelSpec) -> None:

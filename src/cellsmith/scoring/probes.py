@@ -7,8 +7,8 @@ from threadpoolctl import threadpool_limits
 
 from cellsmith.common.records import Record
 from cellsmith.fitting.fitted import Fitted
+from cellsmith.models.sanity import probe_sanity
 from cellsmith.partitions.tables import Tables, select
-from cellsmith.scoring.sanity import probe_sanity
 from cellsmith.scoring.scores import Scores
 from cellsmith.scoring.settling import probe_settling
 from cellsmith.scoring.start_up import pick_restarts, score_start_up, typical_current_a

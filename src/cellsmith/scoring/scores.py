@@ -10,6 +10,7 @@ from cellsmith.common.records import Record
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.splits import Split
 from cellsmith.models.band import Band
+from cellsmith.models.sanity import Sanity
 from cellsmith.partitions.tables import Tables
 from cellsmith.scoring.coverage import Coverage, band_coverage
 from cellsmith.scoring.errors import Difference, Errors, mae_difference, summarise_errors
@@ -28,7 +29,6 @@ from cellsmith.scoring.groups import (
     temperature_label,
 )
 from cellsmith.scoring.predictions import errors_mv
-from cellsmith.scoring.sanity import Sanity
 from cellsmith.scoring.settling import Settling
 from cellsmith.scoring.start_up import StartUp
 from cellsmith.signals.scenarios import CHARGING, RESTING, SCENARIOS
@@ -41,6 +41,7 @@ class ModelScore(Record):
     weight_count: int
     constant_bytes: int
     validation_mae_mv: float
+    passed_over: bool = False
     test: Errors
     against_baseline: Difference | None
     by_temperature: Groups
@@ -97,6 +98,7 @@ def score_models(
             weight_count=one.model.weight_count,
             constant_bytes=one.model.constant_bytes,
             validation_mae_mv=one.validation_mae_mv,
+            passed_over=one.passed_over,
             test=summarise_errors(test_mv),
             against_baseline=difference,
             by_temperature=_by_temperature(test, name),

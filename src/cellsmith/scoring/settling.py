@@ -7,8 +7,8 @@ import numpy as np
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.records import Record
+from cellsmith.models.probing import counted_soc, run_together, spread_over
 from cellsmith.models.voltage import VoltageModel
-from cellsmith.scoring.probing import counted_soc, run_together, spread_over
 
 LOAD_S = 600.0
 REST_S = 24 * SECONDS_PER_HOUR

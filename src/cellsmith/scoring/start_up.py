@@ -10,10 +10,10 @@ import pandas as pd
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray
 from cellsmith.common.records import Record
 from cellsmith.common.thinning import evenly
+from cellsmith.models.probing import run_together
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables
 from cellsmith.scoring.predictions import predicted_column, prediction_table
-from cellsmith.scoring.probing import run_together
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.features import SIGNALS
 from cellsmith.signals.scenarios import DRIVING

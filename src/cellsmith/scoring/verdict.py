@@ -15,6 +15,19 @@ def verdict(scores: Scores) -> list[str]:
         f"p95 of {score.test.p95_mv:.1f} mV, in {score.constant_bytes:,} of "
         f"{scores.budget_bytes:,} bytes.",
         _comparison(scores),
+        *_monotonicity(scores),
+    ]
+
+
+def _monotonicity(scores: Scores) -> list[str]:
+    chosen = scores.models[scores.exported]
+    if chosen.passed_over:
+        return ["More discharge can raise its voltage, so do not base power limits on it."]
+    return [
+        f"'{name}' did better on validation, but more discharge can raise its voltage. To export "
+        f"it anyway, set model={name}."
+        for name, score in scores.models.items()
+        if score.passed_over and score.validation_mae_mv < chosen.validation_mae_mv
     ]
 
 

@@ -17,7 +17,7 @@ HYSTERESIS_SHARE_OF_CAPACITY = 0.02
 class FeatureSettings(Record):
     ewm_alphas: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = (0.1, 0.01, 0.001, 0.0001)
     bank_time_constants_s: tuple[PositiveFloat, ...] = Field(
-        default=(1.5, 6.0, 25.0, 100.0, 400.0, 1600.0), min_length=1
+        default=(1.5, 5.0, 16.0, 50.0, 160.0, 500.0), min_length=1
     )
     warming_time_constants_s: tuple[PositiveFloat, ...] = (100.0, 1600.0)
     extra: tuple[str, ...] = ()

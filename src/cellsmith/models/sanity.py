@@ -6,8 +6,8 @@ import numpy as np
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.records import Record
+from cellsmith.models.probing import counted_soc, run_together, spread_over
 from cellsmith.models.voltage import VoltageModel
-from cellsmith.scoring.probing import counted_soc, run_together, spread_over
 
 ONE_STEP = "one step"
 HOLDS_S = (2, 10, 30)
@@ -40,6 +40,11 @@ class Sanity(Record):
             share=sum(part.share * part.points for part in parts) / points,
             worst_mv=max(part.worst_mv for part in parts),
         )
+
+
+def may_rise(model: VoltageModel) -> bool:
+    """Whether more discharge was seen to raise the voltage, in a family whose form allows it."""
+    return not model.net.is_monotone and probe_sanity(model).overall.share > 0
 
 
 def probe_sanity(model: VoltageModel) -> Sanity:
