@@ -10,6 +10,7 @@ from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.records import Record
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.settings import ModellingSettings
+from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.splits import SplitSettings
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.partitions.workers import ComputeSettings
@@ -45,6 +46,7 @@ class Parameters(Record):
     resampling: ResamplingSettings
     features: FeatureSettings
     modelling: ModellingSettings
+    soc: SocSettings
     selection: SelectionSettings
     export: ExportSettings
     simulation: SimulationSettings

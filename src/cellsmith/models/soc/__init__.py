@@ -1,1 +1,1 @@
-"""Estimators of the state of charge."""
+"""Estimators of the state of charge, from voltage, current and temperature alone."""

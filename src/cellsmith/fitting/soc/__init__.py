@@ -1,0 +1,1 @@
+"""Fits and tunes the SOC estimators, on logs with injected sensor errors and random starts."""

@@ -1,0 +1,26 @@
+"""An estimator to and from its spec and its weights as safetensors."""
+
+from safetensors.torch import save
+
+from cellsmith.common.errors import InputError
+from cellsmith.models import weights
+from cellsmith.models.soc.classical import CoulombCounting, OcvLookup
+from cellsmith.models.soc.estimator import Estimator
+from cellsmith.models.soc.kalman import KalmanEstimator
+from cellsmith.models.soc.spec import EstimatorSpec
+
+
+def weights_file(estimator: Estimator) -> bytes:
+    if isinstance(estimator, KalmanEstimator):
+        return weights.weights_file(estimator.model)
+    return save({})
+
+
+def with_weights(spec: EstimatorSpec, file: bytes) -> Estimator:
+    if spec.kind == "counting":
+        return CoulombCounting(spec)
+    if spec.kind == "ocv":
+        return OcvLookup(spec)
+    if spec.kind == "kalman" and spec.voltage_model and spec.filter:
+        return KalmanEstimator(weights.with_weights(spec.voltage_model, file), spec.filter)
+    raise InputError(f"The description of this '{spec.kind}' estimator is incomplete. Train again.")
