@@ -6,7 +6,7 @@ selection_problem:
   metadata: { kedro-viz: { layer: models } }
 
 selection_progress:
-  type: cellsmith.pipelines.selection_datasets.ProgressDataset
+  type: cellsmith.pipelines.datasets.ProgressDataset
   path: ${_selection_dir}/progress
 
 selection_features:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
-from kedro.io import AbstractDataset
+from kedro.io import AbstractDataset, DatasetError
 from kedro.utils import load_obj
 
 from cellsmith.bundle.storage import open_bundle, save_bundle
@@ -136,3 +136,13 @@ class SimulatedLogsDataset(_LocalDataset[Mapping[str, pd.DataFrame]]):
 
     def save(self, data: Mapping[str, pd.DataFrame]) -> None:
         write_campaign(data, self.path)
+
+
+class ProgressDataset(_LocalDataset[Path]):
+    """Loads as a folder's path. A node writes there as it goes, so that a rerun can resume."""
+
+    def load(self) -> Path:
+        return self.path
+
+    def save(self, data: Path) -> None:
+        raise DatasetError(f"{self.path} is written by the nodes that load it.")
