@@ -103,6 +103,14 @@ def test_the_winner_is_the_best_after_a_whole_training(tmp_path):
     assert tuple(candidates["chosen_features"]["features"]) == CHOSEN
 
 
+def test_the_configured_circuit_is_the_baseline_where_none_was_searched(tmp_path):
+    posed = problem(["circuit", "linear"], names=["linear"])
+    final = run_final(posed, search(posed, tmp_path, trials=1), 1, fits.Fitter(posed, tmp_path))
+    candidates = winning_parameters(posed, final)["modelling"]["candidates"]
+    families = {name: candidate["family"] for name, candidate in candidates.items()}
+    assert families == {"selected": "linear", "selected_circuit": "circuit"}
+
+
 def test_a_trial_that_diverges_does_not_end_the_search(tmp_path):
     posed = problem(["ffnn", "linear"], learning_rate=1e30)
     found = search(posed, tmp_path, trials=2, effort=1, space=DIVERGING)

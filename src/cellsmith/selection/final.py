@@ -61,6 +61,10 @@ def winning_parameters(problem: Problem, final: Final) -> dict[str, Any]:
         if reason in one.reasons
     }
     features, settings = problem.features, problem.modelling
+    if not any(BEST_CIRCUIT in one.reasons for one in final.finalists):
+        configured = (settings.candidates.get(name) for name in settings.train)
+        if circuits := [one for one in configured if one and one.family == Circuit.family]:
+            candidates[BASELINE] = circuits[0]
     known = {one.name for one in preset("all", features, problem.campaign.basis.capacity_ah)}
     used = dict.fromkeys(name for one in candidates.values() for name in one.features or ())
     extra = [*features.extra, *(name for name in used if name not in known)]
