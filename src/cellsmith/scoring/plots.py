@@ -45,7 +45,7 @@ def draw_plots(
     }
     figures |= hard_case_figures(scores)
     if curves := {name: one.curve for name, one in fitted.items() if len(one.curve)}:
-        figures["learning_curves.png"] = _learning_curves(curves)
+        figures["learning_curves.png"] = learning_curves(curves, "mae_mv", "MAE, mV")
     figures |= {
         f"{name}/traces.png": _traces(scores, name, test) for name in traced or scores.models
     }
@@ -143,17 +143,17 @@ def _error_against_size(scores: Scores) -> Figure:
     return figure
 
 
-def _learning_curves(curves: Mapping[str, pd.DataFrame]) -> Figure:
+def learning_curves(curves: Mapping[str, pd.DataFrame], error: str, label: str) -> Figure:
     columns = min(len(curves), 4)
     rows = -(-len(curves) // columns)
     figure = Figure(figsize=(11, 2.9 * rows), layout="constrained")
     for place, (name, curve) in enumerate(curves.items(), start=1):
         axes = figure.add_subplot(rows, columns, place)
-        axes.plot(curve["epoch"], curve["training_mae_mv"], color=OTHER, label="training")
-        axes.plot(curve["epoch"], curve["validation_mae_mv"], color=EXPORTED, label="validation")
+        axes.plot(curve["epoch"], curve[f"training_{error}"], color=OTHER, label="training")
+        axes.plot(curve["epoch"], curve[f"validation_{error}"], color=EXPORTED, label="validation")
         axes.set(title=name, xlabel="Epoch")
         log_scale(axes)
-    figure.axes[0].set_ylabel("MAE, mV")
+    figure.axes[0].set_ylabel(label)
     figure.axes[0].legend()
     return figure
 

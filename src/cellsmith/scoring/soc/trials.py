@@ -1,0 +1,112 @@
+"""Puts an estimator through the scenarios, and keeps what each run showed."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.errors import CellsmithError
+from cellsmith.common.thinning import evenly
+from cellsmith.fitting.soc.episodes import POINTS
+from cellsmith.models.soc.estimator import Estimator
+from cellsmith.scoring.groups import SOC_BANDS, soc_band
+from cellsmith.scoring.soc.measures import SIGMAS, load_jumps_points, time_to_converge_s
+from cellsmith.scoring.soc.runs import Run
+from cellsmith.scoring.soc.scenarios import CLEAN, HELD_OUT, Scenario
+
+BATCH_ROWS = 4_000_000  # Of all the runs that are stepped side by side, padding included.
+TRACE_ROWS = 600
+JUMPS_IN = (CLEAN, HELD_OUT)
+BAND_ROWS = [f"rows_{band}" for band in range(SOC_BANDS)]
+BAND_SQUARES = [f"squares_{band}" for band in range(SOC_BANDS)]
+
+Key = tuple[str, int]  # A scenario, and a run's place in it.
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Every table has `estimator`, `scenario` and `run`."""
+
+    runs: pd.DataFrame  # A row for each run, with sums over its scored rows.
+    jumps: pd.DataFrame  # A row for each start or stop of a load.
+    traces: pd.DataFrame  # Some of each run's rows, for plots.
+
+
+def run_trials(
+    estimators: Mapping[str, Estimator], scenarios: Mapping[str, Scenario], within_points: float
+) -> Trials:
+    runs, jumps, traces = [], [], []
+    for name, estimator in estimators.items():
+        period_s, capacity_ah = estimator.spec.period_s, estimator.spec.capacity_ah
+        for (scenario, place), table in _estimates(estimator, scenarios):
+            run = scenarios[scenario].runs[place]
+            key = {"estimator": name, "scenario": scenario, "run": place}
+            if not np.isfinite(table[run.scored]).all(axis=None):
+                raise CellsmithError(
+                    f"{run.log}: the estimate of '{name}' is not finite in the scenario "
+                    f"'{scenario}'. Take it out of soc.train, or train it on more varied logs."
+                )
+            error = POINTS * (table["estimate"] - table["soc"]).to_numpy()
+            converged_s = time_to_converge_s(error, run.scored, period_s, within_points)
+            runs.append(key | _sums(run, table[run.scored]) | {"converged_s": converged_s})
+            shown = np.flatnonzero(run.scored)
+            shown = np.union1d(shown[evenly(len(shown), TRACE_ROWS)], shown[[0, -1]])
+            traces.append(table.iloc[shown].assign(time_s=shown * period_s, **key))
+            if scenario in JUMPS_IN:
+                found = load_jumps_points(error, run.current_a / capacity_ah, run.scored, period_s)
+                edges = np.repeat(["start", "stop"], [len(sizes) for sizes in found])
+                jumps.append(pd.DataFrame({"edge": edges, "points": np.concatenate(found), **key}))
+    return Trials(
+        pd.DataFrame(runs).astype({"converged_s": float}),
+        *(pd.concat(tables, ignore_index=True) for tables in (jumps, traces)),
+    )
+
+
+def _estimates(
+    estimator: Estimator, scenarios: Mapping[str, Scenario]
+) -> Iterator[tuple[Key, pd.DataFrame]]:
+    """Runs of like length go side by side. The estimator gets the three readings, and no more."""
+    runs = {(name, i): run for name, one in scenarios.items() for i, run in enumerate(one.runs)}
+    waiting = sorted(runs, key=lambda key: -len(runs[key]))
+    while waiting:
+        longest = len(runs[waiting[0]])
+        count = max(BATCH_ROWS // longest, 1)
+        batch = [key for key in waiting[:count] if 8 * len(runs[key]) >= longest]
+        del waiting[: len(batch)]
+        readings = np.empty((3, len(batch), longest), np.float32)
+        for place, key in enumerate(batch):
+            readings[:, place] = _padded(runs[key], scenarios[key[0]], longest)
+        estimate = estimator.run(*readings)
+        given = {
+            "estimate": estimate.soc,
+            "soc_std": estimate.soc_std,
+            "current_offset_a": estimate.current_offset_a,
+        }
+        for place, key in enumerate(batch):
+            rows = len(runs[key])
+            columns = {n: values[place, :rows] for n, values in given.items() if values is not None}
+            yield key, pd.DataFrame({"soc": runs[key].soc, **columns})
+
+
+def _padded(run: Run, scenario: Scenario, rows: int) -> FloatArray:
+    """A rest follows the run's end, on which nothing is scored."""
+    read = np.array(scenario.errors.applied(run.voltage_v, run.current_a, run.temperature_c))
+    padded = np.pad(read, ((0, 0), (0, rows - len(run))), mode="edge")
+    padded[1, len(run) :] = 0.0
+    return padded
+
+
+def _sums(run: Run, table: pd.DataFrame) -> dict[str, object]:
+    size, band = POINTS * (table["estimate"] - table["soc"]).abs().to_numpy(), soc_band(table)
+    sums = {"log": run.log, "ambient_c": run.ambient_c, "rows": len(size)}
+    sums |= {"squares": size @ size, "worst_points": size.max()}
+    sums |= zip(BAND_ROWS, np.bincount(band, minlength=SOC_BANDS), strict=True)
+    sums |= zip(BAND_SQUARES, np.bincount(band, size**2, SOC_BANDS), strict=True)
+    if "soc_std" in table:
+        half_width = SIGMAS * POINTS * table["soc_std"].to_numpy(float)
+        sums |= {"covered": np.sum(size <= half_width), "half_widths": half_width.sum()}
+    if "current_offset_a" in table:
+        sums["last_offset_a"] = table["current_offset_a"].iloc[-1]
+    return sums
