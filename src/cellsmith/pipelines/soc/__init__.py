@@ -1,0 +1,1 @@
+"""The stages that follow resampling when the target is SOC."""

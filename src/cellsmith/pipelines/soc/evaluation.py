@@ -1,0 +1,64 @@
+"""Fitted SOC estimators to scores, plots and the report."""
+
+import logging
+from collections.abc import Mapping
+
+from kedro.pipeline import Node, Pipeline
+
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.soc.fitted import FittedEstimator
+from cellsmith.fitting.soc.tournament import choose
+from cellsmith.partitions.tables import Tables
+from cellsmith.scoring.soc.plots import draw_soc_plots
+from cellsmith.scoring.soc.report import render_soc_report
+from cellsmith.scoring.soc.scenarios import plan_scenarios
+from cellsmith.scoring.soc.scores import SocScores, score_estimators
+from cellsmith.scoring.soc.settings import SocScoringSettings
+from cellsmith.scoring.soc.trials import Trials, run_trials
+from cellsmith.scoring.soc.verdict import soc_verdict
+
+logger = logging.getLogger(__name__)
+
+
+def score_soc_scenarios(
+    fitted: Mapping[str, FittedEstimator],
+    logs: Tables,
+    campaign: Campaign,
+    settings: SocScoringSettings,
+    budget_bytes: int,
+    named: str | None,
+) -> tuple[Trials, SocScores]:
+    exported = choose(fitted, budget_bytes, named)
+    scenarios = plan_scenarios(logs, campaign, settings)
+    estimators = {name: one.estimator for name, one in fitted.items()}
+    trials = run_trials(estimators, scenarios, settings.converged_points)
+    scores = score_estimators(fitted, scenarios, trials, settings, exported, budget_bytes)
+    for sentence in (*soc_verdict(scores), *["The logs are simulated."] * campaign.simulated):
+        logger.info("%s", sentence)
+    return trials, scores
+
+
+def create_pipeline() -> Pipeline:
+    settings = ["params:soc_scoring", "params:budget_bytes", "params:model"]
+    return Pipeline(
+        [
+            Node(
+                score_soc_scenarios,
+                ["soc_models", "resampled_logs", "campaign", *settings],
+                ["soc_trials", "soc_scores"],
+                name="score_soc_scenarios",
+            ),
+            Node(
+                draw_soc_plots,
+                ["soc_scores", "soc_models", "soc_trials"],
+                "soc_plots",
+                name="draw_soc_plots",
+            ),
+            Node(
+                render_soc_report,
+                ["soc_scores", "soc_plots", "campaign", "data_quality", "soc_anchors"],
+                "soc_report",
+                name="render_soc_report",
+            ),
+        ]
+    )
