@@ -12,6 +12,8 @@ from cellsmith.pipelines import (
     selection,
     simulation,
 )
+from cellsmith.pipelines.soc import evaluation as soc_evaluation
+from cellsmith.pipelines.soc import modelling as soc_modelling
 
 
 def register_pipelines() -> dict[str, Pipeline]:
@@ -25,10 +27,16 @@ def register_pipelines() -> dict[str, Pipeline]:
     }
     training = sum(stages.values(), start=Pipeline([]))
     to_features = stages["ingestion"] + stages["resampling"] + stages["features"]
+    soc_stages = {
+        "soc_modelling": soc_modelling.create_pipeline(),
+        "soc_evaluation": soc_evaluation.create_pipeline(),
+    }
     return {
         "__default__": training,
         "training": training,
         **stages,
+        "soc": sum(soc_stages.values(), start=stages["ingestion"] + stages["resampling"]),
+        **soc_stages,
         "selection": to_features + selection.create_pipeline(),
         "simulation": simulation.create_pipeline(),
     }

@@ -10,12 +10,15 @@ from cellsmith.cli import read_options as reading
 from cellsmith.common.errors import InputError
 from cellsmith.pipelines import LOGGING_CONFIG
 
+PIPELINES = {"voltage": "training", "soc": "soc"}
+
 
 def train(
     folder: Annotated[str, typer.Argument(help="The folder of logs, subfolders included.")],
     out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The folder to write.")],
     target: Annotated[
-        Literal["voltage", "soc", "health"], typer.Option(help="Only voltage is available.")
+        Literal["voltage", "soc", "health"],
+        typer.Option(help="What the model gives: voltage or soc."),
     ] = "voltage",
     test: Annotated[
         list[str] | None,
@@ -54,8 +57,8 @@ def train(
     dbc: reading.Dbc = None,
 ) -> None:
     """Train the candidates on a folder of logs, and export the best as checked C."""
-    if target != "voltage":
-        raise InputError(f"This version cannot train a {target} model. Use --target voltage.")
+    if target not in PIPELINES:
+        raise InputError(f"This version cannot train a {target} model. Use voltage or soc.")
     # Kedro sets up its logging, and says so, as it is imported.
     os.environ.setdefault("KEDRO_LOGGING_CONFIG", str(LOGGING_CONFIG))
     from cellsmith.pipelines.standalone import read_settings, run_training
@@ -83,4 +86,5 @@ def train(
         "name": name,
         "model": model,
     }
-    run_training(parameters | {key: value for key, value in given.items() if value is not None})
+    parameters |= {key: value for key, value in given.items() if value is not None}
+    run_training(parameters, PIPELINES[target])

@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 from kedro.io import AbstractDataset, DatasetError
@@ -17,9 +17,6 @@ from cellsmith.common.records import Record
 from cellsmith.partitions.store import Recipes, remove_others, store_tables
 from cellsmith.partitions.tables import Partition, StoredTables, Tables
 from cellsmith.simulation.storage import write_campaign
-
-if TYPE_CHECKING:
-    from cellsmith.fitting.fit import Fitted
 
 Data = TypeVar("Data")
 INDEX = "index.json"
@@ -101,22 +98,46 @@ class FilesDataset(_LocalDataset[Mapping[str, bytes]]):
             write_files(data, draft)
 
 
-class ModelsDataset(_LocalDataset[Mapping[str, "Fitted"]]):
-    """A folder for each fitted candidate."""
+class FramesDataset(_LocalDataset[Any]):
+    """A dataclass of tables, as a folder with a Parquet file for each."""
 
-    def load(self) -> Mapping[str, "Fitted"]:
-        from cellsmith.fitting.storage import read_fitted
+    def __init__(self, path: str, record: str, metadata: dict[str, Any] | None = None) -> None:
+        super().__init__(path, metadata)
+        self._record = record
 
+    def load(self) -> Any:
+        tables = {path.stem: pd.read_parquet(path) for path in self.path.glob("*.parquet")}
+        return load_obj(self._record)(**tables)
+
+    def save(self, data: Any) -> None:
+        with replacing(self.path) as draft:
+            write_files(
+                {f"{name}.parquet": t.to_parquet() for name, t in vars(data).items()}, draft
+            )
+
+
+class ModelsDataset(_LocalDataset[Mapping[str, Any]]):
+    """A folder for each fitted candidate. `read` and `write` name the functions for one folder."""
+
+    def __init__(
+        self,
+        path: str,
+        read: str = "cellsmith.fitting.storage.read_fitted",
+        write: str = "cellsmith.fitting.storage.write_fitted",
+        metadata: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__(path, metadata)
+        self._read, self._write = read, write
+
+    def load(self) -> Mapping[str, Any]:
         names = json.loads((self.path / INDEX).read_bytes())
-        return {name: read_fitted(self.path / name) for name in names}
+        return {name: load_obj(self._read)(self.path / name) for name in names}
 
-    def save(self, data: Mapping[str, "Fitted"]) -> None:
-        from cellsmith.fitting.storage import write_fitted
-
+    def save(self, data: Mapping[str, Any]) -> None:
         with replacing(self.path) as draft:
             write_files({INDEX: json.dumps(list(data)).encode()}, draft)
             for name, fitted in data.items():
-                write_fitted(fitted, draft / name)
+                load_obj(self._write)(fitted, draft / name)
 
 
 class BundleDataset(_LocalDataset[Mapping[str, bytes]]):

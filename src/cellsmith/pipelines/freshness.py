@@ -11,23 +11,35 @@ from cellsmith.common.errors import InputError
 if TYPE_CHECKING:
     from cellsmith.fitting.fit import Fitted
 
-STAGES = ("ingestion", "resampling", "features", "modelling", "evaluation", "export")
+STAGES = {
+    "training": ("ingestion", "resampling", "features", "modelling", "evaluation", "export"),
+    "soc": ("ingestion", "resampling", "soc_modelling", "soc_evaluation"),
+}
 
 
 def check_inputs(
     running: Pipeline, pipelines: Mapping[str, Pipeline], paths: Mapping[str, Path]
 ) -> None:
     """`paths` has the place of each stored dataset."""
-    needed = running.inputs() & pipelines["training"].all_outputs()
-    upstream = pipelines["training"].to_outputs(*needed) if needed else Pipeline([])
+    # The target that the run has more nodes of goes first, so that a message names it.
+    for whole in sorted(STAGES, key=lambda name: -len((pipelines[name] & running).nodes)):
+        _check_within(whole, running, pipelines, paths)
+
+
+def _check_within(
+    whole: str, running: Pipeline, pipelines: Mapping[str, Pipeline], paths: Mapping[str, Path]
+) -> None:
+    stages = STAGES[whole]
+    needed = running.inputs() & pipelines[whole].all_outputs()
+    upstream = pipelines[whole].to_outputs(*needed) if needed else Pipeline([])
     if rerun := (upstream & running).all_outputs():
         passed_over = upstream.from_inputs(*(rerun & upstream.all_inputs())) - running
-        stage = next(stage for stage in STAGES if (pipelines[stage] & passed_over).nodes)
+        stage = next(stage for stage in stages if (pipelines[stage] & passed_over).nodes)
         raise InputError(
             f"This run passes over the '{stage}' pipeline, whose results it would make stale and "
             "then use. Include every stage between the first and the last."
         )
-    for stage in STAGES:
+    for stage in stages:
         for node in (pipelines[stage] & upstream).nodes:
             made = [paths[name] for name in node.outputs if name in paths]
             used = [paths[name] for name in node.inputs if name in paths]
@@ -39,7 +51,7 @@ def check_inputs(
                 continue
             raise InputError(
                 f"{problem}. Run the '{stage}' pipeline and those after it first, with the same "
-                "--env, or run 'training'."
+                f"--env, or run '{whole}'."
             )
 
 

@@ -19,6 +19,7 @@ from cellsmith.common.locations import is_url
 from cellsmith.common.records import Record
 from cellsmith.embedded.names import checked_name
 from cellsmith.partitions.workers import ComputeSettings, working_on
+from cellsmith.pipelines import BUNDLES
 from cellsmith.pipelines.freshness import check_inputs, check_instructions
 from cellsmith.pipelines.parameters import checked_parameters
 from cellsmith.pipelines.store import database_of, is_writable, open_store
@@ -49,8 +50,13 @@ class CheckHooks:
         described = {name: catalog[name]._describe() for name in catalog.filter()}
         paths = {name: Path(d["filepath"]) for name, d in described.items() if "filepath" in d}
         check_inputs(pipeline, pipelines, paths)
-        if "bundle" in pipeline.all_outputs():
-            check_destination(paths["bundle"])
+        if {"models", "soc_models"} <= pipeline.datasets():
+            raise InputError(
+                "This run is for both voltage and SOC. Run one at a time, so that each has an "
+                "MLflow run and a bundle of its own."
+            )
+        for bundle in pipeline.all_outputs().intersection(BUNDLES):
+            check_destination(paths[bundle])
         if "models" in pipeline.inputs() and (most := catalog.load("params:budget_instructions")):
             check_instructions(catalog.load("models"), most)
 

@@ -14,6 +14,7 @@ from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.splits import SplitSettings
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.partitions.workers import ComputeSettings
+from cellsmith.scoring.soc.settings import SocScoringSettings
 from cellsmith.selection.settings import SelectionSettings
 from cellsmith.signals.presets import FeatureSettings
 from cellsmith.simulation.settings import SimulationSettings
@@ -47,6 +48,7 @@ class Parameters(Record):
     features: FeatureSettings
     modelling: ModellingSettings
     soc: SocSettings
+    soc_scoring: SocScoringSettings
     selection: SelectionSettings
     export: ExportSettings
     simulation: SimulationSettings

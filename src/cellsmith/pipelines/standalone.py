@@ -1,4 +1,4 @@
-"""Runs the training pipeline from any directory, on the base configuration."""
+"""Runs a pipeline from any directory, on the base configuration."""
 
 import re
 import tempfile
@@ -26,7 +26,7 @@ def read_settings(path: Path) -> dict[str, Any]:
     return values
 
 
-def run_training(parameters: Mapping[str, Any]) -> None:
+def run_training(parameters: Mapping[str, Any], pipeline: str = "training") -> None:
     """With no `work_dir` the tables are temporary. MLflow records in the working directory."""
     packaged = PACKAGE / "conf"
     conf = packaged if packaged.is_dir() else PACKAGE.parents[1] / "conf"
@@ -37,7 +37,7 @@ def run_training(parameters: Mapping[str, Any]) -> None:
             project_path=Path.cwd(), env="base", conf_source=str(conf), runtime_params=given
         )
         with session:
-            session.run(pipeline_names=["training"])
+            session.run(pipeline_names=[pipeline])
 
 
 def as_text(value: Any) -> Any:

@@ -16,13 +16,19 @@ from kedro.io import DataCatalog
 from mlflow.entities import Metric, Param
 
 from cellsmith.common.files import write_files
+from cellsmith.pipelines import BUNDLES
+from cellsmith.scoring.soc.metrics import soc_metrics
 
 if TYPE_CHECKING:
     from cellsmith.bundle.check import ExportCheck
     from cellsmith.bundle.target_check import TargetCheck
     from cellsmith.fitting.campaign import Campaign
     from cellsmith.fitting.fitted import Fitted
+    from cellsmith.fitting.soc.fitted import FittedEstimator
     from cellsmith.scoring.scores import Scores
+    from cellsmith.scoring.soc.scores import SocScores
+
+Point = tuple[str, float, int]  # A metric, its value and its step.
 
 logger = logging.getLogger(__name__)
 
@@ -30,17 +36,17 @@ logger = logging.getLogger(__name__)
 class TrackingHooks:
     def __init__(self) -> None:
         self._children: dict[str, str] = {}
-        self._bundle_dir = Path()
+        self._bundle_dirs: dict[str, str] = {}
 
     @hook_impl
     def before_pipeline_run(self, catalog: DataCatalog) -> None:
         self._children = {}
-        self._bundle_dir = Path(catalog["bundle"]._describe()["filepath"])
+        self._bundle_dirs = {name: catalog[name]._describe()["filepath"] for name in BUNDLES}
 
     @hook_impl
     def after_dataset_saved(self, dataset_name: str, data: Any) -> None:
-        if dataset_name == "bundle":
-            logger.info("The bundle is in %s: open its report.html.", self._bundle_dir)
+        if folder := self._bundle_dirs.get(dataset_name):
+            logger.info("The bundle is in %s: open its report.html.", folder)
         track = getattr(self, f"_track_{dataset_name}", None)
         if track and mlflow.active_run():
             track(data)
@@ -58,22 +64,20 @@ class TrackingHooks:
 
     def _track_models(self, fitted: Mapping[str, "Fitted"]) -> None:
         for name, one in fitted.items():
-            points = [
-                (f"epoch_{column}", value, epoch)
-                for column, values in one.curve.set_index("epoch").items()
-                for epoch, value in values.items()
-            ]
+            points = _curve_points(one.curve)
             points.append(("validation_mae_mv", one.validation_mae_mv, 0))
             points.append(("weight_count", one.model.weight_count, 0))
             points.append(("constant_bytes", one.model.constant_bytes, 0))
             spec = one.model.spec
             described = {"family": spec.family, "shape": spec.shape, "inputs": spec.features}
-            self._log_child(name, points, described)
+            self._log_child(name, "modelling", points, described)
 
     def _track_scores(self, scores: "Scores") -> None:
         for name in scores.models:
             metrics = _metrics(scores, name)
-            self._log_child(name, [(key, value, 0) for key, value in metrics.items()], {})
+            self._log_child(
+                name, "modelling", [(key, value, 0) for key, value in metrics.items()], {}
+            )
         mlflow.log_dict(scores.model_dump(), "scores.json")
         self._track_export_scores(scores)
 
@@ -82,9 +86,30 @@ class TrackingHooks:
         metrics = _metrics(scores, scores.exported)
         if scores.baseline:
             metrics["baseline_test_mae_mv"] = scores.models[scores.baseline].test.mae_mv
-        # A metric that is logged twice would be drawn as a curve.
-        logged = mlflow.get_run(_run_id()).data.metrics
-        mlflow.log_metrics({key: value for key, value in metrics.items() if key not in logged})
+        _log_once(metrics)
+
+    def _track_soc_models(self, fitted: Mapping[str, "FittedEstimator"]) -> None:
+        for name, one in fitted.items():
+            points = _curve_points(one.curve)
+            points.append(("validation_rmse_points", one.validation_rmse_points, 0))
+            points.append(("weight_count", one.estimator.weight_count, 0))
+            points.append(("constant_bytes", one.estimator.constant_bytes, 0))
+            self._log_child(name, "soc", points, {"kind": one.estimator.spec.kind})
+
+    def _track_soc_scores(self, scores: "SocScores") -> None:
+        for name in scores.models:
+            points = [(key, value, 0) for key, value in soc_metrics(scores, name).items()]
+            self._log_child(name, "soc", points, {})
+        mlflow.log_dict(scores.model_dump(), "scores.json")
+        self._track_soc_export_scores(scores)
+
+    def _track_soc_export_scores(self, scores: "SocScores") -> None:
+        mlflow.set_tags({"exported": scores.exported, "target": "soc"})
+        metrics = soc_metrics(scores, scores.exported)
+        if scores.baseline:
+            baseline = soc_metrics(scores, scores.baseline)
+            metrics["baseline_test_rmse_points"] = baseline["test_rmse_points"]
+        _log_once(metrics)
 
     def _track_plots(self, plots: Mapping[str, bytes]) -> None:
         with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
@@ -95,6 +120,8 @@ class TrackingHooks:
 
     def _track_report(self, report: str) -> None:
         mlflow.log_text(report, "report.html")
+
+    _track_soc_plots, _track_soc_report = _track_plots, _track_report
 
     def _track_export_check(self, check: "ExportCheck") -> None:
         mlflow.set_tag("c_checked", check.c_checked)
@@ -123,7 +150,7 @@ class TrackingHooks:
             logger.info("MLflow has it as %s.", address)
 
     def _log_child(
-        self, name: str, points: list[tuple[str, float, int]], params: Mapping[str, object]
+        self, name: str, group: str, points: list[Point], params: Mapping[str, object]
     ) -> None:
         client, parent = mlflow.MlflowClient(), mlflow.get_run(_run_id())
         if name not in self._children:
@@ -136,7 +163,10 @@ class TrackingHooks:
         client.log_batch(
             self._children[name],
             [Metric(k, float(v), now_ms, int(step)) for k, v, step in points if k not in logged],
-            [Param(key, str(value)) for key, value in {**params, **_own(parent, name)}.items()],
+            [
+                Param(key, str(value))
+                for key, value in {**params, **_own(parent, group, name)}.items()
+            ],
         )
 
 
@@ -146,12 +176,27 @@ def _run_id() -> str:
     return run.info.run_id
 
 
-def _own(parent: mlflow.entities.Run, candidate: str) -> dict[str, str]:
+def _log_once(metrics: Mapping[str, float]) -> None:
+    """A metric that is logged twice would be drawn as a curve."""
+    logged = mlflow.get_run(_run_id()).data.metrics
+    mlflow.log_metrics({key: value for key, value in metrics.items() if key not in logged})
+
+
+def _curve_points(curve: pd.DataFrame) -> list[Point]:
+    return [
+        (f"epoch_{column}", value, epoch)
+        for column, values in curve.set_index("epoch").items()
+        for epoch, value in values.items()
+    ]
+
+
+def _own(parent: mlflow.entities.Run, group: str, candidate: str) -> dict[str, str]:
     """The parent's parameters that bear on one candidate, with its own in place of the shared."""
-    params, prefix = parent.data.params, f"modelling.candidates.{candidate}.training."
-    shared = ("data_sha256", "budget_bytes", "modelling.seed", "modelling.training.")
+    params, prefix = parent.data.params, f"{group}.candidates.{candidate}.training."
+    parts = ("seed", "training.", "sensors.", "tuning.")
+    shared = ("data_sha256", "budget_bytes", *(f"{group}.{part}" for part in parts))
     return {
-        **{k.removeprefix("modelling."): v for k, v in params.items() if k.startswith(shared)},
+        **{k.removeprefix(f"{group}."): v for k, v in params.items() if k.startswith(shared)},
         **{k.replace(prefix, "training."): v for k, v in params.items() if k.startswith(prefix)},
     }
 

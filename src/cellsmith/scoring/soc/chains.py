@@ -6,6 +6,7 @@ No log is days long, so the seams and the rests are made up. Each piece keeps it
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,9 @@ def _chain(pairs: Sequence[Pair], rows: int, rest_rows: int) -> Run:
         pieces += [drive, charge, _rest(charge, following, rest_rows)]
         if sum(map(len, pieces)) >= rows:
             break
-    joined = {name: np.concatenate([getattr(one, name) for one in pieces]) for name in SIGNALS}
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(one, name) for one in pieces]) for name in SIGNALS
+    }
     drive, charge = pairs[0]
     return replace(drive, log=f"{len(pairs)} of the drives, with {charge.log}", **joined)[:rows]
 
@@ -72,5 +75,5 @@ def _chain(pairs: Sequence[Pair], rows: int, rest_rows: int) -> Run:
 def _rest(before: Run, after: Run, rows: int) -> Run:
     """No current, and the readings of whichever neighbouring row is nearer to rest."""
     row = min(before[-1:], after[:1], key=lambda one: abs(one.current_a[0]))
-    held = {name: np.repeat(getattr(row, name), rows) for name in SIGNALS}
-    return replace(row, **held | {"current_a": np.zeros(rows), "scored": np.ones(rows, bool)})
+    held: dict[str, Any] = {name: np.repeat(getattr(row, name), rows) for name in SIGNALS}
+    return replace(replace(row, **held), current_a=np.zeros(rows), scored=np.ones(rows, bool))

@@ -63,8 +63,8 @@ def _scenarios(scores: SocScores) -> Figure:
         means = [one.rmse for one in score.scenarios.values()]
         lead = name in (scores.exported, scores.baseline)
         at = places + lead * (-0.15 if name == scores.exported else 0.15)
-        style = {"markersize": 6 if lead else 4, "zorder": 2 + lead}
-        axes.plot([mean.points for mean in means], at, marker, color=colour, label=name, **style)
+        points, size = [mean.points for mean in means], 6 if lead else 4
+        axes.plot(points, at, marker, color=colour, label=name, markersize=size, zorder=2 + lead)
         for place, mean in zip(at, means, strict=True):
             if lead and mean.interval:
                 axes.hlines(place, *mean.interval, color=colour, linewidth=1)

@@ -124,10 +124,14 @@ def _score(runs: pd.DataFrame, baseline_runs: pd.DataFrame | None) -> ScenarioSc
     given = runs.dropna(axis=1, how="all")
     return ScenarioScore(
         rmse=_mean(rmse),
-        against_baseline=None if baseline_runs is None else _mean(rmse - _rmse_by_log(baseline_runs)),
+        against_baseline=None
+        if baseline_runs is None
+        else _mean(rmse - _rmse_by_log(baseline_runs)),
         worst_points=runs["worst_points"].max(),
         by_log=rmse.to_dict(),
-        by_temperature={f"{c:zg} °C": _rmse_by_log(own).mean() for c, own in runs.groupby(ambient_c)},
+        by_temperature={
+            f"{c:zg} °C": _rmse_by_log(own).mean() for c, own in runs.groupby(ambient_c)
+        },
         by_soc=by_soc,
         convergence=_convergence(runs["converged_s"]),
         uncertainty=_uncertainty(runs) if "covered" in given else None,

@@ -42,4 +42,6 @@ def _comparison(scores: SocScores, scenario: str) -> str:
         return ""
     theirs = scores.models[scores.baseline].scenarios[scenario].rmse.points
     rival = f"the circuit's Kalman filter ({theirs:.2f})"
-    return " " + compared(excess.points, excess.interval, len(score.by_log), rival, "RMSE", "points")
+    return " " + compared(
+        excess.points, excess.interval, len(score.by_log), rival, "RMSE", "points"
+    )

@@ -1,0 +1,59 @@
+import json
+
+import pytest
+import yaml
+
+from pipelines.projects import TINY, files_in, mlflow_runs, run
+
+QUICK = {
+    "soc": {
+        "train": ["counting", "circuit_kalman"],
+        "tuning": {"generations": 1, "population": 4, "episodes": 4},
+    }
+}
+
+
+@pytest.fixture(scope="module")
+def soc_project(trained, tmp_path_factory):
+    """A project that has trained a voltage model, and then SOC."""
+    folder = trained.copied_to(tmp_path_factory.mktemp("soc") / "project")
+    (folder / "conf/local/parameters_soc.yml").write_text(yaml.safe_dump(QUICK))
+    return folder, run(folder, "kedro", "run", "--pipeline", "soc").succeeded()
+
+
+def test_it_scores_every_estimator_and_leaves_the_voltage_bundle_alone(soc_project, trained):
+    folder, outcome = soc_project
+    assert files_in(folder / "data/bundle") == files_in(trained.bundle)
+    scores = json.loads((folder / "data/work/soc/05_scores/scores.json").read_bytes())
+    assert (scores["baseline"], list(scores["models"])) == ("circuit_kalman", QUICK["soc"]["train"])
+    for score in scores["models"].values():
+        assert list(score["scenarios"]["current_plus_0.3_a"]["by_log"]) == TINY["split"]["test"]
+    sentence = "estimates the SOC of 1 test log"
+    assert sentence in outcome.text
+    assert sentence in (folder / "data/work/soc/05_scores/report.html").read_text()
+
+
+def test_each_estimator_is_a_child_run_with_its_scores_and_traces(soc_project):
+    folder, _ = soc_project
+    client, (parent, *children) = mlflow_runs(folder)
+    scores = json.loads((folder / "data/work/soc/05_scores/scores.json").read_bytes())["models"]
+    assert (parent.info.status, parent.data.tags["target"]) == ("FINISHED", "soc")
+    assert [child.info.run_name for child in children] == list(scores)
+    for child in children:
+        clean = scores[child.info.run_name]["scenarios"]["clean"]
+        assert child.data.metrics["test_rmse_points"] == clean["rmse"]["points"]
+        assert [file.path for file in client.list_artifacts(child.info.run_id)] == ["traces.png"]
+
+
+@pytest.mark.parametrize(
+    ("options", "phrase"),
+    [
+        (["--pipeline", "soc_evaluation"], "Run the 'soc_modelling' pipeline"),
+        (["--pipelines", "training,soc"], "Run one at a time"),
+        (["--pipeline", "soc_modelling", "--params", "model=kalmann"], "Did you mean 'kalman'?"),
+    ],
+)
+def test_a_run_that_cannot_work_is_refused_before_any_fitting(project, options, phrase):
+    outcome = run(project, "kedro", "run", *options)
+    outcome.refused(phrase)
+    assert "validation RMSE" not in outcome.text
