@@ -6,6 +6,7 @@ from cellsmith.pipelines import (
     evaluation,
     export,
     features,
+    forecast,
     ingestion,
     modelling,
     resampling,
@@ -38,5 +39,6 @@ def register_pipelines() -> dict[str, Pipeline]:
         "soc": sum(soc_stages.values(), start=stages["ingestion"] + stages["resampling"]),
         **soc_stages,
         "selection": to_features + selection.create_pipeline(),
+        "forecast": stages["ingestion"] + stages["resampling"] + forecast.create_pipeline(),
         "simulation": simulation.create_pipeline(),
     }

@@ -2,12 +2,20 @@
 
 from omegaconf.resolvers import oc
 
+from cellsmith.pipelines.forecast_tracking import ForecastHooks
 from cellsmith.pipelines.hooks import CheckHooks, ComputeHooks, MlflowHooks
 from cellsmith.pipelines.selection_tracking import SelectionHooks
 from cellsmith.pipelines.tracking import TrackingHooks
 
 # Hooks are called last first. MlflowHooks is the plugin's own, extended.
-HOOKS = (SelectionHooks(), TrackingHooks(), MlflowHooks(), ComputeHooks(), CheckHooks())
+HOOKS = (
+    ForecastHooks(),
+    SelectionHooks(),
+    TrackingHooks(),
+    MlflowHooks(),
+    ComputeHooks(),
+    CheckHooks(),
+)
 DISABLE_HOOKS_FOR_PLUGINS = ("kedro-mlflow", "kedro_mlflow", "kedro-telemetry", "kedro-viz")
 
 CONFIG_LOADER_ARGS = {

@@ -72,7 +72,7 @@ def predict_log(
     if options.rated_capacity_ah is None:
         options = options.model_copy(update={"rated_capacity_ah": spec.capacity_ah})
     log = read_log(path, use_voltage=initial_soc is None or mode.tracking, options=options)
-    samples, warnings = _with_temperature(log, path, spec, temperature_c)
+    samples, warnings = with_temperature(log, path, "temperature_c" in spec.inputs, temperature_c)
     rows = resample(str(path), samples, spec.period_s)
     refuse_impossible(rows, spec, str(path), [signal for signal in spec.inputs if signal != "soc"])
     if mode.tracking and np.isnan(measured_v(rows)).all():
@@ -115,15 +115,14 @@ def _band_edges(bundle: Bundle, rows: pd.DataFrame, voltage_v: FloatArray) -> di
     return {"lower_voltage_v": voltage_v - half_v, "upper_voltage_v": voltage_v + half_v}
 
 
-def _with_temperature(
-    log: Log, path: Source, spec: ModelSpec, given_c: float | None
+def with_temperature(
+    log: Log, path: Source, is_input: bool, given_c: float | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The samples and their warnings. A measured temperature outranks any stated one."""
     coldest_c, hottest_c = CELL_TEMPERATURE_RANGE_C
     if given_c is not None and not coldest_c <= given_c <= hottest_c:
         raise InputError(f"--temperature-c is {given_c:g}. Give {coldest_c:g} to {hottest_c:g} °C.")
     warnings = [str(finding) for finding in log.findings if finding.check != "no temperature"]
-    is_input = "temperature_c" in spec.inputs
     if not is_input or log.samples["temperature_c"].notna().any():
         why = "the log has its own" if is_input else "the model has no such input"
         unused = [] if given_c is None else [f"--temperature-c is not used, since {why}"]

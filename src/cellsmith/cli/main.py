@@ -9,6 +9,7 @@ from cellsmith import __version__
 from cellsmith.cli.bench import bench
 from cellsmith.cli.convert import convert
 from cellsmith.cli.exits import clean_exit
+from cellsmith.cli.forecast import forecast
 from cellsmith.cli.inspect import inspect
 from cellsmith.cli.pil import pil
 from cellsmith.cli.predict import predict
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (inspect, convert, train, predict, bench, pil):
+for command in (inspect, convert, train, predict, forecast, bench, pil):
     app.command()(command)
 
 

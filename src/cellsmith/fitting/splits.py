@@ -59,7 +59,9 @@ def split_logs(
             "test on. Rows of one log are too alike to check each other, so add more logs, or "
             "save each test in a long log as its own file."
         )
-    described = per_log(_profile, select(logs, columns=["current_a", "temperature_c", "charge_ah"]))
+    described = per_log(
+        profile_log, select(logs, columns=["current_a", "temperature_c", "charge_ah"])
+    )
     profiles = pd.DataFrame(described).T
     taken: dict[str, list[str]] = {}
     left = list(logs)
@@ -116,7 +118,7 @@ def _matching(
     return [name for name in left if name in chosen]
 
 
-def _profile(rows: pd.DataFrame) -> dict[str, object]:
+def profile_log(rows: pd.DataFrame) -> dict[str, object]:
     current_a = rows["current_a"].to_numpy()
     loaded = np.abs(current_a) > 0.02 * np.abs(current_a).max()
     busy = np.mean(np.abs(np.diff(current_a, prepend=0.0)) > 0.01 * np.abs(current_a).max())

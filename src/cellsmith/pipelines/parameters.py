@@ -12,6 +12,7 @@ from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.settings import ModellingSettings
 from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.splits import SplitSettings
+from cellsmith.forecasting.settings import ForecastSettings
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.partitions.workers import ComputeSettings
 from cellsmith.scoring.soc.settings import SocScoringSettings
@@ -50,6 +51,7 @@ class Parameters(Record):
     soc: SocSettings
     soc_scoring: SocScoringSettings
     selection: SelectionSettings
+    forecast: ForecastSettings
     export: ExportSettings
     simulation: SimulationSettings
     # The catalog reads these, from `--params` or else from `globals.yml`.

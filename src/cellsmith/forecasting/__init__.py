@@ -1,0 +1,1 @@
+"""Forecasts of the state of charge, minutes ahead, from past samples only."""

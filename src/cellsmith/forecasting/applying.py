@@ -1,0 +1,79 @@
+"""From stored forecasters and a raw log to forecasts."""
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.bundle.prediction import with_temperature
+from cellsmith.common.errors import InputError, suggest
+from cellsmith.common.locations import Location
+from cellsmith.forecasting.cases import forecast_soc
+from cellsmith.forecasting.net import ForecastNet
+from cellsmith.forecasting.storage import Forecasters
+from cellsmith.forecasting.tracks import held_track, records_of, runs_of, with_estimates
+from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.reading import read_log
+from cellsmith.signals.basis import Basis
+from cellsmith.signals.resampling import resample
+
+STRAY_V = 0.3  # Beyond the OCV curve's ends, for most of a log, is another kind of cell.
+
+
+def forecast_log(
+    forecasters: Forecasters,
+    path: Location,
+    name: str | None = None,
+    options: ReadOptions | None = None,
+    temperature_c: float | None = None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each of the forecaster's steps, and warnings. No row depends on a later one."""
+    net, basis = _named(forecasters, name), forecasters.estimator.spec
+    options = options or ReadOptions()
+    if options.rated_capacity_ah is None:
+        options = options.model_copy(update={"rated_capacity_ah": basis.capacity_ah})
+    log, is_input = read_log(path, options=options), "temperature_c" in basis.ranges
+    samples, warnings = with_temperature(log, path, is_input, temperature_c)
+    if not is_input:
+        samples = samples.assign(temperature_c=np.nan)
+    track = held_track(resample(str(path), samples, basis.period_s), basis.period_s)
+    _refuse_another_cell(track, basis, path)
+    runs = runs_of(with_estimates({"log": track}, forecasters.estimator)["log"])
+    every = (records_of(run, basis, net.spec.step_s) for run in runs)
+    tables = [_forecast(net, records) for records in every if len(records)]
+    if not tables:
+        raise InputError(f"{path}: it is shorter than the forecaster's {net.spec.step_s:g} s step.")
+    if len(runs) > 1:
+        warnings.append(f"the estimate starts afresh after each of its {len(runs) - 1} gaps")
+    warnings += [
+        f"{signal} is outside the trained range ({ends[0]:g} to {ends[1]:g}) in {count:,} rows"
+        for signal, ends in basis.ranges.items()
+        if signal in track and (count := (~track[signal].between(*ends)).sum())
+    ]
+    return pd.concat(tables, ignore_index=True), warnings
+
+
+def _named(forecasters: Forecasters, name: str | None) -> ForecastNet:
+    if not forecasters.nets:
+        raise InputError("That folder has an estimator alone. Give forecast/forecaster beside it.")
+    if name is not None and name not in forecasters.nets:
+        raise InputError(f"There is no forecaster '{name}'. {suggest(name, forecasters.nets)}")
+    return forecasters.nets[name or next(iter(forecasters.nets))]
+
+
+def _refuse_another_cell(track: pd.DataFrame, basis: Basis, path: Location) -> None:
+    if track.empty:
+        raise InputError(
+            f"{path}: it has no voltage. Name its column with --column voltage=HEADER."
+        )
+    empty_v, full_v = basis.ocv(np.array([0.0, 1.0]))
+    if not empty_v - 2 * STRAY_V <= (usual_v := track["voltage_v"].median()) <= full_v + STRAY_V:
+        raise InputError(
+            f"{path}: its median voltage is {usual_v:.2f} V, and the trained cell rests at "
+            f"{empty_v:.2f} to {full_v:.2f} V. Check that the log is of one such cell."
+        )
+
+
+def _forecast(net: ForecastNet, records: pd.DataFrame) -> pd.DataFrame:
+    columns = [f"soc_in_{minutes}_min" for minutes in net.spec.horizons_min]
+    ahead = forecast_soc(records, net.change(net.examples(records)))
+    now = records[["time_s", "estimated_soc"]].rename(columns={"estimated_soc": "soc_in_0_min"})
+    return now.assign(**dict(zip(columns, ahead.T, strict=True)))

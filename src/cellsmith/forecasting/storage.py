@@ -1,0 +1,73 @@
+"""Forecasters and their estimator as files: JSON and safetensors, which hold no code."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from pydantic import ValidationError
+from safetensors import SafetensorError
+from safetensors.torch import load, save
+
+from cellsmith.common.errors import InputError
+from cellsmith.common.records import Record
+from cellsmith.forecasting.families import name_of, untrained
+from cellsmith.forecasting.net import ForecastNet, NetSpec
+from cellsmith.models.soc.estimator import Estimator
+from cellsmith.models.soc.spec import EstimatorSpec
+from cellsmith.models.soc.storage import weights_file, with_weights
+
+INDEX, ESTIMATOR_FILE = "forecaster.json", "estimator.safetensors"
+
+
+class Index(Record):
+    format_version: Literal[1] = 1
+    estimator: EstimatorSpec
+    nets: tuple[NetSpec, ...]
+    sha256: dict[str, str]  # By file.
+
+
+@dataclass(frozen=True)
+class Forecasters:
+    estimator: Estimator
+    nets: Mapping[str, ForecastNet] = field(default_factory=dict)  # The first is the default.
+
+    def files(self) -> dict[str, bytes]:
+        files = {_file_of(net.spec): save(net.state_dict()) for net in self.nets.values()}
+        files[ESTIMATOR_FILE] = weights_file(self.estimator)
+        index = Index(
+            estimator=self.estimator.spec,
+            nets=tuple(net.spec for net in self.nets.values()),
+            sha256={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
+        )
+        return {INDEX: index.model_dump_json(indent=1).encode(), **files}
+
+
+def open_forecasters(folder: Path) -> Forecasters:
+    try:
+        index = Index.model_validate_json((folder / INDEX).read_bytes())
+
+        def checked(name: str) -> bytes:
+            content = (folder / name).read_bytes()
+            if hashlib.sha256(content).hexdigest() != index.sha256.get(name):
+                raise InputError(f"{folder / name}: it has changed since it was written. {_REMEDY}")
+            return content
+
+        nets = {name_of(spec.family, spec.step_s): untrained(spec) for spec in index.nets}
+        for net in nets.values():
+            net.load_state_dict(load(checked(_file_of(net.spec))))
+        return Forecasters(with_weights(index.estimator, checked(ESTIMATOR_FILE)), nets)
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}. {_REMEDY}") from error
+    except (ValidationError, SafetensorError, RuntimeError) as error:
+        raise InputError(
+            f"{folder / INDEX}: it is damaged, or from another version of Cellsmith. {_REMEDY}"
+        ) from error
+
+
+_REMEDY = "Give the folder forecast/forecaster, as `kedro run --pipeline forecast` writes it."
+
+
+def _file_of(spec: NetSpec) -> str:
+    return f"{name_of(spec.family, spec.step_s)}.safetensors"

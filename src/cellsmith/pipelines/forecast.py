@@ -1,0 +1,79 @@
+"""Resampled logs to forecasters of the SOC, their scores and a report."""
+
+import logging
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+from kedro.pipeline import Node, Pipeline
+
+from cellsmith.common.errors import InputError, suggest
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.soc.settings import SocSettings
+from cellsmith.fitting.soc.tournament import fit_estimators
+from cellsmith.forecasting.cases import cases_of, drives_and_charges, refuse_short_logs
+from cellsmith.forecasting.plots import draw_plots
+from cellsmith.forecasting.report import render_report, verdict
+from cellsmith.forecasting.scores import contests, score
+from cellsmith.forecasting.settings import ForecastSettings
+from cellsmith.forecasting.storage import Forecasters
+from cellsmith.forecasting.tracks import with_estimates
+from cellsmith.partitions.tables import Tables
+from cellsmith.pipelines.forecast_tracking import track_trial
+
+logger = logging.getLogger(__name__)
+
+
+def estimate_present_soc(
+    logs: Tables, campaign: Campaign, settings: ForecastSettings, soc: SocSettings, budget: int
+) -> tuple[Forecasters, Tables]:
+    if (name := settings.estimator) not in soc.candidates:
+        raise InputError(
+            f"forecast.estimator is '{name}', which is not in soc.candidates. "
+            f"{suggest(name, soc.candidates)}"
+        )
+    tracks = drives_and_charges(logs, campaign)
+    refuse_short_logs(tracks, campaign, max(settings.horizons_min), max(settings.steps_s))
+    alone = soc.model_copy(update={"train": (name,)})
+    estimator = dict(fit_estimators(logs, campaign, alone, budget))[name].estimator
+    return Forecasters(estimator), with_estimates(tracks, estimator)
+
+
+def search_forecasters(
+    present: Forecasters, tracks: Tables, campaign: Campaign, settings: ForecastSettings
+) -> tuple[Forecasters, pd.DataFrame]:
+    # Optuna is imported late so that no other pipeline waits for it.
+    from cellsmith.forecasting.search import search_all
+
+    nets, trials = search_all(tracks, campaign, settings, track_trial)
+    return Forecasters(present.estimator, nets), trials
+
+
+def score_forecasts(
+    forecasters: Forecasters, tracks: Tables, trials: pd.DataFrame, campaign: Campaign
+) -> tuple[pd.DataFrame, Mapping[str, bytes]]:
+    held = list(contests(tracks, campaign, list(forecasters.nets.values())))
+    scores, ahead = score(held), held[-1].ahead
+    training = cases_of(tracks, campaign, "training", ahead.step_s, ahead.horizons_min)
+    plots = draw_plots(scores, trials, held[-1], training)
+    for line in verdict(scores):
+        logger.info(line)
+    return scores, plots | {"report.html": render_report(scores, trials, campaign, plots).encode()}
+
+
+def create_pipeline() -> Pipeline:
+    present, tracks, trials = "forecast_estimator", "forecast_tracks", "forecast_trials"
+    settings = ["campaign", "params:forecast"]
+    steps: list[tuple[Callable, list[str], list[str]]] = [
+        (
+            estimate_present_soc,
+            ["resampled_logs", *settings, "params:soc", "params:budget_bytes"],
+            [present, tracks],
+        ),
+        (search_forecasters, [present, tracks, *settings], ["forecaster", trials]),
+        (
+            score_forecasts,
+            ["forecaster", tracks, trials, "campaign"],
+            ["forecast_scores", "forecast_report"],
+        ),
+    ]
+    return Pipeline([Node(step, given, made, name=step.__name__) for step, given, made in steps])
