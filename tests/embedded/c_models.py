@@ -8,8 +8,10 @@ import numpy as np
 from cellsmith.common.files import write_files
 from cellsmith.embedded.generator import generate_c
 from cellsmith.embedded.host import replay_records
+from cellsmith.embedded.soc.generator import generate_soc_c
 from cellsmith.embedded.toolchain import host_fma_flags
 from cellsmith.models.integer import WEIGHT_TYPES, quantise
+from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.tracking import TrackingSettings
 from toy_models import toy_drive
 
@@ -26,8 +28,11 @@ def toy_integer_nets(model):
 
 
 def write_c(model, folder, name="cell", integer=None):
-    integer = toy_integer_nets(model) if integer is None else integer
-    files = generate_c(model, name, integer, TrackingSettings())
+    if isinstance(model, Estimator):
+        files = generate_soc_c(model, name)
+    else:
+        integer = toy_integer_nets(model) if integer is None else integer
+        files = generate_c(model, name, integer, TrackingSettings())
     write_files({path: text.encode() for path, text in files.items()}, folder)
     return folder
 

@@ -8,6 +8,7 @@ from cellsmith.common.errors import CellsmithError
 from cellsmith.embedded.toolchain import Compiler, host_fma_flags
 from embedded.c_models import STRICT, write_c
 from programs import output_of, require_programs
+from toy_estimators import KINDS, toy_estimator
 from toy_models import BANK, SHAPES, toy_model
 
 EXAMPLE = ["-I.", "-Iselftest", "example/main.c", "selftest/cell_selftest.c"]
@@ -15,6 +16,7 @@ BUILDS = [
     *((family, ".") for family in SHAPES),
     *(("gated", variant) for variant in ("compact", "int16", "int8")),
     ("lstm", "compact"),
+    *((f"soc_{kind}", ".") for kind in KINDS),
 ]
 CORTEX_M7 = [f"-D__{name}__" for name in ("GNUC", "OPTIMIZE")] + [
     *("-D__ARM_FEATURE_FMA", "-D__ARM_FEATURE_SIMD32", "-DCELLSMITH_HAS_MAXMIN"),
@@ -22,11 +24,15 @@ CORTEX_M7 = [f"-D__{name}__" for name in ("GNUC", "OPTIMIZE")] + [
 ]
 
 
+def toy(family, **options):
+    return toy_estimator(family[4:]) if family[:4] == "soc_" else toy_model(family, **options)
+
+
 @pytest.mark.parametrize(("family", "variant"), BUILDS)
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_it_is_clean_under_strict_warnings(tmp_path, compiler, family, variant):
     require_programs(compiler)
-    folder = write_c(toy_model(family, features=(*BANK, "temperature_c_diff_ewm_9.5s")), tmp_path)
+    folder = write_c(toy(family, features=(*BANK, "temperature_c_diff_ewm_9.5s")), tmp_path)
     command = [compiler, "-std=c99", *STRICT, "-Wshadow", "-Wundef", "-I.", f"{variant}/cell.c"]
     assert output_of(*command, "-O2", "-c", *(host_fma_flags() or []), cwd=folder) == ""
     plain = ["-fsyntax-only", "-DCELLSMITH_PLAIN_C", *EXAMPLE]
@@ -36,7 +42,7 @@ def test_it_is_clean_under_strict_warnings(tmp_path, compiler, family, variant):
 @pytest.mark.parametrize(("family", "variant"), BUILDS)
 def test_the_example_and_self_test_pass_under_the_sanitisers(tmp_path, family, variant):
     require_programs("gcc")
-    folder = write_c(toy_model(family), tmp_path)
+    folder = write_c(toy(family), tmp_path)
     flags = ["-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
     flags += [f"-DCELLSMITH_{variant.upper()}"] * (variant != ".")
     output_of("gcc", "-std=c99", *flags, *EXAMPLE, f"{variant}/cell.c", "-o", "run", cwd=folder)
@@ -55,8 +61,8 @@ def test_the_self_test_fails_beside_another_model(tmp_path, c_compiler):
 
 def test_two_models_link_into_one_cpp_program(tmp_path):
     require_programs("gcc", "g++")
-    for name, family in (("cold", "gated"), ("warm", "lstm")):
-        write_c(toy_model(family), tmp_path, name)
+    for name, family in (("cold", "gated"), ("warm", "soc_monotone")):
+        write_c(toy(family), tmp_path, name)
         sources = [f"{name}.c", f"selftest/{name}_selftest.c"]
         output_of("gcc", "-std=c99", "-c", "-I.", *sources, cwd=tmp_path)
     (tmp_path / "both.cpp").write_text(
@@ -98,7 +104,7 @@ def cppcheck_findings(folder, source, *options):
 
 @pytest.mark.parametrize(("family", "variant"), BUILDS)
 def test_cppcheck_finds_only_the_listed_misra_deviations(tmp_path, family, variant):
-    folder = write_c(toy_model(family, features=(*BANK, "soc_diff")), tmp_path)
+    folder = write_c(toy(family, features=(*BANK, "soc_diff")), tmp_path)
     listed = re.findall(
         r"^\| Rule ([\d.]+) ", (folder / "misra/MISRA.md").read_text(), re.MULTILINE
     )

@@ -14,7 +14,8 @@ def test_the_trained_range_of_current_takes_in_rest():
 
 
 def test_a_signal_that_no_log_has_gets_no_range():
-    assert set(trained_ranges([ROWS.assign(temperature_c=np.nan)])) == {"current_a", "soc"}
+    ranges = trained_ranges([ROWS.assign(temperature_c=np.nan)])
+    assert set(ranges) == {"current_a", "soc", "voltage_v"}
 
 
 def test_the_target_is_voltage_less_ocv_in_the_rows_to_be_fitted_to():

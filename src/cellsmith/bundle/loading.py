@@ -80,7 +80,8 @@ class VoltageBundle:
         self, initial_soc: ArrayLike, *, soh_capacity: float = 1.0, soh_resistance: float = 1.0
     ) -> VoltageEstimator:
         """To be stepped once a period. A list of SOCs gives that many cells."""
-        return VoltageEstimator(self._step, initial_soc, Health(soh_capacity, soh_resistance))
+        health = Health(soh_capacity, soh_resistance)
+        return VoltageEstimator(self._step, self._bundle.manifest.model, initial_soc, health)
 
 
 def load(folder: str | PathLike[str]) -> VoltageBundle:

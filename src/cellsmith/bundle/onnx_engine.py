@@ -8,8 +8,7 @@ import pandas as pd
 
 from cellsmith.common.arrays import FloatArray, equal_runs
 from cellsmith.common.errors import InputError
-from cellsmith.models.spec import ModelSpec
-from cellsmith.signals.features import SIGNALS
+from cellsmith.models.spec import InputSpec
 
 ROWS_SIDE_BY_SIDE = 4_000_000
 
@@ -17,7 +16,7 @@ ROWS_SIDE_BY_SIDE = 4_000_000
 class OnnxStep:
     """One period of any number of cells. It keeps no state of its own."""
 
-    def __init__(self, file: bytes, spec: ModelSpec) -> None:
+    def __init__(self, file: bytes, spec: InputSpec) -> None:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = 1
         advice = "Copy the bundle again, or train it again."
@@ -30,6 +29,7 @@ class OnnxStep:
             raise InputError(f"The bundle's ONNX is not of the model that it describes. {advice}")
         self.spec, self._session, self._width = spec, session, shapes["state"][1]
         self._inputs = spec.inputs
+        self.outputs = [one.name for one in session.get_outputs()[:-1]]
 
     def fresh_state(self, cells: int) -> FloatArray:
         return np.zeros((cells, self._width), np.float32)
@@ -37,14 +37,14 @@ class OnnxStep:
     def __call__(
         self, signals: Mapping[str, FloatArray], state: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """From each signal's value for each cell to their voltages and next states."""
+        """From each signal's value for each cell to `[cell, output]` and the next states."""
         feed = {name: np.asarray(signals[name], np.float32)[:, None] for name in self._inputs}
-        voltage_v, state = self._session.run(None, {**feed, "state": state})
-        return voltage_v[:, 0], state
+        *outputs, state = self._session.run(None, {**feed, "state": state})
+        return np.hstack(outputs), state
 
 
 def run_onnx_by_log(
-    file: bytes, spec: ModelSpec, logs: Iterable[pd.DataFrame]
+    file: bytes, spec: InputSpec, logs: Iterable[pd.DataFrame]
 ) -> Iterator[FloatArray]:
     """Each log's voltages, with as many logs run at once as memory allows."""
     waiting = iter(logs)
@@ -59,20 +59,29 @@ def run_onnx_by_log(
         yield from np.split(run_onnx(file, spec, group), np.cumsum(list(map(len, group)))[:-1])
 
 
-def run_onnx(file: bytes, spec: ModelSpec, logs: Sequence[pd.DataFrame]) -> FloatArray:
-    """The voltages of all logs, end to end. Segments run side by side, as a pack's cells would."""
-    model = OnnxStep(file, spec)
-    inputs = np.concatenate([spec.input_table(rows) for rows in logs])
-    signals = {signal: inputs[:, SIGNALS.index(signal)] for signal in spec.inputs}
+def run_onnx(file: bytes, spec: InputSpec, logs: Sequence[pd.DataFrame]) -> FloatArray:
+    """The voltages of all logs, end to end."""
+    return run_segments(OnnxStep(file, spec), logs)[:, 0]
+
+
+def run_segments(
+    model: OnnxStep, logs: Sequence[pd.DataFrame], first_state: FloatArray | None = None
+) -> FloatArray:
+    """`[row, output]` of all logs, end to end. Segments run side by side, like a pack's cells."""
+    signals = {
+        signal: np.concatenate([rows[signal].to_numpy(np.float32) for rows in logs])
+        for signal in model.spec.inputs
+    }
     lengths = np.array(
         [run.stop - run.start for rows in logs for run in equal_runs(rows["segment"].to_numpy())]
     )
     longest_first = np.argsort(-lengths)
     starts, lengths = (np.cumsum(lengths) - lengths)[longest_first], lengths[longest_first]
 
-    state, voltage_v = model.fresh_state(len(lengths)), np.empty(len(inputs), np.float32)
+    state = model.fresh_state(len(lengths)) + (0 if first_state is None else first_state)
+    outputs = np.empty((lengths.sum(), len(model.outputs)), np.float32)
     for step in range(lengths[0]):
         rows = starts[lengths > step] + step
         feed = {signal: values[rows] for signal, values in signals.items()}
-        voltage_v[rows], state = model(feed, state[: len(rows)])
-    return voltage_v
+        outputs[rows], state = model(feed, state[: len(rows)])
+    return outputs

@@ -9,6 +9,7 @@ from cellsmith.bundle.onnx_engine import OnnxStep
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.models.health import Health
+from cellsmith.models.spec import ModelSpec
 
 
 def checked_reading(
@@ -40,8 +41,10 @@ class VoltageEstimator:
     Answers have the shape of `initial_soc`. A refused step leaves the state as it was.
     """
 
-    def __init__(self, model: OnnxStep, initial_soc: ArrayLike, health: Health) -> None:
-        self._model, self._health = model, health
+    def __init__(
+        self, model: OnnxStep, spec: ModelSpec, initial_soc: ArrayLike, health: Health
+    ) -> None:
+        self._model, self._spec, self._health = model, spec, health
         self._soc = checked_reading("initial_soc", initial_soc, (0.0, 1.0), None)
         self._state = model.fresh_state(self._soc.size)
         self._outside = np.zeros(self._soc.shape, bool)
@@ -63,7 +66,7 @@ class VoltageEstimator:
         soc: ArrayLike | None = None,
     ) -> Any:
         """The voltage after one more period at this mean current. Without `soc` it is counted."""
-        spec, cells = self._model.spec, self._soc.shape
+        spec, cells = self._spec, self._soc.shape
         current_a = checked_reading("current_a", current_a, spec.possible_range("current_a"), cells)
         if soc is None:
             capacity_as = SECONDS_PER_HOUR * self._health.capacity * spec.capacity_ah
@@ -79,4 +82,4 @@ class VoltageEstimator:
         self._soc = signals["soc"]
         held = [np.clip(values, *spec.ranges[name]) != values for name, values in signals.items()]
         self._outside = np.asarray(np.any(held, axis=0))
-        return spec.with_health_v(flat["soc"], voltage_v, self._health).reshape(cells)[()]
+        return spec.with_health_v(flat["soc"], voltage_v[:, 0], self._health).reshape(cells)[()]

@@ -1,13 +1,14 @@
 """Writes a model as C. The same model and name always give the same bytes."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cellsmith import __version__
+from cellsmith.common.arrays import FloatArray
 from cellsmith.embedded.layout import (
     INTEGER_LANES,
     LANES,
@@ -21,7 +22,7 @@ from cellsmith.embedded.selftest import known_vectors
 from cellsmith.models.health import POSSIBLE_SHARES
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.tracking import LARGEST_ERROR_V, SURPRISE_NOISE_V, TrackingSettings
-from cellsmith.models.voltage import VoltageModel
+from cellsmith.models.voltage import VoltageModel, hystereses_ah, time_constants_s
 
 
 def generate_c(
@@ -40,8 +41,8 @@ def generate_c(
         variants = {"": _integer_values(model, model.integer)}
     else:
         variants = {
-            "": _float_values(model, compact=False),
-            "compact": _float_values(model, compact=True),
+            "": float_values(model.constants(), model.net.layers(), compact=False),
+            "compact": float_values(model.constants(), model.net.layers(), compact=True),
             **{format: _integer_values(model, net) for format, net in (integer or {}).items()},
         }
     files = {f"{name}.h": render("model.h", name, **shared)}
@@ -79,26 +80,35 @@ def _tracking_files(name: str, model_id: str, settings: TrackingSettings) -> dic
 
 
 def _shared_values(model: VoltageModel) -> dict[str, Any]:
-    spec, features = model.spec, model.net.features
-    differenced = {feature.signal for feature in features if feature.differenced}
     return {
         "version": __version__,
-        "spec": spec,
-        "net": model.net,
+        "spec": model.spec,
+        **feature_values(model.net, model.spec.inputs),
         "model_id": _identity(model),
         "constant_bytes": model.constant_bytes,
-        "filters": [feature for feature in features if feature.has_memory],
-        "differenced": [signal for signal in spec.inputs if signal in differenced],
-        "time_constants_s": model.time_constants_s,
-        "hystereses_ah": model.hystereses_ah,
-        "unrolling": unrolling,
         "possible_shares": POSSIBLE_SHARES,
     }
 
 
-def _float_values(model: VoltageModel, compact: bool) -> dict[str, Any]:
-    layers = {name: Layer(name, rows) for name, rows in model.net.layers().items()}
-    tables: dict[str, NDArray[Any]] = model.constants()
+def feature_values(net: Any, signals: Sequence[str]) -> dict[str, Any]:
+    """`net` is anything with `features` and a `state_size`."""
+    features = net.features
+    differenced = {feature.signal for feature in features if feature.differenced}
+    return {
+        "net": net,
+        "filters": [feature for feature in features if feature.has_memory],
+        "differenced": [signal for signal in signals if signal in differenced],
+        "time_constants_s": time_constants_s(features),
+        "hystereses_ah": hystereses_ah(features),
+        "unrolling": unrolling,
+    }
+
+
+def float_values(
+    constants: Mapping[str, FloatArray], weights: Mapping[str, FloatArray], compact: bool
+) -> dict[str, Any]:
+    layers = {name: Layer(name, rows) for name, rows in weights.items()}
+    tables: dict[str, NDArray[Any]] = dict(constants)
     for layer in layers.values():
         tables |= {layer.name: layer.rows.astype(np.float32)} if compact else layer.blocked()
     # With one layer there is too little to share for a block of cells to be worth gathering.

@@ -13,9 +13,9 @@ import pandas as pd
 
 from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.common.errors import CellsmithError
-from cellsmith.embedded.interface import Stepped
 from cellsmith.embedded.rendering import render
 from cellsmith.embedded.toolchain import TIME_LIMIT_S, Compiler, host_fma_flags
+from cellsmith.models.spec import InputSpec
 
 PLAIN_C = ("-DCELLSMITH_PLAIN_C", "-ffp-contract=off")
 
@@ -40,7 +40,7 @@ class Answers:
         return cls(np.where(status <= Status.OUT_OF_RANGE, output, np.nan), status)
 
 
-def replay_records(spec: Stepped, rows: pd.DataFrame) -> FloatArray:
+def replay_records(spec: InputSpec, rows: pd.DataFrame) -> FloatArray:
     """What a harness reads: whether a segment starts, `dt_s`, and then its three signals."""
     starts = np.r_[True, np.diff(rows["segment"]) != 0]
     dt_s = np.full(len(rows), spec.period_s)
@@ -82,11 +82,18 @@ def host_program(
     name: str,
     variant: str = "",
     flags: Sequence[str] | None = None,
+    extras: Sequence[str] = (),
+    hint: float | None = None,
 ) -> Iterator[HostProgram]:
-    """`variant` is a subfolder of `c_folder`. By default multiply-adds are fused if they can be."""
+    """`variant` is a subfolder of `c_folder`. By default multiply-adds are fused if they can be.
+
+    For an estimator, `extras` are functions that read its state after each step, and `hint` is
+    the SOC that each segment starts at.
+    """
     flags = (host_fma_flags() or []) if flags is None else flags
     source = c_folder.resolve() / variant / f"{name}.c"
-    with built(compiler, render("harness/replay.c", name), c_folder, [*flags, source]) as program:
+    main = render("harness/replay.c", name, extras=extras, hint=hint)
+    with built(compiler, main, c_folder, [*flags, source]) as program:
         yield program
 
 

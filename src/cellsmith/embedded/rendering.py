@@ -11,6 +11,12 @@ from jinja2.ext import Extension
 from cellsmith.embedded.literals import initialiser, literal, wrapped
 from cellsmith.embedded.names import checked_name
 
+# What a step gives, and what it reads beside current and temperature. Voltage is the default.
+TARGET_WORDS = {
+    "voltage": {"output": "voltage_v", "outputs": "voltages_v", "given": "soc", "givens": "socs"},
+    "soc": {"output": "soc", "outputs": "socs", "given": "voltage_v", "givens": "voltages_v"},
+}
+
 
 class _KeepBlankLines(Extension):
     """Jinja would drop a blank line that follows a `%%` statement."""
@@ -32,8 +38,7 @@ def _environment() -> Environment:
         line_statement_prefix="%%",
     )
     environment.filters.update(literal=literal, initialiser=initialiser, wrapped=wrapped)
-    # What a step's answer is called. An SOC estimator gives its own names.
-    environment.globals.update(output="voltage_v", outputs="voltages_v")
+    environment.globals.update(TARGET_WORDS["voltage"])
     return environment
 
 

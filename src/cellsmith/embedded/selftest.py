@@ -27,10 +27,10 @@ def known_vectors(model: VoltageModel, integer: Mapping[str, IntegerNet]) -> dic
     ).assign(segment=0)
     return {
         "inputs": spec.input_table(rows),
-        "tolerance_v": tolerance_mv(model.spec.number_format) / MILLIVOLTS_PER_VOLT,
-        "integer_tolerance_v": tolerance_mv("int16") / MILLIVOLTS_PER_VOLT,
-        "expected_v": model.predict(rows).round(6),
-        "integer_expected_v": {
+        "tolerance": tolerance_mv(model.spec.number_format) / MILLIVOLTS_PER_VOLT,
+        "integer_tolerance": tolerance_mv("int16") / MILLIVOLTS_PER_VOLT,
+        "expected": model.predict(rows).round(6),
+        "integer_expected": {
             format: model.in_integers(format, net).predict(rows).round(6)
             for format, net in integer.items()
         },

@@ -7,6 +7,7 @@ INTEGER_TOLERANCE_MV = 2.0
 # The tracker's C sums its estimates in float32, so it is also allowed this share of the largest
 # correction that it has made so far.
 TRACKING_TOLERANCE_SHARE = 0.001
+SOC_TOLERANCE = 1e-4  # A hundredth of a point.
 
 
 def tolerance_mv(number_format: str) -> float:

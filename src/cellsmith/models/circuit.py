@@ -67,13 +67,17 @@ class Circuit(Net):
         axes = [(knots[0], 1 / (knots[1] - knots[0])) for knots in self.axes.values()]
         return {"axes": np.array(axes), "tables": as_array(self.tables)}
 
-    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+    def onnx_entries(self, features: Value) -> Value:
+        """The offset, and the gain of each term."""
         shares = features.graph.constant(1.0)
         # For every entry of a table, its index along each axis.
         indices = np.indices(self.shape).reshape(2, -1)
         for (column, knots), index in zip(self.axes.items(), indices, strict=False):
             position = (features.columns([column]) - knots[0]) / (knots[1] - knots[0])
             shares = shares * ((position - index).apply("Abs") * -1.0 + 1.0).apply("Relu")
-        values = shares @ as_array(self.tables.flatten(0, 1))
+        return shares @ as_array(self.tables.flatten(0, 1))
+
+    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+        values = self.onnx_entries(features)
         gains = values.columns(range(1, 1 + len(self.terms)))
         return values.columns([0]) + (gains * features.columns(self.terms)).row_sum(), state

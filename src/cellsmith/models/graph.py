@@ -1,7 +1,8 @@
 """Writes an ONNX graph with ordinary arithmetic, so that a step reads like its equations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ class Graph:
 
     def __init__(self) -> None:
         self._nodes: list[onnx.NodeProto] = []
-        self._constants: list[onnx.TensorProto] = []
+        self._constants: dict[bytes, onnx.TensorProto] = {}
+        self._names = count()
         self._inputs: list[onnx.ValueInfoProto] = []
 
     def input(self, name: str, width: int = 1) -> "Value":
@@ -26,18 +28,32 @@ class Graph:
         return Value(self, name)
 
     def constant(self, values: ArrayLike, dtype: type = np.float32) -> "Value":
-        name = f"constant_{len(self._constants)}"
-        self._constants.append(numpy_helper.from_array(np.asarray(values, dtype), name))
-        return Value(self, name)
+        tensor = numpy_helper.from_array(np.asarray(values, dtype))
+        content = tensor.SerializeToString()
+        tensor.name = f"constant_{len(self._constants)}"
+        return Value(self, self._constants.setdefault(content, tensor).name)
 
     def op(self, kind: str, *operands: "Operand", **attributes: Any) -> "Value":
         names = [(one if isinstance(one, Value) else self.constant(one)).name for one in operands]
-        name = f"{kind.lower()}_{len(self._nodes)}"
+        name = f"{kind.lower()}_{next(self._names)}"
         self._nodes.append(helper.make_node(kind, names, [name], **attributes))
         return Value(self, name)
 
     def join(self, *values: "Value") -> "Value":
         return self.op("Concat", *values, axis=1)
+
+    def where(self, wanted: "Value", make: Callable[[], "Value"], otherwise: "Value") -> "Value":
+        """What `make` gives in the rows where `wanted` is 1. It is skipped if there are none."""
+        outer, branches = self._nodes, {}
+        for name, build in (
+            ("then_branch", lambda: wanted.choose(make(), otherwise)),
+            ("else_branch", lambda: otherwise.apply("Identity")),
+        ):
+            self._nodes = []
+            result = helper.make_tensor_value_info(build().name, onnx.TensorProto.FLOAT, None)
+            branches[name] = helper.make_graph(self._nodes, name, [], [result])
+        self._nodes = outer
+        return wanted.apply("ReduceMax", keepdims=0).apply("Greater", 0.0).apply("If", **branches)
 
     def finish(self, outputs: Mapping[str, tuple["Value", int]], doc: str) -> onnx.ModelProto:
         """`outputs` gives each output's value and width."""
@@ -47,7 +63,7 @@ class Graph:
             "step",
             self._inputs,
             [_matrix(name, width) for name, (_, width) in outputs.items()],
-            self._constants,
+            list(self._constants.values()),
         )
         model = helper.make_model(
             graph,
@@ -80,6 +96,13 @@ class Value:
     def __matmul__(self, other: "Operand") -> "Value":
         return self.graph.op("MatMul", self, other)
 
+    def flag(self, comparison: str, other: "Operand") -> "Value":
+        """1 where the comparison holds, and 0 where it does not."""
+        return self.apply(comparison, other).apply("Cast", to=onnx.TensorProto.FLOAT)
+
+    def choose(self, if_set: "Operand", if_not: "Operand") -> "Value":
+        return self.apply("Greater", 0.0).apply("Where", if_set, if_not)
+
     def apply(self, kind: str, *others: "Operand", **attributes: Any) -> "Value":
         return self.graph.op(kind, self, *others, **attributes)
 
@@ -104,6 +127,31 @@ class Value:
 
 
 Operand = Value | ArrayLike
+
+
+class State:
+    """What a step carries to the next, as one matrix. Parts are kept in the order taken."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._widths: list[int] = []
+        self._kept: list[Value] = []
+
+    def take(self, width: int = 1) -> Value:
+        first = sum(self._widths)
+        self._widths.append(width)
+        return Value(self._graph, "state").columns(range(first, first + width))
+
+    def keep(self, *parts: Value) -> None:
+        self._kept += parts
+
+    def finish(self, unchanged: Value | None = None) -> tuple[Value, int]:
+        """The next state and its width. It is the last one in the rows where `unchanged` is 1."""
+        width = sum(self._widths)
+        last = self._graph.input("state", width)
+        parts = (part for part, size in zip(self._kept, self._widths, strict=True) if size)
+        following = self._graph.join(*parts)
+        return following if unchanged is None else unchanged.choose(last, following), width
 
 
 def _matrix(name: str, width: int) -> onnx.ValueInfoProto:

@@ -132,10 +132,14 @@ class MonotoneCircuit(Net):
             "trained_change": as_array(self.input_range[:, self.changes].T),
         }
 
-    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+    def onnx_outputs(self, features: Value) -> Value:
+        """The offset, and the root of each term's gain."""
         low, high = as_array(self.input_range)
         inputs = features.columns(self.context).apply("Max", low).apply("Min", high)
-        z = dense_step(inputs, self.layers())
+        return dense_step(inputs, self.layers())
+
+    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+        z = self.onnx_outputs(features)
         roots, terms = z.columns(range(1, 1 + len(self.terms))), features.columns(self.terms)
         products = roots * roots * terms / (terms.apply("Abs") * as_array(self._per_knee_a()) + 1.0)
         in_soc = np.arange(len(self.terms)) >= len(self.terms) - len(self.slow)

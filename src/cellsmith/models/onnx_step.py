@@ -1,11 +1,12 @@
 """A whole model as one ONNX step, from raw signals and a state to a voltage and the next state."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import onnx
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR
-from cellsmith.models.graph import Graph, Value
-from cellsmith.models.spec import ModelSpec
+from cellsmith.models.graph import Graph, State, Value
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.signals.features import HELD_SIGNALS, Feature
 
@@ -17,45 +18,48 @@ DOC = (
 
 def build_onnx(model: VoltageModel) -> onnx.ModelProto:
     """The state is: started or not, the last signals, each filter's two parts, the net's own."""
-    spec, net = model.spec, model.net
-    filters = [feature for feature in net.features if feature.has_memory]
-    widths = [1, len(spec.inputs), len(filters), len(filters), net.state_size]
-
-    graph = Graph()
-    raw = {signal: graph.input(signal) for signal in spec.inputs}
-    state = graph.input("state", sum(widths))
-    started, previous, mean, remainder, net_state = (
-        state.columns(range(end - width, end))
-        for width, end in zip(widths, np.cumsum(widths), strict=True)
-    )
+    spec, net, graph = model.spec, model.net, Graph()
+    raw, state = {signal: graph.input(signal) for signal in spec.inputs}, State(graph)
+    started = state.take()
+    state.keep(started * 0.0 + 1.0)
     held = {n: v.clip(*spec.ranges[n]) if n in HELD_SIGNALS else v for n, v in raw.items()}
-    signals = graph.join(*held.values())
-    change = (signals - previous) * started / spec.period_s
-    # The signals and then their changes are what features are made of.
-    sources = graph.join(signals, change)
-
-    if filters:
-        sample = sources.columns([_source(feature, spec) for feature in filters])
-        mean, remainder = _filter_step(filters, sample, started, mean, remainder, spec.period_s)
-        sources = graph.join(sources, mean)
-    features = sources.columns(
-        [
-            2 * len(spec.inputs) + filters.index(f) if f.has_memory else _source(f, spec)
-            for f in net.features
-        ]
-    )
-    dynamic_v, net_state = net.onnx_step(features, net_state)
-    parts = [started * 0.0 + 1.0, signals, mean, remainder, net_state]
-    next_state = graph.join(*(part for part, width in zip(parts, widths, strict=True) if width))
+    features = feature_step(net.features, held, started, state, spec.period_s)
+    dynamic_v, net_state = net.onnx_step(features, state.take(net.state_size))
+    state.keep(net_state)
     outputs = {
         "voltage_v": (held["soc"].interpolated(spec.ocv.soc, spec.ocv.voltage_v) + dynamic_v, 1),
-        "next_state": (next_state, sum(widths)),
+        "next_state": state.finish(),
     }
     return graph.finish(outputs, DOC.format(period_s=spec.period_s))
 
 
-def _source(feature: Feature, spec: ModelSpec) -> int:
-    return spec.inputs.index(feature.signal) + feature.differenced * len(spec.inputs)
+def feature_step(
+    features: Sequence[Feature],
+    held: Mapping[str, Value],
+    started: Value,
+    state: State,
+    period_s: float,
+) -> Value:
+    """A column for each feature, from the signals. `started` is 0 in a cell's first step."""
+    graph, names = started.graph, list(held)
+    filters = [feature for feature in features if feature.has_memory]
+    previous, mean, remainder = map(state.take, (len(names), len(filters), len(filters)))
+    signals = graph.join(*held.values())
+    change = (signals - previous) * started / period_s
+    # The signals and then their changes are what features are made of.
+    sources = graph.join(signals, change)
+
+    def source(feature: Feature) -> int:
+        return names.index(feature.signal) + feature.differenced * len(names)
+
+    if filters:
+        sample = sources.columns([source(feature) for feature in filters])
+        mean, remainder = _filter_step(filters, sample, started, mean, remainder, period_s)
+        sources = graph.join(sources, mean)
+    state.keep(signals, mean, remainder)
+    return sources.columns(
+        [2 * len(names) + filters.index(f) if f.has_memory else source(f) for f in features]
+    )
 
 
 def _filter_step(

@@ -1,5 +1,7 @@
 """Everything about a model but its weights."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 import pandas as pd
 from pydantic import PositiveInt
@@ -17,7 +19,34 @@ POSSIBLE_SOC = (-0.5, 1.5)
 POSSIBLE_CURRENT_FACTOR = 20.0
 
 
-class ModelSpec(Basis):
+class InputSpec(Basis, ABC):
+    """What a model reads, and the readings that it flags or refuses."""
+
+    @property
+    @abstractmethod
+    def inputs(self) -> list[str]:
+        """The signals that the model reads."""
+
+    @abstractmethod
+    def input_table(self, rows: pd.DataFrame) -> FloatArray:
+        """Current, temperature, and whichever of SOC and voltage it reads, in float32."""
+
+    def possible_range(self, signal: str) -> tuple[float, float]:
+        """Beyond this a reading is a fault of the sensor, not a state of the cell."""
+        if signal == "current_a":
+            limit_a = POSSIBLE_CURRENT_FACTOR * max(
+                *map(abs, self.ranges[signal]), self.capacity_ah
+            )
+            return -limit_a, limit_a
+        return POSSIBLE_SOC if signal == "soc" else CELL_TEMPERATURE_RANGE_C
+
+    def outside_trained_range(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """For each input, the rows in which it is outside its trained range."""
+        known = {signal: rows[signal].fillna(self.ranges[signal][0]) for signal in self.inputs}
+        return pd.DataFrame({name: ~one.between(*self.ranges[name]) for name, one in known.items()})
+
+
+class ModelSpec(InputSpec):
     family: str
     shape: Shape  # The widths of the hidden layers, or the size of a circuit's tables.
     features: tuple[str, ...]
@@ -28,18 +57,8 @@ class ModelSpec(Basis):
 
     @property
     def inputs(self) -> list[str]:
-        """The signals that the model reads."""
         read = {"current_a", "soc", *(feature.signal for feature in self.feature_list())}
         return [signal for signal in SIGNALS if signal in read]
-
-    def possible_range(self, signal: str) -> tuple[float, float]:
-        """Beyond this a reading is a fault of the sensor, not a state of the cell."""
-        if signal == "current_a":
-            limit_a = POSSIBLE_CURRENT_FACTOR * max(
-                *map(abs, self.ranges[signal]), self.capacity_ah
-            )
-            return -limit_a, limit_a
-        return POSSIBLE_SOC if signal == "soc" else CELL_TEMPERATURE_RANGE_C
 
     def open_circuit_v(self, soc: FloatArray) -> FloatArray:
         """With the SOC held to its trained range."""
@@ -58,9 +77,3 @@ class ModelSpec(Basis):
         for signal in self.inputs:
             table[:, SIGNALS.index(signal)] = rows[signal]
         return table
-
-    def outside_trained_range(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """For each input, the rows in which it is outside its trained range."""
-        return pd.DataFrame(
-            {signal: ~rows[signal].between(*self.ranges[signal]) for signal in self.inputs}
-        )

@@ -1,5 +1,6 @@
 """A whole voltage model: features, net and OCV curve."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from cellsmith.models.families import family_named
 from cellsmith.models.integer import IntegerNet, integer_bytes
 from cellsmith.models.net import Net
 from cellsmith.models.spec import ModelSpec
-from cellsmith.signals.features import feature_table
+from cellsmith.signals.features import Feature, feature_table
 
 BYTES_PER_NUMBER = 4
 ROWS_AT_ONCE = 20_000
@@ -67,11 +68,11 @@ class VoltageModel:
 
     @property
     def time_constants_s(self) -> list[float]:
-        return sorted({f.time_constant_s for f in self.net.features if f.time_constant_s})
+        return time_constants_s(self.net.features)
 
     @property
     def hystereses_ah(self) -> list[float]:
-        return sorted({f.hysteresis_ah for f in self.net.features if f.hysteresis_ah})
+        return hystereses_ah(self.net.features)
 
     def constants(self) -> dict[str, FloatArray]:
         """Every constant in the C but the net's layers."""
@@ -83,9 +84,7 @@ class VoltageModel:
             **{f"possible_{signal}": spec.possible_range(signal) for signal in spec.inputs},
             **{f"trained_{signal}": spec.ranges[signal] for signal in spec.inputs},
             "soc_per_as": [1 / (SECONDS_PER_HOUR * spec.capacity_ah)],
-            "rate_per_s": [1 / seconds for seconds in self.time_constants_s],
-            "rate_per_as": [1 / (SECONDS_PER_HOUR * charge_ah) for charge_ah in self.hystereses_ah],
-            "exp_series": EXP_SERIES if any(f.has_memory for f in features) else (),
+            **feature_constants(features),
             "ocv_soc": spec.ocv.soc,
             "ocv_v": spec.ocv.voltage_v,
             **self.net.constants(),
@@ -114,6 +113,23 @@ class VoltageModel:
     def weight_count(self) -> int:
         """The numbers that were fitted, the OCV curve aside."""
         return sum(parameter.numel() for parameter in self.net.parameters())
+
+
+def time_constants_s(features: Sequence[Feature]) -> list[float]:
+    return sorted({f.time_constant_s for f in features if f.time_constant_s})
+
+
+def hystereses_ah(features: Sequence[Feature]) -> list[float]:
+    return sorted({f.hysteresis_ah for f in features if f.hysteresis_ah})
+
+
+def feature_constants(features: Sequence[Feature]) -> dict[str, Sequence[float]]:
+    """What the C needs to step these features. A table may be empty."""
+    return {
+        "rate_per_s": [1 / seconds for seconds in time_constants_s(features)],
+        "rate_per_as": [1 / (SECONDS_PER_HOUR * size_ah) for size_ah in hystereses_ah(features)],
+        "exp_series": EXP_SERIES if any(f.has_memory for f in features) else (),
+    }
 
 
 @torch.no_grad()

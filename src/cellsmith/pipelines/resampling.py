@@ -13,8 +13,7 @@ from cellsmith.partitions.tables import Tables, select, source
 from cellsmith.partitions.tasks import Task
 from cellsmith.partitions.workers import per_log
 from cellsmith.pipelines.parameters import ResamplingSettings
-from cellsmith.signals.basis import Basis, extreme_rows, trained_ranges
-from cellsmith.signals.features import SIGNALS
+from cellsmith.signals.basis import RANGED, Basis, extreme_rows, trained_ranges
 from cellsmith.signals.full_charge import reference_capacity_ah
 from cellsmith.signals.ocv import fit_ocv_by_log
 from cellsmith.signals.reference import GUESSED_ANCHORS, SocRules, plan_reference_soc
@@ -71,7 +70,7 @@ def fit_ocv_curve(
     capacity_ah, period_s = anchors["capacity_ah"].iloc[0], settings.period_s
     fit = fit_ocv_by_log(train, capacity_ah, period_s, settings.ocv_points)
     ranges = trained_ranges(
-        per_log(extreme_rows, select(train, columns=[*SIGNALS, "fit_to"])).values()
+        per_log(extreme_rows, select(train, columns=[*RANGED, "fit_to"])).values()
     )
     return Campaign(
         sha256=files[files["used"]].set_index("file")["sha256"].to_dict(),

@@ -12,7 +12,8 @@ from cellsmith.signals.ocv import OcvCurve
 
 # A range is widened a little, so that a log like the training ones is not flagged by its noise.
 RANGE_MARGIN = 0.01
-LEAST_MARGIN = {"current_a": 1e-3, "temperature_c": 1.0, "soc": 0.005}
+LEAST_MARGIN = {"current_a": 1e-3, "temperature_c": 1.0, "soc": 0.005, "voltage_v": 0.005}
+RANGED = (*SIGNALS, "voltage_v")  # An SOC estimator reads the voltage.
 
 
 class Basis(Record):
@@ -24,7 +25,7 @@ class Basis(Record):
 
 def trained_ranges(logs: Iterable[pd.DataFrame]) -> dict[str, tuple[float, float]]:
     """`logs` may also be their `extreme_rows`."""
-    extremes = pd.concat(extreme_rows(log) for log in logs)[list(SIGNALS)]
+    extremes = pd.concat(extreme_rows(log) for log in logs)[list(RANGED)]
     extremes.loc["at rest", "current_a"] = 0.0
     ranges = {}
     for signal, values in extremes.dropna(axis=1, how="all").items():
@@ -40,7 +41,7 @@ def extreme_rows(log: pd.DataFrame) -> pd.DataFrame:
         signal: [
             end.reduce(log[signal].to_numpy()[fit_to], initial=np.nan) for end in (np.fmin, np.fmax)
         ]
-        for signal in SIGNALS
+        for signal in RANGED
     }
     return pd.DataFrame({**ends, "fit_to": True})
 

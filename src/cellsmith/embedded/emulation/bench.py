@@ -14,8 +14,8 @@ from cellsmith.embedded.emulation.build import Build, build_for
 from cellsmith.embedded.emulation.machine import Machine
 from cellsmith.embedded.emulation.targets import Target
 from cellsmith.embedded.host import Status
-from cellsmith.embedded.interface import Stepped
 from cellsmith.embedded.settings import DeviceSettings
+from cellsmith.models.spec import InputSpec
 from cellsmith.models.tracking import TRACKER_BYTES
 from cellsmith.signals.features import SIGNALS
 
@@ -31,7 +31,7 @@ Profile = Counter[str]
 def bench(
     c_folder: Path,
     name: str,
-    spec: Stepped,
+    spec: InputSpec,
     targets: Sequence[Target],
     device: DeviceSettings,
     variant: str = "",
@@ -45,12 +45,12 @@ def bench(
 
 
 def costs_of(
-    build: Build, spec: Stepped, device: DeviceSettings, entries: Sequence[str] = OPEN_LOOP
+    build: Build, spec: InputSpec, device: DeviceSettings, entries: Sequence[str] = OPEN_LOOP
 ) -> list[Cost]:
     return [_cost(build, entry, spec, device) for entry in entries]
 
 
-def _cost(build: Build, entry: str, spec: Stepped, device: DeviceSettings) -> Cost:
+def _cost(build: Build, entry: str, spec: InputSpec, device: DeviceSettings) -> Cost:
     name, state_bytes, tracking = build.name, build.state_bytes(), entry in TRACKING
     roots = [f"{name}_{root}" for root in (entry, "init", *["tracker_init"] * tracking)]
     image = build.image(*roots)
@@ -89,7 +89,7 @@ def _cost(build: Build, entry: str, spec: Stepped, device: DeviceSettings) -> Co
     )
 
 
-def _samples(spec: Stepped, count: int, random: np.random.Generator) -> FloatArray:
+def _samples(spec: InputSpec, count: int, random: np.random.Generator) -> FloatArray:
     """Rows of `NAME_input_t`, from all over the trained ranges."""
     signals = [random.uniform(*spec.ranges.get(s, (0, 0)), count) for s in (*SIGNALS, "voltage_v")]
     return np.column_stack([np.full(count, spec.period_s), *signals])
@@ -110,7 +110,7 @@ def _trackers(machine: Machine, name: str, cells: int) -> int:
 
 
 def _steps(
-    machine: Machine, name: str, spec: Stepped, state_bytes: int, entry: str
+    machine: Machine, name: str, spec: InputSpec, state_bytes: int, entry: str
 ) -> list[Profile]:
     samples = [machine.store(row) for row in _samples(spec, SINGLE_STEPS, np.random.default_rng(0))]
     state, output = machine.reserve(state_bytes), machine.reserve(4)
@@ -133,7 +133,7 @@ class _Pack:
         self,
         machine: Machine,
         name: str,
-        spec: Stepped,
+        spec: InputSpec,
         state_bytes: int,
         cells: int,
         tracking: bool,

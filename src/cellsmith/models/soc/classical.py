@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
-from cellsmith.models.soc.estimator import BYTES_PER_NUMBER, Estimate, Estimator
+from cellsmith.models.soc.constants import counting_constants
+from cellsmith.models.soc.estimator import Estimate, Estimator
 from cellsmith.signals.ocv import OcvCurve
 
 
@@ -14,16 +15,13 @@ def held(readings: FloatArray, before_any: float) -> FloatArray:
 
 
 def rested_soc(ocv: OcvCurve, voltage_v: FloatArray) -> FloatArray:
-    known_v = held(voltage_v, float(ocv(np.array(0.5))))
-    return np.interp(known_v, ocv.voltage_v, ocv.soc).clip(0, 1)
+    # On a flat curve, the digits that a device's float32 lacks would count.
+    soc = np.interp(voltage_v.astype(np.float32), np.array(ocv.voltage_v, np.float32), ocv.soc)
+    return held(soc, 0.5).clip(0, 1)
 
 
 class OcvLookup(Estimator):
     """Reads every voltage as if the cell had rested."""
-
-    @property
-    def constant_bytes(self) -> int:
-        return BYTES_PER_NUMBER * 2 * len(self.spec.ocv.soc)
 
     def run(
         self, voltage_v: FloatArray, current_a: FloatArray, temperature_c: FloatArray
@@ -34,13 +32,15 @@ class OcvLookup(Estimator):
 class CoulombCounting(Estimator):
     """Reads the first voltage as if the cell had rested, and counts charge from there."""
 
-    @property
-    def constant_bytes(self) -> int:
-        return BYTES_PER_NUMBER * (2 * len(self.spec.ocv.soc) + 1)
+    takes_hint = True
+
+    def constants(self) -> dict[str, FloatArray]:
+        return super().constants() | counting_constants(self.spec)
 
     def run(
         self, voltage_v: FloatArray, current_a: FloatArray, temperature_c: FloatArray
     ) -> Estimate:
         soc_per_a = self.spec.period_s / (SECONDS_PER_HOUR * self.spec.capacity_ah)
         counted = soc_per_a * np.cumsum(current_a, axis=1, dtype=float)
-        return Estimate((rested_soc(self.spec.ocv, voltage_v[:, :1]) + counted).clip(0, 1))
+        first = rested_soc(self.spec.ocv, voltage_v[:, :1]) if self.hint is None else self.hint
+        return Estimate((first + counted).clip(0, 1))

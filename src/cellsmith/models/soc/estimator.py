@@ -1,9 +1,12 @@
 """What every SOC estimator provides."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass
+from typing import ClassVar, Self
 
 from cellsmith.common.arrays import FloatArray
+from cellsmith.models.soc.constants import shared_constants
 from cellsmith.models.soc.spec import EstimatorSpec
 
 BYTES_PER_NUMBER = 4
@@ -19,13 +22,31 @@ class Estimate:
 
 
 class Estimator(ABC):
+    takes_hint: ClassVar[bool] = False
+
     def __init__(self, spec: EstimatorSpec) -> None:
         self.spec = spec
+        self.hint: float | None = None
+
+    def starting_at(self, soc: float | None) -> Self:
+        """The same estimator, told where each run starts. Training and scoring never tell it."""
+        told = copy(self)
+        told.hint = soc
+        return told
+
+    def constants(self) -> dict[str, FloatArray]:
+        """Every constant in the C but a net's layers."""
+        return shared_constants(self.spec)
+
+    def layers(self) -> dict[str, FloatArray]:
+        """The C's fully connected layers. Each has a row for each output: bias, then weights."""
+        return {}
 
     @property
-    @abstractmethod
     def constant_bytes(self) -> int:
         """What the byte budget is held against."""
+        tables = {**self.constants(), **self.layers()}
+        return BYTES_PER_NUMBER * sum(table.size for table in tables.values())
 
     @property
     def weight_count(self) -> int:

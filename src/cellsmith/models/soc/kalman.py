@@ -9,6 +9,8 @@ dates from before the start, so `history` and `recent` say how the unseen load d
 one that was assumed. The drop is the sum of each load times its resistance, and the slow drop
 leaves out the current itself. `bias`, `resistance` and `polarisation` take up the model's errors,
 which last for minutes and would otherwise be read as SOC.
+
+The C (`templates/soc/kinds/kalman.c.j2`) and the ONNX (`onnx_kalman.py`) are tested against this.
 """
 
 from dataclasses import dataclass
@@ -17,6 +19,12 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.models.soc.constants import (
+    HINT_SPREAD,
+    LARGEST_ERROR_V,
+    LARGEST_SURPRISE,
+    filter_constants,
+)
 from cellsmith.models.soc.estimator import BYTES_PER_NUMBER, Estimate, Estimator
 from cellsmith.models.soc.linearised import linearised
 from cellsmith.models.soc.spec import EstimatorSpec, FilterSettings
@@ -36,8 +44,6 @@ STATES = (
 )
 SOC, OFFSET, COUNT, BIAS, RESISTANCE, POLARISATION, HISTORY, RECENT = range(len(STATES))
 BISECTIONS = 12  # Of the trained range of SOC, at the start.
-LARGEST_ERROR_V = 1.0  # From the model. Beyond it the sensor is at fault.
-LARGEST_SURPRISE = 3.0  # In spreads. A larger one moves the estimates no further.
 # Room for the filter's own constants in the C, beside those of its voltage model.
 FILTER_BYTES = BYTES_PER_NUMBER * 48
 
@@ -67,13 +73,21 @@ class KalmanFilter:
         ):
             self.spreads[state], self.rates_per_s[state] = spread, 1 / memory_s
 
-    def start(self, features: FloatArray, voltage_v: FloatArray, current_a: FloatArray) -> None:
+    def start(
+        self,
+        features: FloatArray,
+        voltage_v: FloatArray,
+        current_a: FloatArray,
+        hint: float | None = None,
+    ) -> None:
         """Find the SOC at which the model gives the first voltage. `features` are at rest."""
         settings, model, features = self.settings, self.model, features.copy()
         loaded = current_a**2 / (current_a**2 + (settings.loaded_c_rate * self.capacity_ah) ** 2)
         held = settings.held_s / (settings.held_s + self.time_constants_s)
         typical_a = loaded * settings.typical_c_rate * self.capacity_ah
         soc, stride = np.full(len(current_a), np.mean(self.soc_range)), np.ptp(self.soc_range) / 4
+        if hint is not None:
+            soc, stride = np.full_like(soc, hint), 0 * stride
         for _ in range(BISECTIONS):
             driven = np.clip((1 - soc) / settings.full_depth, 0, 1)
             self.start_loads_a = held * current_a + (1 - held) * driven * typical_a
@@ -83,7 +97,7 @@ class KalmanFilter:
         doubt_ah = driven * (loaded + (1 - loaded) * settings.rested_share) * self.capacity_ah
         self.estimates[SOC] = soc
         self.variances[:] = self.spreads**2
-        self.variances[SOC] = settings.soc_spread**2
+        self.variances[SOC] = (settings.soc_spread if hint is None else HINT_SPREAD) ** 2
         self.variances[HISTORY] = (doubt_ah * settings.history_spread_c_rate) ** 2
         self.variances[RECENT] = (doubt_ah * settings.recent_spread_c_rate) ** 2
 
@@ -168,14 +182,18 @@ class Readings:
             features[..., run] = feature_table(rows, model.net.features, spec.ranges, spec.period_s)
         return cls(features, voltage_v.T.astype(np.float32), current_a.T.astype(np.float32))
 
-    def started(self, model: VoltageModel, settings: FilterSettings) -> KalmanFilter:
+    def started(
+        self, model: VoltageModel, settings: FilterSettings, hint: float | None = None
+    ) -> KalmanFilter:
         kalman = KalmanFilter(model, settings, self.voltage_v.shape[1])
         rested = self.features[0] * [[not f.hysteresis_ah] for f in model.net.features]
-        kalman.start(rested.astype(float), self.voltage_v[0], self.current_a[0].astype(float))
+        kalman.start(rested.astype(float), self.voltage_v[0], self.current_a[0].astype(float), hint)
         return kalman
 
 
 class KalmanEstimator(Estimator):
+    takes_hint = True
+
     def __init__(self, model: VoltageModel, settings: FilterSettings) -> None:
         basis = {name: getattr(model.spec, name) for name in Basis.model_fields}
         super().__init__(
@@ -183,9 +201,11 @@ class KalmanEstimator(Estimator):
         )
         self.model, self.settings = model, settings
 
-    @property
-    def constant_bytes(self) -> int:
-        return self.model.constant_bytes + FILTER_BYTES
+    def constants(self) -> dict[str, FloatArray]:
+        return super().constants() | filter_constants(self.model, self.settings)
+
+    def layers(self) -> dict[str, FloatArray]:
+        return self.model.net.layers()
 
     @property
     def weight_count(self) -> int:
@@ -195,6 +215,11 @@ class KalmanEstimator(Estimator):
         self, voltage_v: FloatArray, current_a: FloatArray, temperature_c: FloatArray
     ) -> Estimate:
         """Readings that have not changed since the first are stale, and are passed over."""
+        # Only what the model sees of the temperature can be news.
+        seen = "temperature_c" in self.model.spec.inputs
+        temperature_c = np.nan_to_num(temperature_c).clip(
+            *(self.spec.ranges["temperature_c"] if seen else (0, 0))
+        )
         signals = np.array([voltage_v, current_a, temperature_c], np.float32)
         stale = (np.isnan(signals[..., :1]) & np.isnan(signals)) | (signals == signals[..., :1])
         repeats = np.logical_and.accumulate(stale.all(axis=0), axis=1).sum(axis=1)[:, None] - 1
@@ -202,7 +227,7 @@ class KalmanEstimator(Estimator):
         fresh = np.minimum(rows + repeats, rows[-1])[:, : len(rows) - repeats.min()]
         readings = Readings.of(self.model, *np.take_along_axis(signals, fresh[None], axis=2))
 
-        kalman, dt_s = readings.started(self.model, self.settings), self.spec.period_s
+        kalman, dt_s = readings.started(self.model, self.settings, self.hint), self.spec.period_s
         results = np.empty((3, *readings.voltage_v.shape))
         for row, features in enumerate(readings.features):
             kalman.predict(readings.current_a[row], dt_s)

@@ -1,0 +1,1 @@
+"""SOC estimators as C, from the voltage models' templates and with their interface."""

@@ -1,0 +1,91 @@
+"""Writes an SOC estimator as C. The same estimator and name always give the same bytes."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cellsmith import __version__
+from cellsmith.embedded.generator import feature_values, float_values
+from cellsmith.embedded.pil.firmware import firmware_files
+from cellsmith.embedded.rendering import TARGET_WORDS, render
+from cellsmith.embedded.selftest import STEPS
+from cellsmith.embedded.soc.layout import Layout, layout_of
+from cellsmith.embedded.tolerance import SOC_TOLERANCE
+from cellsmith.models.soc.estimator import Estimator
+from cellsmith.models.soc.sensed import NO_VOLTAGE, Sensed
+
+SWEEP_DROP_SHARE = 0.03  # Of the OCV curve's span, at 1 C.
+
+
+def generate_soc_c(estimator: Estimator, name: str) -> dict[str, str]:
+    """Each file's text, by its path below the bundle's `c/` folder."""
+    layout, sensed = layout_of(estimator), Sensed.of(estimator.spec)
+    shared = {
+        **TARGET_WORDS["soc"],
+        **feature_values(layout.net, sensed.inputs),
+        **layout.values,
+        "version": __version__,
+        "spec": sensed,
+        "kind": layout.kind,
+        "title": layout.title,
+        "state_fields": layout.state_fields,
+        "takes_hint": estimator.takes_hint,
+        "model_id": _identity(estimator, layout),
+        "constant_bytes": estimator.constant_bytes,
+        "no_voltage": NO_VOLTAGE,
+        "middle_v": float(sensed.ocv(np.array(0.5))),
+    }
+    variants = ["compact"] if estimator.layers() else []
+    files = {f"{name}.h": render("soc/model.h", name, **shared)}
+    for variant in ("", *variants):
+        values = float_values(estimator.constants(), estimator.layers(), compact=bool(variant))
+        text = render("soc/model.c", name, **shared, **values | {"lanes": 1})
+        files[f"{variant}/{name}.c".lstrip("/")] = text
+    return files | {
+        f"selftest/{name}_selftest.h": render("selftest/selftest.h", name),
+        f"selftest/{name}_selftest.c": render(
+            "selftest/selftest.c", name, **shared, **_known_vectors(estimator, sensed)
+        ),
+        "misra/MISRA.md": render("MISRA.md", name, **shared),
+        "example/main.c": render("soc/example.c", name, **shared),
+        "cmake/CMakeLists.txt": render(
+            "example/CMakeLists.txt", name, variants=variants, tracking=None
+        ),
+        **firmware_files(name),
+    }
+
+
+def _known_vectors(estimator: Estimator, sensed: Sensed) -> dict[str, Any]:
+    """A made-up drive within the trained ranges, and what Python gives for it."""
+    step, curve_v = np.arange(STEPS), sensed.ocv.voltage_v
+    c_rate = (step // 2 * 13 % 32) / 16 - 1.5
+    coldest_c, hottest_c = sensed.ranges.get("temperature_c", (0.0, 0.0))
+    rows = pd.DataFrame(
+        {
+            "current_a": c_rate * sensed.capacity_ah,
+            "temperature_c": coldest_c + (hottest_c - coldest_c) * (0.5 + 0.001 * step),
+            "voltage_v": sensed.ocv(0.6 - 0.001 * step)
+            + SWEEP_DROP_SHARE * np.ptp(curve_v) * c_rate,
+        }
+    )
+    for signal in sensed.inputs:
+        rows[signal] = rows[signal].clip(*np.interp((0.05, 0.95), (0, 1), sensed.ranges[signal]))
+    inputs = sensed.input_table(rows.round(4))
+    current_a, temperature_c, voltage_v = inputs.T[:, None].astype(float)
+    return {
+        "inputs": inputs,
+        "tolerance": SOC_TOLERANCE,
+        "expected": estimator.run(voltage_v, current_a, temperature_c).soc[0].round(6),
+        "integer_expected": {},
+    }
+
+
+def _identity(estimator: Estimator, layout: Layout) -> str:
+    """Eight hex digits that change with any number of the estimator, or its state's layout."""
+    features = [feature.name for feature in layout.net.features]
+    digest = hashlib.sha256(f"soc {layout.title} {layout.state_bytes} {features}".encode())
+    for table in {**estimator.constants(), **estimator.layers()}.values():
+        digest.update(table.astype("<f4").tobytes())
+    return digest.hexdigest()[:8].upper()

@@ -1,0 +1,94 @@
+"""What each kind of estimator brings to the templates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from cellsmith.common.errors import InputError
+from cellsmith.models.soc.classical import CoulombCounting, OcvLookup
+from cellsmith.models.soc.estimator import BYTES_PER_NUMBER, Estimator
+from cellsmith.models.soc.kalman import BISECTIONS, STATES, KalmanEstimator
+from cellsmith.signals.features import Feature
+
+
+@dataclass(frozen=True)
+class StateField:
+    name: str
+    meaning: str
+    count: int | None = None  # Of an array.
+    type: str = "float"
+
+
+@dataclass(frozen=True)
+class NoNet:
+    features: Sequence[Feature] = ()
+    state_size: int = 0
+    reads_ocv: bool = False
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: str  # Its template is `soc/kinds/<kind>.c.j2`.
+    title: str
+    state_fields: Sequence[StateField]  # Beside those of the features and the net.
+    net: Any = NoNet()
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def state_bytes(self) -> int:
+        features = self.net.features
+        differenced = {feature.signal for feature in features if feature.differenced}
+        numbers = 2 * sum(f.has_memory for f in features) + len(differenced) + self.net.state_size
+        numbers += sum(
+            (one.count or 1) * (2 if one.type == "sum_t" else 1) for one in self.state_fields
+        )
+        return BYTES_PER_NUMBER * numbers
+
+
+def why_no_c(estimator: Estimator) -> str | None:
+    """None if it can be exported."""
+    if isinstance(estimator, CoulombCounting | OcvLookup):
+        return None
+    if not isinstance(estimator, KalmanEstimator):
+        return f"there is no C for this {estimator.spec.kind} estimator"
+    features = estimator.model.net.features
+    if odd := [f.name for f in features if f.signal == "soc" and f != Feature("soc")]:
+        return f"its voltage model reads {odd[0]}, which the filter's C cannot give it"
+    if not any(feature.is_load and feature.has_memory for feature in features):
+        return "its voltage model has no filter of the current"
+    return None
+
+
+def layout_of(estimator: Estimator) -> Layout:
+    if why := why_no_c(estimator):
+        raise InputError(f"The estimator cannot be exported: {why}. Choose another.")
+    if isinstance(estimator, KalmanEstimator):
+        return _kalman(estimator)
+    if isinstance(estimator, CoulombCounting):
+        count = StateField("soc", "Not held to 0 and 1, so that no charge is lost.", type="sum_t")
+        return Layout("counting", "coulomb counting", [count])
+    last = StateField("soc", "At the last voltage.")
+    return Layout("ocv", "OCV look-up", [last], values={"counts": False})
+
+
+def _kalman(estimator: KalmanEstimator) -> Layout:
+    net, count = estimator.model.net, len(STATES)
+    loads = [i for i, feature in enumerate(net.features) if feature.is_load]
+    filtered = [i for i in loads if net.features[i].has_memory]
+    fields = [
+        StateField("estimates", "SOC, the current's offset, and the model's errors.", count),
+        StateField("soc_remainder", "What a float has no digits for."),
+        StateField("covariance", "Its lower triangle.", count * (count + 1) // 2),
+        StateField("start_loads_a", "What each filter is taken to have held.", len(filtered)),
+        StateField("fades", "The part of each that still counts.", len(filtered)),
+        StateField("first", "The first step's readings.", 3),
+        StateField("phase", "Whether they have changed since.", type="uint32_t"),
+    ]
+    values = {
+        "states": [state.split("_")[0].upper() for state in STATES],
+        "loads": loads,
+        "filtered": filtered,
+        "bisections": BISECTIONS,
+    }
+    around = "a monotone circuit" if net.family == "monotone" else "an equivalent circuit"
+    return Layout("kalman", f"a Kalman filter on {around}", fields, net, values)
