@@ -3,7 +3,8 @@
 In a drive, the current is a blend of its means over several windows. It rises as the SOC falls,
 since a vehicle asks for power, and it ends at an SOC that depends on the temperature. No part of
 that can learn how hard the training drives were, but for a prior that fades in the first minutes.
-In a charge, a small net gives the share of the present current that will still flow.
+In a charge, a small net gives the share of the present current that will still flow. It also
+mends the estimate, since the taper tells how far the cell is from full.
 """
 
 import numpy as np
@@ -28,6 +29,7 @@ PRIOR_FADE_H = 2 / 60
 RISE = 0.3  # Of the current at a steady power, as the SOC falls by 1: about the voltage's fall.
 END_WIDTH_SOC = 0.015
 OVERRUN_SOC = 0.06  # A drive that is this far past the usual end will not stop there.
+MOST_MENDED_SOC = 0.1
 LEAST_SCALES = (0.05, 0.01, 0.05, 8.0, 0.05, 0.001, 0.5)  # Of the charge net's inputs.
 # The inputs: for each window the C-rate and the SOC used; the drive's facts; the charge net's.
 PARTS = (len(WINDOWS_S), len(WINDOWS_S), 1, 1, 1, 1, len(LEAST_SCALES))
@@ -47,7 +49,7 @@ class LoadForecast(ForecastNet):
         self._hours = torch.tensor(spec.horizons_min) * SECONDS_PER_MINUTE / SECONDS_PER_HOUR
         self.window_logits = nn.Parameter(torch.zeros(len(WINDOWS_S), horizons))
         self.end_soc = nn.Parameter(torch.full((knots,), 0.1))
-        self.charge = Dense([len(LEAST_SCALES), spec.units, spec.units, 2 * horizons])
+        self.charge = Dense([len(LEAST_SCALES), spec.units, spec.units, 3 * horizons])
         self.register_buffer("mean", torch.zeros(len(LEAST_SCALES)))
         self.register_buffer("scale", torch.ones(len(LEAST_SCALES)))
         self.register_buffer("prior_c_rate", torch.zeros(()))
@@ -94,9 +96,10 @@ class LoadForecast(ForecastNet):
         c_rates, used, hours, temperature_c, driving, charging, sensed = inputs.split(PARTS, dim=-1)
         soc, now_c_rate = sensed[..., :1], sensed[..., 2:3]
         in_drive = self._driven(c_rates, used, hours, temperature_c, soc)
-        flowing, awaited = self.charge((sensed - self.mean) / self.scale).sigmoid().chunk(2, dim=-1)
+        shares = self.charge((sensed - self.mean) / self.scale).sigmoid()
+        flowing, mended, awaited = shares.chunk(3, dim=-1)
         # A charge at a constant current is the sigmoid's limit, so it is given room beyond that.
-        in_charge = 1.25 * flowing * now_c_rate * self._hours
+        in_charge = 1.25 * flowing * now_c_rate * self._hours + MOST_MENDED_SOC * (2 * mended - 1)
         parked = torch.where(charging > 0, in_charge, self._after_rest(awaited * (1 - soc)))
         return torch.where(driving > 0, in_drive, parked)
 

@@ -1,6 +1,7 @@
 """The plots of the forecast report."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,11 @@ def _grid(rows: int, columns: int, row_inches: float = 3.1) -> tuple[Figure, np.
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
+def _style(name: str) -> dict[str, Any]:
+    """In drives `habit` is the same as `load`, which is drawn over it."""
+    return {"c": COLOURS[name], "label": name, "zorder": 3 if name == "load" else 2}
+
+
 def _legend(figure: Figure) -> None:
     lines = {
         label: line
@@ -66,7 +72,7 @@ def _horizons(scores: pd.DataFrame) -> Figure:
     panels = scores.groupby(["step_s", "group"], sort=False)
     for axes, ((step_s, group), rows) in zip(grid.flat, panels, strict=False):
         for name, own in rows.groupby("forecaster", sort=False):
-            axes.plot(own["horizon_min"], own["rmse_points"], "o-", c=COLOURS[name], label=name)
+            axes.plot(own["horizon_min"], own["rmse_points"], "o-", **_style(name))
         log_scale(axes)
         axes.set_title(f"{GROUPS[group]}, {step_s:g} s", fontsize=10)
         axes.set(xlabel="Minutes ahead", ylabel="RMSE, points", xticks=rows["horizon_min"].unique())
@@ -100,7 +106,7 @@ def _trace(axes: Axes, case: Case, changes: dict[str, FloatArray], minutes: int)
     axes.plot(time_min, POINTS * case.soc_ahead[known, -1], c=MEASURED, lw=2.5, label="what came")
     for name, change in changes.items():
         soc = forecast_soc(case.records, change)[known, -1]
-        axes.plot(time_min, POINTS * soc, c=COLOURS[name], lw=1.2, label=name)
+        axes.plot(time_min, POINTS * soc, lw=1.2, **_style(name))
     axes.set(xlabel="When the forecast is made, min", ylabel=f"SOC {minutes} min later, %")
 
 
@@ -168,7 +174,7 @@ def _autocorrelations(contest: Contest, training: Sequence[Case]) -> Figure:
         for name, changes in contest.changes(group).items():
             errors = soc_errors(contest.cases, changes)
             series = [errors[i][:, 0] for i in _of_kind(contest.cases, group)]
-            right.plot(lags * step_min, autocorrelation(series, lags), c=COLOURS[name], label=name)
+            right.plot(lags * step_min, autocorrelation(series, lags), **_style(name))
         for axes, what in ((left, "current"), (right, f"test error {first} min ahead")):
             axes.set(xlabel="Lag, min", ylabel="Autocorrelation")
             axes.set_title(f"{GROUPS[group]}: {what}", fontsize=10)

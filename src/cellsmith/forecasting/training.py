@@ -1,4 +1,4 @@
-"""Fits a forecaster to the change in the reference SOC."""
+"""Fits a forecaster to the way from the present estimate to the later reference SOC."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,7 +27,8 @@ class Lessons:
         for case in cases:
             examples = net.examples(case.records)
             record = examples.record
-            change = np.where((record != UNUSED)[..., None], case.change[record], np.nan)
+            way = case.soc_ahead - case.records[["estimated_soc"]].to_numpy()
+            change = np.where((record != UNUSED)[..., None], way[record], np.nan)
             every = max(1, int(EXAMPLE_SPACING_S / (record.shape[1] * net.spec.step_s)))
             kept = np.flatnonzero(np.isfinite(change).any(axis=(1, 2)))[::every]
             inputs.append(examples.inputs[kept])
