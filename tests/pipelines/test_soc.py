@@ -8,7 +8,8 @@ from pipelines.projects import TINY, files_in, mlflow_runs, run
 QUICK = {
     "soc": {
         "train": ["counting", "circuit_kalman"],
-        "tuning": {"generations": 1, "population": 4, "episodes": 4},
+        "episodes": 8,
+        "tuning": {"generations": 1, "population": 4},
     }
 }
 

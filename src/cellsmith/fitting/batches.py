@@ -13,7 +13,7 @@ from torch.nn.functional import pad
 
 from cellsmith.common.arrays import IntArray, equal_runs
 from cellsmith.common.lazy import LazyMap
-from cellsmith.models.net import Net
+from cellsmith.models.net import Learner
 from cellsmith.models.spec import ModelSpec
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.signals.features import SIGNALS, feature_table
@@ -93,7 +93,7 @@ def pooled(runs: Sequence[Run]) -> Run:
 
 
 class Batches(Protocol):
-    def errors_v(self, net: Net) -> Tensor:
+    def errors_v(self, net: Learner) -> Tensor:
         """The net's errors on the next random batch."""
 
 
@@ -102,7 +102,7 @@ class RowBatches:
         self._run, self._size = run, size
         self._no_state = torch.zeros(1, 0)
 
-    def errors_v(self, net: Net) -> Tensor:
+    def errors_v(self, net: Learner) -> Tensor:
         rows = torch.randint(len(self._run.dynamic_v), (self._size,))
         predicted_v, _ = net(self._run.features.index_select(0, rows)[None], self._no_state)
         return predicted_v[0] - self._run.dynamic_v.index_select(0, rows)
@@ -129,7 +129,7 @@ class WindowBatches:
         self._chances = self._dynamic_v.isfinite().sum(dim=1).float()
         self._size = size
 
-    def errors_v(self, net: Net) -> Tensor:
+    def errors_v(self, net: Learner) -> Tensor:
         # Drawing by the square root visits slow logs often enough to keep their states fresh.
         windows = torch.multinomial(self._chances.sqrt(), self._size, replacement=True)
         predicted_v, states = net(self._features[windows], self._states[windows])

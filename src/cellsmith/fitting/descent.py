@@ -1,10 +1,11 @@
 """The training loop of every net."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 import torch
+from torch import Tensor
 from torch.nn.functional import smooth_l1_loss
 from torch.nn.utils.rnn import pad_sequence
 from tqdm import tqdm
@@ -13,7 +14,7 @@ from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import CellsmithError
 from cellsmith.fitting.batches import Batches, RowBatches, Run, WindowBatches, pooled
 from cellsmith.fitting.settings import TrainingSettings
-from cellsmith.models.net import Net
+from cellsmith.models.net import Learner
 
 # The loss is squared below this error and absolute above it, so a few bad rows cannot steer it.
 LOSS_KNEE_V = 0.005
@@ -23,9 +24,18 @@ CURVE_COLUMNS = ["epoch", "training_mae_mv", "validation_mae_mv", "learning_rate
 
 
 def descend(
-    net: Net, train: Sequence[Run], validation: Sequence[Run], settings: TrainingSettings, name: str
+    net: Learner,
+    train: Sequence[Run],
+    validation: Sequence[Run],
+    settings: TrainingSettings,
+    name: str,
+    unit: tuple[str, float] = ("mV", 1.0),
+    penalty: Callable[[], Tensor] | None = None,
 ) -> pd.DataFrame:
-    """Leave the net with the weights of its best epoch, and give the learning curve."""
+    """Leave the net with the weights of its best epoch, and give the learning curve.
+
+    Its errors are in thousandths of the target. `unit` says how the progress bar shows them.
+    """
     known = pooled(train)
     net.calibrate(known.features, known.dynamic_v)
     scale_v = float(known.dynamic_v.std().clamp(min=LOSS_KNEE_V))
@@ -44,13 +54,13 @@ def descend(
     best_mv, best_epoch, best_weights = float("inf"), 0, None
     with tqdm(range(1, settings.epochs + 1), f"Training {name}", unit="epoch", disable=None) as bar:
         for epoch in bar:
-            averaged, training_mv = _epoch(net, batches, optimiser, settings, scale_v)
+            averaged, training_mv = _epoch(net, batches, optimiser, settings, scale_v, penalty)
             validation_mv = mean_error_mv(averaged, validation)
             curve.append((epoch, training_mv, validation_mv, optimiser.param_groups[0]["lr"]))
             schedule.step(validation_mv)
             if validation_mv < best_mv:
                 best_mv, best_epoch, best_weights = validation_mv, epoch, averaged.state_dict()
-            bar.set_postfix_str(f"validation MAE {best_mv:.2f} mV")
+            bar.set_postfix_str(f"validation MAE {best_mv * unit[1]:.2f} {unit[0]}")
             if epoch - best_epoch >= settings.patience_epochs:
                 break
     if best_weights is None:
@@ -60,12 +70,13 @@ def descend(
 
 
 def _epoch(
-    net: Net,
+    net: Learner,
     batches: Batches,
     optimiser: torch.optim.Optimizer,
     settings: TrainingSettings,
     scale_v: float,
-) -> tuple[Net, float]:
+    penalty: Callable[[], Tensor] | None,
+) -> tuple[Learner, float]:
     """The net averaged over the epoch's second half, which calms the steps' noise, and the MAE."""
     weights = list(net.parameters())
     averaged = copy.deepcopy(net)
@@ -74,6 +85,8 @@ def _epoch(
     for batch in range(settings.batches_per_epoch):
         errors_v = batches.errors_v(net)
         loss = smooth_l1_loss(errors_v, torch.zeros_like(errors_v), beta=LOSS_KNEE_V) / scale_v
+        if penalty:
+            loss = loss + penalty() / scale_v
         optimiser.zero_grad()
         loss.backward()
         if net.state_size:
@@ -89,7 +102,7 @@ def _epoch(
     return averaged, MILLIVOLTS_PER_VOLT * float(total_v) / settings.batches_per_epoch
 
 
-def _set_dropout(net: Net, share: float) -> None:
+def _set_dropout(net: Learner, share: float) -> None:
     """It is on for an epoch's batches alone, so a net needs no training mode."""
     for module in net.modules():
         if isinstance(module, torch.nn.Dropout):
@@ -97,7 +110,7 @@ def _set_dropout(net: Net, share: float) -> None:
 
 
 @torch.no_grad()
-def mean_error_mv(net: Net, runs: Sequence[Run]) -> float:
+def mean_error_mv(net: Learner, runs: Sequence[Run]) -> float:
     """The pooled MAE. The runs go through the net side by side, each from a fresh state."""
     runs = sorted(runs, key=lambda run: -len(run.dynamic_v))
     state = torch.zeros(len(runs), net.state_size)

@@ -18,6 +18,7 @@ from cellsmith.fitting.guidance import guide_rows
 from cellsmith.fitting.linear_fit import fit_linear
 from cellsmith.fitting.quantising import integer_nets
 from cellsmith.fitting.restarts import restarted_rows
+from cellsmith.fitting.rising import RisingPenalty
 from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.fitting.splits import Split
 from cellsmith.models.circuit import Circuit
@@ -87,7 +88,9 @@ def fit_candidate(
                 extra += restarted_rows(train.values(), spec, share, seed)
             if extra:
                 runs = [pooled([*runs, *load_runs(extra, spec.features, False)])]
-            curve = descend(net, runs, checks, settings, name)
+            rises = settings.rising_share and not in_order and "soc" in spec.features
+            penalty = RisingPenalty(net, spec, runs[0], settings.rising_share) if rises else None
+            curve = descend(net, runs, checks, settings, name, penalty=penalty)
         if (format := spec.number_format) != "float32":
             model = model.in_integers(format, integer_nets(model, train, [format])[format])
     return Fitted(model, curve, _mae_mv(model, validation.values()))

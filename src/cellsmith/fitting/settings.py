@@ -30,6 +30,8 @@ class TrainingSettings(Record):
     restart_share: float = Field(default=0.0, ge=0, le=1)
     # A row that stands for n periods is drawn n to this power times as often. Likewise.
     sparse_row_power: float = Field(default=0.0, ge=0, le=1)
+    # The voltage must rise with SOC by this share of the OCV's rise, at any load. Likewise.
+    rising_share: float = Field(default=0.0, ge=0, le=1)
 
     def overridden_by(self, other: "TrainingSettings") -> Self:
         return self.model_copy(update=other.model_dump(exclude_unset=True))

@@ -1,11 +1,10 @@
 """A one-layer GRU, in PyTorch's form: the reset gate acts after the recurrent weights."""
 
-import torch
 from torch import Tensor, nn
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.models.graph import Value
-from cellsmith.models.gru_steps import GruSteps
+from cellsmith.models.gru_steps import gru_units
 from cellsmith.models.recurrent import Recurrent, TanhFit
 from cellsmith.models.spec import ModelSpec
 
@@ -32,18 +31,8 @@ class Gru(Recurrent):
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         scaled = self.scaling(features)
-        if torch.is_grad_enabled():
-            units = self._quick_steps(scaled, state)
-        else:
-            units, _ = self.layer(scaled, state[None].contiguous())
+        units = gru_units(self.layer, scaled, state)
         return self.read_out(scaled, units), units[:, -1]
-
-    def _quick_steps(self, scaled: Tensor, state: Tensor) -> Tensor:
-        input_weight, unit_weight, input_bias, unit_bias = self.layer.parameters()
-        seen = nn.functional.linear(scaled, input_weight, input_bias).unflatten(-1, (3, -1))
-        weight = unit_weight.unflatten(0, (3, -1)).transpose(1, 2)
-        units = GruSteps.apply(seen.permute(1, 2, 0, 3), weight, unit_bias.view(3, 1, -1), state)
-        return units.transpose(0, 1)
 
     def layers(self) -> dict[str, FloatArray]:
         from_features, from_units = self.gate_layers()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 from scipy.special import expit
-from torch import Tensor
+from torch import Tensor, nn
 
 
 class GruSteps(torch.autograd.Function):
@@ -61,3 +61,14 @@ class GruSteps(torch.autograd.Function):
         gradient = torch.from_numpy(to_recalled)
         to_weight = torch.einsum("tri,tgro->gio", torch.from_numpy(before), gradient)
         return torch.from_numpy(to_seen), to_weight, gradient.sum(dim=(0, 2))[:, None], None
+
+
+def gru_units(layer: nn.Module, scaled: Tensor, state: Tensor) -> Tensor:
+    """What a GRU layer gives for `[run, time, input]`, by the quicker way."""
+    if not torch.is_grad_enabled():
+        return layer(scaled, state[None].contiguous())[0]
+    input_weight, unit_weight, input_bias, unit_bias = layer.parameters()
+    seen = nn.functional.linear(scaled, input_weight, input_bias).unflatten(-1, (3, -1))
+    weight = unit_weight.unflatten(0, (3, -1)).transpose(1, 2)
+    units = GruSteps.apply(seen.permute(1, 2, 0, 3), weight, unit_bias.view(3, 1, -1), state)
+    return units.transpose(0, 1)

@@ -12,7 +12,23 @@ from cellsmith.models.spec import ModelSpec, Shape
 from cellsmith.signals.features import Feature
 
 
-class Net(nn.Module, ABC):
+class Learner(nn.Module, ABC):
+    """What the training loop needs of a net. Its target is in volts, or is SOC."""
+
+    @property
+    def state_size(self) -> int:
+        """The numbers that a recurrent net carries from step to step. They start at zero."""
+        return 0
+
+    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+        """Take the scales of inputs and output from training rows, before any fitting."""
+
+    @abstractmethod
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        """From `[run, time, feature]` and `[run, state]` to `[run, time]` and the new state."""
+
+
+class Net(Learner):
     """From features to the dynamic voltage, V − OCV(SOC). Its C is `families/<family>.c.j2`."""
 
     family: ClassVar[str]
@@ -36,18 +52,6 @@ class Net(nn.Module, ABC):
     def features_from(cls, chosen: Sequence[Feature]) -> list[Feature]:
         """The chosen features, less those that the family cannot take and with any it needs."""
         return list(chosen)
-
-    @property
-    def state_size(self) -> int:
-        """The numbers that a recurrent net carries from step to step. They start at zero."""
-        return 0
-
-    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
-        """Take the scales of inputs and output from training rows, before any fitting."""
-
-    @abstractmethod
-    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        """From `[run, time, feature]` and `[run, state]` to volts `[run, time]` and the state."""
 
     def layers(self) -> dict[str, FloatArray]:
         """The C's fully connected layers. Each has a row for each output: bias, then weights."""

@@ -29,7 +29,7 @@ HELD_SIGNALS = ("temperature_c", "soc")
 Ranges = Mapping[str, tuple[float, float]]
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
-_FILTER_NAME = re.compile(rf"({'|'.join(SIGNALS)})(_diff)?(?:_ewm_{_NUMBER}s)?")
+_FILTER_NAME = re.compile(rf"([a-z_]+?)(_diff)?(?:_ewm_{_NUMBER}s)?")
 _HYSTERESIS_NAME = re.compile(rf"hysteresis_{_NUMBER}ah")
 
 
@@ -47,14 +47,16 @@ class Feature:
     hysteresis_ah: float | None = None
 
     @classmethod
-    def named(cls, name: str) -> "Feature":
+    def named(cls, name: str, signals: Sequence[str] = SIGNALS) -> "Feature":
         if (match := _HYSTERESIS_NAME.fullmatch(name)) and float(match[1]) > 0:
             return cls("current_a", hysteresis_ah=float(match[1]))
-        if (match := _FILTER_NAME.fullmatch(name)) and (match[3] is None or float(match[3]) > 0):
+        match = _FILTER_NAME.fullmatch(name)
+        if match and match[1] in signals and (match[3] is None or float(match[3]) > 0):
             return cls(match[1], bool(match[2]), float(match[3]) if match[3] else None)
         raise InputError(
-            f"'{name}' is not a feature. Features are named like current_a, soc_diff, "
-            "temperature_c_ewm_99.5s or hysteresis_0.06ah."
+            f"'{name}' is not a feature. Features are named like current_a, current_a_diff, "
+            "temperature_c_ewm_99.5s or hysteresis_0.06ah, and are made from "
+            f"{', '.join(signals)}."
         )
 
     @property

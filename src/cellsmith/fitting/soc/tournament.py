@@ -8,55 +8,52 @@ import pandas as pd
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.lazy import LazyMap
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import eligible, plan_candidates
+from cellsmith.fitting.candidates import eligible, plan_candidates, sized
 from cellsmith.fitting.settings import Candidate, ModellingSettings
-from cellsmith.fitting.soc.episodes import EpisodeSource
+from cellsmith.fitting.soc.episodes import TRIALS, Episodes, EpisodeSource
 from cellsmith.fitting.soc.fitted import CURVE_COLUMNS, FittedEstimator
+from cellsmith.fitting.soc.net_fit import fit_net
 from cellsmith.fitting.soc.settings import SocSettings
+from cellsmith.fitting.soc.tuning import fit_filter
 from cellsmith.fitting.tournament import fit_candidates
 from cellsmith.models.soc.classical import CoulombCounting, OcvLookup
 from cellsmith.models.soc.estimator import Estimator
-from cellsmith.models.soc.kalman import FILTER_BYTES, KalmanEstimator
+from cellsmith.models.soc.kalman import FILTER_BYTES
+from cellsmith.models.soc.learned import NetEstimator
+from cellsmith.models.soc.linearised import linearised
 from cellsmith.models.soc.spec import EstimatorSpec
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
-from cellsmith.signals.basis import candidate_table
+from cellsmith.signals.basis import Basis, candidate_table
 from cellsmith.signals.features import SIGNALS, Feature
 from cellsmith.signals.ocv import NEEDED
 from cellsmith.signals.presets import FeatureSettings
 
-VALIDATION_EPISODES = 96
+EPISODES_AT_ONCE = 64
 
 
 def fit_estimators(
     logs: Tables, campaign: Campaign, settings: SocSettings, budget_bytes: int
 ) -> Iterator[tuple[str, FittedEstimator]]:
-    """From the resampled logs. The test logs are never opened."""
-    if unknown := [name for name in settings.train if name not in settings.candidates]:
-        raise InputError(
-            f"soc.train names '{unknown[0]}', which is not in soc.candidates. "
-            f"{suggest(unknown[0], settings.candidates)}"
-        )
-    basis, split = campaign.basis, campaign.split
-    checks = EpisodeSource(select(logs, split.validation), basis, settings.sensors).draw(
-        VALIDATION_EPISODES, np.random.default_rng(settings.seed)
-    )
-    circuits = {
-        name: model for name in settings.train if (model := settings.candidates[name].voltage_model)
-    }
+    """From the resampled logs. All meet the same episodes, and the test logs are never opened."""
+    specs = {name: _planned(name, settings, campaign.basis) for name in settings.train}
+    train, validation = _episodes(logs, campaign, settings)
+    circuits = {n: model for n in specs if (model := settings.candidates[n].voltage_model)}
     models = _voltage_models(circuits, logs, campaign, settings.seed, budget_bytes - FILTER_BYTES)
-    for name in settings.train:
-        candidate, curve = (
-            settings.candidates[name],
-            pd.DataFrame(columns=CURVE_COLUMNS, dtype=float),
-        )
+    for name, spec in specs.items():
+        candidate = settings.candidates[name]
         estimator: Estimator
         if name in models:
-            estimator = KalmanEstimator(models[name], candidate.filter)
+            estimator, curve = fit_filter(
+                models[name], candidate.filter, train, validation, settings
+            )
+        elif spec.net:
+            training = settings.training.overridden_by(candidate.training)
+            estimator, curve = fit_net(name, spec, train, validation, training, settings.seed)
         else:
-            spec = EstimatorSpec(**dict(basis), kind=candidate.kind)
             estimator = CoulombCounting(spec) if spec.kind == "counting" else OcvLookup(spec)
-        rmse_points = checks.rmse_points(estimator.run(*checks.readings).soc)
+            curve = pd.DataFrame(columns=CURVE_COLUMNS, dtype=float)
+        rmse_points = validation.rmse_points(estimator.run(*validation.readings).soc)
         yield name, FittedEstimator(estimator, curve, float(rmse_points.mean()))
 
 
@@ -66,6 +63,38 @@ def choose(fitted: Mapping[str, FittedEstimator], budget_bytes: int, named: str 
     return min(
         eligible(sizes_bytes, budget_bytes, named), key=lambda n: fitted[n].validation_rmse_points
     )
+
+
+def _planned(name: str, settings: SocSettings, basis: Basis) -> EstimatorSpec:
+    """A mistake in any candidate stops the run before the first is fitted."""
+    if name not in settings.candidates:
+        raise InputError(
+            f"soc.train names '{name}', which is not in soc.candidates. "
+            f"{suggest(name, settings.candidates)}"
+        )
+    candidate = settings.candidates[name]
+    spec = EstimatorSpec(**dict(basis), kind=candidate.kind, net=candidate.net)
+    try:
+        if candidate.net:
+            NetEstimator(spec)
+        if candidate.voltage_model:
+            linearised(sized(candidate.voltage_model, FeatureSettings(), basis, 0))
+    except InputError as error:
+        raise InputError(f"soc.candidates.{name}: {error}") from error
+    return spec
+
+
+def _episodes(
+    logs: Tables, campaign: Campaign, settings: SocSettings
+) -> tuple[list[Episodes], Episodes]:
+    random = np.random.default_rng(settings.seed)
+    train, validation = (
+        EpisodeSource(select(logs, names), campaign.basis, settings.sensors)
+        for names in (campaign.split.train, campaign.split.validation)
+    )
+    size = min(settings.episodes, EPISODES_AT_ONCE)
+    checks = validation.draw(max(settings.episodes // 4, len(TRIALS)), random)
+    return [train.draw(size, random) for _ in range(settings.episodes // size)], checks
 
 
 def _voltage_models(

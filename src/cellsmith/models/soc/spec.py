@@ -8,7 +8,8 @@ from cellsmith.common.records import Record
 from cellsmith.models.spec import ModelSpec, Shape
 from cellsmith.signals.basis import Basis
 
-Kind = Literal["counting", "ocv", "kalman", "ffnn", "lstm", "gru"]
+Kind = Literal["counting", "ocv", "kalman", "ffnn", "lstm", "gru", "published_lstm"]
+NET_KINDS = ("ffnn", "lstm", "gru", "published_lstm")
 Activation = Literal["relu", "tanh", "sigmoid", "cubic"]
 
 
@@ -17,38 +18,39 @@ class FilterSettings(Record):
 
     soc_spread: PositiveFloat = 0.2  # Before the first voltage is seen.
     soc_drift_per_root_h: PositiveFloat = 0.002
-    offset_spread_c_rate: PositiveFloat = 0.05
-    count_spread: PositiveFloat = 0.03
+    offset_spread_c_rate: PositiveFloat = 0.035
+    count_spread: PositiveFloat = 0.025
     lasting_memory_s: PositiveFloat = 1e6  # Of the offset and of the count's gain.
     bias_spread_v: PositiveFloat = 0.004
     bias_memory_s: PositiveFloat = 1500.0
     resistance_spread: PositiveFloat = 0.05
-    resistance_memory_s: PositiveFloat = 3000.0
-    polarisation_spread: PositiveFloat = 0.05
+    resistance_memory_s: PositiveFloat = 5000.0
+    polarisation_spread: PositiveFloat = 0.025
     polarisation_memory_s: PositiveFloat = 500.0
-    noise_v: PositiveFloat = 0.01  # Of a mean over one second.
-    noise_share: PositiveFloat = 0.1  # Of the dynamic voltage.
+    noise_v: PositiveFloat = 0.05  # Of a mean over one second.
+    noise_share: PositiveFloat = 0.4  # Of the dynamic voltage.
     slope_reach: PositiveFloat = 0.03  # Of SOC, to either side.
     # What the cell is taken to have done before the start.
-    typical_c_rate: float = -0.4
+    typical_c_rate: float = -0.45
     loaded_c_rate: PositiveFloat = 0.01  # A first current of this size leaves a rest in doubt.
-    rested_share: float = Field(default=0.3, gt=0, le=1)  # Of the spreads, if no current flows.
-    full_depth: PositiveFloat = 0.1  # A cell within this of full cannot have been driven long.
+    rested_share: PositiveFloat = 1.0  # Scales the next two spreads, if no current flows.
+    full_depth: PositiveFloat = 0.2  # A cell within this of full cannot have been driven long.
     history_spread_c_rate: PositiveFloat = 0.2
-    recent_spread_c_rate: PositiveFloat = 0.7
-    recent_s: PositiveFloat = 30.0
-    held_s: PositiveFloat = 5.0  # How long the first current has flowed.
-    start_noise_share: PositiveFloat = 0.3  # Of the voltage that the recent load leaves in doubt.
+    recent_spread_c_rate: PositiveFloat = 1.2
+    recent_s: PositiveFloat = 50.0
+    held_s: PositiveFloat = 8.0  # How long the first current has flowed.
+    start_noise_share: PositiveFloat = 0.2  # Of the voltage that the recent load leaves in doubt.
     # From the filter's own spread of SOC to the one that it reports.
     std_factor: PositiveFloat = 1.0
     std_floor: NonNegativeFloat = 0.0
 
 
 class NetSettings(Record):
-    shape: Shape  # The widths of the hidden layers, or the number of recurrent units.
-    features: tuple[str, ...]
-    activation: Activation = "relu"
+    shape: Shape = Field(min_length=1)  # The hidden layers' widths, or the recurrent units.
+    features: tuple[str, ...] = ("voltage_v", "current_a", "temperature_c")
+    activation: Activation | tuple[Activation, ...] = "relu"  # Of an FFNN, or of each layer.
     scaling: Literal["standard", "min_max"] = "standard"
+    statistics_s: PositiveFloat = 60.0  # The published LSTM takes means and spreads over this.
 
 
 class EstimatorSpec(Basis):

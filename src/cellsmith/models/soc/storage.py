@@ -1,18 +1,21 @@
 """An estimator to and from its spec and its weights as safetensors."""
 
-from safetensors.torch import save
+from safetensors.torch import load, save
 
 from cellsmith.common.errors import InputError
 from cellsmith.models import weights
 from cellsmith.models.soc.classical import CoulombCounting, OcvLookup
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.kalman import KalmanEstimator
-from cellsmith.models.soc.spec import EstimatorSpec
+from cellsmith.models.soc.learned import NetEstimator
+from cellsmith.models.soc.spec import NET_KINDS, EstimatorSpec
 
 
 def weights_file(estimator: Estimator) -> bytes:
     if isinstance(estimator, KalmanEstimator):
         return weights.weights_file(estimator.model)
+    if isinstance(estimator, NetEstimator):
+        return save({name: value.clone() for name, value in estimator.net.state_dict().items()})
     return save({})
 
 
@@ -23,4 +26,8 @@ def with_weights(spec: EstimatorSpec, file: bytes) -> Estimator:
         return OcvLookup(spec)
     if spec.kind == "kalman" and spec.voltage_model and spec.filter:
         return KalmanEstimator(weights.with_weights(spec.voltage_model, file), spec.filter)
+    if spec.kind in NET_KINDS and spec.net:
+        estimator = NetEstimator(spec)
+        estimator.net.load_state_dict(load(file))
+        return estimator
     raise InputError(f"The description of this '{spec.kind}' estimator is incomplete. Train again.")

@@ -1,0 +1,77 @@
+"""An estimator that is a net and its features."""
+
+import numpy as np
+import pandas as pd
+import torch
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.errors import InputError
+from cellsmith.models.net import Learner
+from cellsmith.models.soc.classical import held
+from cellsmith.models.soc.estimator import BYTES_PER_NUMBER, Estimate, Estimator
+from cellsmith.models.soc.nets import SocFfnn, SocPublishedLstm, SocRecurrent
+from cellsmith.models.soc.published_lstm import lstm_inputs
+from cellsmith.models.soc.spec import EstimatorSpec
+from cellsmith.signals.features import Feature, feature_table
+
+SIGNALS = ("voltage_v", "current_a", "temperature_c", "elapsed_s")  # Since the estimator started.
+ROWS_AT_ONCE = 100_000
+
+
+class NetEstimator(Estimator):
+    """It starts untrained."""
+
+    def __init__(self, spec: EstimatorSpec) -> None:
+        super().__init__(spec)
+        assert spec.net is not None
+        self.settings, self._has_temperature = spec.net, "temperature_c" in spec.ranges
+        named = [Feature.named(name, SIGNALS) for name in spec.net.features]
+        self.features = [f for f in named if self._has_temperature or f.signal != "temperature_c"]
+        if not self.features:
+            raise InputError("It has no feature that the logs can give. Name some.")
+        if spec.kind != "ffnn" and len(spec.net.shape) > 1:
+            raise InputError(f"The shape of '{spec.kind}' is its number of units, such as [10].")
+        self.net: Learner
+        if spec.kind == "published_lstm":
+            self.net = SocPublishedLstm(spec.net)
+        elif spec.kind == "ffnn":
+            self.net = SocFfnn(spec.net, self.features, spec.capacity_ah)
+        else:
+            self.net = SocRecurrent(spec.net, self.features, spec.capacity_ah, spec.kind == "lstm")
+
+    @property
+    def constant_bytes(self) -> int:
+        """The scaling folds into the first layer. Each filter needs its rate."""
+        return BYTES_PER_NUMBER * (self.weight_count + sum(f.has_memory for f in self.features))
+
+    @property
+    def weight_count(self) -> int:
+        return sum(parameter.numel() for parameter in self.net.parameters())
+
+    def inputs(
+        self, voltage_v: FloatArray, current_a: FloatArray, temperature_c: FloatArray
+    ) -> FloatArray:
+        """`[time, input]` of one run."""
+        spec = self.spec
+        voltage_v = held(voltage_v[None], float(spec.ocv(np.array(0.5))))[0]
+        if spec.kind == "published_lstm":
+            span_c = spec.ranges.get("temperature_c", (0.0, 0.0))
+            rows = max(round(self.settings.statistics_s / spec.period_s), 1)
+            return lstm_inputs(
+                voltage_v, current_a, np.nan_to_num(temperature_c).clip(*span_c), rows
+            )
+        signals = voltage_v, current_a, temperature_c, spec.period_s * np.arange(len(voltage_v))
+        table = pd.DataFrame(dict(zip(SIGNALS, signals, strict=True), segment=0))
+        return feature_table(table, self.features, spec.ranges, spec.period_s)
+
+    @torch.no_grad()
+    def run(
+        self, voltage_v: FloatArray, current_a: FloatArray, temperature_c: FloatArray
+    ) -> Estimate:
+        runs = zip(voltage_v, current_a, temperature_c, strict=True)
+        inputs = torch.from_numpy(np.stack([self.inputs(*readings) for readings in runs]))
+        state, parts = torch.zeros(len(inputs), self.net.state_size), []
+        for chunk in inputs.split(max(ROWS_AT_ONCE // len(inputs), 1), dim=1):
+            soc, state = self.net(chunk.contiguous(), state)
+            parts.append(soc)
+        return Estimate(torch.cat(parts, dim=1).clamp(0, 1).numpy())

@@ -1,0 +1,115 @@
+"""Nets that give SOC straight from their inputs."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from cellsmith.common.errors import InputError
+from cellsmith.models.gru_steps import gru_units
+from cellsmith.models.layers import Scaling
+from cellsmith.models.net import Learner
+from cellsmith.models.soc.published_lstm import PublishedLstm
+from cellsmith.models.soc.spec import NetSettings
+from cellsmith.signals.features import Feature
+
+# An output of zero is half full, and one of a usual size spans the range.
+MIDDLE_SOC, SOC_SCALE = 0.5, 0.3
+ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
+    "relu": torch.relu,
+    "tanh": torch.tanh,
+    "sigmoid": torch.sigmoid,
+    "cubic": lambda values: values**3,
+}
+
+
+class MinMaxScaling(Scaling):
+    """Each feature's trained range becomes 0 to 1."""
+
+    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+        low, high = features.aminmax(dim=0)
+        span = (high - low).maximum(self._least_scale)
+        self.mean.copy_(low)
+        self.scale.copy_(torch.where(span > 1e-9, span, 1.0))
+
+
+class _Scaled(Learner):
+    def __init__(
+        self, settings: NetSettings, features: Sequence[Feature], capacity_ah: float
+    ) -> None:
+        super().__init__()
+        scaling = MinMaxScaling if settings.scaling == "min_max" else Scaling
+        self.scaling, self.dropout = scaling(features, capacity_ah), nn.Dropout(0.0)
+
+    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+        self.scaling.calibrate(features, dynamic_v)
+
+
+class SocFfnn(_Scaled):
+    def __init__(
+        self, settings: NetSettings, features: Sequence[Feature], capacity_ah: float
+    ) -> None:
+        super().__init__(settings, features, capacity_ah)
+        shape, chosen = settings.shape, settings.activation
+        self.activations = (chosen,) * len(shape) if isinstance(chosen, str) else chosen
+        if len(self.activations) != len(shape):
+            raise InputError(f"Give one activation, or one for each of the {len(shape)} layers.")
+        self.layers = nn.ModuleList(nn.Linear(*n) for n in pairwise([len(features), *shape, 1]))
+
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        values = self.scaling(features)
+        for layer, activation in zip(self.layers, self.activations, strict=False):
+            values = self.dropout(ACTIVATIONS[activation](layer(values)))
+        return MIDDLE_SOC + SOC_SCALE * self.layers[-1](values)[..., 0], state
+
+
+class SocRecurrent(_Scaled):
+    """One recurrent layer, and a linear output that sees both its units and the features."""
+
+    def __init__(
+        self, settings: NetSettings, features: Sequence[Feature], capacity_ah: float, lstm: bool
+    ) -> None:
+        super().__init__(settings, features, capacity_ah)
+        self.units, self.is_lstm = settings.shape[0], lstm
+        self.layer = (nn.LSTM if lstm else nn.GRU)(len(features), self.units, batch_first=True)
+        self.output = nn.Linear(len(features) + self.units, 1)
+
+    @property
+    def state_size(self) -> int:
+        return self.units * (1 + self.is_lstm)
+
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        scaled = self.scaling(features)
+        if self.is_lstm:
+            units, after = self.layer(scaled, _halves(state))
+            state = torch.cat(after, dim=-1)[0]
+        else:
+            units = gru_units(self.layer, scaled, state)
+            state = units[:, -1]
+        outputs = self.output(torch.cat([scaled, self.dropout(units)], dim=-1))
+        return MIDDLE_SOC + SOC_SCALE * outputs[..., 0], state
+
+
+class SocPublishedLstm(Learner):
+    """The training's `dropout` is its recurrent dropout."""
+
+    def __init__(self, settings: NetSettings) -> None:
+        super().__init__()
+        self.lstm, self.dropout = PublishedLstm(units=settings.shape[0]), nn.Dropout(0.0)
+
+    @property
+    def state_size(self) -> int:
+        return 2 * self.lstm.layer.hidden_size
+
+    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+        self.lstm.calibrate(features)
+
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        self.lstm.recurrent_dropout = self.dropout.p
+        outputs, after = self.lstm(features, _halves(state))
+        return MIDDLE_SOC + SOC_SCALE * outputs[..., 0], torch.cat(after, dim=-1)[0]
+
+
+def _halves(state: Tensor) -> tuple[Tensor, ...]:
+    return tuple(half.contiguous() for half in state[None].chunk(2, dim=-1))
