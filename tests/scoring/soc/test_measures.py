@@ -17,11 +17,12 @@ def test_passing_through_the_limit_is_not_converging():
     assert time_to_converge_s(np.linspace(-20, 20, 2000), EVERY, 1.0, 2.0) is None
 
 
-def test_a_late_excursion_does_not_undo_converging_and_an_unscored_one_is_not_seen():
+def test_a_late_excursion_undoes_converging_unless_it_is_not_scored():
     error = np.zeros(2000)
     error[[100, 1500]] = 9
-    assert time_to_converge_s(error, EVERY, 1.0, 2.0) == 101
-    assert time_to_converge_s(error, np.arange(2000) != 100, 1.0, 2.0) == 0
+    assert time_to_converge_s(error, EVERY, 1.0, 2.0) == 1501
+    assert time_to_converge_s(error, np.arange(2000) != 1500, 1.0, 2.0) == 101
+    assert time_to_converge_s(error[:1510], EVERY[:1510], 1.0, 2.0) is None
 
 
 def test_an_error_that_follows_the_load_jumps_by_its_size_at_each_start_and_stop():

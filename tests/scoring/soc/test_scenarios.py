@@ -35,7 +35,7 @@ def test_a_chain_lasts_its_days_and_its_reference_is_the_count_of_its_current(ch
     assert len(chain) * PERIOD_S == 86_400
     assert np.abs(np.diff(chain.soc) - STEP_SOC_PER_A * chain.current_a[1:]).max() < 0.006
     assert len(np.unique(chain.current_a[chain.current_a < 0])) == 2, "both drives take turns"
-    assert np.mean(chain.current_a == 0) > 0.6
+    assert np.mean(chain.current_a == 0) > 0.6 > 0.4 > chain.scored.mean(), "rests do not count"
 
 
 def test_a_drive_is_chained_only_to_a_charge_at_its_own_temperature():

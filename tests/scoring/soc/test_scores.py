@@ -45,8 +45,15 @@ def test_counting_drifts_as_the_closed_form_says():
     assert scores["current_minus_0.3_a"].by_log["long"] == pytest.approx(drift_points, rel=1e-3)
     assert scores["gain_plus_2"].worst_points == pytest.approx(0.02 * 90, rel=1e-3)
     assert scores["capacity_minus_10"].worst_points == pytest.approx(0.1 * 90, rel=1e-3)
-    two_days_points = 100 * 0.1 * 48 / 2.0
-    assert scores["chained_current_plus_0.1_a"].worst_points == pytest.approx(two_days_points, 1e-3)
+    # It is never restarted, and the last row that is scored is within a rest of the 48th hour.
+    assert 44 <= scores["chained_current_plus_0.1_a"].worst_points / (100 * 0.1 / 2.0) <= 48
+
+
+def test_a_part_that_is_logged_slowly_counts_for_its_time():
+    rows = log(1, 0.1).assign(temperature_c=np.repeat([0.0, 20.0], 240))
+    rows["measured"] = (rows.index < 240) | (rows.index % 6 == 5)
+    clean = scenarios_of(THERMOMETER, {"a": rows})["clean"]
+    assert clean.rmse.points == pytest.approx(np.sqrt(2.0**2 / 2), abs=1e-4)
 
 
 def test_the_scores_do_not_depend_on_which_runs_are_stepped_together(monkeypatch):

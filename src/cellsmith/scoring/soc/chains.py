@@ -1,6 +1,7 @@
 """Days of use, put together from logs: a drive, a charge and a rest, again and again.
 
-No log is days long, so the seams and the rests are made up. Each piece keeps its own reference.
+No log is days long, so the seams and the rests are made up. The rests are not scored: they
+are easy, and would flatter the mean. Each piece keeps its own reference.
 """
 
 from collections.abc import Sequence
@@ -76,4 +77,4 @@ def _rest(before: Run, after: Run, rows: int) -> Run:
     """No current, and the readings of whichever neighbouring row is nearer to rest."""
     row = min(before[-1:], after[:1], key=lambda one: abs(one.current_a[0]))
     held: dict[str, Any] = {name: np.repeat(getattr(row, name), rows) for name in SIGNALS}
-    return replace(replace(row, **held), current_a=np.zeros(rows), scored=np.ones(rows, bool))
+    return replace(replace(row, **held), current_a=np.zeros(rows), weight=np.zeros(rows, int))

@@ -5,7 +5,7 @@ from scipy.ndimage import maximum_filter1d
 
 from cellsmith.common.arrays import BoolArray, FloatArray
 
-HOLD_S = 600.0
+HOLD_S = 60.0
 SIGMAS = 1.96  # Of a 95 % band.
 IDLE_C_RATE, LOAD_C_RATE = 0.05, 0.2
 RAMP_S, JUMP_S, SETTLED_S = 5.0, 10.0, 300.0
@@ -14,12 +14,13 @@ RAMP_S, JUMP_S, SETTLED_S = 5.0, 10.0, 300.0
 def time_to_converge_s(
     error_points: FloatArray, scored: BoolArray, period_s: float, within_points: float
 ) -> float | None:
-    """Until the error is within the limit and stays so for `HOLD_S`, or to the end of the run."""
-    rows = np.flatnonzero(scored)
-    outside = rows[np.abs(error_points[rows]) > within_points]
-    next_outside = np.r_[outside, np.inf][np.searchsorted(outside, rows)]
-    holds = (next_outside - rows) * period_s >= HOLD_S
-    return float(rows[holds.argmax()] * period_s) if holds.any() else None
+    """Until the error is within the limit for good, which must be for `HOLD_S` at least."""
+    outside = np.flatnonzero(scored & (np.abs(error_points) > within_points))
+    if not len(outside):
+        return 0.0
+    inside = np.flatnonzero(scored[outside[-1] + 1 :]) + outside[-1] + 1
+    holds = len(inside) and (inside[-1] - inside[0]) * period_s >= HOLD_S
+    return float(inside[0] * period_s) if holds else None
 
 
 def load_jumps_points(

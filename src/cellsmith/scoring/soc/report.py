@@ -9,6 +9,7 @@ from cellsmith.scoring.groups import SOC_BANDS, soc_label
 from cellsmith.scoring.pages import render_page
 from cellsmith.scoring.report import ExportSection, data_section
 from cellsmith.scoring.soc import measures
+from cellsmith.scoring.soc.scenarios import CHAINED
 from cellsmith.scoring.soc.scores import SocScores
 from cellsmith.scoring.soc.verdict import headline_scenarios, soc_verdict
 
@@ -30,6 +31,7 @@ def render_soc_report(
         ranked=dict(sorted(scores.models.items(), key=lambda item: item[1].validation_rmse_points)),
         verdict=soc_verdict(scores),
         headlines=headline_scenarios(scores),
+        chained=[name for name in scores.labels if name.startswith(CHAINED)],
         temperatures=sorted(temperatures, key=lambda label: float(label.split()[0])),
         soc_bands=[soc_label(band) for band in range(SOC_BANDS)],
         measures=measures,

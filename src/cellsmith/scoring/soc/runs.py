@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import BoolArray, FloatArray, equal_runs, true_runs
+from cellsmith.common.arrays import BoolArray, FloatArray, IntArray, equal_runs, true_runs
 from cellsmith.scoring.predictions import scored_rows
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.scenarios import CHARGING, DRIVING, label_scenarios
 
-SIGNALS = ("voltage_v", "current_a", "temperature_c", "soc", "scored")
+SIGNALS = ("voltage_v", "current_a", "temperature_c", "soc", "weight")
 UNSEEN_SOC = 0.01  # A gap that hides more than this is a new start.
 LEAST_CHARGE_SOC = 0.05
 
@@ -23,7 +23,11 @@ class Run:
     current_a: FloatArray
     temperature_c: FloatArray
     soc: FloatArray
-    scored: BoolArray
+    weight: IntArray  # The periods that a row is scored for. Between slow samples, none.
+
+    @property
+    def scored(self) -> BoolArray:
+        return self.weight > 0
 
     def __len__(self) -> int:
         return len(self.soc)
@@ -43,6 +47,9 @@ def runs_of(log: str, rows: pd.DataFrame) -> list[Run]:
 
 def _run(log: str, rows: pd.DataFrame) -> Run:
     temperature_c = rows["temperature_c"].ffill().bfill().to_numpy()
+    # A row between slow samples is drawn from the next one, which therefore stands in for it.
+    scored, weight = np.flatnonzero(scored_rows(rows)), np.zeros(len(rows), int)
+    weight[scored] = np.diff(scored, prepend=scored[:1] - 1)
     return Run(
         log=log,
         ambient_c=float(temperature_c[0]),
@@ -50,7 +57,7 @@ def _run(log: str, rows: pd.DataFrame) -> Run:
         current_a=rows["current_a"].to_numpy(),
         temperature_c=temperature_c,
         soc=rows["soc"].to_numpy(),
-        scored=scored_rows(rows),
+        weight=weight,
     )
 
 
@@ -83,7 +90,7 @@ def drives_in(run: Run, basis: Basis) -> list[Run]:
     return [part for part in parts if part.soc[0] - part.soc[-1] > LEAST_CHARGE_SOC]
 
 
-def _labels(run: Run, basis: Basis) -> np.ndarray:
+def _labels(run: Run, basis: Basis) -> IntArray:
     """A pause in a charge that is too short to be a rest belongs to the charge."""
     rows = pd.DataFrame({"current_a": run.current_a})
     labels = label_scenarios(rows, basis.capacity_ah, basis.period_s)

@@ -51,8 +51,7 @@ def run_trials(
             error = POINTS * (table["estimate"] - table["soc"]).to_numpy()
             converged_s = time_to_converge_s(error, run.scored, period_s, within_points)
             runs.append(key | _sums(run, table[run.scored]) | {"converged_s": converged_s})
-            shown = np.flatnonzero(run.scored)
-            shown = np.union1d(shown[evenly(len(shown), TRACE_ROWS)], shown[[0, -1]])
+            shown = np.union1d(evenly(len(run), TRACE_ROWS), [0, len(run) - 1])
             traces.append(table.iloc[shown].assign(time_s=shown * period_s, **key))
             if scenario in JUMPS_IN:
                 found = load_jumps_points(error, run.current_a / capacity_ah, run.scored, period_s)
@@ -100,13 +99,14 @@ def _padded(run: Run, scenario: Scenario, rows: int) -> FloatArray:
 
 def _sums(run: Run, table: pd.DataFrame) -> dict[str, object]:
     size, band = POINTS * (table["estimate"] - table["soc"]).abs().to_numpy(), soc_band(table)
-    sums = {"log": run.log, "ambient_c": run.ambient_c, "rows": len(size)}
-    sums |= {"squares": size @ size, "worst_points": size.max()}
-    sums |= zip(BAND_ROWS, np.bincount(band, minlength=SOC_BANDS), strict=True)
-    sums |= zip(BAND_SQUARES, np.bincount(band, size**2, SOC_BANDS), strict=True)
+    weight = run.weight[run.scored]
+    sums = {"log": run.log, "ambient_c": run.ambient_c, "rows": weight.sum()}
+    sums |= {"squares": weight @ size**2, "worst_points": size.max()}
+    sums |= zip(BAND_ROWS, np.bincount(band, weight, SOC_BANDS), strict=True)
+    sums |= zip(BAND_SQUARES, np.bincount(band, weight * size**2, SOC_BANDS), strict=True)
     if "soc_std" in table:
         half_width = SIGMAS * POINTS * table["soc_std"].to_numpy(float)
-        sums |= {"covered": np.sum(size <= half_width), "half_widths": half_width.sum()}
+        sums |= {"covered": weight @ (size <= half_width), "half_widths": weight @ half_width}
     if "current_offset_a" in table:
         sums["last_offset_a"] = table["current_offset_a"].iloc[-1]
     return sums
