@@ -1,3 +1,7 @@
 trackers:
   type: MemoryDataset
   metadata: { kedro-viz: { layer: code } }
+
+power_settings:
+  type: MemoryDataset
+  metadata: { kedro-viz: { layer: code } }

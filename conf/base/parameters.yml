@@ -38,6 +38,8 @@ features:
 
 export:
   tracking: true # Tune, export and score the tracker, if the budget has room for it.
+  power: true # Export the power limits' C, if the budget has room for it.
+  power_margin: 2.5 # Kept clear of a voltage limit, in half widths of the error band.
   emulate: true # Run the C on emulated controllers, where their toolchains are installed.
   emulated_rows: 10000 # From the test logs' starts, on each target. null: every row.
   # The device that the report's RAM and CPU load are worked out for.

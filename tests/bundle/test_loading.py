@@ -35,7 +35,8 @@ def test_it_needs_neither_torch_nor_kedro(trained, path):
         "model = cellsmith.load(sys.argv[1])\n"
         "model.predict(sys.argv[2], band=True)\n"
         "model.predict(pandas.read_csv(sys.argv[2]), tracking=True)\n"
-        "model.estimator(0.5).step(-1.0, 22.0)\n"
+        "(cell := model.estimator(0.5)).step(-1.0, 22.0)\n"
+        "model.power_limits(cell, min_v=3, max_v=4.2, max_discharge_a=9, max_charge_a=2)\n"
         "print(*{name.partition('.')[0] for name in sys.modules})"
     )
     command = [sys.executable, "-c", script, trained.bundle, path]

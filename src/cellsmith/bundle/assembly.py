@@ -51,6 +51,7 @@ def bundle_files(
         model=model.spec,
         band=fitted.band,
         tracking=check.tracking.models[scores.exported].settings if check.tracking else None,
+        power=check.power.settings if check.power else None,
         data={
             log: DataFile(role=campaign.split.role_of(log), sha256=sha256)
             for log, sha256 in campaign.sha256.items()

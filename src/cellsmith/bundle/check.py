@@ -9,6 +9,7 @@ import pandas as pd
 
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import run_onnx_by_log
+from cellsmith.bundle.power_check import PowerCheck
 from cellsmith.bundle.raw_rate import RawRateReplay, replay_raw_samples
 from cellsmith.bundle.replay import Replay, ReplayedLogs, c_on_disk, mismatch
 from cellsmith.bundle.tracking_check import TrackingCheck
@@ -41,6 +42,7 @@ class ExportCheck(Record):
     compiler: str | None  # None if there was none, and the C is unchecked.
     footprint: Footprint
     tracking: TrackingCheck | None = None
+    power: PowerCheck | None = None
 
     @property
     def c_checked(self) -> bool:

@@ -6,6 +6,7 @@ from cellsmith.bundle.manifest import C_FOLDER, ONNX
 from cellsmith.embedded.generator import generate_c
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.onnx_step import build_onnx
+from cellsmith.models.power import PowerSettings
 from cellsmith.models.tracking import TrackingSettings
 from cellsmith.models.voltage import VoltageModel
 
@@ -15,8 +16,9 @@ def code_files(
     name: str,
     integer: Mapping[str, IntegerNet] | None = None,
     tracking: TrackingSettings | None = None,
+    power: PowerSettings | None = None,
 ) -> dict[str, bytes]:
     """By their paths in the bundle."""
-    texts = generate_c(model, name, integer, tracking)
+    texts = generate_c(model, name, integer, tracking, power)
     c_files = {f"{C_FOLDER}/{path}": text.encode() for path, text in texts.items()}
     return {ONNX: build_onnx(model).SerializeToString(), **c_files}

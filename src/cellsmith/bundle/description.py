@@ -16,6 +16,7 @@ def describe_export(check: ExportCheck, targets: TargetCheck, period_s: float) -
         _replays(check),
         _integer_replays(check),
         _tracking(check),
+        _power(check),
         _memory(check, targets.device.cells),
         _costs(targets, period_s),
         _target_replays(targets),
@@ -92,6 +93,39 @@ def _tracking(check: ExportCheck) -> Table:
                 *(f"{e.mae_mv:.2f} / {e.p95_mv:.1f}" for e in (one.open_loop, *one.ahead.values())),
             )
             for name, one in tracking.models.items()
+        ),
+    )
+
+
+def _power(check: ExportCheck) -> Table | None:
+    if (power := check.power) is None:
+        return None
+    if power.constant_bytes is None:
+        note = "Their C is left out: export.power is off, or the budget has no room for it."
+    elif power.largest_difference_a is None:
+        note = "Their C is UNCHECKED."
+    else:
+        note = (
+            f"Their C has {power.constant_bytes} bytes of constants. It is within "
+            f"{power.largest_difference_a:.3f} A of Python on {power.limits:,} limits from the "
+            f"test logs, of which voltage set {power.by_voltage:,}."
+        )
+    margin = power.settings.margin
+    note += (
+        f" A limit keeps a margin of {1000 * margin.base_v:.0f} mV and "
+        f"{100 * margin.per_dynamic_v:.0f} % of the dynamic voltage, and more in a cold or nearly "
+        "empty cell."
+    )
+    if (sustained := power.settings.sustained) is None:
+        return Table(title="Power limits", note=note, columns=(), rows=())
+    loads_a = enumerate(zip(sustained.discharge_a, sustained.charge_a, strict=True))
+    return Table(
+        title="Power limits",
+        note=f"{note} It keeps {sustained.feature} near the training logs', within these sizes.",
+        columns=("Temperature, °C", "Discharge, A", "Charge, A"),
+        rows=tuple(
+            (f"{sustained.coldest_c + i * sustained.spacing_c:.0f}", *(f"{a:.1f}" for a in pair))
+            for i, pair in loads_a
         ),
     )
 

@@ -14,7 +14,8 @@ from pydantic import ValidationError
 
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import OnnxStep
-from cellsmith.bundle.prediction import Mode, predict_log
+from cellsmith.bundle.power import limit_table, limiter_of, limits_along
+from cellsmith.bundle.prediction import Mode, Prediction, predict_log
 from cellsmith.bundle.stepping import VoltageEstimator, checked_reading
 from cellsmith.bundle.storage import Bundle, open_bundle
 from cellsmith.common.errors import InputError, suggest
@@ -23,8 +24,10 @@ from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Source
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
 from cellsmith.models.health import Health
+from cellsmith.models.power import HOLDS_S, Allowed, Limiter
 
 LogLike: TypeAlias = str | PathLike[str] | pd.DataFrame
+ANY_SIZE = (0.0, 1e6)
 
 
 class LogWarning(UserWarning):
@@ -61,20 +64,70 @@ class VoltageBundle:
         **reading: Any,
     ) -> pd.DataFrame:
         """What `cellsmith predict` writes. `reading` takes the fields of `ReadOptions`."""
+        with python_wording():
+            mode = Mode(Health(soh_capacity, soh_resistance), tracking, ahead_s, band)
+            found = self._predict(log, mode, initial_soc, temperature_c, **reading)
+        warn_of(source_of(log), found.warnings)
+        found.table.attrs["initial_soc"] = found.start_soc
+        return found.table
+
+    def power_limits(
+        self,
+        of: LogLike | VoltageEstimator,
+        *,
+        min_v: float,
+        max_v: float,
+        max_discharge_a: float,
+        max_charge_a: float,
+        hold_s: ArrayLike = HOLDS_S,
+        extrapolate: bool = False,
+        **log_options: Any,
+    ) -> pd.DataFrame:
+        """A row for each cell of an estimator, or what `cellsmith power` writes for a log.
+
+        A log also takes `every_s`, and what `predict` takes but for its band and tracking.
+        """
+        given = {
+            "min_v": min_v,
+            "max_v": max_v,
+            "max_discharge_a": max_discharge_a,
+            "max_charge_a": max_charge_a,
+        }
+        numbers = {name: float(checked_reading(name, v, ANY_SIZE, ())) for name, v in given.items()}
+        holds_s = checked_reading("hold_s", hold_s, ANY_SIZE, None).ravel().tolist()
+        with python_wording():
+            allowed = Allowed(**numbers, extrapolate=extrapolate)
+            if isinstance(of, VoltageEstimator):
+                if log_options or of.model is not self._step:
+                    raise InputError(
+                        "Give an estimator that this model made, with no option of a log's."
+                    )
+                return limit_table(self._limiter(of.health), of.moments(), allowed, holds_s)
+            health = Health(*(log_options.pop(f"soh_{n}", 1.0) for n in ("capacity", "resistance")))
+            limiter, every_s = self._limiter(health), log_options.pop("every_s", None)
+            found = self._predict(of, Mode(health), **log_options)
+            table = limits_along(limiter, found.inputs, allowed, holds_s, every_s)
+        warn_of(source_of(of), found.warnings)
+        return table
+
+    def _limiter(self, health: Health) -> Limiter:
+        return limiter_of(self._bundle, health, self._step)
+
+    def _predict(
+        self,
+        log: LogLike,
+        mode: Mode,
+        initial_soc: float | None = None,
+        temperature_c: float | None = None,
+        **reading: Any,
+    ) -> Prediction:
         if initial_soc is not None:
             initial_soc = float(checked_reading("initial_soc", initial_soc, (0.0, 1.0), ()))
         if temperature_c is not None:
             possible_c = CELL_TEMPERATURE_RANGE_C
             temperature_c = float(checked_reading("temperature_c", temperature_c, possible_c, ()))
         source, options = source_of(log), read_options(reading)
-        with python_wording():
-            mode = Mode(Health(soh_capacity, soh_resistance), tracking, ahead_s, band)
-            found = predict_log(
-                self._bundle, source, "onnx", initial_soc, options, temperature_c, mode
-            )
-        warn_of(source, found.warnings)
-        found.table.attrs["initial_soc"] = found.start_soc
-        return found.table
+        return predict_log(self._bundle, source, "onnx", initial_soc, options, temperature_c, mode)
 
     def estimator(
         self, initial_soc: ArrayLike, *, soh_capacity: float = 1.0, soh_resistance: float = 1.0

@@ -4,6 +4,7 @@ from typing import Literal
 
 from cellsmith.common.records import Record
 from cellsmith.models.band import Band
+from cellsmith.models.power import PowerSettings
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.tracking import TrackingSettings
 
@@ -42,5 +43,6 @@ class Manifest(Record):
     model: ModelSpec
     band: Band | None = None
     tracking: TrackingSettings | None = None  # Its constants come on top of `constant_bytes`.
+    power: PowerSettings | None = None  # So do those of its C, where there is room for that.
     data: dict[str, DataFile]
     files: dict[str, str]  # The SHA-256 of every other file in the bundle.

@@ -9,6 +9,7 @@ from cellsmith.bundle.onnx_engine import OnnxStep
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.models.health import Health
+from cellsmith.models.power import Moments
 from cellsmith.models.spec import ModelSpec
 
 
@@ -48,6 +49,23 @@ class VoltageEstimator:
         self._soc = checked_reading("initial_soc", initial_soc, (0.0, 1.0), None)
         self._state = model.fresh_state(self._soc.size)
         self._outside = np.zeros(self._soc.shape, bool)
+        self._temperature_c: FloatArray | None = None
+
+    @property
+    def model(self) -> OnnxStep:
+        return self._model
+
+    @property
+    def health(self) -> Health:
+        return self._health
+
+    def moments(self) -> Moments:
+        """The cells as the last step left them."""
+        if self._temperature_c is None:
+            raise InputError(
+                "The estimator has had no step yet. For a cell at rest, step it at 0 A."
+            )
+        return Moments(self._state, self._temperature_c, self._soc.ravel())
 
     @property
     def soc(self) -> Any:
@@ -79,6 +97,7 @@ class VoltageEstimator:
         }
         flat = {name: values.ravel() for name, values in signals.items()}
         voltage_v, self._state = self._model(flat, self._state)
+        self._temperature_c = flat.get("temperature_c", np.full(self._soc.size, np.nan))
         self._soc = signals["soc"]
         held = [np.clip(values, *spec.ranges[name]) != values for name, values in signals.items()]
         self._outside = np.asarray(np.any(held, axis=0))

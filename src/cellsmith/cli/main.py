@@ -12,6 +12,7 @@ from cellsmith.cli.exits import clean_exit
 from cellsmith.cli.forecast import forecast
 from cellsmith.cli.inspect import inspect
 from cellsmith.cli.pil import pil
+from cellsmith.cli.power import power
 from cellsmith.cli.predict import predict
 from cellsmith.cli.train import train
 
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (inspect, convert, train, predict, forecast, bench, pil):
+for command in (inspect, convert, train, predict, forecast, power, bench, pil):
     app.command()(command)
 
 

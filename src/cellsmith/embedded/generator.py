@@ -17,10 +17,12 @@ from cellsmith.embedded.layout import (
     unrolling,
 )
 from cellsmith.embedded.pil.firmware import firmware_files
+from cellsmith.embedded.power import power_files
 from cellsmith.embedded.rendering import render
 from cellsmith.embedded.selftest import known_vectors
 from cellsmith.models.health import POSSIBLE_SHARES
 from cellsmith.models.integer import IntegerNet
+from cellsmith.models.power import PowerSettings
 from cellsmith.models.tracking import LARGEST_ERROR_V, SURPRISE_NOISE_V, TrackingSettings
 from cellsmith.models.voltage import VoltageModel, hystereses_ah, time_constants_s
 
@@ -30,6 +32,7 @@ def generate_c(
     name: str,
     integer: Mapping[str, IntegerNet] | None = None,
     tracking: TrackingSettings | None = None,
+    power: PowerSettings | None = None,
 ) -> dict[str, str]:
     """Each file's text, by its path below the bundle's `c/` folder.
 
@@ -58,8 +61,13 @@ def generate_c(
         "example/main.c": render("example/main.c", name, **shared),
         **firmware_files(name),
         **(_tracking_files(name, shared["model_id"], tracking) if tracking else {}),
+        **(power_files(model.spec, model.net.state_size > 0, name, power) if power else {}),
         "cmake/CMakeLists.txt": render(
-            "example/CMakeLists.txt", name, variants=list(variants)[1:], tracking=tracking
+            "example/CMakeLists.txt",
+            name,
+            variants=list(variants)[1:],
+            tracking=tracking,
+            power=power,
         ),
     }
 

@@ -15,5 +15,7 @@ class DeviceSettings(Record):
 
 class ExportSettings(DeviceSettings):
     tracking: bool = True  # Where the budget has room for its constants.
+    power: bool = True  # The power limits' C, likewise.
+    power_margin: PositiveFloat = 2.5  # In half widths of the error band.
     emulate: bool = True  # Where the toolchains are installed.
     emulated_rows: PositiveInt | None = 10_000  # Of the test logs, on each target. None: all.

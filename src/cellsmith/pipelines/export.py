@@ -10,15 +10,18 @@ from cellsmith.bundle.assembly import bundle_files
 from cellsmith.bundle.check import ExportCheck, check_code
 from cellsmith.bundle.code import code_files
 from cellsmith.bundle.description import describe_export
+from cellsmith.bundle.power_check import check_power
 from cellsmith.bundle.target_check import TargetCheck, check_targets
 from cellsmith.bundle.tracking_check import Tracked, check_tracking, sampled
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import choose
 from cellsmith.fitting.fit import Fitted
+from cellsmith.fitting.power import fit_power
 from cellsmith.fitting.quantising import integer_nets
 from cellsmith.fitting.tracking import tune_tracker
 from cellsmith.models.integer import IntegerNet
+from cellsmith.models.power import PowerSettings
 from cellsmith.models.tracking import TrackingSettings
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.scoring.plots import draw_plots
@@ -30,6 +33,7 @@ logger = logging.getLogger(__name__)
 
 Files = Mapping[str, bytes]
 IntegerNets = Mapping[str, IntegerNet]
+Powers = Mapping[str, PowerSettings]
 Trackers = Mapping[str, TrackingSettings]
 
 
@@ -66,14 +70,39 @@ def tune_trackers(
     return {name: tune_tracker(fitted[name].model, validation.values()) for name in names}
 
 
+def calibrate_power(
+    fitted: Mapping[str, Fitted],
+    scores: Scores,
+    tables: Tables,
+    campaign: Campaign,
+    settings: ExportSettings,
+) -> Powers:
+    """For the exported model, if it has an error band."""
+    one, train = fitted[scores.exported], select(tables, campaign.split.train)
+    if one.band is None:
+        return {}
+    return {scores.exported: fit_power(one.model.spec, one.band, train, settings.power_margin)}
+
+
 def generate_code(
     fitted: Mapping[str, Fitted],
     scores: Scores,
     integer: IntegerNets,
     name: str,
     trackers: Trackers,
+    powers: Powers,
+    settings: ExportSettings,
 ) -> Files:
-    return code_files(fitted[scores.exported].model, name, integer, trackers.get(scores.exported))
+    model, tracker = fitted[scores.exported].model, trackers.get(scores.exported)
+    if power := powers.get(scores.exported) if settings.power else None:
+        needed_bytes = model.constant_bytes + power.constant_bytes(model.spec)
+        needed_bytes += tracker.constant_bytes if tracker else 0
+        if needed_bytes > scores.budget_bytes:
+            logger.warning(
+                "Power limits are left out of the C: they need a budget of %d bytes.", needed_bytes
+            )
+            power = None
+    return code_files(model, name, integer, tracker, power)
 
 
 def replay_test_logs(
@@ -85,9 +114,13 @@ def replay_test_logs(
     integer: IntegerNets,
     samples: Tables,
     trackers: Trackers,
+    powers: Powers,
 ) -> ExportCheck:
     test = select(logs, scores.models[scores.exported].by_log)
     check = check_code(fitted[scores.exported].model, code, name, test, integer, samples)
+    if settings := powers.get(scores.exported):
+        power = check_power(fitted[scores.exported].model, settings, code, name, test)
+        check = check.model_copy(update={"power": power})
     if not trackers:
         return check
     tracked = {one: Tracked(fitted[one].model, settings) for one, settings in trackers.items()}
@@ -154,14 +187,27 @@ def create_pipeline() -> Pipeline:
                 name="tune_trackers",
             ),
             Node(
+                calibrate_power,
+                [*chosen, "feature_tables", "campaign", "params:export"],
+                "power_settings",
+                name="calibrate_power",
+            ),
+            Node(
                 generate_code,
-                [*chosen, "integer_nets", "params:name", "trackers"],
+                [
+                    *chosen,
+                    "integer_nets",
+                    "params:name",
+                    "trackers",
+                    "power_settings",
+                    "params:export",
+                ],
                 "code",
                 name="generate_code",
             ),
             Node(
                 replay_test_logs,
-                [*replayed, "integer_nets", "logs", "trackers"],
+                [*replayed, "integer_nets", "logs", "trackers", "power_settings"],
                 "export_check",
                 name="replay_test_logs",
             ),

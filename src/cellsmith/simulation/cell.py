@@ -23,6 +23,8 @@ UPPER_LIMIT_V = 4.2
 # A chamber with a fan. With the set's own 10 W/m²K a cell at -5 °C warms to 24 °C at 1C,
 # which would leave no log of a cold cell at low SOC.
 HEAT_TRANSFER_W_M2_K = 30.0
+# A trial may pass the limits by this much, so that a search can cross them.
+TRIAL_OVERSHOOT_V = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,26 @@ class Cell:
         self._state = solution.last_state
         return _sample(steps, solved)
 
+    def branching(self, current_a: FloatArray, ambient_c: float) -> "BranchingRun":
+        """A profile of one current a second from the present state, which it leaves as it is."""
+        pybamm, parameters = self._pybamm, self._parameters.copy()
+        profile_a = pybamm.Interpolant(np.arange(len(current_a), dtype=float), current_a, pybamm.t)
+        driven, held_a = map(pybamm.InputParameter, ("driven", "held_a"))
+        parameters.update(
+            {
+                "Current function [A]": -(driven * profile_a + held_a),
+                "Ambient temperature [K]": ambient_c + zero_Celsius,
+                "Lower voltage cut-off [V]": LOWER_LIMIT_V - TRIAL_OVERSHOOT_V,
+                "Upper voltage cut-off [V]": UPPER_LIMIT_V + TRIAL_OVERSHOOT_V,
+            }
+        )
+        simulation = pybamm.Simulation(self._model, parameter_values=parameters)
+        simulation.build()
+        model = simulation.built_model
+        if self._state is not None:
+            model.set_initial_conditions_from(self._state)
+        return BranchingRun(model, pybamm.IDAKLUSolver(rtol=1e-5, atol=1e-6))
+
     def _translate(self, step: Step, ambient_c: float) -> Any:
         make = self._pybamm.step
         common = {"temperature": ambient_c + zero_Celsius}
@@ -92,6 +114,49 @@ class Cell:
                 return make.current(
                     -step.current_a, duration=step.duration_s, termination=limit, **common
                 )
+
+
+class BranchingRun:
+    """A run at any moment of which a constant current can be tried, and then undone."""
+
+    def __init__(self, model: Any, solver: Any) -> None:
+        self._model, self._solver = model, solver
+        self._state: Any = None
+        self._time_s = 0
+
+    def advance(self, seconds: int) -> Trace:
+        """Follow the profile, with a row at the end of each second. Time counts from its start."""
+        solution = self._solve(seconds, driven=1.0, held_a=0.0)
+        if solution.termination != "final time":
+            raise CellsmithError(f"The simulation stopped early ({solution.termination}).")
+        time_s = self._time_s + np.arange(1.0, seconds + 1)
+        self._state, self._time_s = solution.last_state, self._time_s + seconds
+        within_s = np.minimum(time_s, solution.t[-1])
+        voltage_v, discharge_a, temperature_c, discharged_ah = (
+            np.atleast_1d(solution[variable](within_s))
+            for variable in (
+                "Voltage [V]",
+                "Current [A]",
+                "Volume-averaged cell temperature [C]",
+                "Discharge capacity [A.h]",
+            )
+        )
+        return Trace(time_s, voltage_v, -discharge_a, temperature_c, -discharged_ah)
+
+    def trial_v(self, current_a: float, hold_s: float) -> FloatArray:
+        """The voltage at each of the solver's steps. It ends early, far beyond a voltage limit."""
+        from pybamm import SolverError
+
+        try:
+            return self._solve(hold_s, driven=0.0, held_a=current_a)["Voltage [V]"].entries
+        except SolverError as error:
+            if "non-positive at initial conditions" not in str(error):
+                raise
+            beyond_v = (LOWER_LIMIT_V - TRIAL_OVERSHOOT_V, UPPER_LIMIT_V + TRIAL_OVERSHOOT_V)
+            return np.array([beyond_v[current_a > 0]])
+
+    def _solve(self, duration_s: float, **inputs: float) -> Any:
+        return self._solver.step(self._state, self._model, duration_s, inputs=inputs, save=False)
 
 
 def _import_pybamm() -> Any:

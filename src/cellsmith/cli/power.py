@@ -1,0 +1,66 @@
+"""`cellsmith power`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellsmith.cli import read_options as reading
+from cellsmith.cli.exits import tell
+from cellsmith.common.files import replacing
+
+
+def power(
+    bundle: Annotated[Path, typer.Argument(help="A trained voltage bundle.")],
+    log: Annotated[str, typer.Argument(help="A raw log: a path or a URL.")],
+    out: Annotated[Path, typer.Option(metavar="CSV", help="The file to write.")],
+    min_v: Annotated[float, typer.Option(help="The lowest voltage allowed, of one cell.")],
+    max_v: Annotated[float, typer.Option(help="The highest voltage allowed.")],
+    max_discharge_a: Annotated[float, typer.Option(help="The most current allowed, unsigned.")],
+    max_charge_a: Annotated[float, typer.Option(help="The most charging current allowed.")],
+    hold_s: Annotated[
+        list[float] | None, typer.Option(help="May be repeated. Default: 2, 10 and 30.")
+    ] = None,
+    every_s: Annotated[
+        float | None, typer.Option(help="Between the rows written. Default: one model period.")
+    ] = None,
+    extrapolate: Annotated[
+        bool, typer.Option("--extrapolate", help="Also try loads beyond the training logs'.")
+    ] = False,
+    initial_soc: Annotated[
+        float | None, typer.Option(help="From 0 to 1. Default: read from the opening voltage.")
+    ] = None,
+    soh_capacity: Annotated[float, typer.Option(help="As for predict.")] = 1.0,
+    soh_resistance: Annotated[float, typer.Option(help="As for predict.")] = 1.0,
+    column: reading.Columns = None,
+    cell_columns: reading.CellColumns = None,
+    cell: reading.Cell = None,
+    positive_current: reading.PositiveCurrent = None,
+    interval_s: reading.IntervalS = None,
+    sheet: reading.Sheet = None,
+    dbc: reading.Dbc = None,
+    temperature_c: reading.TemperatureC = None,
+) -> None:
+    """Give the most current and power that could be held, from each moment of a log."""
+    from cellsmith.bundle.power import limiter_of, limits_along
+    from cellsmith.bundle.prediction import Mode, predict_log
+    from cellsmith.bundle.storage import open_bundle
+    from cellsmith.models.health import Health
+    from cellsmith.models.power import HOLDS_S, Allowed
+
+    options = reading.read_options(
+        column, cell_columns, cell, positive_current, interval_s, sheet, dbc
+    )
+    reading.refuse_overwriting(log, out, "--out")
+    allowed = Allowed(min_v, max_v, max_discharge_a, max_charge_a, extrapolate)
+    opened, health = open_bundle(bundle), Health(soh_capacity, soh_resistance)
+    limiter = limiter_of(opened, health)
+    found = predict_log(opened, log, "onnx", initial_soc, options, temperature_c, Mode(health))
+    table = limits_along(limiter, found.inputs, allowed, hold_s or HOLDS_S, every_s)
+    with replacing(out) as draft:
+        table.round(4).to_csv(draft, index=False)
+    for warning in found.warnings:
+        tell(f"Warning: {log}: {warning}")
+    shares = table.filter(like="_bound").stack().value_counts(normalize=True)
+    bounds = ", ".join(f"{100 * share:.0f} % by {bound}" for bound, share in shares.items())
+    tell(f"{out}: {len(table):,} rows, from an SOC of {found.start_soc:.3f}. Limits: {bounds}.")
