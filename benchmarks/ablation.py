@@ -1,0 +1,129 @@
+"""The default model against one change at a time, on the validation logs of a finished run.
+
+python -m benchmarks.ablation WORK_DIR [--seeds 2] [--only WORDS]
+"""
+
+import argparse
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from benchmarks.ablation_nets import LADDER, VARIANTS
+from cellsmith.fitting.batches import with_features
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.candidates import plan_guide, sized
+from cellsmith.fitting.fit import fit_candidate
+from cellsmith.fitting.fitted import Fitted
+from cellsmith.fitting.settings import Candidate, ModellingSettings, TrainingSettings
+from cellsmith.models.families import FAMILIES
+from cellsmith.models.spec import ModelSpec
+from cellsmith.models.voltage import VoltageModel
+from cellsmith.pipelines.datasets import LogTablesDataset
+from cellsmith.signals.presets import FeatureSettings
+
+PARAMETERS = Path(__file__).parents[1] / "conf/base/parameters_modelling.yml"
+BUDGET_BYTES = 5120
+TEACHER_SHAPE = (64, 64, 64)
+RESTED_ROWS = 15_000
+
+
+@dataclass(frozen=True)
+class Change:
+    candidate: Mapping[str, Any] = field(default_factory=dict)
+    training: Mapping[str, Any] = field(default_factory=dict)
+    variant: str | None = None  # A family of `ablation_nets`, in the shape that was planned.
+    logs: Callable[["Study", ModelSpec], dict[str, pd.DataFrame]] | None = None  # To train on.
+
+
+class Study:
+    def __init__(self, work_dir: Path) -> None:
+        text = (work_dir / "02_resampled/campaign.json").read_text()
+        self.campaign = Campaign.model_validate_json(text)
+        folder = str(work_dir / "03_features")
+        self.tables = dict(LogTablesDataset(folder, folder).load())
+        settings = ModellingSettings(**yaml.safe_load(PARAMETERS.read_text())["modelling"])
+        self.candidate = settings.candidates["monotone"]
+        self.training = settings.training.overridden_by(self.candidate.training)
+        self.guide = cache(self._guide)
+        self.teacher = cache(lambda: self.fit(Change({"shape": TEACHER_SHAPE}), seed=0).model)
+
+    def fit(self, change: Change, seed: int) -> Fitted:
+        candidate = Candidate(**{**dict(self.candidate), **change.candidate})
+        spec = sized(candidate, FeatureSettings(), self.campaign.basis, BUDGET_BYTES).spec
+        if change.variant:
+            features = spec.features + LADDER * change.variant.endswith("time_constants")
+            spec = spec.model_copy(update={"family": change.variant, "features": features})
+        logs, split = change.logs(self, spec) if change.logs else {}, self.campaign.split
+        split = split.model_copy(update={"train": tuple(dict.fromkeys([*split.train, *logs]))})
+        training = self.training.overridden_by(TrainingSettings(**change.training))
+        return fit_candidate("net", spec, self.tables | logs, split, training, seed, self.guide)
+
+    def _guide(self) -> VoltageModel:
+        spec, split = plan_guide(self.campaign.basis).spec, self.campaign.split
+        return fit_candidate("guide", spec, self.tables, split, self.training, 0).model
+
+
+def rested(study: Study, spec: ModelSpec) -> dict[str, pd.DataFrame]:
+    """Rows that add a term to the loss: a rested cell is at its OCV, whatever the temperature."""
+    random, table = np.random.default_rng(0), pd.DataFrame(index=range(RESTED_ROWS))
+    table[[*spec.features, "dynamic_v"]] = np.float32(0)
+    for signal in ("soc", "temperature_c"):
+        table[signal] = random.uniform(*spec.ranges[signal], RESTED_ROWS).astype(np.float32)
+    return {"rested": table.assign(segment=np.arange(RESTED_ROWS))}
+
+
+def distilled(study: Study, spec: ModelSpec) -> dict[str, pd.DataFrame]:
+    """Each target is moved halfway to a large net's answer."""
+    logs, tables = {}, with_features(study.tables, spec)
+    for name in study.campaign.split.train:
+        table = tables[name]
+        taught_v = study.teacher().predict(table) - spec.ocv(table["soc"].to_numpy())
+        logs[name] = table.assign(dynamic_v=((table["dynamic_v"] + taught_v) / 2).astype("float32"))
+    return logs
+
+
+CHANGES = {
+    "The default": Change(),
+    "No surface SOC": Change(variant="no_surface"),
+    "No knees": Change(variant="no_knees"),
+    "No warming features": Change({"features": "bank"}),
+    "Learned time constants": Change(variant="learned_time_constants"),
+    "Time constants that depend on temperature": Change(variant="thermal_time_constants"),
+    "The OCV not fitted with the net": Change(variant="fixed_ocv"),
+    "Physics in the loss: rested cells at their OCV": Change(logs=rested),
+    "No guidance by the circuit": Change(training={"guide_share": 0.0}),
+    "No restarts in training": Change(training={"restart_share": 0.0}),
+    "An ensemble of two nets": Change({"shape": (16, 12, 10)}, variant="ensemble"),
+    "A large net": Change({"shape": TEACHER_SHAPE}),
+    "Distilled from the large net": Change(logs=distilled),
+    "int16 weights": Change({"number_format": "int16"}),
+    "int8 weights": Change({"number_format": "int8"}),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work_dir", type=Path)
+    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--only", default="", help="Run the changes with this in their title.")
+    options = parser.parse_args()
+    FAMILIES.update({variant.family: variant for variant in VARIANTS})
+    study = Study(options.work_dir)
+    print("| Change | Shape | Validation MAE, mV | By seed |\n|---|---|---|---|")
+    for title, change in CHANGES.items():
+        if options.only in title:
+            fits = [study.fit(change, seed) for seed in range(options.seeds)]
+            maes_mv = [fit.validation_mae_mv for fit in fits]
+            shape = "-".join(map(str, fits[0].model.spec.shape))
+            each = ", ".join(f"{mae_mv:.2f}" for mae_mv in maes_mv)
+            print(f"| {title} | {shape} | {np.mean(maes_mv):.2f} | {each} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
