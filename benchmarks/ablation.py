@@ -95,10 +95,12 @@ CHANGES = {
     "No warming features": Change({"features": "bank"}),
     "Learned time constants": Change(variant="learned_time_constants"),
     "Time constants that depend on temperature": Change(variant="thermal_time_constants"),
-    "The OCV not fitted with the net": Change(variant="fixed_ocv"),
+    "OCV fitted jointly, as the hysteresis gain is": Change(variant="joint_ocv"),
     "Physics in the loss: rested cells at their OCV": Change(logs=rested),
     "No guidance by the circuit": Change(training={"guide_share": 0.0}),
-    "No restarts in training": Change(training={"restart_share": 0.0}),
+    "Restarts in training, and no 1,600 s filter": Change(
+        {"features": "quick"}, {"restart_share": 0.2}
+    ),
     "An ensemble of two nets": Change({"shape": (16, 12, 10)}, variant="ensemble"),
     "A large net": Change({"shape": TEACHER_SHAPE}),
     "Distilled from the large net": Change(logs=distilled),

@@ -29,11 +29,20 @@ class NoKnees(MonotoneCircuit):
         return torch.zeros(len(self.terms))
 
 
-class FixedOcv(MonotoneCircuit):
-    family = "fixed_ocv"
+class JointOcv(MonotoneCircuit):
+    family = "joint_ocv"
 
-    def _curve_v(self) -> Tensor:
-        return self._ocv_v
+    def __init__(self, spec: ModelSpec) -> None:
+        super().__init__(spec)
+        self._fixed_v = self._ocv_v
+        self.shift = nn.Parameter(torch.zeros(len(self._ocv_v)))
+
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        soc = features[..., self.soc]
+        self._ocv_v = (self._fixed_v + 0.01 * self.shift).cummax(dim=0).values
+        voltage_v = super().forward(features, state)[0] + self._ocv(soc)
+        self._ocv_v = self._fixed_v
+        return voltage_v - self._ocv(soc), state
 
 
 class LearnedTimeConstants(MonotoneCircuit):
@@ -91,4 +100,4 @@ class Ensemble(MonotoneCircuit):
         return (first + second) / 2, state
 
 
-VARIANTS = (NoSurface, NoKnees, FixedOcv, LearnedTimeConstants, ThermalTimeConstants, Ensemble)
+VARIANTS = (NoSurface, NoKnees, JointOcv, LearnedTimeConstants, ThermalTimeConstants, Ensemble)

@@ -20,7 +20,7 @@ COLUMNS = {
 }
 SIGNALS = ["current_a", "temperature_c", "soc"]
 ALPHAS = (0.1, 0.01, 0.001, 0.0001)
-BANK_S = (1.5, 5, 16, 50, 160, 500)
+BANK_S = (1.5, 6, 25, 100, 400, 1600)
 
 
 def make_features(folder: Path, out: Path, wanted: Collection[str]) -> None:

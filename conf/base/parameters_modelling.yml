@@ -4,7 +4,7 @@ modelling:
   require_monotone: true # Pass over a model whose voltage can rise with more discharge.
 
   # A candidate with no `shape` gets the largest that fits the budget. `features` is a preset
-  # (bank, thermal, lean, classic, all) or a list of names. `training` overrides the shared settings.
+  # (bank, thermal, quick, lean, classic, all) or a list of names. `training` overrides the shared settings.
   candidates:
     linear: { family: linear }
     circuit: { family: circuit, rc_pairs: 3 }
@@ -15,7 +15,11 @@ modelling:
     gated: { family: gated }
     monotone:
       family: monotone
-      training: { learning_rate: 0.02, guide_share: 0.03, restart_share: 0.2, sparse_row_power: 0.3 }
+      training: { learning_rate: 0.02, guide_share: 0.03 }
+    monotone_quick: # A little less accurate, but it needs no hint to start in mid-drive.
+      family: monotone
+      features: quick
+      training: { learning_rate: 0.02, guide_share: 0.03, restart_share: 0.2 }
     lstm:
       family: lstm
       training: { epochs: 50, batches_per_epoch: 80, batch_size: 8, plateau_epochs: 3 }

@@ -13,6 +13,7 @@ soc:
       kind: kalman
       voltage_model:
         family: monotone
+        features: quick
         training:
           epochs: 12
           batches_per_epoch: 800

@@ -13,7 +13,7 @@ from fitting.circuit_cell import CAPACITY_AH, cell_log
 from toy_models import OCV
 
 SPLIT = Split(train=tuple("abcde"), validation=("f",), test=("never made",))
-CHOSEN = ("current_a", "soc", "current_a_ewm_16s")
+CHOSEN = ("current_a", "soc", "current_a_ewm_25s")
 TRAINING = {"epochs": 2, "batches_per_epoch": 4, "batch_size": 32, "window_steps": 20}
 
 

@@ -34,7 +34,7 @@ def test_each_alpha_gives_six_means_that_match_pandas_at_one_hertz(alpha):
 
 
 def test_the_lean_preset_keeps_every_other_filter_and_the_slowest():
-    assert [feature.time_constant_s for feature in chosen("lean")[3:]] == [5, 50, 500]
+    assert [feature.time_constant_s for feature in chosen("lean")[3:]] == [6, 100, 1600]
 
 
 def test_hysteresis_is_scaled_to_the_cell():

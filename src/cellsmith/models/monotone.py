@@ -26,7 +26,7 @@ from cellsmith.models.spec import ModelSpec, Shape
 from cellsmith.signals.features import Feature
 
 SOC = Feature("soc")
-DIFFUSION_S = 15.0  # Filters at least this slow move the surface SOC.
+DIFFUSION_S = 20.0  # Filters at least this slow move the surface SOC.
 # Where fitting starts.
 MINOR_SHARE = 0.1  # Of the target's spread, for the offset and the hysteresis.
 KNEE_C_RATE = 0.35
@@ -78,7 +78,7 @@ class MonotoneCircuit(Net):
     def shapes(cls) -> Iterator[Shape]:
         yield from ((2,), (4,), (4, 4), (6, 4), (8, 4), (8, 6), (10, 6), (8, 8), (12, 8))
         for width in range(8, 49, 4):
-            yield from ((width + extra, width, width) for extra in (0, 4, 8))
+            yield from ((width + extra, width, width) for extra in (0, 4))
             yield width + 4, width + 4, width
 
     @classmethod

@@ -10,14 +10,14 @@ from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.records import Record
 from cellsmith.signals.features import SIGNALS, Feature
 
-PRESETS = ("bank", "thermal", "classic", "lean", "all")
+PRESETS = ("bank", "thermal", "quick", "classic", "lean", "all")
 HYSTERESIS_SHARE_OF_CAPACITY = 0.02
 
 
 class FeatureSettings(Record):
     ewm_alphas: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = (0.1, 0.01, 0.001, 0.0001)
     bank_time_constants_s: tuple[PositiveFloat, ...] = Field(
-        default=(1.5, 5.0, 16.0, 50.0, 160.0, 500.0), min_length=1
+        default=(1.5, 6.0, 25.0, 100.0, 400.0, 1600.0), min_length=1
     )
     warming_time_constants_s: tuple[PositiveFloat, ...] = (100.0, 1600.0)
     extra: tuple[str, ...] = ()
@@ -41,6 +41,9 @@ def preset(name: str, settings: FeatureSettings, capacity_ah: float) -> list[Fea
     if name == "thermal":
         warming = [Feature("temperature_c", True, s) for s in settings.warming_time_constants_s]
         return [*preset("bank", settings, capacity_ah), *warming]
+    if name == "quick":  # It recovers sooner from a start with no history.
+        slowest = max(bank, key=lambda feature: feature.time_constant_s or 0)
+        return [one for one in preset("thermal", settings, capacity_ah) if one != slowest]
     if name == "lean":
         return [*signals, *bank[::-2][::-1]]
     if name == "classic":
