@@ -103,6 +103,15 @@ def test_the_winner_is_the_best_after_a_whole_training(tmp_path):
     assert tuple(candidates["chosen_features"]["features"]) == CHOSEN
 
 
+def test_a_finalist_whose_voltage_can_rise_loses_to_one_whose_cannot(tmp_path, monkeypatch):
+    monkeypatch.setattr(fits, "may_rise", lambda model: not model.net.is_monotone)
+    posed = problem(["linear", "monotone"])
+    final = run_final(posed, search(posed, tmp_path, trials=3), 1, fits.Fitter(posed, tmp_path))
+    last = final.finalists[-1]
+    assert (final.winner.trial.name, last.trial.name) == ("monotone", "linear")
+    assert last.passed_over and last.validation_mae_mv < final.winner.validation_mae_mv
+
+
 def test_the_configured_circuit_is_the_baseline_where_none_was_searched(tmp_path):
     posed = problem(["circuit", "linear"], names=["linear"])
     final = run_final(posed, search(posed, tmp_path, trials=1), 1, fits.Fitter(posed, tmp_path))

@@ -16,6 +16,7 @@ WINNER, ON_CHOSEN, BASELINE = "selected", "chosen_features", "selected_circuit"
 BEST_TRIAL = "best of the search"
 BEST_CONFIGURED = "best net as configured"
 BEST_ON_CHOSEN = "best on the chosen features"
+BEST_MONOTONE = "best net that is monotone by its form"
 BEST_CIRCUIT = "best circuit"
 
 logger = logging.getLogger(__name__)
@@ -31,23 +32,34 @@ def run_final(problem: Problem, search: Search, finalists: int, fitter: Fitter) 
         BEST_ON_CHOSEN: [trial for trial in (*nets, *ranked) if trial.on_chosen_features][:1],
         BEST_CIRCUIT: [trial for trial in ranked if trial.candidate.family == Circuit.family][:1],
     }
+    if probed := problem.modelling.require_monotone:
+        entrants[BEST_MONOTONE] = [t for t in nets if problem.plans[t.name].net.is_monotone][:1]
     reasons: dict[Trial, list[str]] = {}
     for reason, trials in entrants.items():
         for trial in trials:
             reasons.setdefault(trial, []).append(reason)
     split = problem.campaign.split
-    fits = ((t, Fit(problem.plan(t.candidate), t.candidate.training, split)) for t in reasons)
+    fits = (
+        (t, Fit(problem.plan(t.candidate), t.candidate.training, split, probed)) for t in reasons
+    )
     ended = []
-    for trial, mae_mv in fitter.scores(fits):
+    for trial, outcome in fitter.outcomes(fits):
         title = f"Trial {trial.number} ({trial.name})"
-        if mae_mv is None:
+        if (mae_mv := outcome.mae_mv) is None:
             logger.warning("%s diverged in its whole training, and is left out.", title)
             continue
         logger.info("%s, trained in full: validation MAE %.2f mV.", title, mae_mv)
-        ended.append(Finalist(trial=trial, reasons=tuple(reasons[trial]), validation_mae_mv=mae_mv))
+        ended.append(
+            Finalist(
+                trial=trial,
+                reasons=tuple(reasons[trial]),
+                validation_mae_mv=mae_mv,
+                passed_over=outcome.may_rise,
+            )
+        )
     if not ended:
         raise CellsmithError("Every finalist diverged. Lower selection.search.space.learning_rate.")
-    ended.sort(key=lambda one: (one.validation_mae_mv, one.trial.number))
+    ended.sort(key=lambda one: (one.passed_over, one.validation_mae_mv, one.trial.number))
     return Final(budget=problem.budget, finalists=tuple(ended))
 
 
@@ -75,6 +87,7 @@ def winning_parameters(problem: Problem, final: Final) -> dict[str, Any]:
         "features": features.model_dump(mode="json") | {"extra": extra},
         "modelling": {
             "seed": settings.seed,
+            "require_monotone": settings.require_monotone,
             "train": list(candidates),
             "candidates": _plain(candidates),
             "training": settings.training.model_dump(mode="json"),

@@ -18,6 +18,7 @@ from cellsmith.fitting.candidates import plan_guide
 from cellsmith.fitting.fit import fit_candidate
 from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.fitting.splits import Split
+from cellsmith.models.sanity import may_rise
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Partition, Tables, source
@@ -37,6 +38,7 @@ class Fit:
     plan: VoltageModel
     training: TrainingSettings
     split: Split
+    probed: bool = False  # Whether to find out if more discharge can raise its voltage.
 
     def brief(self, effort: float) -> "Fit":
         """One epoch with this share of the rows, and no guide, which is slow to simulate."""
@@ -55,8 +57,9 @@ class Fit:
         return Fit(self.plan, whole.model_copy(update=changes), self.split)
 
 
-class _Outcome(Record):
+class Outcome(Record):
     mae_mv: float | None
+    may_rise: bool = False
 
 
 class Fitter:
@@ -72,29 +75,34 @@ class Fitter:
 
     def key(self, fit: Fit) -> str:
         training = fit.training if has_widths(fit.plan) else None
-        return key_of(self.premises, fit.plan.spec, training, fit.split.train, fit.split.validation)
+        roles = fit.split.train, fit.split.validation
+        probed = fit.probed and not fit.plan.net.is_monotone
+        return key_of(self.premises, fit.plan.spec, training, roles, probed)
 
     def scores(self, fits: Iterable[tuple[Label, Fit]]) -> Iterator[tuple[Label, float | None]]:
         """Each fit's MAE on its validation logs as it ends, or None if it diverged."""
+        return ((label, outcome.mae_mv) for label, outcome in self.outcomes(fits))
+
+    def outcomes(self, fits: Iterable[tuple[Label, Fit]]) -> Iterator[tuple[Label, Outcome]]:
         calls = (((label, fit), self._call(fit)) for label, fit in fits)
         for (label, fit), outcome in run_long_calls(calls):
             with replacing(self._path(fit)) as draft:
                 draft.write_text(outcome.model_dump_json())
-            yield label, outcome.mae_mv
+            yield label, outcome
 
     def _path(self, fit: Fit) -> Path:
         return self._folder / f"{self.key(fit)}.json"
 
-    def _call(self, fit: Fit) -> Callable[[], _Outcome]:
+    def _call(self, fit: Fit) -> Callable[[], Outcome]:
         try:
-            known = _Outcome.model_validate_json(self._path(fit).read_bytes())
-            return partial(_Outcome, mae_mv=known.mae_mv)
+            known = Outcome.model_validate_json(self._path(fit).read_bytes())
+            return partial(Outcome, **dict(known))
         except (OSError, ValidationError):
             pass
         problem, spec = self._problem, fit.plan.spec
         guided = has_widths(fit.plan) and fit.training.guide_share and not fit.plan.net.state_size
         arguments = (spec, problem.tables, fit.split, fit.training, problem.modelling.seed)
-        return _Call(*arguments, self._guide if guided else None)
+        return _Call(*arguments, self._guide if guided else None, fit.probed)
 
     @cached_property
     def _guide(self) -> VoltageModel:
@@ -115,10 +123,12 @@ class _Call:
         training: TrainingSettings,
         seed: int,
         guide: VoltageModel | None,
+        probed: bool,
     ) -> None:
+        self._probed = probed
         self._arguments, self._guide = (spec.family, spec, tables, split, training, seed), guide
 
-    def __call__(self) -> _Outcome:
+    def __call__(self) -> Outcome:
         guide = self._guide
         try:
             with _ONE_AT_A_TIME:
@@ -126,9 +136,10 @@ class _Call:
         except InputError:
             raise
         except CellsmithError:  # It diverged, which a search must expect.
-            return _Outcome(mae_mv=None)
-        mae_mv = fitted.validation_mae_mv
-        return _Outcome(mae_mv=mae_mv if math.isfinite(mae_mv) else None)
+            return Outcome(mae_mv=None)
+        if not math.isfinite(mae_mv := fitted.validation_mae_mv):
+            return Outcome(mae_mv=None)
+        return Outcome(mae_mv=mae_mv, may_rise=self._probed and may_rise(fitted.model))
 
 
 def _identity(table: Partition | pd.DataFrame) -> str | int:

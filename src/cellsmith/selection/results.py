@@ -96,6 +96,7 @@ class Finalist(Record):
     trial: Trial
     reasons: tuple[str, ...]
     validation_mae_mv: float  # After a whole training.
+    passed_over: bool = False  # More discharge can raise its voltage, and that is not allowed.
 
 
 class Final(Record):
