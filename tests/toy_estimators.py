@@ -1,24 +1,40 @@
 """SOC estimators around the toy models, and a drive of the cell that they describe."""
 
 import numpy as np
+import torch
 
 from cellsmith.models.soc.classical import CoulombCounting, OcvLookup
 from cellsmith.models.soc.kalman import KalmanEstimator
-from cellsmith.models.soc.spec import EstimatorSpec, FilterSettings
-from toy_models import BANK, OCV, RANGES, toy_drive, toy_model
+from cellsmith.models.soc.learned import NetEstimator
+from cellsmith.models.soc.spec import EstimatorSpec, FilterSettings, NetSettings
+from toy_models import BANK, OCV, RANGES, SHAPES, toy_drive, toy_model
 
 SOC_RANGES = {**RANGES, "voltage_v": (2.3, 4.5)}
-KINDS = ("counting", "ocv", "circuit", "monotone")
+KINDS = ("counting", "ocv", "circuit", "monotone", "ffnn", "lstm", "gru")
+NET_FEATURES = (
+    *("voltage_v", "current_a", "temperature_c"),
+    *("voltage_v_ewm_25s", "current_a_ewm_100s", "voltage_v_diff_ewm_6s"),
+)
 THERMAL = (*BANK, "temperature_c_diff_ewm_100s")
 
 
-def toy_estimator(kind, seed=0, ranges=SOC_RANGES, features=THERMAL):
+def toy_estimator(kind, seed=0, ranges=SOC_RANGES, features=None, **net):
     """`circuit` and `monotone` are Kalman filters around that family."""
     if kind in ("circuit", "monotone"):
-        model = toy_model(kind, seed=seed, ranges=ranges, features=features)
+        model = toy_model(kind, seed=seed, ranges=ranges, features=features or THERMAL)
         return KalmanEstimator(model, FilterSettings(std_factor=1.5, std_floor=0.002))
-    spec = EstimatorSpec(period_s=1.0, capacity_ah=3.0, ranges=ranges, ocv=OCV, kind=kind)
-    return CoulombCounting(spec) if kind == "counting" else OcvLookup(spec)
+    basis = {"period_s": 1.0, "capacity_ah": 3.0, "ranges": ranges, "ocv": OCV, "kind": kind}
+    if kind in ("counting", "ocv"):
+        return (CoulombCounting if kind == "counting" else OcvLookup)(EstimatorSpec(**basis))
+    shape = SHAPES.get(kind, (3,))
+    settings = NetSettings(shape=shape, features=features or NET_FEATURES, **net)
+    with torch.random.fork_rng():
+        torch.manual_seed(seed)
+        estimator = NetEstimator(EstimatorSpec(**basis, net=settings))
+    rows = sensed_drive()
+    inputs = estimator.inputs(*rows[["voltage_v", "current_a", "temperature_c"]].to_numpy().T)
+    estimator.net.calibrate(torch.tensor(inputs), torch.tensor(rows["soc"].to_numpy()))
+    return estimator
 
 
 def sensed_drive(rows=600, seed=0, soc=0.8, offset_a=0.0, model=None):
@@ -29,4 +45,6 @@ def sensed_drive(rows=600, seed=0, soc=0.8, offset_a=0.0, model=None):
     noise_v = np.random.default_rng(seed).normal(0, 0.002, rows)
     plain_v = OCV(drive["soc"]) + 0.02 * drive["current_a"]
     drive["voltage_v"] = (model.predict(drive) if model else plain_v) + noise_v
-    return drive.assign(current_a=drive["current_a"] + offset_a, stretch=0)
+    return drive.assign(
+        current_a=drive["current_a"] + offset_a, stretch=0, charge_ah=3 * drive["soc"]
+    )

@@ -30,6 +30,29 @@ soc_report:
   fs_args: { open_args_save: { encoding: utf-8 }, open_args_load: { encoding: utf-8 } }
   metadata: { kedro-viz: { layer: scores } }
 
+soc_export_scores:
+  type: cellsmith.pipelines.datasets.RecordDataset
+  record: cellsmith.scoring.soc.scores.SocScores
+  path: ${_soc_dir}/06_export/scores.json
+  metadata: { kedro-viz: { layer: code } }
+
+soc_code:
+  type: cellsmith.pipelines.datasets.FilesDataset
+  path: ${_soc_dir}/06_export/code
+  metadata: { kedro-viz: { layer: code } }
+
+soc_export_check:
+  type: cellsmith.pipelines.datasets.RecordDataset
+  record: cellsmith.bundle.soc.check.SocExportCheck
+  path: ${_soc_dir}/06_export/check.json
+  metadata: { kedro-viz: { layer: checked } }
+
+soc_target_check:
+  type: cellsmith.pipelines.datasets.RecordDataset
+  record: cellsmith.bundle.target_check.TargetCheck
+  path: ${_soc_dir}/06_export/targets.json
+  metadata: { kedro-viz: { layer: checked } }
+
 soc_bundle: # Beside the voltage bundle, unless the run names a place.
   type: cellsmith.pipelines.datasets.BundleDataset
   path: ${runtime_params:bundle_dir,${globals:bundle_dir}_soc}

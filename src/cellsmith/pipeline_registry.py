@@ -14,6 +14,7 @@ from cellsmith.pipelines import (
     simulation,
 )
 from cellsmith.pipelines.soc import evaluation as soc_evaluation
+from cellsmith.pipelines.soc import export as soc_export
 from cellsmith.pipelines.soc import modelling as soc_modelling
 
 
@@ -31,6 +32,7 @@ def register_pipelines() -> dict[str, Pipeline]:
     soc_stages = {
         "soc_modelling": soc_modelling.create_pipeline(),
         "soc_evaluation": soc_evaluation.create_pipeline(),
+        "soc_export": soc_export.create_pipeline(),
     }
     return {
         "__default__": training,

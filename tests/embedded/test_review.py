@@ -16,7 +16,7 @@ BUILDS = [
     *((family, ".") for family in SHAPES),
     *(("gated", variant) for variant in ("compact", "int16", "int8")),
     ("lstm", "compact"),
-    *((f"soc_{kind}", ".") for kind in KINDS),
+    *((f"soc_{kind}", ".") for kind in KINDS if kind != "lstm"),
 ]
 CORTEX_M7 = [f"-D__{name}__" for name in ("GNUC", "OPTIMIZE")] + [
     *("-D__ARM_FEATURE_FMA", "-D__ARM_FEATURE_SIMD32", "-DCELLSMITH_HAS_MAXMIN"),

@@ -1,9 +1,11 @@
 import json
 
+import mlflow
 import pytest
 import yaml
 
-from pipelines.projects import TINY, files_in, mlflow_runs, run
+import cellsmith
+from pipelines.projects import TINY, files_in, mlflow_runs, run, small_drive
 
 QUICK = {
     "soc": {
@@ -44,6 +46,19 @@ def test_each_estimator_is_a_child_run_with_its_scores_and_traces(soc_project):
         clean = scores[child.info.run_name]["scenarios"]["clean"]
         assert child.data.metrics["test_rmse_points"] == clean["rmse"]["points"]
         assert [file.path for file in client.list_artifacts(child.info.run_id)] == ["traces.png"]
+
+
+def test_the_bundle_is_checked_and_registered_apart_from_the_voltage_model(soc_project):
+    folder, outcome = soc_project
+    bundle = cellsmith.load(folder / "data/bundle_soc")
+    assert "points of Python at all" in outcome.text
+    assert "The exported code" in (folder / "data/bundle_soc/report.html").read_text()
+    client, _ = mlflow_runs(folder)
+    (version,) = client.search_model_versions("name = 'cell_soc'")
+    logged = mlflow.pyfunc.load_model(client.get_logged_model(version.source[8:]).artifact_location)
+    rows, cell = small_drive(1)[list(bundle.inputs)], bundle.estimator()
+    stepped = [cell.step(**row) for row in rows.to_dict("records")]
+    assert logged.predict(rows)["predicted_soc"].tolist() == pytest.approx(stepped, abs=1e-4)
 
 
 @pytest.mark.parametrize(

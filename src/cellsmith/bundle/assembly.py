@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from typing import Any
 
 from cellsmith import __version__
 from cellsmith.bundle import manifest
@@ -11,6 +12,7 @@ from cellsmith.bundle.manifest import DataFile, Manifest, TrainedRange
 from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.fitted import Fitted
+from cellsmith.models.spec import InputSpec
 from cellsmith.models.weights import weights_file
 from cellsmith.scoring.scores import Scores
 
@@ -28,38 +30,45 @@ def bundle_files(
     metrics = {**scores.model_dump(), "export": check.model_dump(), "targets": targets.model_dump()}
     files = {
         manifest.WEIGHTS: weights_file(model),
-        manifest.METRICS: _as_json(metrics),
+        manifest.METRICS: as_json(metrics),
         manifest.REPORT: report.encode(),
         **code,
     }
-    ranges = model.spec.ranges
-    described = Manifest(
-        format_version=manifest.FORMAT_VERSION,
-        cellsmith_version=__version__,
+    facts = Manifest(
+        **described(model.spec, campaign, files),
         target="voltage",
         name=check.name,
         candidate=scores.exported,
-        inputs={
-            signal: TrainedRange(trained_min=ranges[signal][0], trained_max=ranges[signal][1])
-            for signal in model.spec.inputs
-        },
         weight_count=model.weight_count,
         constant_bytes=model.constant_bytes,
         budget_bytes=scores.budget_bytes,
         c_checked=check.c_checked,
-        simulated_data=campaign.simulated,
         model=model.spec,
         band=fitted.band,
         tracking=check.tracking.models[scores.exported].settings if check.tracking else None,
         power=check.power.settings if check.power else None,
-        data={
+    )
+    return {manifest.MANIFEST: as_json(facts.model_dump()), **files}
+
+
+def described(spec: InputSpec, campaign: Campaign, files: Mapping[str, bytes]) -> dict[str, Any]:
+    """The manifest's fields that are found in the same way for every target."""
+    ranges = spec.ranges
+    return {
+        "format_version": manifest.FORMAT_VERSION,
+        "cellsmith_version": __version__,
+        "inputs": {
+            signal: TrainedRange(trained_min=ranges[signal][0], trained_max=ranges[signal][1])
+            for signal in spec.inputs
+        },
+        "simulated_data": campaign.simulated,
+        "data": {
             log: DataFile(role=campaign.split.role_of(log), sha256=sha256)
             for log, sha256 in campaign.sha256.items()
         },
-        files={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
-    )
-    return {manifest.MANIFEST: _as_json(described.model_dump()), **files}
+        "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
+    }
 
 
-def _as_json(values: object) -> bytes:
+def as_json(values: object) -> bytes:
     return (json.dumps(values, indent=2, ensure_ascii=False) + "\n").encode()

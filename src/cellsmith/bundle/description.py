@@ -18,8 +18,8 @@ def describe_export(check: ExportCheck, targets: TargetCheck, period_s: float) -
         _tracking(check),
         _power(check),
         _memory(check, targets.device.cells),
-        _costs(targets, period_s),
-        _target_replays(targets),
+        cost_table(targets, period_s),
+        target_replay_table(targets, REPLAY_COLUMNS[0]),
     ]
     shown = tuple(table for table in tables if table is not None)
     return ExportSection(checked=check.c_checked, summary=summarise_check(check), tables=shown)
@@ -135,7 +135,7 @@ def _figures(replay: Replay) -> tuple[str, ...]:
     return f"{replay.largest_difference_mv:.4f}", f"{errors.mae_mv:.2f}", f"{errors.p95_mv:.1f}"
 
 
-def _costs(targets: TargetCheck, period_s: float) -> Table:
+def cost_table(targets: TargetCheck, period_s: float) -> Table:
     notes = [load_note(targets.device, period_s)] if targets.costs else ["None was emulated."]
     return Table(
         title="Cost on emulated controllers",
@@ -151,19 +151,21 @@ def _costs(targets: TargetCheck, period_s: float) -> Table:
     )
 
 
-def _target_replays(targets: TargetCheck) -> Table | None:
+def target_replay_table(targets: TargetCheck, difference_column: str) -> Table | None:
     if not targets.replays:
         return None
     verdicts = {True: "yes", False: "NO", None: "the host has no FMA"}
     return Table(
         title="Replay on emulated controllers",
         note=f"Built with {' and '.join(dict.fromkeys(one.compiler for one in targets.replays))}.",
-        columns=("Target and variant", "Test rows", REPLAY_COLUMNS[0], "Same bits as the host"),
+        columns=("Target and variant", "Test rows", difference_column, "Same bits as the host"),
         rows=tuple(
             (
                 f"{one.target} {one.variant}",
                 f"{one.rows:,}",
-                f"{one.largest_difference_mv:.4f}",
+                f"{one.largest_difference_points:.5f}"
+                if one.largest_difference_mv is None
+                else f"{one.largest_difference_mv:.4f}",
                 verdicts[one.same_bits_as_host],
             )
             for one in targets.replays

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from cellsmith.bundle.manifest import C_FOLDER, ONNX, WEIGHTS
-from cellsmith.bundle.storage import Bundle
+from cellsmith.bundle.storage import AnyBundle, Bundle
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.host import host_program, replay_records
 from cellsmith.embedded.names import c_stems, checked_name
@@ -58,7 +58,7 @@ def compiler_of_engine() -> Compiler:
     return compiler
 
 
-def c_folder(bundle: Bundle, tracking: bool = False) -> Path:
+def c_folder(bundle: AnyBundle, tracking: bool = False) -> Path:
     """The C is used as it lies, so that an edit made for a firmware can be tried."""
     stems = c_stems(checked_name(bundle.manifest.name), tracking)
     for file in (f"{C_FOLDER}/{stem}{suffix}" for stem in stems for suffix in (".h", ".c")):

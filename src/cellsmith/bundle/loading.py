@@ -16,8 +16,10 @@ from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import OnnxStep
 from cellsmith.bundle.power import limit_table, limiter_of, limits_along
 from cellsmith.bundle.prediction import Mode, Prediction, predict_log
+from cellsmith.bundle.soc.prediction import estimate_log
+from cellsmith.bundle.soc.stepping import SocEstimator
 from cellsmith.bundle.stepping import VoltageEstimator, checked_reading
-from cellsmith.bundle.storage import Bundle, open_bundle
+from cellsmith.bundle.storage import Bundle, EstimatorBundle, open_any_bundle
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.logs.frame import Frame
 from cellsmith.logs.options import ReadOptions
@@ -121,11 +123,8 @@ class VoltageBundle:
         temperature_c: float | None = None,
         **reading: Any,
     ) -> Prediction:
-        if initial_soc is not None:
-            initial_soc = float(checked_reading("initial_soc", initial_soc, (0.0, 1.0), ()))
-        if temperature_c is not None:
-            possible_c = CELL_TEMPERATURE_RANGE_C
-            temperature_c = float(checked_reading("temperature_c", temperature_c, possible_c, ()))
+        initial_soc = _number("initial_soc", initial_soc, (0.0, 1.0))
+        temperature_c = _number("temperature_c", temperature_c, CELL_TEMPERATURE_RANGE_C)
         source, options = source_of(log), read_options(reading)
         return predict_log(self._bundle, source, "onnx", initial_soc, options, temperature_c, mode)
 
@@ -137,11 +136,56 @@ class VoltageBundle:
         return VoltageEstimator(self._step, self._bundle.manifest.model, initial_soc, health)
 
 
-def load(folder: str | PathLike[str]) -> VoltageBundle:
+class SocBundle:
+    """A trained SOC estimator. It runs the bundle's ONNX."""
+
+    target = "soc"
+
+    def __init__(self, bundle: EstimatorBundle) -> None:
+        spec = bundle.manifest.sensed
+        self._bundle, self._step = bundle, OnnxStep(bundle.read(ONNX), spec)
+        self.period_s, self.capacity_ah = spec.period_s, spec.capacity_ah
+        self.inputs = {signal: spec.ranges[signal] for signal in spec.inputs}
+
+    def __repr__(self) -> str:
+        return (
+            f"<Cellsmith SOC estimator '{self._bundle.manifest.candidate}': {self._bundle.folder}>"
+        )
+
+    def predict(
+        self,
+        log: LogLike,
+        *,
+        initial_soc: float | None = None,
+        temperature_c: float | None = None,
+        **reading: Any,
+    ) -> pd.DataFrame:
+        """What `cellsmith predict` writes. `reading` takes the fields of `ReadOptions`."""
+        initial_soc = _number("initial_soc", initial_soc, (0.0, 1.0))
+        temperature_c = _number("temperature_c", temperature_c, CELL_TEMPERATURE_RANGE_C)
+        source, options = source_of(log), read_options(reading)
+        with python_wording():
+            found = estimate_log(self._bundle, source, "onnx", initial_soc, options, temperature_c)
+        warn_of(source, found.warnings)
+        return found.table
+
+    def estimator(self, initial_soc: ArrayLike | None = None) -> SocEstimator:
+        """To be stepped once a period. It finds its first SOC itself, unless it is given one."""
+        manifest = self._bundle.manifest
+        if initial_soc is not None and not manifest.takes_hint:
+            raise InputError(f"'{manifest.candidate}' takes no initial_soc. Leave it out.")
+        return SocEstimator(self._step, initial_soc)
+
+
+def _number(name: str, value: float | None, possible: tuple[float, float]) -> float | None:
+    return None if value is None else float(checked_reading(name, value, possible, ()))
+
+
+def load(folder: str | PathLike[str]) -> VoltageBundle | SocBundle:
     if not isinstance(folder, str | PathLike):
         raise InputError(f"The bundle is given as {type(folder).__name__}. Give its folder's path.")
-    bundle = open_bundle(Path(folder).expanduser().absolute())
-    return VoltageBundle(bundle)
+    bundle = open_any_bundle(Path(folder).expanduser().absolute())
+    return VoltageBundle(bundle) if isinstance(bundle, Bundle) else SocBundle(bundle)
 
 
 def source_of(log: LogLike) -> Source:

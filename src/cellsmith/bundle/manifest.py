@@ -5,6 +5,8 @@ from typing import Literal
 from cellsmith.common.records import Record
 from cellsmith.models.band import Band
 from cellsmith.models.power import PowerSettings
+from cellsmith.models.soc.sensed import Sensed
+from cellsmith.models.soc.spec import EstimatorSpec, Output
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.tracking import TrackingSettings
 
@@ -28,10 +30,10 @@ class DataFile(Record):
     sha256: str
 
 
-class Manifest(Record):
+class SharedManifest(Record):
     format_version: int
     cellsmith_version: str
-    target: Literal["voltage"]
+    target: str
     name: str  # Of the C files and symbols.
     candidate: str
     inputs: dict[str, TrainedRange]
@@ -40,9 +42,24 @@ class Manifest(Record):
     budget_bytes: int
     c_checked: bool
     simulated_data: bool
+    data: dict[str, DataFile]
+    files: dict[str, str]  # The SHA-256 of every other file in the bundle.
+
+
+class SocManifest(SharedManifest):
+    target: Literal["soc"]
+    outputs: tuple[Output, ...]
+    takes_hint: bool  # Whether it can be told its first SOC.
+    model: EstimatorSpec
+
+    @property
+    def sensed(self) -> Sensed:
+        return Sensed.of(self.model)
+
+
+class Manifest(SharedManifest):
+    target: Literal["voltage"]
     model: ModelSpec
     band: Band | None = None
     tracking: TrackingSettings | None = None  # Its constants come on top of `constant_bytes`.
     power: PowerSettings | None = None  # So do those of its C, where there is room for that.
-    data: dict[str, DataFile]
-    files: dict[str, str]  # The SHA-256 of every other file in the bundle.

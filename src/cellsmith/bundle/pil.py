@@ -1,4 +1,4 @@
-"""Streams a log through a board, and compares each answer with PyTorch's."""
+"""Streams a log through a board, and compares each answer with Python's."""
 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -9,9 +9,10 @@ import pandas as pd
 
 from cellsmith.bundle.engines import c_folder
 from cellsmith.bundle.prediction import predict_log
-from cellsmith.bundle.storage import Bundle
+from cellsmith.bundle.soc.prediction import estimate_log
+from cellsmith.bundle.storage import Bundle, EstimatorBundle
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
-from cellsmith.common.errors import CellsmithError
+from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.locations import Location
 from cellsmith.common.records import Record
 from cellsmith.embedded.host import Status, replay_records
@@ -19,6 +20,7 @@ from cellsmith.embedded.pil.board import connect, model_id_in
 from cellsmith.embedded.pil.link import Line
 from cellsmith.embedded.pil.qemu import INSTRUCTION_S, open_qemu
 from cellsmith.embedded.pil.serial_line import open_serial
+from cellsmith.embedded.tolerance import POINTS
 from cellsmith.logs.options import ReadOptions
 
 MICROSECONDS_PER_SECOND = 1e6
@@ -32,7 +34,33 @@ class Rig(Record):
 
 
 @dataclass(frozen=True)
+class Quantity:
+    """What a board answers with, and how its difference from the reference is told."""
+
+    name: str
+    unit: str
+    per_unit: float
+    reference: str
+    advice: str
+
+    @property
+    def difference_column(self) -> str:
+        return f"difference_{self.unit.lower()}"
+
+
+VOLTAGE = Quantity(
+    "voltage_v",
+    "mV",
+    MILLIVOLTS_PER_VOLT,
+    "PyTorch",
+    "If the firmware holds an integer variant, raise --tolerance-mv. If not, check",
+)
+SOC = Quantity("soc", "points", POINTS, "Python", "Check")
+
+
+@dataclass(frozen=True)
 class BoardRun:
+    quantity: Quantity
     table: pd.DataFrame  # A row for each step.
     board: str
     emulated: bool
@@ -45,9 +73,10 @@ class BoardRun:
     def cost_column(self) -> str:
         return _cost_column(self.emulated)
 
-    def check(self, tolerance_mv: float) -> None:
+    def check(self, tolerance: float) -> None:
         """Raises unless every answer is within the tolerance. A missing one never is."""
-        off = self.table[~(self.table["difference_mv"] <= tolerance_mv)]
+        column, unit = self.quantity.difference_column, self.quantity.unit
+        off = self.table[~(self.table[column] <= tolerance)]
         if len(refused := off[off["status"] > Status.OUT_OF_RANGE]):
             raise CellsmithError(
                 f"{self.board} refused {len(refused):,} of {len(self.table):,} rows, first at "
@@ -55,17 +84,17 @@ class BoardRun:
                 "Check that the firmware was built from this bundle's C, unedited."
             )
         if len(off):
-            worst = off.iloc[np.argmax(off["difference_mv"].to_numpy())]
+            worst = off.iloc[np.argmax(off[column].to_numpy())]
             raise CellsmithError(
-                f"{self.board} is {worst['difference_mv']:.4g} mV from PyTorch at "
-                f"{worst['time_s']:g} s, and over the {tolerance_mv:g} mV allowed in {len(off):,} "
-                f"of {len(self.table):,} rows. If the firmware holds an integer variant, raise "
-                "--tolerance-mv. If not, check for edits to the C and for flags like -ffast-math."
+                f"{self.board} is {worst[column]:.4g} {unit} from {self.quantity.reference} at "
+                f"{worst['time_s']:g} s, and over the {tolerance:g} {unit} allowed in {len(off):,} "
+                f"of {len(self.table):,} rows. {self.quantity.advice} for edits to the C and for "
+                "flags like -ffast-math."
             )
 
 
 def run_on_board(
-    bundle: Bundle,
+    bundle: Bundle | EstimatorBundle,
     log: Location,
     rig: Rig,
     initial_soc: float | None = None,
@@ -74,27 +103,34 @@ def run_on_board(
     temperature_c: float | None = None,
 ) -> BoardRun:
     """`rows` keeps to that many from the log's start."""
+    if isinstance(bundle, EstimatorBundle) and initial_soc is not None:
+        raise InputError("On a board the estimator finds its own first SOC. Drop --initial-soc.")
     folder, name = c_folder(bundle), bundle.manifest.name
     model_id, emulated = model_id_in(folder, name), rig.port is None
     # The board comes first, so that a fault of the rig shows without a wait for PyTorch.
     with _open_line(rig, folder, name) as line:
         board = connect(line, model_id, rig.timeout_s)
-        reference = predict_log(bundle, log, "python", initial_soc, options, temperature_c)
-        records = replay_records(bundle.manifest.model, reference.inputs)
+        if isinstance(bundle, Bundle):
+            reference = predict_log(bundle, log, "python", initial_soc, options, temperature_c)
+            quantity, records = VOLTAGE, replay_records(bundle.manifest.model, reference.inputs)
+        else:
+            reference = estimate_log(bundle, log, "python", None, options, temperature_c)
+            quantity, records = SOC, replay_records(bundle.manifest.sensed, reference.inputs)
         answers, ticks = board.replay(records[:rows])
     step_s = ticks / board.timer_hz if ticks.any() else np.full(len(ticks), np.nan)
     cost = np.round(step_s / INSTRUCTION_S) if emulated else MICROSECONDS_PER_SECOND * step_s
     expected = reference.table[:rows]
-    expected_v = expected["predicted_voltage_v"].to_numpy()
+    wanted = expected[f"predicted_{quantity.name}"].to_numpy()
     columns = {
         "time_s": expected["time_s"].to_numpy(),
-        "board_voltage_v": answers.output.astype(float),
-        "reference_voltage_v": expected_v,
-        "difference_mv": MILLIVOLTS_PER_VOLT * np.abs(answers.output - expected_v),
+        f"board_{quantity.name}": answers.output.astype(float),
+        f"reference_{quantity.name}": wanted,
+        quantity.difference_column: quantity.per_unit * np.abs(answers.output - wanted),
         "status": answers.status,
         _cost_column(emulated): cost,
     }
     return BoardRun(
+        quantity=quantity,
         table=pd.DataFrame(columns),
         board=line.name,
         emulated=emulated,

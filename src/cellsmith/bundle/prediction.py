@@ -18,7 +18,7 @@ from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Source, read_log
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
 from cellsmith.models.health import AS_TRAINED, Health
-from cellsmith.models.spec import ModelSpec
+from cellsmith.models.spec import InputSpec, ModelSpec
 from cellsmith.models.tracking import LARGEST_ERROR_V, measured_v
 from cellsmith.signals.resampling import resample
 from cellsmith.signals.start_soc import Predictor, count_soc, fit_start_soc
@@ -43,10 +43,10 @@ OPEN_LOOP = Mode()
 
 @dataclass(frozen=True)
 class Prediction:
-    table: pd.DataFrame  # `time_s` and `predicted_voltage_v`, a row for each model period.
+    table: pd.DataFrame  # `time_s` and what is predicted, a row for each model period.
     start_soc: float
     warnings: tuple[str, ...]
-    inputs: pd.DataFrame  # The resampled rows that the model was given, with their `soc`.
+    inputs: pd.DataFrame  # The resampled rows that the model was given.
 
 
 def predict_log(
@@ -62,8 +62,7 @@ def predict_log(
 
     `temperature_c` is for a log that has no temperature of its own.
     """
-    if initial_soc is not None and not 0 <= initial_soc <= 1:
-        raise InputError(f"The initial SOC is {initial_soc:g}. Give it from 0 to 1, such as 0.8.")
+    check_initial_soc(initial_soc)
     if mode.band and bundle.manifest.band is None:
         raise InputError(f"{bundle.folder}: it has no error band. Train it again, or drop --band.")
     steps = checked_steps_ahead(bundle, mode.ahead_s) if mode.tracking else 0
@@ -107,6 +106,11 @@ def predict_log(
     return Prediction(table, start_soc, (*warnings, *range_warnings(rows, spec)), inputs)
 
 
+def check_initial_soc(soc: float | None) -> None:
+    if soc is not None and not 0 <= soc <= 1:
+        raise InputError(f"The initial SOC is {soc:g}. Give it from 0 to 1, such as 0.8.")
+
+
 def _band_edges(bundle: Bundle, rows: pd.DataFrame, voltage_v: FloatArray) -> dict[str, FloatArray]:
     band, soc = bundle.manifest.band, rows["soc"].to_numpy()
     assert band is not None
@@ -144,7 +148,7 @@ def with_possible_soc(rows: pd.DataFrame, spec: ModelSpec) -> pd.DataFrame:
     return rows.assign(soc=rows["soc"].clip(*spec.possible_range("soc")))
 
 
-def refuse_impossible(rows: pd.DataFrame, spec: ModelSpec, where: str, signals: list[str]) -> None:
+def refuse_impossible(rows: pd.DataFrame, spec: InputSpec, where: str, signals: list[str]) -> None:
     for signal in signals:
         if signal not in rows or rows[signal].isna().all():
             raise InputError(
@@ -158,7 +162,7 @@ def refuse_impossible(rows: pd.DataFrame, spec: ModelSpec, where: str, signals: 
             )
 
 
-def range_warnings(rows: pd.DataFrame, spec: ModelSpec) -> list[str]:
+def range_warnings(rows: pd.DataFrame, spec: InputSpec) -> list[str]:
     return [
         f"{signal} is outside the trained range ({'{:g} to {:g}'.format(*spec.ranges[signal])}) "
         f"in {count:,} of {len(rows):,} rows"

@@ -10,15 +10,21 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from cellsmith.bundle.manifest import FORMAT_VERSION, MANIFEST, Manifest
+from cellsmith.bundle.manifest import (
+    FORMAT_VERSION,
+    MANIFEST,
+    Manifest,
+    SharedManifest,
+    SocManifest,
+)
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing, write_files
 
 
 @dataclass(frozen=True)
-class Bundle:
+class AnyBundle:
     folder: Path
-    manifest: Manifest
+    manifest: SharedManifest
 
     def read(self, file: str) -> bytes:
         """The file as it was written. One that has changed since is refused."""
@@ -35,7 +41,27 @@ class Bundle:
         return content
 
 
+@dataclass(frozen=True)
+class Bundle(AnyBundle):
+    manifest: Manifest
+
+
+@dataclass(frozen=True)
+class EstimatorBundle(AnyBundle):
+    manifest: SocManifest
+
+
 def open_bundle(folder: Path) -> Bundle:
+    """For what only a voltage model can do."""
+    if isinstance(bundle := open_any_bundle(folder), Bundle):
+        return bundle
+    raise InputError(
+        f"{folder}: this bundle estimates SOC, and this needs a voltage model. Train one with "
+        "--target voltage."
+    )
+
+
+def open_any_bundle(folder: Path) -> Bundle | EstimatorBundle:
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(
@@ -53,6 +79,8 @@ def open_bundle(folder: Path) -> Bundle:
                 f"{path}: its format is version {stored['format_version']}, and this Cellsmith "
                 f"reads up to version {FORMAT_VERSION}. Upgrade Cellsmith."
             )
+        if stored["target"] == "soc":
+            return EstimatorBundle(folder, SocManifest.model_validate(stored))
         return Bundle(folder, Manifest.model_validate(stored))
     except ValidationError as error:
         first = error.errors()[0]

@@ -1,7 +1,8 @@
 """Runs the exported C on each emulated controller, for its answers and its cost."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,11 @@ from cellsmith.common.arrays import FloatArray
 from cellsmith.common.records import Record
 from cellsmith.embedded.cost import Cost
 from cellsmith.embedded.emulation.targets import available_targets, what_to_install
-from cellsmith.embedded.host import host_program
+from cellsmith.embedded.host import Answers, host_program
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.embedded.toolchain import CompileError, host_compiler, host_fma_flags
 from cellsmith.models.integer import WEIGHT_TYPES
+from cellsmith.models.spec import InputSpec
 from cellsmith.models.voltage import VoltageModel
 
 
@@ -25,7 +27,8 @@ class TargetReplay(Record):
     variant: str
     compiler: str
     rows: int
-    largest_difference_mv: float  # From PyTorch.
+    largest_difference_mv: float | None = None  # From PyTorch, for a voltage model.
+    largest_difference_points: float | None = None  # From Python, for an SOC estimator.
     same_bits_as_host: bool | None  # None on a host that cannot fuse multiply-adds.
 
 
@@ -36,8 +39,37 @@ class TargetCheck(Record):
     notes: tuple[str, ...] = ()  # Why a target is missing, and what to do about it.
 
 
+@dataclass(frozen=True)
+class Trial:
+    """Some rows to replay. `judge` gives a `TargetReplay`'s difference, or raises."""
+
+    spec: InputSpec
+    rows: int
+    answers: Callable[[Callable[[FloatArray], Answers]], list[FloatArray]]
+    judge: Callable[[str, list[FloatArray], str], dict[str, float]]
+
+
 def check_targets(
     model: VoltageModel,
+    code: Mapping[str, bytes],
+    name: str,
+    logs: Mapping[str, pd.DataFrame],
+    settings: ExportSettings,
+) -> TargetCheck:
+    def trial(chosen: Mapping[str, pd.DataFrame]) -> Trial:
+        test = ReplayedLogs.of(model, chosen)
+
+        def judge(engine: str, answers_v: list[FloatArray], variant: str) -> dict[str, float]:
+            replay = test.judge(engine, answers_v, math.inf if variant in WEIGHT_TYPES else None)
+            return {"largest_difference_mv": replay.largest_difference_mv}
+
+        return Trial(model.spec, test.rows, test.answers_v, judge)
+
+    return on_targets(trial, code, name, logs, settings)
+
+
+def on_targets(
+    trial_of: Callable[[Mapping[str, pd.DataFrame]], Trial],
     code: Mapping[str, bytes],
     name: str,
     logs: Mapping[str, pd.DataFrame],
@@ -53,35 +85,29 @@ def check_targets(
     from cellsmith.embedded.emulation.build import build_for
 
     each = math.ceil(settings.emulated_rows / len(logs)) if settings.emulated_rows else None
-    test = ReplayedLogs.of(
-        model, {log: rows.iloc[:each].copy() for log, rows in logs.items()} if each else logs
-    )
+    test = trial_of({log: rows.iloc[:each].copy() for log, rows in logs.items()} if each else logs)
     others = [v for v in ("compact", *WEIGHT_TYPES) if f"{C_FOLDER}/{v}/{name}.c" in code]
     replays, costs = [], []
     with c_on_disk(code) as folder:
-        host_v = {v: _host_answers(folder, name, v, test) for v in ("", *others)}
+        on_host = {v: _host_answers(folder, name, v, test) for v in ("", *others)}
         for target, variant in [*((t, "") for t in targets), *((targets[0], v) for v in others)]:
             try:
                 with build_for(target, folder, name, variant) as build:
-                    answers_v = test.answers_v(build.replay)
-                    costs += costs_of(build, model.spec, settings)
+                    answers = test.answers(build.replay)
+                    costs += costs_of(build, test.spec, settings)
             except CompileError as error:
                 notes.append(f"{target.name} was not emulated; it needs GCC 10 or later. {error}")
                 continue
-            limit_mv = math.inf if variant in WEIGHT_TYPES else None
-            replay = test.judge(f"C on {target.name}", answers_v, limit_mv)
-            reference_v = host_v[variant]
+            reference = on_host[variant]
             replays.append(
                 TargetReplay(
                     target=target.name,
                     variant=variant or "fast",
                     compiler=target.compiler.version(),
                     rows=test.rows,
-                    largest_difference_mv=replay.largest_difference_mv,
+                    **test.judge(f"C on {target.name}", answers, variant),
                     same_bits_as_host=(
-                        None
-                        if reference_v is None
-                        else all(map(np.array_equal, answers_v, reference_v))
+                        None if reference is None else all(map(np.array_equal, answers, reference))
                     ),
                 )
             )
@@ -90,10 +116,8 @@ def check_targets(
     )
 
 
-def _host_answers(
-    folder: Path, name: str, variant: str, test: ReplayedLogs
-) -> list[FloatArray] | None:
+def _host_answers(folder: Path, name: str, variant: str, test: Trial) -> list[FloatArray] | None:
     if (compiler := host_compiler()) is None or host_fma_flags() is None:
         return None
     with host_program(compiler, folder, name, variant) as program:
-        return test.answers_v(program.replay)
+        return test.answers(program.replay)

@@ -38,7 +38,7 @@ def bench(
     """Count the instructions, memory and CPU load of a bundle's C on emulated controllers."""
     from cellsmith.bundle.ageing import tracker_of
     from cellsmith.bundle.engines import c_folder
-    from cellsmith.bundle.storage import open_bundle
+    from cellsmith.bundle.storage import Bundle, open_any_bundle, open_bundle
     from cellsmith.embedded.emulation.targets import (
         available_targets,
         target_named,
@@ -56,9 +56,10 @@ def bench(
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"--{str(first['loc'][0]).replace('_', '-')}: {first['msg']}.") from None
-    opened, subfolder = open_bundle(bundle), variant.replace("fast", "")
+    opened, subfolder = open_any_bundle(bundle), variant.replace("fast", "")
     if tracking:
-        tracker_of(opened)
+        tracker_of(open_bundle(bundle))
+    spec = opened.manifest.model if isinstance(opened, Bundle) else opened.manifest.sensed
     folder, manifest = c_folder(opened, tracking), opened.manifest
     if not (folder / subfolder / f"{manifest.name}.c").is_file():
         raise InputError(f"{bundle}: it has no {variant} C. See its c folder for those it has.")
@@ -70,11 +71,11 @@ def bench(
 
     from cellsmith.embedded.emulation.bench import bench as run_bench
 
-    costs = run_bench(folder, manifest.name, manifest.model, targets, device, subfolder, tracking)
+    costs = run_bench(folder, manifest.name, spec, targets, device, subfolder, tracking)
     if as_json:
         print(*(cost.model_dump_json() for cost in costs), sep="\n")
     else:
-        print(printable(_as_text(costs, load_note(device, manifest.model.period_s))))
+        print(printable(_as_text(costs, load_note(device, spec.period_s))))
 
 
 def _as_text(costs: list[Cost], note: str) -> str:

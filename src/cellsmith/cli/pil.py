@@ -47,6 +47,9 @@ def pil(
         float | None,
         typer.Option(help="From PyTorch. Default: what the export allowed the bundle's C."),
     ] = None,
+    tolerance_points: Annotated[
+        float | None, typer.Option(help="The same for an SOC bundle, in points of SOC.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="CSV", help="A file to write every step to.")
     ] = None,
@@ -62,29 +65,37 @@ def pil(
 ) -> None:
     """Stream a log through a board, check each answer, and time each step."""
     _check_board(port, baud, qemu)
-    _check_limits(timeout_s, tolerance_mv)
+    _check_limits(timeout_s, {"mv": tolerance_mv, "points": tolerance_points})
     options = reading.read_options(
         column, cell_columns, cell, positive_current, interval_s, sheet, dbc
     )
     if out:
         reading.refuse_overwriting(log, out, "--out")
     from cellsmith.bundle.pil import Rig, run_on_board
-    from cellsmith.bundle.storage import open_bundle
+    from cellsmith.bundle.storage import Bundle, open_any_bundle
 
-    opened = open_bundle(bundle)
-    if tolerance_mv is None:
-        tolerance_mv = tolerance.tolerance_mv(opened.manifest.model.number_format)
+    if isinstance(opened := open_any_bundle(bundle), Bundle):
+        usual = tolerance.tolerance_mv(opened.manifest.model.number_format)
+        allowed, unit, misplaced = tolerance_mv, "mv", tolerance_points
+    else:
+        usual = tolerance.POINTS * tolerance.SOC_TOLERANCE
+        allowed, unit, misplaced = tolerance_points, "points", tolerance_mv
+    if misplaced is not None:
+        raise InputError(
+            f"{bundle}: its target is {opened.manifest.target}. Use --tolerance-{unit}."
+        )
+    allowed = usual if allowed is None else allowed
     rig = Rig(port=port, baud=baud or DEFAULT_BAUD, timeout_s=timeout_s)
     with _kill_as_interrupt():
         run = run_on_board(opened, log, rig, initial_soc, rows, options, temperature_c)
     for warning in run.warnings:
         tell(f"Warning: {warning}")
-    facts = _facts(run, tolerance_mv)
-    print(json.dumps(facts) if as_json else printable(_as_text(facts, run.cost_column)))
+    facts = _facts(run, allowed)
+    print(json.dumps(facts) if as_json else printable(_as_text(facts, run)))
     if out:
         with replacing(out) as draft:
             run.table.to_csv(draft, index=False, float_format="%.10g")
-    run.check(tolerance_mv)
+    run.check(allowed)
 
 
 def _check_board(port: str | None, baud: int | None, qemu: bool) -> None:
@@ -94,13 +105,14 @@ def _check_board(port: str | None, baud: int | None, qemu: bool) -> None:
         raise InputError("An emulated board has no baud rate. Drop --baud.")
 
 
-def _check_limits(timeout_s: float, tolerance_mv: float | None) -> None:
+def _check_limits(timeout_s: float, tolerances: dict[str, float | None]) -> None:
     if not 0 < timeout_s <= LONGEST_TIMEOUT_S:
         raise InputError(
             f"--timeout-s is {timeout_s:g}. Give more than 0, and at most {LONGEST_TIMEOUT_S}."
         )
-    if tolerance_mv is not None and not 0 <= tolerance_mv < math.inf:
-        raise InputError(f"--tolerance-mv is {tolerance_mv:g}. Give 0 or more, such as 0.05.")
+    for unit, allowed in tolerances.items():
+        if allowed is not None and not 0 <= allowed < math.inf:
+            raise InputError(f"--tolerance-{unit} is {allowed:g}. Give 0 or more, such as 0.05.")
 
 
 @contextmanager
@@ -113,8 +125,9 @@ def _kill_as_interrupt() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _facts(run: "BoardRun", tolerance_mv: float) -> dict[str, Any]:
-    largest_mv = run.table["difference_mv"].max(skipna=False)
+def _facts(run: "BoardRun", allowed: float) -> dict[str, Any]:
+    largest = run.table[run.quantity.difference_column].max(skipna=False)
+    unit = run.quantity.unit.lower()
     cost = run.table[run.cost_column]
     return {
         "board": run.board,
@@ -123,9 +136,9 @@ def _facts(run: "BoardRun", tolerance_mv: float) -> dict[str, Any]:
         "timer_hz": run.timer_hz,
         "rows": len(run.table),
         "start_soc": run.start_soc,
-        "largest_difference_mv": _figure(largest_mv),
-        "tolerance_mv": tolerance_mv,
-        "passed": bool(largest_mv <= tolerance_mv),
+        f"largest_difference_{unit}": _figure(largest),
+        f"tolerance_{unit}": allowed,
+        "passed": bool(largest <= allowed),
         **{f"{which}_{run.cost_column}": _figure(cost.agg(which)) for which in STATISTICS},
         "warnings": list(run.warnings),
     }
@@ -135,15 +148,16 @@ def _figure(value: float) -> float | None:
     return round(float(value), 6) if math.isfinite(value) else None
 
 
-def _as_text(facts: dict[str, Any], cost_column: str) -> str:
+def _as_text(facts: dict[str, Any], run: "BoardRun") -> str:
     unit, digits = ("emulated instructions", 0) if facts["emulated"] else ("µs", 2)
-    costs = {which: facts[f"{which}_{cost_column}"] for which in STATISTICS}
+    costs = {which: facts[f"{which}_{run.cost_column}"] for which in STATISTICS}
     spread = ", ".join(f"{k} {cost:,.{digits}f}" for k, cost in costs.items() if cost is not None)
-    largest_mv = facts["largest_difference_mv"]
-    largest = "some rows have no voltage" if largest_mv is None else f"at most {largest_mv:.4f} mV"
+    size = run.quantity.unit
+    most, allowed = (facts[f"{key}_{size.lower()}"] for key in ("largest_difference", "tolerance"))
+    largest = "some rows have no answer" if most is None else f"at most {most:.4f} {size}"
     lines = [
         ("rows", f"{facts['rows']:,}, from an SOC of {facts['start_soc']:.3f}"),
-        ("from PyTorch", f"{largest} ({facts['tolerance_mv']:g} mV is allowed)"),
+        (f"from {run.quantity.reference}", f"{largest} ({allowed:g} {size} is allowed)"),
         ("one step", f"{spread} {unit}" if spread else "not timed"),
     ]
     verdict = "passed" if facts["passed"] else "FAILED"

@@ -7,6 +7,7 @@ import typer
 
 from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import tell
+from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
 
 
@@ -18,7 +19,10 @@ def predict(
         Literal["python", "onnx", "c"], typer.Option(help="c compiles and runs the bundle's own C.")
     ] = "python",
     initial_soc: Annotated[
-        float | None, typer.Option(help="From 0 to 1. Default: read from the opening voltage.")
+        float | None,
+        typer.Option(
+            help="From 0 to 1; for an SOC bundle, a hint. Default: read from the voltage."
+        ),
     ] = None,
     band: Annotated[
         bool, typer.Option("--band", help="Add the edges of the 90 % error band.")
@@ -45,9 +49,10 @@ def predict(
     dbc: reading.Dbc = None,
     temperature_c: reading.TemperatureC = None,
 ) -> None:
-    """Predict a log's voltage from its current and temperature."""
-    from cellsmith.bundle.prediction import Mode, predict_log
-    from cellsmith.bundle.storage import open_bundle
+    """Predict a log's voltage, or with an SOC bundle its state of charge."""
+    from cellsmith.bundle.prediction import OPEN_LOOP, Mode, predict_log
+    from cellsmith.bundle.soc.prediction import estimate_log
+    from cellsmith.bundle.storage import Bundle, open_any_bundle
     from cellsmith.models.health import Health
 
     options = reading.read_options(
@@ -55,9 +60,15 @@ def predict(
     )
     reading.refuse_overwriting(log, out, "--out")
     mode = Mode(Health(soh_capacity, soh_resistance), tracking, ahead_s, band)
-    prediction = predict_log(
-        open_bundle(bundle), log, engine, initial_soc, options, temperature_c, mode
-    )
+    if isinstance(opened := open_any_bundle(bundle), Bundle):
+        prediction = predict_log(opened, log, engine, initial_soc, options, temperature_c, mode)
+    elif mode == OPEN_LOOP:
+        prediction = estimate_log(opened, log, engine, initial_soc, options, temperature_c)
+    else:
+        raise InputError(
+            f"{bundle}: it estimates SOC, and --band, --tracking and the --soh options are for a "
+            "voltage model. Drop them."
+        )
     with replacing(out) as draft:
         prediction.table.round(6).to_csv(draft, index=False)
     for warning in prediction.warnings:

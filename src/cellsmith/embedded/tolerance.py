@@ -8,6 +8,7 @@ INTEGER_TOLERANCE_MV = 2.0
 # correction that it has made so far.
 TRACKING_TOLERANCE_SHARE = 0.001
 SOC_TOLERANCE = 1e-4  # A hundredth of a point.
+POINTS = 100.0  # In a whole SOC.
 
 
 def tolerance_mv(number_format: str) -> float:

@@ -10,7 +10,7 @@ import pandas as pd
 from kedro.io import AbstractDataset, DatasetError
 from kedro.utils import load_obj
 
-from cellsmith.bundle.storage import open_bundle, save_bundle
+from cellsmith.bundle.storage import open_any_bundle, save_bundle
 from cellsmith.common.files import replacing, write_files
 from cellsmith.common.locations import is_url, joined
 from cellsmith.common.records import Record
@@ -142,7 +142,7 @@ class ModelsDataset(_LocalDataset[Mapping[str, Any]]):
 
 class BundleDataset(_LocalDataset[Mapping[str, bytes]]):
     def load(self) -> Mapping[str, bytes]:
-        bundle = open_bundle(self.path)
+        bundle = open_any_bundle(self.path)
         files = {file: bundle.read(file) for file in bundle.manifest.files}
         return {"model.json": (self.path / "model.json").read_bytes(), **files}
 

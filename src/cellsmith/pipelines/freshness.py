@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 STAGES = {
     "training": ("ingestion", "resampling", "features", "modelling", "evaluation", "export"),
-    "soc": ("ingestion", "resampling", "soc_modelling", "soc_evaluation"),
+    "soc": ("ingestion", "resampling", "soc_modelling", "soc_evaluation", "soc_export"),
 }
 
 

@@ -149,6 +149,9 @@ class TrackingHooks:
                 address = register_bundle(folder)
             logger.info("MLflow has it as %s.", address)
 
+    _track_soc_export_check, _track_soc_target_check = _track_export_check, _track_target_check
+    _track_soc_bundle = _track_bundle
+
     def _log_child(
         self, name: str, group: str, points: list[Point], params: Mapping[str, object]
     ) -> None:

@@ -21,6 +21,8 @@ CASES = [
     ("monotone", {}, 0.7),
     ("monotone", NO_TEMPERATURE, None),
     ("circuit", NO_TEMPERATURE, None),
+    ("ffnn", {"ranges": NO_TEMPERATURE["ranges"], "scaling": "min_max"}, None),
+    ("ffnn", {"features": ("voltage_v", "current_a_diff")}, None),
     ("circuit", {"features": (*BANK, "current_a_diff")}, None),
 ]
 

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from cellsmith.signals.features import SIGNALS
 SINGLE_STEPS = 50
 PACK_STEPS = 2
 VOLTAGE_OFFSET = 16  # In `NAME_input_t`.
+VOLTAGE_REACH = 0.15  # Of the OCV curve's span, to either side of its middle.
 OPEN_LOOP = ("step", "step_pack")
 TRACKING = ("track", "track_pack")
 
@@ -90,8 +92,17 @@ def _cost(build: Build, entry: str, spec: InputSpec, device: DeviceSettings) -> 
 
 
 def _samples(spec: InputSpec, count: int, random: np.random.Generator) -> FloatArray:
-    """Rows of `NAME_input_t`, from all over the trained ranges."""
-    signals = [random.uniform(*spec.ranges.get(s, (0, 0)), count) for s in (*SIGNALS, "voltage_v")]
+    """Rows of `NAME_input_t`, from all over the trained ranges, or those of a real cell."""
+    ranges = dict(spec.ranges)
+    if "voltage_v" in spec.inputs:
+        # A filter passes over a voltage that is far from its model's, which is a short cut.
+        middle_v, reach_v = (
+            np.median(spec.ocv.voltage_v),
+            VOLTAGE_REACH * np.ptp(spec.ocv.voltage_v),
+        )
+        ranges["voltage_v"] = (middle_v - reach_v, middle_v + reach_v)
+        ranges["current_a"] = (-spec.capacity_ah / 2, spec.capacity_ah / 2)
+    signals = [random.uniform(*ranges.get(s, (0, 0)), count) for s in (*SIGNALS, "voltage_v")]
     return np.column_stack([np.full(count, spec.period_s), *signals])
 
 
@@ -148,11 +159,14 @@ class _Pack:
         # A tracked cell measures its own open-loop voltage, which the step has just written.
         measured = outputs if tracking else machine.store(samples[:, 4])
         pointers = [0, machine.store(samples[:, 2]), machine.store(samples[:, 3]), measured]
-        given = machine.store([*shared, *pointers], "u4")
+        self._given = given = machine.store([*shared, *pointers], "u4")
+        self._currents_a = cycle(samples[0, 1] * np.array([1.0, 0.99]))
         trackers = [_trackers(machine, name, cells)] if tracking else []
         self._arguments = (states, *trackers, cells, given, outputs, statuses)
 
     def step(self, entry: str) -> Profile:
+        # A filter passes over readings that never change, too.
+        self._machine.write(self._given + 4, next(self._currents_a))
         return _counted(self._machine, f"{self._name}_{entry}", *self._arguments)
 
     def step_slice(self, tick: int, ticks: int) -> Profile:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cellsmith.common.errors import InputError
-from cellsmith.models.soc.classical import CoulombCounting, OcvLookup
+from cellsmith.models.soc.classical import CoulombCounting
 from cellsmith.models.soc.estimator import BYTES_PER_NUMBER, Estimator
 from cellsmith.models.soc.kalman import BISECTIONS, STATES, KalmanEstimator
+from cellsmith.models.soc.learned import NetEstimator
 from cellsmith.signals.features import Feature
 
 
@@ -45,25 +46,15 @@ class Layout:
         return BYTES_PER_NUMBER * numbers
 
 
-def why_no_c(estimator: Estimator) -> str | None:
-    """None if it can be exported."""
-    if isinstance(estimator, CoulombCounting | OcvLookup):
-        return None
-    if not isinstance(estimator, KalmanEstimator):
-        return f"there is no C for this {estimator.spec.kind} estimator"
-    features = estimator.model.net.features
-    if odd := [f.name for f in features if f.signal == "soc" and f != Feature("soc")]:
-        return f"its voltage model reads {odd[0]}, which the filter's C cannot give it"
-    if not any(feature.is_load and feature.has_memory for feature in features):
-        return "its voltage model has no filter of the current"
-    return None
-
-
 def layout_of(estimator: Estimator) -> Layout:
-    if why := why_no_c(estimator):
+    if why := estimator.why_no_c:
         raise InputError(f"The estimator cannot be exported: {why}. Choose another.")
     if isinstance(estimator, KalmanEstimator):
         return _kalman(estimator)
+    if isinstance(estimator, NetEstimator):
+        title = f"a net ({estimator.spec.kind}, {'-'.join(map(str, estimator.settings.shape))})"
+        held = StateField("held_v", "The last voltage that there was.")
+        return Layout("net", title, [held], estimator.twin(), {"counts": False})
     if isinstance(estimator, CoulombCounting):
         count = StateField("soc", "Not held to 0 and 1, so that no charge is lost.", type="sum_t")
         return Layout("counting", "coulomb counting", [count])

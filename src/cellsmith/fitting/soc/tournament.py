@@ -1,5 +1,6 @@
 """Fits every SOC estimator of a run."""
 
+import logging
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -31,6 +32,8 @@ from cellsmith.signals.presets import FeatureSettings
 
 EPISODES_AT_ONCE = 64
 
+logger = logging.getLogger(__name__)
+
 
 def fit_estimators(
     logs: Tables, campaign: Campaign, settings: SocSettings, budget_bytes: int
@@ -58,11 +61,17 @@ def fit_estimators(
 
 
 def choose(fitted: Mapping[str, FittedEstimator], budget_bytes: int, named: str | None) -> str:
-    """The estimator to export. Test errors have no say."""
+    """The estimator to export. Test errors have no say. One that has no C is passed over aloud."""
     sizes_bytes = {name: one.estimator.constant_bytes for name, one in fitted.items()}
-    return min(
-        eligible(sizes_bytes, budget_bytes, named), key=lambda n: fitted[n].validation_rmse_points
-    )
+    names = eligible(sizes_bytes, budget_bytes, named)
+    passed_over: list[str] = []
+    for name in sorted(names, key=lambda name: fitted[name].validation_rmse_points):
+        if (why := fitted[name].estimator.why_no_c) is None:
+            for sentence in passed_over:
+                logger.warning("%s It did better in validation than '%s'.", sentence, name)
+            return name
+        passed_over.append(f"'{name}' cannot be exported, since {why}.")
+    raise InputError(f"{passed_over[0]} Choose or train another estimator, such as kalman.")
 
 
 def _planned(name: str, settings: SocSettings, basis: Basis) -> EstimatorSpec:

@@ -6,9 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.models.net import Net
 from cellsmith.models.soc.sensed import Sensed
 from cellsmith.models.soc.spec import EstimatorSpec, FilterSettings
-from cellsmith.models.voltage import LONGEST_STEP_S, SHORTEST_STEP_S, VoltageModel
+from cellsmith.models.voltage import (
+    LONGEST_STEP_S,
+    PERIOD_TOLERANCE,
+    SHORTEST_STEP_S,
+    VoltageModel,
+    feature_constants,
+)
 
 LARGEST_ERROR_V = 1.0  # From the model. Beyond it the sensor is at fault.
 LARGEST_SURPRISE = 3.0  # In spreads. A larger one moves the estimates no further.
@@ -37,6 +44,19 @@ def shared_constants(spec: EstimatorSpec) -> dict[str, FloatArray]:
 
 def counting_constants(spec: EstimatorSpec) -> dict[str, FloatArray]:
     return in_float32({"soc_per_as": 1 / (SECONDS_PER_HOUR * spec.capacity_ah)})
+
+
+def net_constants(spec: EstimatorSpec, net: Net) -> dict[str, FloatArray]:
+    """But for its layers."""
+    period_s = np.array([1 - PERIOD_TOLERANCE, 1 + PERIOD_TOLERANCE]) * spec.period_s
+    return in_float32(
+        {
+            "trained_dt_s": period_s if net.state_size else (),
+            "middle_v": spec.ocv(np.array(0.5)),
+            **feature_constants(net.features),
+            **net.constants(),
+        }
+    )
 
 
 def filter_constants(model: VoltageModel, settings: FilterSettings) -> dict[str, FloatArray]:

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.models.soc.constants import shared_constants
-from cellsmith.models.soc.spec import EstimatorSpec
+from cellsmith.models.soc.spec import EstimatorSpec, Output
 
 BYTES_PER_NUMBER = 4
 
@@ -23,6 +23,7 @@ class Estimate:
 
 class Estimator(ABC):
     takes_hint: ClassVar[bool] = False
+    outputs: ClassVar[tuple[Output, ...]] = ("soc",)  # The fields that its estimates have.
 
     def __init__(self, spec: EstimatorSpec) -> None:
         self.spec = spec
@@ -33,6 +34,11 @@ class Estimator(ABC):
         told = copy(self)
         told.hint = soc
         return told
+
+    @property
+    def why_no_c(self) -> str | None:
+        """None if it can be exported."""
+        return None
 
     def constants(self) -> dict[str, FloatArray]:
         """Every constant in the C but a net's layers."""

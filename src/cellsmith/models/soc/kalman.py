@@ -193,6 +193,7 @@ class Readings:
 
 class KalmanEstimator(Estimator):
     takes_hint = True
+    outputs = ("soc", "soc_std", "current_offset_a")
 
     def __init__(self, model: VoltageModel, settings: FilterSettings) -> None:
         basis = {name: getattr(model.spec, name) for name in Basis.model_fields}
@@ -200,6 +201,15 @@ class KalmanEstimator(Estimator):
             EstimatorSpec(**basis, kind="kalman", voltage_model=model.spec, filter=settings)
         )
         self.model, self.settings = model, settings
+
+    @property
+    def why_no_c(self) -> str | None:
+        features = self.model.net.features
+        if odd := [f.name for f in features if f.signal == "soc" and f.name != "soc"]:
+            return f"its voltage model reads {odd[0]}, which the filter's C cannot give it"
+        if not any(feature.is_load and feature.has_memory for feature in features):
+            return "its voltage model has no filter of the current"
+        return None
 
     def constants(self) -> dict[str, FloatArray]:
         return super().constants() | filter_constants(self.model, self.settings)

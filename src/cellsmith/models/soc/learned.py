@@ -6,12 +6,14 @@ import torch
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.models.net import Learner
+from cellsmith.models.net import Learner, Net
 from cellsmith.models.soc.classical import held
+from cellsmith.models.soc.constants import net_constants
 from cellsmith.models.soc.estimator import BYTES_PER_NUMBER, Estimate, Estimator
 from cellsmith.models.soc.nets import SocFfnn, SocPublishedLstm, SocRecurrent
 from cellsmith.models.soc.published_lstm import lstm_inputs
 from cellsmith.models.soc.spec import EstimatorSpec
+from cellsmith.models.soc.twin import twin_of
 from cellsmith.signals.features import Feature, feature_table
 
 SIGNALS = ("voltage_v", "current_a", "temperature_c", "elapsed_s")  # Since the estimator started.
@@ -40,9 +42,32 @@ class NetEstimator(Estimator):
             self.net = SocRecurrent(spec.net, self.features, spec.capacity_ah, spec.kind == "lstm")
 
     @property
+    def why_no_c(self) -> str | None:
+        if self.spec.kind == "published_lstm":
+            return "its inputs need a window of past samples, which the C does not keep"
+        if any(feature.signal == "elapsed_s" for feature in self.features):
+            return "it reads the elapsed time, which says nothing of SOC in a vehicle"
+        if isinstance(self.net, SocFfnn) and set(self.net.activations) != {"relu"}:
+            return "the C has no activation but relu"
+        return None
+
+    def twin(self) -> Net:
+        return twin_of(self.net, self.spec, self.features)
+
+    def constants(self) -> dict[str, FloatArray]:
+        return super().constants() | (
+            {} if self.why_no_c else net_constants(self.spec, self.twin())
+        )
+
+    def layers(self) -> dict[str, FloatArray]:
+        return {} if self.why_no_c else self.twin().layers()
+
+    @property
     def constant_bytes(self) -> int:
-        """The scaling folds into the first layer. Each filter needs its rate."""
-        return BYTES_PER_NUMBER * (self.weight_count + sum(f.has_memory for f in self.features))
+        """A net with no C is given a float for each weight."""
+        return super().constant_bytes + (
+            BYTES_PER_NUMBER * self.weight_count if self.why_no_c else 0
+        )
 
     @property
     def weight_count(self) -> int:

@@ -4,9 +4,10 @@ import numpy as np
 import onnx
 
 from cellsmith.models.graph import Graph, State, Value
-from cellsmith.models.soc.classical import CoulombCounting, OcvLookup
+from cellsmith.models.onnx_step import feature_step
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.kalman import KalmanEstimator
+from cellsmith.models.soc.learned import NetEstimator
 from cellsmith.models.soc.onnx_kalman import kalman_step
 from cellsmith.models.soc.onnx_parts import Step, add_keeping_digits
 from cellsmith.models.soc.sensed import NO_VOLTAGE, Sensed
@@ -33,13 +34,26 @@ def build_soc_onnx(estimator: Estimator) -> onnx.ModelProto:
     step = Step(readings, has_voltage, started, hinted, hint, state)
     if isinstance(estimator, KalmanEstimator):
         outputs = kalman_step(estimator, step)
-    elif isinstance(estimator, CoulombCounting | OcvLookup):
-        soc = (_counting if isinstance(estimator, CoulombCounting) else _look_up)(estimator, step)
-        outputs = {"soc": (soc.clip(0.0, 1.0), 1), "next_state": state.finish()}
     else:
-        raise NotImplementedError(estimator.spec.kind)
+        if isinstance(estimator, NetEstimator):
+            soc = _net(estimator, step)
+        else:
+            soc = {"counting": _counting, "ocv": _look_up}[estimator.spec.kind](estimator, step)
+        outputs = {"soc": (soc.clip(0.0, 1.0), 1), "next_state": state.finish()}
     doc = DOC.format(period_s=sensed.period_s) + HINT_DOC * estimator.takes_hint
     return graph.finish(outputs, doc)
+
+
+def _net(estimator: NetEstimator, step: Step) -> Value:
+    net, state = estimator.twin(), step.state
+    last_v = step.started.choose(state.take(), estimator.constants()["middle_v"])
+    held_v = step.has_voltage.choose(step.readings["voltage_v"], last_v)
+    state.keep(held_v)
+    signals = step.readings | {"voltage_v": held_v}
+    features = feature_step(net.features, signals, step.started, state, estimator.spec.period_s)
+    soc, units = net.onnx_step(features, state.take(net.state_size))
+    state.keep(units)
+    return soc
 
 
 def _look_up(estimator: Estimator, step: Step) -> Value:

@@ -25,7 +25,8 @@ class Sensed(InputSpec):
             capacity_ah=spec.capacity_ah,
             ranges={"voltage_v": curve_v, **spec.ranges},
             ocv=spec.ocv,
-            reads_temperature=any("temperature_c" in f for f in (part.features if part else ())),
+            reads_temperature="temperature_c" in spec.ranges
+            and any("temperature_c" in name for name in (part.features if part else ())),
         )
 
     @property

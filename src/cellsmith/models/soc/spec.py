@@ -10,6 +10,7 @@ from cellsmith.signals.basis import Basis
 
 Kind = Literal["counting", "ocv", "kalman", "ffnn", "lstm", "gru", "published_lstm"]
 NET_KINDS = ("ffnn", "lstm", "gru", "published_lstm")
+Output = Literal["soc", "soc_std", "current_offset_a"]
 Activation = Literal["relu", "tanh", "sigmoid", "cubic"]
 
 

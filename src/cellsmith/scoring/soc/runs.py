@@ -8,10 +8,10 @@ import pandas as pd
 from cellsmith.common.arrays import BoolArray, FloatArray, IntArray, equal_runs, true_runs
 from cellsmith.scoring.predictions import scored_rows
 from cellsmith.signals.basis import Basis
+from cellsmith.signals.runs import run_numbers
 from cellsmith.signals.scenarios import CHARGING, DRIVING, label_scenarios
 
 SIGNALS = ("voltage_v", "current_a", "temperature_c", "soc", "weight")
-UNSEEN_SOC = 0.01  # A gap that hides more than this is a new start.
 LEAST_CHARGE_SOC = 0.05
 
 
@@ -38,9 +38,7 @@ class Run:
 
 def runs_of(log: str, rows: pd.DataFrame) -> list[Run]:
     """A resampled log, cut at each gap in which charge flowed, or may have."""
-    soc = rows["soc"].to_numpy()
-    hidden = (np.diff(rows["segment"]) != 0) & (np.abs(np.diff(soc)) > UNSEEN_SOC)
-    pieces = np.r_[0, np.cumsum(hidden | (np.diff(rows["stretch"]) != 0))]
+    pieces = run_numbers(rows, rows["soc"].to_numpy())
     runs = (_run(log, rows.iloc[piece]) for piece in equal_runs(pieces))
     return [run for run in runs if run.scored.any()]
 

@@ -1,0 +1,1 @@
+"""Saving, checking and running a bundle whose target is SOC."""

@@ -1,0 +1,60 @@
+"""The files of an SOC bundle."""
+
+from collections.abc import Mapping
+
+from cellsmith.bundle import manifest
+from cellsmith.bundle.assembly import as_json, described
+from cellsmith.bundle.soc.check import SocExportCheck
+from cellsmith.bundle.soc.mcmaster import entry_files
+from cellsmith.bundle.target_check import TargetCheck
+from cellsmith.embedded.soc.foxbms import adapter_files
+from cellsmith.embedded.soc.generator import generate_soc_c
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.models.soc.estimator import Estimator
+from cellsmith.models.soc.onnx_step import build_soc_onnx
+from cellsmith.models.soc.sensed import Sensed
+from cellsmith.models.soc.storage import weights_file
+from cellsmith.scoring.soc.scores import SocScores
+
+
+def soc_code_files(estimator: Estimator, name: str) -> dict[str, bytes]:
+    """By their paths in the bundle."""
+    texts = {f"{manifest.C_FOLDER}/{p}": t for p, t in generate_soc_c(estimator, name).items()}
+    step = build_soc_onnx(estimator)
+    return {
+        manifest.ONNX: step.SerializeToString(),
+        **{path: text.encode() for path, text in (texts | adapter_files(estimator, name)).items()},
+        **entry_files(step, name, estimator.spec.period_s),
+    }
+
+
+def soc_bundle_files(
+    estimator: Estimator,
+    code: Mapping[str, bytes],
+    check: SocExportCheck,
+    targets: TargetCheck,
+    scores: SocScores,
+    report: str,
+    campaign: Campaign,
+) -> dict[str, bytes]:
+    metrics = {**scores.model_dump(), "export": check.model_dump(), "targets": targets.model_dump()}
+    files = {
+        manifest.WEIGHTS: weights_file(estimator),
+        manifest.METRICS: as_json(metrics),
+        manifest.REPORT: report.encode(),
+        **code,
+    }
+    facts = manifest.SocManifest(
+        **described(Sensed.of(estimator.spec), campaign, files),
+        target="soc",
+        name=check.name,
+        candidate=scores.exported,
+        weight_count=estimator.weight_count,
+        constant_bytes=estimator.constant_bytes,
+        budget_bytes=scores.budget_bytes,
+        c_checked=check.c_checked,
+        model=estimator.spec,
+        outputs=estimator.outputs,
+        takes_hint=estimator.takes_hint,
+    )
+    return {manifest.MANIFEST: as_json(facts.model_dump()), **files}

@@ -1,0 +1,103 @@
+"""The chosen SOC estimator to checked C and ONNX, in a bundle."""
+
+import logging
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+from kedro.pipeline import Node, Pipeline
+
+from cellsmith.bundle.soc.assembly import soc_bundle_files, soc_code_files
+from cellsmith.bundle.soc.check import SocExportCheck, check_soc_code, check_soc_targets
+from cellsmith.bundle.soc.description import describe_soc_export
+from cellsmith.bundle.target_check import TargetCheck
+from cellsmith.embedded.settings import ExportSettings
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.soc.fitted import FittedEstimator
+from cellsmith.fitting.soc.tournament import choose
+from cellsmith.partitions.tables import Tables, select
+from cellsmith.scoring.soc.plots import draw_soc_plots
+from cellsmith.scoring.soc.report import render_soc_report
+from cellsmith.scoring.soc.scores import SocScores
+from cellsmith.scoring.soc.trials import Trials
+
+logger = logging.getLogger(__name__)
+
+Files = Mapping[str, bytes]
+Estimators = Mapping[str, FittedEstimator]
+
+
+def choose_estimator(
+    fitted: Estimators, scores: SocScores, budget_bytes: int, named: str | None
+) -> SocScores:
+    """Chosen anew, so that this stage alone can export another estimator."""
+    exported = choose(fitted, budget_bytes, named)
+    return scores.model_copy(update={"exported": exported, "budget_bytes": budget_bytes})
+
+
+def generate_soc_code(fitted: Estimators, scores: SocScores, name: str) -> Files:
+    return soc_code_files(fitted[scores.exported].estimator, name)
+
+
+def replay_soc_logs(
+    fitted: Estimators, scores: SocScores, code: Files, logs: Tables, name: str
+) -> SocExportCheck:
+    return check_soc_code(fitted[scores.exported].estimator, code, name, _tested(logs, scores))
+
+
+def emulate_soc_targets(
+    fitted: Estimators,
+    scores: SocScores,
+    code: Files,
+    logs: Tables,
+    name: str,
+    settings: ExportSettings,
+) -> TargetCheck:
+    estimator = fitted[scores.exported].estimator
+    check = check_soc_targets(estimator, code, name, _tested(logs, scores), settings)
+    for note in check.notes:
+        logger.info("%s", note)
+    return check
+
+
+def assemble_soc_bundle(
+    fitted: Estimators,
+    scores: SocScores,
+    code: Files,
+    check: SocExportCheck,
+    targets: TargetCheck,
+    trials: Trials,
+    campaign: Campaign,
+    quality: pd.DataFrame,
+    anchors: pd.DataFrame,
+) -> Files:
+    section = describe_soc_export(check, targets, campaign.basis.period_s, code)
+    plots = draw_soc_plots(scores, fitted, trials)
+    report = render_soc_report(scores, plots, campaign, quality, anchors, section)
+    level = logging.INFO if check.c_checked else logging.WARNING
+    logger.log(level, "'%s' is exported. %s", scores.exported, section.summary)
+    estimator = fitted[scores.exported].estimator
+    return soc_bundle_files(estimator, code, check, targets, scores, report, campaign)
+
+
+def _tested(logs: Tables, scores: SocScores) -> Tables:
+    """Those of the first scenario, which has no fault injected."""
+    return select(logs, next(iter(scores.models[scores.exported].scenarios.values())).by_log)
+
+
+def create_pipeline() -> Pipeline:
+    chosen = ["soc_models", "soc_export_scores"]
+    replayed = [*chosen, "soc_code", "resampled_logs", "params:name"]
+    checks = ["soc_code", "soc_export_check", "soc_target_check"]
+    evidence = ["soc_trials", "campaign", "data_quality", "soc_anchors"]
+    nodes: list[tuple[Callable[..., object], list[str], str]] = [
+        (
+            choose_estimator,
+            ["soc_models", "soc_scores", "params:budget_bytes", "params:model"],
+            "soc_export_scores",
+        ),
+        (generate_soc_code, [*chosen, "params:name"], "soc_code"),
+        (replay_soc_logs, replayed, "soc_export_check"),
+        (emulate_soc_targets, [*replayed, "params:export"], "soc_target_check"),
+        (assemble_soc_bundle, [*chosen, *checks, *evidence], "soc_bundle"),
+    ]
+    return Pipeline([Node(*node, name=node[0].__name__) for node in nodes])
