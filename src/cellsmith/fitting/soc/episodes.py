@@ -19,6 +19,7 @@ BUSY_C_RATE = 0.02  # A drive's current often changes by more than this from row
 # Each episode meets one of these, in turn.
 TRIALS = ("clean", "start", "offset", "start", "sensors", "offset", "start", "everything")
 CAPACITY_TOLERANCE = 0.1
+LATEST_START = 0.96  # As a share of a piece.
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class EpisodeSource:
 
     def _episode(self, rows: pd.DataFrame, trial: str, random: np.random.Generator) -> FloatArray:
         usable = np.flatnonzero(rows["fit_to"])
-        share = random.uniform(0, 0.85) if trial in ("start", "everything") else 0.0
+        share = random.uniform(0, LATEST_START) if trial in ("start", "everything") else 0.0
         rows = rows.iloc[usable[int(share * len(usable))] : usable[-1] + 1].iloc[:LONGEST_ROWS]
         errors, capacity_ah = SensorErrors(), self._basis.capacity_ah
         if trial == "offset":

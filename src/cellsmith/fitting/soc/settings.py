@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import Field, NonNegativeInt, model_validator
+from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from cellsmith.common.records import Record
 from cellsmith.fitting.settings import Candidate, CandidateName, TrainingSettings
@@ -38,6 +38,8 @@ class SocSettings(Record):
     train: tuple[CandidateName, ...] = Field(min_length=1)  # The candidates to fit.
     candidates: dict[CandidateName, SocCandidate]
     episodes: int = Field(default=384, ge=8)  # From the training logs. Validation has a quarter.
+    # Of a Kalman filter's voltage model, on a Cortex-M7. A step evaluates it twice.
+    model_instructions: PositiveInt = 2050
     sensors: SensorTolerances = SensorTolerances()
     training: TrainingSettings = TrainingSettings()  # Of the nets.
     tuning: TuningSettings = TuningSettings()

@@ -42,7 +42,7 @@ def fit_estimators(
     specs = {name: _planned(name, settings, campaign.basis) for name in settings.train}
     train, validation = _episodes(logs, campaign, settings)
     circuits = {n: model for n in specs if (model := settings.candidates[n].voltage_model)}
-    models = _voltage_models(circuits, logs, campaign, settings.seed, budget_bytes - FILTER_BYTES)
+    models = _voltage_models(circuits, logs, campaign, settings, budget_bytes - FILTER_BYTES)
     for name, spec in specs.items():
         candidate = settings.candidates[name]
         estimator: Estimator
@@ -107,13 +107,19 @@ def _episodes(
 
 
 def _voltage_models(
-    candidates: dict[str, Candidate], logs: Tables, campaign: Campaign, seed: int, budget_bytes: int
+    candidates: dict[str, Candidate],
+    logs: Tables,
+    campaign: Campaign,
+    soc: SocSettings,
+    budget_bytes: int,
 ) -> dict[str, VoltageModel]:
     if not candidates:
         return {}
     basis, seen = campaign.basis, select(logs, columns=NEEDED)
     signals = [Feature(signal) for signal in SIGNALS if signal in basis.ranges]
     tables = LazyMap(seen, lambda log: candidate_table(seen[log], signals, basis))
-    settings = ModellingSettings(seed=seed, train=tuple(candidates), candidates=candidates)
-    plans = plan_candidates(settings, FeatureSettings(), basis, budget_bytes)
+    settings = ModellingSettings(seed=soc.seed, train=tuple(candidates), candidates=candidates)
+    plans = plan_candidates(
+        settings, FeatureSettings(), basis, budget_bytes, soc.model_instructions
+    )
     return {name: one.model for name, one in fit_candidates(plans, tables, campaign, settings)}

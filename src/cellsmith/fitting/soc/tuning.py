@@ -21,8 +21,8 @@ from cellsmith.models.soc.kalman import SOC, KalmanEstimator, Readings
 from cellsmith.models.soc.spec import FilterSettings
 from cellsmith.models.voltage import VoltageModel
 
-# No episode is long enough to tell the memory, and the last two do not move the estimate.
-NOT_SEARCHED = ("soc_spread", "lasting_memory_s", "std_factor", "std_floor")
+# No episode is long enough to tell the memory, and the others do not move the estimate.
+NOT_SEARCHED = ("lasting_memory_s", "std_factor", "std_floor")
 FIRST_STEP = 0.5  # In the logarithm of each setting.
 WIDEST_FACTOR = 20.0  # From a setting's default.
 PULL_POINTS = 0.002  # Towards the defaults, so that a setting that matters little stays there.

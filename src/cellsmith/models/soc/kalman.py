@@ -126,7 +126,12 @@ class KalmanFilter:
         unseen_a = self.start_loads_a + estimates[HISTORY] + self.recent_shares * estimates[RECENT]
         loads_a = features[model.loads] - (1 - fades) * estimates[OFFSET] + fades * unseen_a
         features[model.loads], features[model.soc] = loads_a, self._held(estimates[SOC])
-        model_v, slope_v, ohms = model(features, np.asarray(settings.slope_reach))
+        reach = np.asarray(settings.slope_reach)
+        model_v, ocv_slope_v, ohms = model(features, reach)
+        # Under load in the cold the model is far steeper than the OCV, so it is tried again.
+        probe = np.where(features[model.soc] + reach <= self.soc_range[1], reach, -reach)
+        features[model.soc] += probe
+        slope_v = np.maximum((model(features, reach).voltage_v - model_v) / probe, ocv_slope_v)
         drops_v, faded_ohms = ohms * loads_a, ohms * fades
 
         effects = np.empty_like(estimates)  # On the voltage, of one unit of each state.

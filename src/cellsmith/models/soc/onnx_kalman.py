@@ -146,9 +146,11 @@ class _Filter:
         offset_a, history_a, recent_a = (estimates.columns([i]) for i in (OFFSET, HISTORY, RECENT))
         unseen_a = belief.start_loads_a + (history_a + offset_a) + recent_a * self.recent_shares
         loads_a = features.columns(self.loads) - offset_a + fades * unseen_a
-        model_v, slope_v, ohms = self.response(
-            features, belief.soc.clip(*k["trained_soc"]), loads_a
-        )
+        soc, (reach,) = belief.soc.clip(*k["trained_soc"]), k["slope_reach"]
+        model_v, ocv_slope_v, ohms = self.response(features, soc, loads_a)
+        probe = (soc + reach).flag("LessOrEqual", k["trained_soc"][1]).choose(reach, -reach)
+        slope_v = (self.response(features, soc + probe, loads_a).voltage_v - model_v) / probe
+        slope_v = slope_v.apply("Max", ocv_slope_v)
         # Each load's part in what one unit of each state does to the voltage.
         every = np.ones(len(self.loads))
         by_drop = np.outer(every, UNIT[RESISTANCE]) + np.outer(self.filtered, UNIT[POLARISATION])
