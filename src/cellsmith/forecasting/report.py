@@ -28,8 +28,8 @@ def verdict(scores: pd.DataFrame) -> list[str]:
     name = learned["forecaster"].iloc[0]
     gains = learned[learned["forecaster"] == name].groupby("group", sort=False)["gain"]
     return [
-        f"{GROUPS[group]}: the RMSE of '{name}' is {-gain.max():+.0%} to {-gain.min():+.0%} "
-        "against the better naive forecast."
+        f"{GROUPS[group]}: the RMSE of '{name}' is {1 - gain.max():.2f} to {1 - gain.min():.2f} "
+        "times that of the better naive forecast."
         for group, gain in gains
     ]
 
