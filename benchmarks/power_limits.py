@@ -1,7 +1,8 @@
 """Power limits against the simulator, or against a cycler's pulses. See docs/power.md.
 
-python -m benchmarks.power_limits simulated BUNDLE [--seed N] [--truth FILE]
+python -m benchmarks.power_limits simulated BUNDLE [--seed N] [--truth FOLDER]
 python -m benchmarks.power_limits pulses BUNDLE LOG...
+python -m benchmarks.power_limits cost BUNDLE
 """
 
 from dataclasses import replace
@@ -12,9 +13,13 @@ import pandas as pd
 import typer
 
 from cellsmith.bundle.power import limiter_of, moments_after
+from cellsmith.bundle.power_cases import answer_cases
 from cellsmith.bundle.prediction import predict_log
-from cellsmith.bundle.storage import Bundle, open_bundle
-from cellsmith.logs.frame import Frame
+from cellsmith.bundle.storage import open_bundle
+from cellsmith.embedded.emulation.build import build_for
+from cellsmith.embedded.emulation.machine import Machine
+from cellsmith.embedded.emulation.targets import COMMON_FLAGS, available_targets
+from cellsmith.embedded.power import power_stem
 from cellsmith.logs.reading import read_log
 from cellsmith.models.power import HIGHEST_V, HOLDS_S, Allowed, Bound
 from cellsmith.scoring.power import judge_limits, pulses_in
@@ -26,6 +31,11 @@ WINDOWS_V = ((2.5, 4.2), (3.0, 4.15), (3.2, 4.1))
 DRIVES_PEAK_A = (12.0, 6.0)
 BEYOND_TRAINING_A = (15.0, 7.5)
 PULSE_S = 10.0
+# The emulator passes only integers and addresses.
+ASK = """#include "power/{name}_power.h"
+int ask(void *state, void *now, void *allowed, float *hold_s, void *limits)
+{{ return {name}_power_limits(state, now, NULL, allowed, *hold_s, limits); }}
+"""
 
 app = typer.Typer(add_completion=False)
 
@@ -51,38 +61,12 @@ def simulated(bundle: Path, seed: int = 1, moments: int = 30, truth: Path | None
 
     for most_a in (DRIVES_PEAK_A, BEYOND_TRAINING_A):
         for extrapolate in (False, True):
-            cases = pd.concat(answered(opened, *drive, most_a, extrapolate) for drive in drives)
+            cases = pd.concat(answer_cases(opened, *drive, most_a, extrapolate) for drive in drives)
             print(f"\nCurrent limits of {most_a} A{', extrapolating' * extrapolate} (simulated)")
             detailed = most_a == DRIVES_PEAK_A and not extrapolate
             _show(cases, ["true_bound"], *([["hold_s", "direction"], ["min_v"]] * detailed))
             if detailed:
                 _show(cases[cases["true_bound"] == "voltage"], ["hold_s", "direction"])
-
-
-def answered(
-    bundle: Bundle,
-    log: pd.DataFrame,
-    cases: pd.DataFrame,
-    most_a: tuple[float, float],
-    extrapolate: bool,
-) -> pd.DataFrame:
-    """The cases with `given_a`. The model is given the logged current and temperature alone."""
-    limiter, rows = limiter_of(bundle), predict_log(bundle, Frame(log), "onnx", 1.0).inputs
-    after = np.unique(cases["row"])
-    moments, parts = moments_after(limiter, rows, after), []
-    for key, part in cases.groupby(["min_v", "max_v", "hold_s", "direction"]):
-        min_v, max_v, hold_s, direction = key
-        allowed = Allowed(min_v, max_v, *most_a, extrapolate)
-        limit = limiter.limits(moments[after.searchsorted(part["row"])], allowed, hold_s)[direction]
-        cap_a = most_a[direction == "charge"]
-        parts.append(
-            part.assign(
-                given_a=limit.current_a,
-                true_a=part["true_a"].clip(upper=cap_a),
-                true_bound=np.where(part["true_a"] < cap_a, "voltage", "current"),
-            )
-        )
-    return pd.concat(parts)
 
 
 @app.command()
@@ -106,6 +90,35 @@ def pulses(bundle: Path, logs: list[Path]) -> None:
             given = {"given_a": limit.current_a[0], "bound": Bound(limit.bound[0]).name.lower()}
             cases.append(pulse | given | {"log": log.name, "pulse_a": round(pulse["true_a"])})
     _show(pd.DataFrame(cases), ["log"], ["direction", "pulse_a"], ["bound"])
+
+
+@app.command()
+def cost(bundle: Path) -> None:
+    """The dearest call among cells all over the trained ranges, on the first emulated target."""
+    manifest, target = open_bundle(bundle).manifest, available_targets()[0]
+    name, spec, c_folder = manifest.name, manifest.model, (bundle / "c").resolve()
+    with build_for(target, c_folder, name) as build:
+        folder = build.objects[0].parent
+        (folder / "ask.c").write_text(ASK.format(name=name))
+        for source in (folder / "ask.c", c_folder / f"{power_stem(name)}.c"):
+            flags = [*COMMON_FLAGS, "-I", c_folder, "-c", "-fcallgraph-info=su"]
+            target.compiler.run([*flags, source], folder)
+        added = (folder / "ask.o", folder / f"{name}_power.o")
+        graph = build.call_graph + added[1].with_suffix(".ci").read_text()
+        build = replace(build, objects=(*build.objects, *added), call_graph=graph)
+        machine = Machine(build.image("ask", f"{name}_init"), counting=True)
+        print(f"{target.name} (emulated): {build.stack_bytes(f'{name}_power_limits')} B of stack")
+        state, limits = machine.reserve(build.state_bytes()), machine.reserve(24)
+    # So narrow a window that both directions are searched in full.
+    for hold_s in HOLDS_S:
+        counts = []
+        for soc in np.linspace(*spec.ranges["soc"], 8):
+            now, rest_v = machine.store([spec.period_s, 0, 25, soc, 0]), float(spec.ocv(soc))
+            allowed = machine.store([rest_v - 0.05, rest_v + 0.05, 1e3, 1e3, 0])
+            machine.call(f"{name}_init", state, now)
+            assert machine.call("ask", state, now, allowed, machine.store([hold_s]), limits) <= 1
+            counts.append(machine.profile.total())
+        print(f"{hold_s:g} s: {max(counts):,} instructions")
 
 
 def _show(cases: pd.DataFrame, *groupings: list[str]) -> None:
