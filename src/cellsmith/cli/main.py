@@ -15,6 +15,7 @@ from cellsmith.cli.pil import pil
 from cellsmith.cli.power import power
 from cellsmith.cli.predict import predict
 from cellsmith.cli.train import train
+from cellsmith.cli.trips import trips
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (inspect, convert, train, predict, forecast, power, bench, pil):
+for command in (inspect, convert, train, predict, forecast, power, bench, pil, trips):
     app.command()(command)
 
 
