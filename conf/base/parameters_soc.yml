@@ -25,7 +25,7 @@ soc:
     ffnn:
       kind: ffnn
       net:
-        shape: [28, 20, 12]
+        shape: [24, 20, 16]
         features:
           - voltage_v
           - current_a

@@ -1,7 +1,10 @@
 """Against a simulated cell that is exactly a circuit, so that its true SOC is known."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import yaml
 
 from cellsmith.common.errors import InputError
 from cellsmith.fitting.campaign import Campaign
@@ -10,7 +13,10 @@ from cellsmith.fitting.soc.fitted import read_estimator, write_estimator
 from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.soc.tournament import choose, fit_estimators
 from cellsmith.models.soc.kalman import KalmanEstimator
+from cellsmith.models.soc.learned import NetEstimator
+from cellsmith.models.soc.spec import EstimatorSpec
 from cellsmith.signals.basis import Basis, trained_ranges
+from cellsmith.signals.ocv import OcvCurve
 from cellsmith.signals.sensor_errors import SensorErrors, SensorTolerances
 from fitting.circuit_cell import CAPACITY_AH, SPLIT, cell_log, cell_logs, fit
 from toy_models import OCV
@@ -181,3 +187,13 @@ def test_the_rising_penalty_makes_the_voltage_rise_with_soc_where_the_logs_are_f
         for share in (0.0, 0.8)
     ]
     assert rises_v[1] > max(rises_v[0], 0) + 0.05
+
+
+def test_the_default_small_nets_fit_the_default_budget():
+    file = Path(__file__).parents[2] / "conf/base/parameters_soc.yml"
+    candidates = SocSettings.model_validate(yaml.safe_load(file.read_text())["soc"]).candidates
+    for name in ("ffnn", "lstm", "gru", "published_lstm"):
+        curve = OcvCurve(soc=np.linspace(0, 1, 41), voltage_v=np.linspace(3, 4.2, 41))
+        basis = dict(BASIS, ocv=curve)
+        spec = EstimatorSpec(**basis, kind=candidates[name].kind, net=candidates[name].net)
+        assert NetEstimator(spec).constant_bytes <= 5120
