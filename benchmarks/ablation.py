@@ -1,4 +1,4 @@
-"""The default model against one change at a time, on the validation logs of a finished run.
+"""The monotone circuit against one change at a time, on the validation logs of a finished run.
 
 python -m benchmarks.ablation WORK_DIR [--seeds 2] [--only WORDS]
 """
@@ -31,6 +31,7 @@ PARAMETERS = Path(__file__).parents[1] / "conf/base/parameters_modelling.yml"
 BUDGET_BYTES = 5120
 TEACHER_SHAPE = (64, 64, 64)
 RESTED_ROWS = 15_000
+EPOCHS = 10  # Later ones gain less than seeds differ by.
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class Study:
         self.tables = dict(LogTablesDataset(folder, folder).load())
         settings = ModellingSettings(**yaml.safe_load(PARAMETERS.read_text())["modelling"])
         self.candidate = settings.candidates["monotone"]
-        self.training = settings.training.overridden_by(self.candidate.training)
+        training = settings.training.overridden_by(self.candidate.training)
+        self.training = training.model_copy(update={"epochs": EPOCHS})
         self.guide = cache(self._guide)
         self.teacher = cache(lambda: self.fit(Change({"shape": TEACHER_SHAPE}), seed=0).model)
 
@@ -89,7 +91,8 @@ def distilled(study: Study, spec: ModelSpec) -> dict[str, pd.DataFrame]:
 
 
 CHANGES = {
-    "The default": Change(),
+    "The monotone circuit": Change(),
+    "With depletion": Change({"family": "depleting"}),
     "No surface SOC": Change(variant="no_surface"),
     "No knees": Change(variant="no_knees"),
     "No warming features": Change({"features": "bank"}),

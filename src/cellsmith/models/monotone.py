@@ -68,9 +68,9 @@ class MonotoneCircuit(Net):
         self._ocv_soc, self._ocv_v = torch.tensor(spec.ocv.soc), torch.tensor(spec.ocv.voltage_v)
 
         self.scaling = Scaling([self.features[i] for i in self.context], spec.capacity_ah)
-        self.dense = Dense([len(self.context), *spec.shape, 1 + len(self.terms)])
+        self.dense = Dense([len(self.context), *spec.shape, self.output_count])
         self.log_knee = nn.Parameter(torch.zeros(len(self.loads)))
-        self.register_buffer("output_scale", torch.ones(1 + len(self.terms)))
+        self.register_buffer("output_scale", torch.ones(self.output_count))
         self.register_buffer("input_range", torch.zeros(2, len(self.context)))
         self.dense.start_at_one()
 
@@ -87,6 +87,10 @@ class MonotoneCircuit(Net):
         return [f for f in wanted if f.is_load or f.hysteresis_ah or _is_context(f)]
 
     @property
+    def output_count(self) -> int:
+        return 1 + len(self.terms)
+
+    @property
     def changes(self) -> list[int]:
         """The net's inputs that no trained range of a signal bounds, and that it holds itself."""
         return [at for at, i in enumerate(self.context) if self.features[i].differenced]
@@ -101,7 +105,7 @@ class MonotoneCircuit(Net):
         minor_v = MINOR_SHARE * float(self.scaling.voltage_v)
         gains = [ohms / 2] * (2 * len(self.loads)) + [minor_v] * len(self.hystereses)
         gains += [SURFACE_SOC_PER_C_RATE / self._capacity_ah] * len(self.slow)
-        self.output_scale.copy_(torch.tensor([minor_v, *np.sqrt(gains)]))
+        self.output_scale[: 1 + len(gains)] = torch.tensor([minor_v, *np.sqrt(gains)])
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         outputs = self.dense(self.scaling(self.chain_inputs(features))) * self.output_scale
@@ -116,7 +120,8 @@ class MonotoneCircuit(Net):
 
     def chain_voltage(self, outputs: Tensor, features: Tensor) -> Tensor:
         terms, soc = features[..., self.terms], features[..., self.soc]
-        products = outputs[..., 1:].square() * terms / (1 + terms.abs() * self._per_knee_a())
+        gains = outputs[..., 1 : 1 + len(self.terms)].square()
+        products = gains * terms / (1 + terms.abs() * self._per_knee_a())
         in_volts = len(self.terms) - len(self.slow)
         surface_soc = soc + products[..., in_volts:].sum(dim=-1)
         diffusion_v = self._ocv(surface_soc) - self._ocv(soc)
@@ -139,14 +144,16 @@ class MonotoneCircuit(Net):
         return dense_step(inputs, self.layers())
 
     def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
-        z = self.onnx_outputs(features)
+        return self.onnx_voltage(self.onnx_outputs(features), features), state
+
+    def onnx_voltage(self, z: Value, features: Value) -> Value:
         roots, terms = z.columns(range(1, 1 + len(self.terms))), features.columns(self.terms)
         products = roots * roots * terms / (terms.apply("Abs") * as_array(self._per_knee_a()) + 1.0)
         in_soc = np.arange(len(self.terms)) >= len(self.terms) - len(self.slow)
         soc, curve = features.columns([self.soc]), (self._ocv_soc.numpy(), self._ocv_v.numpy())
         surface_soc = soc + (products * in_soc).row_sum()
         diffusion_v = surface_soc.interpolated(*curve) - soc.interpolated(*curve)
-        return z.columns([0]) + (products * ~in_soc).row_sum() + diffusion_v, state
+        return z.columns([0]) + (products * ~in_soc).row_sum() + diffusion_v
 
     def _per_knee_a(self) -> Tensor:
         """For every term. It is zero for those that never level off."""

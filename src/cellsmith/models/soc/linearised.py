@@ -92,7 +92,7 @@ class _Monotone(Linearised):
 def linearised(model: VoltageModel) -> Linearised:
     if isinstance(model.net, Circuit):
         return _Circuit(model, model.net)
-    if isinstance(model.net, MonotoneCircuit) and model.spec.number_format == "float32":
+    if type(model.net) is MonotoneCircuit and model.spec.number_format == "float32":
         return _Monotone(model, model.net)
     raise InputError(
         "A Kalman filter needs its voltage model's resistances, so the family must be circuit "
