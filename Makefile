@@ -15,7 +15,7 @@ run: setup  ## Train on the simulated demo cell.
 	$(BIN)/kedro run --pipeline training
 
 test: setup  ## Run the tests.
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: setup  ## Check style, types and the direction of imports.
 	$(BIN)/ruff check .
