@@ -55,7 +55,13 @@ VOLTAGE = Quantity(
     "PyTorch",
     "If the firmware holds an integer variant, raise --tolerance-mv. If not, check",
 )
-SOC = Quantity("soc", "points", POINTS, "Python", "Check")
+SOC = Quantity(
+    "soc",
+    "points",
+    POINTS,
+    "Python",
+    "On a flat OCV curve, as LFP has, raise --tolerance-points. If not, check",
+)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from cellsmith.bundle.soc.assembly import soc_code_files
 from cellsmith.bundle.soc.check import check_soc_code, check_soc_targets
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.emulation.targets import TARGETS
+from cellsmith.embedded.literals import literal
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.soc.fitted import FittedEstimator
 from cellsmith.fitting.soc.tournament import choose
@@ -24,6 +25,17 @@ def test_code_of_another_estimator_is_caught(file):
     code[file] = soc_code_files(toy_estimator("ffnn", seed=1), "cell")[file]
     with pytest.raises(CellsmithError, match=r"points from Python's at \d+ s of drive\.csv"):
         check_soc_code(estimator, code, "cell", LOGS)
+
+
+@pytest.mark.usefixtures("c_compiler")
+def test_a_filter_that_counts_two_percent_off_is_caught():
+    estimator = toy_estimator("circuit")
+    code = soc_code_files(estimator, "cell")
+    per_as = estimator.constants()["soc_per_as"][0]
+    edit = (literal(value).encode() for value in (per_as, 1.02 * per_as))
+    code["c/cell.c"] = code["c/cell.c"].replace(*edit)
+    with pytest.raises(CellsmithError, match=r"\(C\) has its soc "):
+        check_soc_code(estimator, code, "cell", {"drive.csv": sensed_drive(400)})
 
 
 def test_every_controller_gives_the_bits_of_the_host():

@@ -12,6 +12,9 @@ from cellsmith.embedded.emulation.targets import TARGETS
 from cellsmith.embedded.host import Status, host_program, replay_records
 from cellsmith.embedded.settings import DeviceSettings
 from cellsmith.embedded.soc.layout import layout_of
+from cellsmith.fitting.soc.settings import SocSettings
+from cellsmith.models.instructions import estimated_instructions
+from cellsmith.models.monotone import MonotoneCircuit
 from cellsmith.models.soc.kalman import KalmanEstimator
 from cellsmith.models.soc.sensed import NO_VOLTAGE, Sensed
 from cellsmith.models.soc.spec import FilterSettings
@@ -139,14 +142,17 @@ def test_a_day_at_10_hz_find_the_true_soc_and_offset_in_float32(tmp_path, c_comp
     assert offset_a[-1] == pytest.approx(0.2, abs=0.005)
 
 
-def test_a_filter_that_fills_the_budget_is_within_its_instructions_and_stack(tmp_path):
+def test_the_largest_filter_that_training_may_pick_is_within_its_instructions_and_stack(tmp_path):
     require_programs(TARGETS["cortex-m7"].gcc)
     features = (*THERMAL, "current_a_ewm_1.5s", "current_a_ewm_25s", "current_a_ewm_400s")
-    model = toy_model("monotone", (20, 20, 16), features, ranges=SOC_RANGES)
-    estimator = KalmanEstimator(model, FilterSettings())
+    shapes = (shape for shape in MonotoneCircuit.shapes() if max(shape) <= 24)
+    models = (toy_model("monotone", shape, features, ranges=SOC_RANGES) for shape in shapes)
+    most = SocSettings.model_fields["model_instructions"].default
+    allowed = [model for model in models if estimated_instructions(model) <= most]
+    estimator = KalmanEstimator(max(allowed, key=estimated_instructions), FilterSettings())
     folder, sensed = write_c(estimator, tmp_path), Sensed.of(estimator.spec)
     step, pack = bench(folder, "cell", sensed, [TARGETS["cortex-m7"]], DeviceSettings(cells=2))
-    assert step.constant_bytes == estimator.constant_bytes > 4800
+    assert step.constant_bytes == estimator.constant_bytes
     assert step.state_bytes == layout_of(estimator).state_bytes
     assert step.worst_instructions_per_cell <= 5000 and step.stack_bytes <= 512
     # Neither was let off the correction.

@@ -8,6 +8,7 @@ from cellsmith.bundle.soc.mcmaster import entry_path
 from cellsmith.bundle.soc.replay import OFFSET_C_RATE
 from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.embedded.soc.foxbms import adapter_path
+from cellsmith.embedded.tolerance import SOC_STD_TOLERANCE_SHARE
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER
 from cellsmith.scoring.report import ExportSection, Table
 
@@ -32,7 +33,8 @@ def _summary(check: SocExportCheck) -> str:
     largest = check.largest_difference_points
     within = f"within {largest:.5f} points of Python at all {check.rows:,} replayed rows"
     if check.c_checked:
-        return f"Its C and ONNX are {within} ({check.tolerance_points:g} is allowed)."
+        share = f"{100 * SOC_STD_TOLERANCE_SHARE:g} % of a filter's own deviation"
+        return f"Its C and ONNX are {within} ({check.tolerance_points:g} is allowed, and {share})."
     return (
         f"The C is UNCHECKED, since no C compiler was found. {HOW_TO_GET_A_COMPILER} Then export "
         f"again. The ONNX is {within}."

@@ -12,7 +12,7 @@ from cellsmith.bundle.soc.prediction import in_runs, refuse_unusable
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.records import Record
 from cellsmith.embedded.host import Answers, replay_records
-from cellsmith.embedded.tolerance import POINTS, SOC_TOLERANCE
+from cellsmith.embedded.tolerance import POINTS, SOC_STD_TOLERANCE_SHARE, SOC_TOLERANCE
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.sensed import READINGS, Sensed
 from cellsmith.scoring.predictions import scored_rows
@@ -58,14 +58,16 @@ class ReplayedRuns:
         # An offset is judged by the SOC that it would miscount in an hour.
         scales = np.array([1.0, 1.0, 1 / self.sensed.capacity_ah])[:width]
         off = np.abs(found - self.expected[:count, :width]) * scales
+        std = self.expected[:count, 1:2].sum(axis=1)  # Zero where there is none.
+        allowed = SOC_TOLERANCE + SOC_STD_TOLERANCE_SHARE * std
         # A refused row is NaN, which `argmax` finds and the comparison fails.
-        row, output = np.unravel_index(np.argmax(off), off.shape)
-        if not off[row, output] <= SOC_TOLERANCE:
+        row, output = np.unravel_index(np.argmax(off - allowed[:, None]), off.shape)
+        if not off[row, output] <= allowed[row]:
             raise mismatch(
                 f"The exported estimator ({engine}) has its {self.outputs[output]} "
                 f"{POINTS * off[row, output]:.3f} points from Python's at "
                 f"{rows['time_s'].iloc[row]:g} s of {rows['log'].iloc[row]}, and "
-                f"{POINTS * SOC_TOLERANCE:g} is allowed."
+                f"{POINTS * allowed[row]:.3f} is allowed."
             )
         squares = ((found[:, 0] - rows["soc"]) ** 2)[rows["scored"]]
         rmse = squares.groupby(rows["log"]).mean() ** 0.5

@@ -12,7 +12,7 @@ from cellsmith.embedded.pil.firmware import firmware_files
 from cellsmith.embedded.rendering import TARGET_WORDS, render
 from cellsmith.embedded.selftest import STEPS
 from cellsmith.embedded.soc.layout import Layout, layout_of
-from cellsmith.embedded.tolerance import SOC_TOLERANCE
+from cellsmith.embedded.tolerance import SOC_STD_TOLERANCE_SHARE, SOC_TOLERANCE
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.sensed import NO_VOLTAGE, Sensed
 
@@ -74,10 +74,12 @@ def _known_vectors(estimator: Estimator, sensed: Sensed) -> dict[str, Any]:
         rows[signal] = rows[signal].clip(*np.interp((0.05, 0.95), (0, 1), sensed.ranges[signal]))
     inputs = sensed.input_table(rows.round(4))
     current_a, temperature_c, voltage_v = inputs.T[:, None].astype(float)
+    estimate = estimator.run(voltage_v, current_a, temperature_c)
+    std = 0.0 if estimate.soc_std is None else estimate.soc_std.min()
     return {
         "inputs": inputs,
-        "tolerance": SOC_TOLERANCE,
-        "expected": estimator.run(voltage_v, current_a, temperature_c).soc[0].round(6),
+        "tolerance": round(SOC_TOLERANCE + SOC_STD_TOLERANCE_SHARE * std, 5),
+        "expected": estimate.soc[0].round(6),
         "integer_expected": {},
     }
 
