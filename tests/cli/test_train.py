@@ -109,3 +109,12 @@ def test_a_bad_option_is_refused_before_any_fitting(cwd, options, phrase):
     outcome = train(cwd, *options)
     outcome.refused(phrase)
     assert "validation MAE" not in outcome.text
+
+
+def test_the_soc_target_writes_an_estimators_bundle_where_it_is_told(cwd):
+    write_logs(cwd / "logs")
+    (cwd / "soc.yml").write_text(yaml.safe_dump({**TINY, "soc": {"train": ["counting"]}}))
+    train(cwd, "--target", "soc", "--settings", "soc.yml").succeeded()
+    manifest = json.loads((cwd / "out/model.json").read_bytes())
+    assert (manifest["target"], manifest["candidate"]) == ("soc", "counting")
+    assert "never told the start" in (cwd / "out/report.html").read_text()
