@@ -12,6 +12,7 @@ from cellsmith.pipelines import (
     resampling,
     selection,
     simulation,
+    trips,
 )
 from cellsmith.pipelines.soc import evaluation as soc_evaluation
 from cellsmith.pipelines.soc import export as soc_export
@@ -42,5 +43,6 @@ def register_pipelines() -> dict[str, Pipeline]:
         **soc_stages,
         "selection": to_features + selection.create_pipeline(),
         "forecast": stages["ingestion"] + stages["resampling"] + forecast.create_pipeline(),
+        "trips": trips.create_pipeline(),
         "simulation": simulation.create_pipeline(),
     }

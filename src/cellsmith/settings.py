@@ -6,11 +6,13 @@ from cellsmith.pipelines.forecast_tracking import ForecastHooks
 from cellsmith.pipelines.hooks import CheckHooks, ComputeHooks, MlflowHooks
 from cellsmith.pipelines.selection_tracking import SelectionHooks
 from cellsmith.pipelines.tracking import TrackingHooks
+from cellsmith.pipelines.trips_tracking import TripsHooks
 
 # Hooks are called last first. MlflowHooks is the plugin's own, extended.
 HOOKS = (
     ForecastHooks(),
     SelectionHooks(),
+    TripsHooks(),
     TrackingHooks(),
     MlflowHooks(),
     ComputeHooks(),

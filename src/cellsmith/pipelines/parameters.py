@@ -19,6 +19,7 @@ from cellsmith.scoring.soc.settings import SocScoringSettings
 from cellsmith.selection.settings import SelectionSettings
 from cellsmith.signals.presets import FeatureSettings
 from cellsmith.simulation.settings import SimulationSettings
+from cellsmith.trips.settings import TripSettings
 
 Soc = Annotated[float, Field(ge=0, le=1)]
 Location = str | int  # On Kedro's command line a folder named 2024 becomes a number.
@@ -54,6 +55,7 @@ class Parameters(Record):
     forecast: ForecastSettings
     export: ExportSettings
     simulation: SimulationSettings
+    trips: TripSettings
     # The catalog reads these, from `--params` or else from `globals.yml`.
     work_dir: Location | None = None
     tables_dir: Location | None = None

@@ -14,7 +14,7 @@ from cellsmith.logs.log import Finding, UnreadableError, count_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.tables.containers import read_tables, without_wrapping
 from cellsmith.logs.tables.numbers import read_numbers
-from cellsmith.logs.tables.packing import file_content
+from cellsmith.logs.tables.packing import file_content, unpacked
 from cellsmith.logs.tables.table import Request, Table
 from cellsmith.logs.tables.times import is_clock, read_times
 from cellsmith.trips.checks import checked
@@ -28,10 +28,6 @@ LIMITS = {"voltage_v": (1.0, 2000.0), "current_a": (-5000.0, 5000.0)} | {
     name: signal.limits for name, signal in SIGNALS.items()
 }
 CLEAR_CORRELATION = 0.3
-
-
-class NotATripError(UnreadableError):
-    """The file is some other table, or no table."""
 
 
 @dataclass(frozen=True)
@@ -77,15 +73,14 @@ def read_trip(path: Location, columns: Mapping[str, str] | None = None) -> Trip:
 def parse_trip(name: str, content: bytes, columns: Mapping[str, str] | None = None) -> Trip:
     request = _request(columns or {})
     try:
-        tables = [table for table in read_tables(without_wrapping(content), request) if table.rows]
+        content = without_wrapping(unpacked(content))
+        tables = [table for table in read_tables(content, request) if table.rows]
         if not tables:
             raise UnreadableError("it has a header but no rows. Export it again.")
         findings = [finding for table in tables for finding in table.findings]
         samples = pd.concat([_samples(t, request.options, findings) for t in tables])
         samples = _in_order(_possible(samples, findings), findings)
         return checked(name, _charging_positive(samples, findings), findings)
-    except NotALogError as error:
-        raise NotATripError(f"{name}: {error}") from error
     except UnreadableError as error:
         raise UnreadableError(f"{name}: {error}") from error
     except Exception as error:  # A damaged file can fail a parser in any way, and is just one file.

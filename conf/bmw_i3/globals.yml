@@ -1,0 +1,1 @@
+work_dir: data/bmw_i3_work

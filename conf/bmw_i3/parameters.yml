@@ -1,0 +1,6 @@
+# TUM's trips in a BMW i3. docs/trips.md says where to download them.
+trips:
+  data_dir: ${runtime_params:data_dir,data/tum_bmw_i3}
+  pack_trips: ["TripB*"] # Winter.
+  test: ["TripB3[3-9]*"]
+  reserve_soc: 0.08 # The car's own lower limit.

@@ -1,0 +1,90 @@
+"""The classical estimates of SOC and battery temperature: the nets' baselines, and their guides."""
+
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.records import Record
+from cellsmith.trips.linear import Linear
+from cellsmith.trips.ridge import fit_ridge
+from cellsmith.trips.steps import by_trip, smoothed
+from cellsmith.trips.thermal import LumpedThermal
+
+Target = Literal["soc", "battery_c"]
+NAMES = {
+    ("soc", True): "charge counting",
+    ("soc", False): "voltage fit and counting",
+    ("battery_c", True): "lumped thermal model",
+    ("battery_c", False): "resistance fit",
+}
+POLARISATION_S = (30.0, 300.0)
+OCV_KNEES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
+STARTS = np.linspace(0, 1, 1001)
+CHILL_C = 25.0  # A pack's resistance falls by about e for this much warmth.
+
+
+class Classical(Record):
+    """Only the thermal model reads a signal outside the small set, and only if it is let."""
+
+    period_s: float
+    soc_per_ah: float
+    voltage: Linear
+    thermal: LumpedThermal
+    temperature_from_resistance: Linear
+
+    @classmethod
+    def fit(cls, steps: pd.DataFrame, period_s: float, reads_ambient: bool) -> Self:
+        charge_ah, trips = steps["charge_ah"], steps["trip"]
+        voltage_terms = by_trip(
+            steps, lambda t: pd.DataFrame(_voltage_terms(t, t["soc"].to_numpy(), period_s), t.index)
+        )
+        resistance_terms = by_trip(steps, lambda trip: _resistance_terms(trip, period_s))
+        return cls(
+            period_s=period_s,
+            soc_per_ah=charge_ah @ (steps["soc"] - steps["start_soc"]) / (charge_ah @ charge_ah),
+            voltage=fit_ridge(voltage_terms, steps["voltage_v"], trips)[0],
+            thermal=LumpedThermal.fit(steps, period_s, reads_ambient),
+            temperature_from_resistance=fit_ridge(resistance_terms, steps["battery_c"], trips)[0],
+        )
+
+    def estimate(self, trip: pd.DataFrame, target: Target, knows_start: bool) -> FloatArray:
+        if target == "battery_c":
+            if knows_start:
+                return self.thermal.over(trip, self.period_s)
+            return self.temperature_from_resistance(_resistance_terms(trip, self.period_s))
+        counted = self.soc_per_ah * trip["charge_ah"].to_numpy()
+        if knows_start:
+            return trip["start_soc"].to_numpy() + counted
+        # Of all the starts, take the one whose voltages have fitted best so far.
+        terms = _voltage_terms(trip, STARTS[:, None] + counted, self.period_s)
+        misfit = np.cumsum((self.voltage(terms) - trip["voltage_v"].to_numpy()) ** 2, axis=1)
+        return STARTS[misfit.argmin(axis=0)] + counted
+
+
+def _voltage_terms(trip: pd.DataFrame, soc: FloatArray, period_s: float) -> dict[str, FloatArray]:
+    """An OCV curve of straight pieces, and three resistances. `soc` is `[..., step]`."""
+    chill = np.exp(-trip["battery_c"].to_numpy() / CHILL_C)
+    loads = {"load": trip["current_a"]} | {
+        f"load_{seconds:g}s": smoothed(trip["current_a"], seconds, period_s)
+        for seconds in POLARISATION_S
+    }
+    terms = {"soc": soc, "chill": chill, "load_2": trip["current_a2"].to_numpy()}
+    terms |= {f"soc_over_{knee:g}": np.maximum(soc - knee, 0) for knee in OCV_KNEES}
+    for name, series in loads.items():
+        load = series.to_numpy()
+        terms |= {name: load, f"{name}_chill": load * chill, f"{name}_soc": load * soc}
+    return terms
+
+
+def _resistance_terms(trip: pd.DataFrame, period_s: float) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "log_resistance": trip["log_resistance"],
+            "soc": trip["soc"],
+            "soc_2": trip["soc"] ** 2,
+            "heat_60s": smoothed(trip["current_a2"], 60, period_s),
+            "heat_600s": smoothed(trip["current_a2"], 600, period_s),
+        }
+    )
