@@ -92,7 +92,9 @@ def distilled(study: Study, spec: ModelSpec) -> dict[str, pd.DataFrame]:
 
 CHANGES = {
     "The monotone circuit": Change(),
-    "With depletion": Change({"family": "depleting"}),
+    "A resistance that grows with sustained discharge": Change(
+        {"shape": (24, 16, 12)}, variant="depleting"
+    ),
     "No surface SOC": Change(variant="no_surface"),
     "No knees": Change(variant="no_knees"),
     "No warming features": Change({"features": "bank"}),

@@ -29,6 +29,27 @@ class NoKnees(MonotoneCircuit):
         return torch.zeros(len(self.terms))
 
 
+class Depleting(MonotoneCircuit):
+    """Adds −Σ ck · min(uk, 0) · min(I, 0) over the slow filters, which is still monotone."""
+
+    family = "depleting"
+
+    @property
+    def output_count(self) -> int:
+        return super().output_count + len(self.slow)
+
+    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+        super().calibrate(features, dynamic_v)
+        root = self.output_scale[1] / np.sqrt(3.6 * self._capacity_ah)
+        self.output_scale[1 + len(self.terms) :] = root
+
+    def chain_voltage(self, outputs: Tensor, features: Tensor) -> Tensor:
+        discharge_a, current = features.clamp(max=0), self.features.index(Feature("current_a"))
+        gains = outputs[..., 1 + len(self.terms) :].square()
+        ohms = -(gains * discharge_a[..., self.slow]).sum(dim=-1)
+        return super().chain_voltage(outputs, features) + ohms * discharge_a[..., current]
+
+
 class JointOcv(MonotoneCircuit):
     family = "joint_ocv"
 
@@ -100,4 +121,12 @@ class Ensemble(MonotoneCircuit):
         return (first + second) / 2, state
 
 
-VARIANTS = (NoSurface, NoKnees, JointOcv, LearnedTimeConstants, ThermalTimeConstants, Ensemble)
+VARIANTS = (
+    NoSurface,
+    NoKnees,
+    Depleting,
+    JointOcv,
+    LearnedTimeConstants,
+    ThermalTimeConstants,
+    Ensemble,
+)

@@ -21,7 +21,6 @@ SHAPES = {
     "ffnn": (13, 10, 7),
     "gated": (11, 8),
     "monotone": (9, 6, 5),
-    "depleting": (7, 6),
     "lstm": (5,),
     "gru": (6,),
 }

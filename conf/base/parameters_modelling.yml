@@ -1,6 +1,6 @@
 modelling:
   seed: 0
-  train: [linear, circuit, ffnn, gated, monotone, depleting, lstm, gru] # What a run fits.
+  train: [linear, circuit, ffnn, gated, monotone, lstm, gru] # What a run fits.
   require_monotone: true # Pass over a model whose voltage can rise with more discharge.
 
   # A candidate with no `shape` gets the largest that fits the budget. `features` is a preset
@@ -15,9 +15,6 @@ modelling:
     gated: { family: gated }
     monotone:
       family: monotone
-      training: { learning_rate: 0.02, guide_share: 0.03 }
-    depleting:
-      family: depleting
       training: { learning_rate: 0.02, guide_share: 0.03 }
     monotone_quick: # A little less accurate, but it needs no hint to start in mid-drive.
       family: monotone

@@ -10,10 +10,9 @@ from toy_models import BANK, OCV, toy_drive, toy_model
 WARMING = (*BANK, "temperature_c_diff_ewm_100s")
 
 
-@pytest.mark.parametrize("family", ["monotone", "depleting"])
 @pytest.mark.parametrize("seed", range(5))
-def test_more_discharge_at_any_time_never_raises_the_voltage_whatever_the_weights(family, seed):
-    model = toy_model(family, features=(*WARMING, "current_a_diff", "soc_diff"), seed=seed)
+def test_more_discharge_at_any_time_never_raises_the_voltage_whatever_the_weights(seed):
+    model = toy_model("monotone", features=(*WARMING, "current_a_diff", "soc_diff"), seed=seed)
     with torch.no_grad():
         for weights in model.net.parameters():
             weights.normal_(generator=torch.Generator().manual_seed(seed))
@@ -32,17 +31,6 @@ def test_the_voltage_is_the_equation_s():
     drops_v = (0.02 + 0.03 / 4) * -3.15 + (0.01 + 0.05 / 3) * -2.1
     diffusion_v = OCV(0.25 - 0.04 * 2.1) - OCV(0.25)
     assert float(dynamic_v) == pytest.approx(0.004 + drops_v + diffusion_v, abs=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("current_a", "mean_a", "drop_v"), [(-3, -2, 0.06), (3, -2, 0), (-3, 2, 0), (3, 2, 0)]
-)
-def test_depletion_adds_a_drop_only_to_a_discharge_after_a_discharge(current_a, mean_a, drop_v):
-    net = toy_model("depleting", features=("current_a", "soc", "current_a_ewm_100s")).net
-    outputs = torch.tensor([0, 0, 0, 0, 0, 0, 0.1])
-    with torch.no_grad():
-        dynamic_v = net.chain_voltage(outputs, torch.tensor([current_a, 0.5, mean_a]))
-    assert float(dynamic_v) == pytest.approx(-drop_v, abs=1e-6)
 
 
 def test_a_jump_in_temperature_counts_as_the_fastest_warming_in_training():

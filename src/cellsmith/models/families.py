@@ -2,7 +2,6 @@
 
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.models.circuit import Circuit
-from cellsmith.models.depleting import DepletingCircuit
 from cellsmith.models.ffnn import Ffnn
 from cellsmith.models.gated import GatedCircuit
 from cellsmith.models.gru import Gru
@@ -13,8 +12,7 @@ from cellsmith.models.net import Net
 from cellsmith.models.spec import Shape
 
 FAMILIES: dict[str, type[Net]] = {
-    net.family: net
-    for net in (Linear, Circuit, Ffnn, GatedCircuit, MonotoneCircuit, DepletingCircuit, Lstm, Gru)
+    net.family: net for net in (Linear, Circuit, Ffnn, GatedCircuit, MonotoneCircuit, Lstm, Gru)
 }
 
 

@@ -144,16 +144,14 @@ class MonotoneCircuit(Net):
         return dense_step(inputs, self.layers())
 
     def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
-        return self.onnx_voltage(self.onnx_outputs(features), features), state
-
-    def onnx_voltage(self, z: Value, features: Value) -> Value:
+        z = self.onnx_outputs(features)
         roots, terms = z.columns(range(1, 1 + len(self.terms))), features.columns(self.terms)
         products = roots * roots * terms / (terms.apply("Abs") * as_array(self._per_knee_a()) + 1.0)
         in_soc = np.arange(len(self.terms)) >= len(self.terms) - len(self.slow)
         soc, curve = features.columns([self.soc]), (self._ocv_soc.numpy(), self._ocv_v.numpy())
         surface_soc = soc + (products * in_soc).row_sum()
         diffusion_v = surface_soc.interpolated(*curve) - soc.interpolated(*curve)
-        return z.columns([0]) + (products * ~in_soc).row_sum() + diffusion_v
+        return z.columns([0]) + (products * ~in_soc).row_sum() + diffusion_v, state
 
     def _per_knee_a(self) -> Tensor:
         """For every term. It is zero for those that never level off."""
