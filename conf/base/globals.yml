@@ -2,4 +2,5 @@
 work_dir: data/work
 # tables_dir: s3://bucket/tables # For the large tables, if they are not to be in work_dir.
 bundle_dir: data/bundle
+health_bundle_dir: data/health_bundle
 simulation_dir: data/demo_logs

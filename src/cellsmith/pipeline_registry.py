@@ -3,6 +3,7 @@
 from kedro.pipeline import Pipeline
 
 from cellsmith.pipelines import (
+    ageing,
     evaluation,
     export,
     features,
@@ -44,5 +45,6 @@ def register_pipelines() -> dict[str, Pipeline]:
         "selection": to_features + selection.create_pipeline(),
         "forecast": stages["ingestion"] + stages["resampling"] + forecast.create_pipeline(),
         "trips": trips.create_pipeline(),
+        "ageing": ageing.create_pipeline(),
         "simulation": simulation.create_pipeline(),
     }

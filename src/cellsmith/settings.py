@@ -2,6 +2,7 @@
 
 from omegaconf.resolvers import oc
 
+from cellsmith.pipelines.ageing_tracking import AgeingHooks
 from cellsmith.pipelines.forecast_tracking import ForecastHooks
 from cellsmith.pipelines.hooks import CheckHooks, ComputeHooks, MlflowHooks
 from cellsmith.pipelines.selection_tracking import SelectionHooks
@@ -10,6 +11,7 @@ from cellsmith.pipelines.trips_tracking import TripsHooks
 
 # Hooks are called last first. MlflowHooks is the plugin's own, extended.
 HOOKS = (
+    AgeingHooks(),
     ForecastHooks(),
     SelectionHooks(),
     TripsHooks(),

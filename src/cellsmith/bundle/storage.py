@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import ValidationError
 
@@ -19,6 +20,8 @@ from cellsmith.bundle.manifest import (
 )
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing, write_files
+
+Kind = TypeVar("Kind", bound=SharedManifest)
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,15 @@ def open_bundle(folder: Path) -> Bundle:
 
 
 def open_any_bundle(folder: Path) -> Bundle | EstimatorBundle:
+    kinds: dict[str, type[Manifest | SocManifest]] = {"voltage": Manifest, "soc": SocManifest}
+    manifest = read_manifest(folder, kinds)
+    if isinstance(manifest, SocManifest):
+        return EstimatorBundle(folder, manifest)
+    return Bundle(folder, manifest)
+
+
+def read_manifest(folder: Path, kinds: Mapping[str, type[Kind]]) -> Kind:
+    """`kinds` has the targets that the caller can use."""
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(
@@ -79,9 +91,12 @@ def open_any_bundle(folder: Path) -> Bundle | EstimatorBundle:
                 f"{path}: its format is version {stored['format_version']}, and this Cellsmith "
                 f"reads up to version {FORMAT_VERSION}. Upgrade Cellsmith."
             )
-        if stored["target"] == "soc":
-            return EstimatorBundle(folder, SocManifest.model_validate(stored))
-        return Bundle(folder, Manifest.model_validate(stored))
+        if (target := stored["target"]) not in kinds:
+            raise InputError(
+                f"{folder}: this bundle's target is {target}, and this needs {' or '.join(kinds)}. "
+                "Train one with that --target."
+            )
+        return kinds[target].model_validate(stored)
     except ValidationError as error:
         first = error.errors()[0]
         cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"

@@ -10,6 +10,7 @@ from cellsmith.cli.bench import bench
 from cellsmith.cli.convert import convert
 from cellsmith.cli.exits import clean_exit
 from cellsmith.cli.forecast import forecast
+from cellsmith.cli.health import health
 from cellsmith.cli.inspect import inspect
 from cellsmith.cli.pil import pil
 from cellsmith.cli.power import power
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (inspect, convert, train, predict, forecast, power, bench, pil, trips):
+for command in (inspect, convert, train, predict, forecast, health, power, bench, pil, trips):
     app.command()(command)
 
 

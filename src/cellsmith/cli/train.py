@@ -7,10 +7,9 @@ from typing import Annotated, Literal
 import typer
 
 from cellsmith.cli import read_options as reading
-from cellsmith.common.errors import InputError
 from cellsmith.pipelines import LOGGING_CONFIG
 
-PIPELINES = {"voltage": "training", "soc": "soc"}
+PIPELINES = {"voltage": "training", "soc": "soc", "health": "ageing"}
 
 
 def train(
@@ -18,7 +17,7 @@ def train(
     out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The folder to write.")],
     target: Annotated[
         Literal["voltage", "soc", "health"],
-        typer.Option(help="What the model gives: voltage or soc."),
+        typer.Option(help="What the model gives."),
     ] = "voltage",
     test: Annotated[
         list[str] | None,
@@ -57,8 +56,6 @@ def train(
     dbc: reading.Dbc = None,
 ) -> None:
     """Train the candidates on a folder of logs, and export the best as checked C."""
-    if target not in PIPELINES:
-        raise InputError(f"This version cannot train a {target} model. Use voltage or soc.")
     # Kedro sets up its logging, and says so, as it is imported.
     os.environ.setdefault("KEDRO_LOGGING_CONFIG", str(LOGGING_CONFIG))
     from cellsmith.pipelines.standalone import read_settings, run_training
@@ -67,8 +64,9 @@ def train(
     options = reading.read_options(
         column, cell_columns, cell, positive_current, interval_s, sheet, dbc
     )
-    groups = {
+    groups: dict[str, dict] = {
         "split": {"test": test} if test else {},
+        "ageing": {"demo_dir": None},
         "ingestion": options.model_dump(mode="json", exclude_unset=True),
     }
     for group, values in groups.items():

@@ -2,5 +2,5 @@
 
 from pathlib import Path
 
-BUNDLES = ("bundle", "soc_bundle")  # In the catalog.
+BUNDLES = ("bundle", "soc_bundle", "health_bundle")  # In the catalog.
 LOGGING_CONFIG = Path(__file__).with_name("logging.yml")

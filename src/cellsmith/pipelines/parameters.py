@@ -6,6 +6,7 @@ from typing import Annotated, Any, get_args
 from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, ValidationError
 from pydantic_core import ErrorDetails
 
+from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.records import Record
 from cellsmith.embedded.settings import ExportSettings
@@ -53,6 +54,7 @@ class Parameters(Record):
     soc_scoring: SocScoringSettings
     selection: SelectionSettings
     forecast: ForecastSettings
+    ageing: AgeingSettings
     export: ExportSettings
     simulation: SimulationSettings
     trips: TripSettings

@@ -30,7 +30,7 @@ def read_tables(content: bytes, request: Request, in_zip: bool = False) -> list[
         raise NotALogError("the file is empty. Export it again.")
     if content.startswith(b"PAR1"):
         return [read_parquet(content, request)]
-    if content.startswith(b"MATLAB") and content[126:128] in (b"IM", b"MI"):
+    if matlab.is_matlab(content):
         return matlab.read_matlab(content, request)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         return workbooks.read_workbook(content, request)

@@ -7,6 +7,8 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -27,7 +29,21 @@ MAX_DEPTH = 16
 Vectors = dict[str, np.ndarray]
 
 
+def is_matlab(content: bytes) -> bool:
+    return content.startswith(b"MATLAB") and content[126:128] in (b"IM", b"MI")
+
+
 def read_matlab(content: bytes, request: Request) -> list[Table]:
+    # SciPy spends most of its time on turning each row's date into a string.
+    with variables_of(content, chars_as_strings=False) as variables:
+        groups = dict(_groups("", variables))
+        refuse_many_parts(len(groups))
+        return logs_among(list(groups), lambda name: [_table(groups[name], request)], request)
+
+
+@contextmanager
+def variables_of(content: bytes, **options: bool) -> Iterator[dict[str, Any]]:
+    """What SciPy's `loadmat` gives. Any failure within the block counts as a damaged file."""
     if content.startswith(b"MATLAB 7.3"):
         raise UnreadableError("MAT v7.3 is not read. Save it again with save(..., '-v7').")
     from scipy.io import loadmat
@@ -35,11 +51,8 @@ def read_matlab(content: bytes, request: Request) -> list[Table]:
     try:
         plain = _unpacked_and_checked(content)
         with warnings.catch_warnings(action="ignore"):
-            # SciPy spends most of its time on turning each row's date into a string.
-            variables = loadmat(io.BytesIO(plain), chars_as_strings=False)
-        groups = dict(_groups("", variables))
-        refuse_many_parts(len(groups))
-        return logs_among(list(groups), lambda name: [_table(groups[name], request)], request)
+            variables = loadmat(io.BytesIO(plain), **options)
+        yield variables
     except UnreadableError:
         raise
     except Exception as error:  # SciPy has no one error type for a damaged file.

@@ -1,0 +1,5 @@
+# NASA's aged cells. docs/ageing.md says where they come from.
+data_dir: data/nasa_pcoe
+
+ageing:
+  trials: 3

@@ -1,0 +1,138 @@
+"""Puts the health bundle together, once its C has been checked."""
+
+import hashlib
+import json
+import logging
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cellsmith import __version__
+from cellsmith.ageing import c_export
+from cellsmith.ageing.calls import Call
+from cellsmith.ageing.capacity_table import CapacityTable
+from cellsmith.ageing.comparison import Comparison, summary
+from cellsmith.ageing.fleet import Fleet
+from cellsmith.ageing.forecast_scores import Forecasts, fit_forecaster, forecast_summary
+from cellsmith.ageing.report import render_report
+from cellsmith.ageing.settings import AgeingSettings
+from cellsmith.ageing.small import VIEWS, CapacityEstimator
+from cellsmith.ageing.storage import HealthManifest, weights_file
+from cellsmith.bundle import manifest as layout
+from cellsmith.bundle.manifest import DataFile, TrainedRange
+from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, host_compiler
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the stages found, beside the models."""
+
+    fleet: Fleet
+    capacity: Comparison
+    charge_left: Comparison
+    forecasts: Forecasts
+
+
+def capacity_table(fleet: Fleet, by_count: bool = False) -> CapacityTable:
+    cycles = fleet.training_cycles()
+    new_ah = (cycles["capacity_ah"] / cycles["soh"]).groupby(cycles["cell"]).median().median()
+    return CapacityTable.fit(cycles, round(new_ah, 4), by_count)
+
+
+def assemble(
+    found: Findings,
+    estimator: CapacityEstimator,
+    settings: AgeingSettings,
+    name: str,
+    budget_bytes: int,
+    rated_ah: float | None,
+) -> dict[str, bytes]:
+    fleet, table = found.fleet, capacity_table(found.fleet)
+    cutoff_v, training = fleet.cells["cutoff_v"].iloc[0], fleet.training_cycles()
+    c_files = c_export.c_files(estimator, table, cutoff_v, name)
+    check = _checked(c_files, name, fleet, estimator, table)
+    chosen = found.capacity.fits.query("exported")
+    inputs = VIEWS[chosen["task"].iloc[-1]]
+    manifest = HealthManifest(
+        format_version=layout.FORMAT_VERSION,
+        cellsmith_version=__version__,
+        target="health",
+        name=name,
+        candidate=", ".join(chosen["task"] + ": " + chosen["model"]),
+        inputs={
+            one: TrainedRange(trained_min=training[one].min(), trained_max=training[one].max())
+            for one in inputs
+        },
+        weight_count=sum(
+            m.layers.hidden.size + m.layers.output.size for m in estimator.models.values()
+        ),
+        constant_bytes=c_export.constant_bytes(estimator, table),
+        budget_bytes=budget_bytes,
+        c_checked=bool(check),
+        simulated_data=bool(fleet.cells["simulated"].any()),
+        data={
+            row.cell: DataFile(role=row.role, sha256=row.sha256) for row in fleet.cells.itertuples()
+        },
+        files={},
+        cutoff_v=cutoff_v,
+        charge_window_v=estimator.window_v,
+        most_unsteadiness=estimator.most_unsteadiness,
+        capacity_table=table,
+        forecaster=fit_forecaster(fleet),
+        end_of_life_soh=settings.end_of_life_soh,
+        rated_capacity_ah=rated_ah,
+    )
+    scores = pd.concat([found.capacity.scores, found.charge_left.scores])
+    tables = {
+        "summary": summary(scores),
+        "by_cell": scores,
+        "fits": pd.concat([found.capacity.fits, found.charge_left.fits]),
+        "forecast_summary": forecast_summary(found.forecasts.scores),
+        "forecasts": found.forecasts.scores,
+    }
+    metrics = {key: json.loads(one.to_json(orient="records")) for key, one in tables.items()}
+    report = render_report(**vars(found), manifest=manifest, check=check, settings=settings)
+    files = {
+        layout.WEIGHTS: weights_file(estimator),
+        layout.METRICS: json.dumps(metrics | {"c_check": check}, indent=1).encode(),
+        layout.REPORT: report.encode(),
+        "cycles.csv": _csv(fleet.cycles),
+        "dropped.csv": _csv(fleet.findings),
+        "capacity_table.csv": table.as_csv(),
+        "capacity_by_count.csv": capacity_table(fleet, by_count=True).as_csv("cycle"),
+        **{f"{layout.C_FOLDER}/{file}": content for file, content in c_files.items()},
+    }
+    hashes = {file: hashlib.sha256(content).hexdigest() for file, content in files.items()}
+    manifest = manifest.model_copy(update={"files": hashes})
+    return {layout.MANIFEST: manifest.model_dump_json(indent=1).encode(), **files}
+
+
+def _checked(
+    files: dict[str, bytes],
+    name: str,
+    fleet: Fleet,
+    estimator: CapacityEstimator,
+    table: CapacityTable,
+) -> dict[str, float]:
+    if (compiler := host_compiler()) is None:
+        logger.warning("There is no C compiler, so the C is unchecked. %s", HOW_TO_GET_A_COMPILER)
+        return {}
+    call = fleet.calls["call"]
+    counts = (call == Call.ESTIMATE).groupby((call == Call.INIT).cumsum()).sum()
+    cells = zip(fleet.cycles.groupby("cell", sort=False), counts, strict=True)
+    expected = estimator.estimate(pd.concat(cycles.head(count) for (_, cycles), count in cells))
+    with c_export.health_program(compiler, files, name) as program:
+        apart_ah = c_export.check_c(program, fleet.calls, expected, table)
+    return {"discharges": len(expected), "largest_difference_ah": apart_ah}
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    """A name that opens like a formula stays text in a spreadsheet."""
+    texts = table.select_dtypes(exclude=["number", "bool"]).replace(
+        r"^([=+\-@\t\r])", r"'\1", regex=True
+    )
+    return (
+        table.assign(**texts).to_csv(index=False, float_format="%.6g", lineterminator="\n").encode()
+    )

@@ -1,0 +1,63 @@
+"""An LSTM over the voltage's past, trained by the project's loop."""
+
+import io
+from contextlib import redirect_stderr
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.fitting.batches import Run
+from cellsmith.fitting.descent import descend
+from cellsmith.fitting.settings import TrainingSettings
+from cellsmith.models.net import Learner
+
+ROWS_AT_ONCE = 4096
+
+
+class _Net(Learner):
+    """A row's last `steps` values are its sequence. The others go with each of them."""
+
+    def __init__(self, inputs: int, steps: int, units: int) -> None:
+        super().__init__()
+        self.steps = steps
+        self.lstm = nn.LSTM(inputs - steps + 1, units, batch_first=True)
+        self.output = nn.Linear(units + inputs - steps, 1)
+
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        rows = features.flatten(0, 1)
+        fixed, sequence = rows[:, : -self.steps], rows[:, -self.steps :, None]
+        units, _ = self.lstm(torch.cat([sequence, fixed[:, None].expand(-1, self.steps, -1)], 2))
+        return self.output(torch.cat([units[:, -1], fixed], 1)).reshape(features.shape[:2]), state
+
+
+@dataclass
+class LstmRegressor:
+    steps: int
+    batches: int
+    seed: int
+    units: int
+    learning_rate: float
+    weight_decay: float
+
+    def fit(self, inputs: FloatArray, target: FloatArray) -> None:
+        torch.manual_seed(self.seed)
+        self._net = _Net(inputs.shape[1], self.steps, self.units)
+        runs = [Run(torch.tensor(inputs).float(), torch.tensor(target).float())]
+        settings = TrainingSettings(
+            epochs=1,
+            batches_per_epoch=self.batches,
+            batch_size=96,
+            learning_rate=self.learning_rate,
+            weight_decay=self.weight_decay,
+        )
+        with redirect_stderr(io.StringIO()):  # A search would draw a progress bar for each fit.
+            descend(self._net, runs, runs, settings, "lstm")
+
+    @torch.no_grad()
+    def predict(self, inputs: FloatArray) -> FloatArray:
+        parts = torch.tensor(inputs).float().split(ROWS_AT_ONCE)
+        outputs = [self._net(part[None], torch.zeros(1, 0))[0][0] for part in parts]
+        return torch.cat(outputs).numpy().astype(np.float64)

@@ -1,0 +1,65 @@
+"""The health bundle's model: JSON and safetensors, which hold no code."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import safetensors.numpy
+from pydantic import PositiveFloat
+
+from cellsmith.ageing.capacity_table import CapacityTable
+from cellsmith.ageing.forecast import FadeForecaster
+from cellsmith.ageing.small import VIEWS, CapacityEstimator, SmallModel
+from cellsmith.bundle.manifest import WEIGHTS, SharedManifest
+from cellsmith.bundle.storage import AnyBundle, read_manifest
+from cellsmith.common.arrays import FloatArray
+
+
+class HealthManifest(SharedManifest):
+    target: Literal["health"]
+    cutoff_v: PositiveFloat
+    charge_window_v: tuple[float, float]
+    most_unsteadiness: PositiveFloat
+    capacity_table: CapacityTable
+    forecaster: FadeForecaster | None
+    end_of_life_soh: float
+    rated_capacity_ah: PositiveFloat | None  # Without it, health is of a cell's first capacities.
+
+
+@dataclass(frozen=True)
+class HealthBundle:
+    manifest: HealthManifest
+    estimator: CapacityEstimator
+
+    @property
+    def capacity_table(self) -> CapacityTable:
+        return self.manifest.capacity_table
+
+
+def weights_file(estimator: CapacityEstimator) -> bytes:
+    return safetensors.numpy.save(
+        {
+            f"{view}.{name}": array
+            for view, model in estimator.models.items()
+            for name, array in model.arrays().items()
+        }
+    )
+
+
+def with_weights(
+    weights: bytes, window_v: Sequence[float], most_unsteadiness: float
+) -> CapacityEstimator:
+    views: dict[str, dict[str, FloatArray]] = {}
+    for key, array in safetensors.numpy.load(weights).items():
+        view, _, name = key.partition(".")
+        views.setdefault(view, {})[name] = array
+    models = {view: SmallModel.of(views[view]) for view in VIEWS if view in views}
+    return CapacityEstimator(models, (window_v[0], window_v[1]), most_unsteadiness)
+
+
+def open_health_bundle(folder: Path) -> HealthBundle:
+    manifest = read_manifest(folder, {"health": HealthManifest})
+    weights = AnyBundle(folder, manifest).read(WEIGHTS)
+    estimator = with_weights(weights, manifest.charge_window_v, manifest.most_unsteadiness)
+    return HealthBundle(manifest, estimator)
