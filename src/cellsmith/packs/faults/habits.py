@@ -1,0 +1,126 @@
+"""Learns, a block at a time, how each cell differs from the median cell.
+
+    deviation = usual(level) + resistance × polarisation + drift
+
+Imbalance and low capacity repeat with the level of charge, and resistance follows the load. Only
+lost charge makes a cell sink with time.
+"""
+
+import numpy as np
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.packs.faults import settings as fixed
+from cellsmith.packs.faults.state import Block, Habits
+
+
+def learn(habits: Habits, block: Block, elapsed_s: float, gap: bool) -> None:
+    """`elapsed_s` runs from the block's first sample to the next block's."""
+    if block.samples:
+        # A mean over part of the block saw another load than the pack's mean did.
+        whole = block.counts == block.samples
+        deviation_v = np.where(whole, block.deviation_v / block.samples, np.nan)
+        pack_v, current_a = block.pack_v / block.samples, block.current_a / block.samples
+        if habits.follows:
+            _learn_resistance(habits, deviation_v, pack_v, current_a)
+        _learn_level(habits, deviation_v, pack_v, current_a, 0.0 if gap else elapsed_s)
+        habits.last_deviation_v = deviation_v
+        habits.last_pack_v, habits.last_current_a = pack_v, current_a
+        habits.blocks += 1
+    habits.follows = block.samples > 0 and not gap
+    habits.unseen_s += elapsed_s
+
+
+def pack_ohm(habits: Habits) -> float:
+    return max(habits.pack_response / habits.excitation, 0.0) if habits.excitation > 0 else 0.0
+
+
+def _learn_resistance(
+    habits: Habits, deviation_v: FloatArray, pack_v: float, current_a: float
+) -> None:
+    """Least squares on changes between blocks, which no offset or slow drift reaches."""
+    change_a, change_v = current_a - habits.last_current_a, pack_v - habits.last_pack_v
+    ohm = pack_ohm(habits)
+    swing = ((ohm * change_a if ohm > 0 else change_v) / fixed.SWING_V) ** 2
+    # Old swings fade only as new ones come, and no single one outweighs the rest.
+    counted, weight_a = swing / (1 + swing), change_a / (1 + swing / 4)
+    kept = 1 - counted / fixed.SWING_MEMORY
+    own_v = deviation_v - habits.last_deviation_v
+    own_v = np.where(np.isnan(own_v), habits.resistance * change_v, own_v)
+    habits.response = kept * habits.response + weight_a * own_v
+    habits.pack_response = kept * habits.pack_response + weight_a * change_v
+    habits.excitation = kept * habits.excitation + weight_a * change_a
+    habits.swings = kept * habits.swings + counted
+    if habits.swings >= 1 and habits.pack_response > 0:
+        habits.resistance = habits.response / habits.pack_response
+
+
+def _learn_level(
+    habits: Habits, deviation_v: FloatArray, pack_v: float, current_a: float, span_s: float
+) -> None:
+    ohm = pack_ohm(habits)
+    load_v = ohm * current_a
+    rest_v = min(max(pack_v - load_v, fixed.LOWEST_V), fixed.HIGHEST_V)
+    level = int(rest_v / fixed.LEVEL_V + fixed.LEVEL_SHIFT)
+    habits.top_level = max(habits.top_level, level)
+    at = level % fixed.LEVELS
+    weight = 1 / (1 + (load_v / fixed.LOAD_V) ** 2)
+    seen = habits.seen[at]
+
+    expected_v = habits.usual_v[at] + habits.drift_v if habits.revisited[at] else habits.offset_v
+    unloaded_v = np.where(
+        np.isnan(deviation_v), expected_v, deviation_v - habits.resistance * load_v
+    )
+    surprise_v = unloaded_v - habits.usual_v[at]
+    returned = seen > fixed.GLIMPSED_BLOCKS and habits.unseen_s[at] > fixed.REVISIT_S
+    if returned or seen > fixed.SETTLED_BLOCKS:
+        habits.revisited[at] = 1
+    # On a first pass, a change with time cannot be told from a change with level.
+    if habits.revisited[at]:
+        habits.drift_v += (surprise_v - habits.drift_v) * (weight / fixed.DRIFT_MEMORY)
+        aged = habits.unseen_s[at] / (fixed.FORGETTING_S + habits.unseen_s[at])
+        refined = 1 / fixed.LEVEL_MEMORY if seen < fixed.SETTLED_BLOCKS else 0.0
+        habits.usual_v[at] += surprise_v * (weight * (aged + refined))
+    else:
+        habits.usual_v[at] += surprise_v * (weight / (seen + weight))
+    habits.offset_v += (unloaded_v - habits.offset_v) * (weight / fixed.DRIFT_MEMORY)
+    habits.seen[at], habits.unseen_s[at] = min(seen + weight, fixed.LEVEL_MEMORY), 0
+
+    habits.flow_a += (current_a - habits.flow_a) / fixed.FLOW_MEMORY
+    if habits.follows and span_s > 0:
+        # Signed by the trip's direction, so that the errors of successive blocks cancel.
+        sign = 1.0 if habits.flow_a > 0 else -1.0
+        last_rest_v = habits.last_pack_v - ohm * habits.last_current_a
+        middle_v = min(max((rest_v + last_rest_v) / 2, fixed.LOWEST_V), fixed.HIGHEST_V)
+        at = int(middle_v / fixed.LEVEL_V + fixed.LEVEL_SHIFT) % fixed.LEVELS
+        kept = 0.5 if habits.travel_v[at] > fixed.MOST_TRAVEL_V else 1.0
+        charge_as = (current_a + habits.last_current_a) / 2 * span_s
+        habits.travel_v[at] = kept * habits.travel_v[at] + sign * (rest_v - last_rest_v)
+        habits.travel_as[at] = kept * habits.travel_as[at] + sign * charge_as
+
+
+def capacity_shortfall(habits: Habits) -> FloatArray:
+    """A small cell runs ahead of the pack as it charges, and falls behind as it discharges.
+
+    Offsets become charge through the pack's own curve, since a steady lack of charge also looks
+    larger where that curve is steep. They must grow in volts too, which a sensor's offset does not.
+    """
+    at = (habits.top_level + 1 + np.arange(fixed.LEVELS)) % fixed.LEVELS
+    # On a first pass a cell that leaks looks just like a small one.
+    used = (habits.revisited[at] > 0) & (habits.travel_v[at] > fixed.LEVEL_V / 2)
+    used &= habits.travel_as[at] > 0
+    if used.sum() < fixed.FEWEST_LEVELS:
+        return np.zeros_like(habits.shortfall)
+    at, level_v = at[used], np.flatnonzero(used) * fixed.LEVEL_V
+    per_volt = habits.travel_as[at] / habits.travel_v[at]
+    charge_as = np.r_[0, np.cumsum(np.diff(level_v) * (per_volt[1:] + per_volt[:-1]) / 2)]
+    own_v = level_v[:, None] + habits.usual_v[at]
+    within_v = np.clip(own_v, level_v[0], level_v[-1])
+    beyond_as = (own_v - within_v) * np.where(own_v < within_v, per_volt[0], per_volt[-1])
+    own_as = np.interp(within_v, level_v, charge_as) + beyond_as
+    faster = np.minimum(_slope(charge_as, own_as) - 1, 2 * (_slope(level_v, own_v) - 1))
+    return faster / (1 + np.abs(faster))
+
+
+def _slope(x: FloatArray, y: FloatArray) -> FloatArray:
+    centred = x - x.mean()
+    return centred @ y / (centred @ centred)

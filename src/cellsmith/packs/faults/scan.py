@@ -1,0 +1,61 @@
+"""Runs the detector over a whole log, and keeps what it saw on the way."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.errors import InputError
+from cellsmith.packs.faults import settings as fixed
+from cellsmith.packs.faults.detector import Alarm, Detector
+from cellsmith.packs.faults.settings import FaultLimits
+from cellsmith.packs.log import PackLog
+
+EPOCH = datetime(1970, 1, 1)  # The start of a log that has no dates.
+CAUTION = "This is a diagnostic aid, not a safety function. The alarms are model-labelled."
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    log: PackLog
+    limits: FaultLimits
+    alarms: list[Alarm]
+    judged_s: FloatArray
+    sizes: FloatArray  # [judgement, kind, cell], for the four slow kinds.
+    unjudged: list[str]  # What the log was too short or too still to show.
+
+    def time_of(self, alarm: Alarm) -> datetime:
+        return (self.log.start or EPOCH) + timedelta(seconds=alarm.time_s)
+
+    def records(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "cell": alarm.cell,
+                "time": self.time_of(alarm).isoformat(),
+                "kind": alarm.kind,
+                "time_s": alarm.time_s,
+                "size": round(alarm.size, 1),
+                "finding": alarm.finding,
+            }
+            for alarm in self.alarms
+        ]
+
+
+def scan(log: PackLog, limits: FaultLimits | None = None) -> Scan:
+    try:
+        detector = Detector(log.cell_names, log.probe_names, limits)
+    except InputError as error:
+        raise InputError(f"{log.name}: {error} Name their columns with --cell-columns.") from error
+    habits, alarms, sizes = detector.state.habits, [], []
+    judged_s: list[float] = []
+    rows = zip(log.time_s.tolist(), log.current_a, log.voltages_v, log.temperatures_c, strict=True)
+    for row in rows:
+        alarms += detector.step(*row)
+        if habits.blocks // fixed.JUDGED_EVERY > len(judged_s):
+            judged_s.append(row[0])
+            sizes.append(detector.sizes())
+    shape = (len(sizes), len(fixed.LASTING), len(log.cell_names))
+    trace = np.array(judged_s), np.reshape(sizes, shape)
+    return Scan(log, detector.limits, alarms, *trace, detector.unjudged())

@@ -1,0 +1,57 @@
+"""The detector's limits, which a user may change, and its fixed constants. The C gets both."""
+
+from pydantic import Field, PositiveFloat
+
+from cellsmith.common.records import Record
+
+KINDS = ("self_discharge", "resistance", "capacity", "imbalance", "sensor", "thermal")
+SELF_DISCHARGE, RESISTANCE, CAPACITY, IMBALANCE, SENSOR, THERMAL = range(len(KINDS))
+FEWEST_CELLS = 3  # Of two cells, neither is the odd one.
+
+# Each sample.
+LONGEST_STEP_MS = 2_000_000_000
+GAP_MS = 300_000  # Over a longer step the current is unknown.
+LOWEST_V, HIGHEST_V = 0.5, 4.99  # Beyond these a monitor chip is at its rail.
+LOWEST_C, HIGHEST_C = -39.5, 200.0  # Beyond these a probe gives a placeholder.
+BAD_SAMPLES, BAD_MS = 3, 20_000  # Frames are lost, and monitors wake, for less than this.
+HELD_MS = 120_000  # Cells may be read in turn, so that each reading stands for a while.
+DOUBTED_V, STUCK_V, STUCK_SAMPLES = 0.0102, 0.0252, 5  # How far the pack moves meanwhile.
+PROBE_MEMORY_S = 120.0
+WARMING_C_PER_S = 0.03  # What load or weather may do between two samples.
+WARM_C = 44.9
+EVENT_MS = 3_600_000  # A thermal event upsets every reading, so nothing else is judged.
+
+# Each block of samples.
+BLOCK_MS = 60_000
+SWING_V, SWING_MEMORY = 0.01, 60.0  # A change of load that counts in full, and how many are kept.
+FEWEST_SWINGS = 20.0
+LOAD_V = 0.03  # A block under this much polarisation counts half.
+LEVELS, LEVEL_V = 64, 0.025  # They wrap around, so any chemistry's range fits.
+LEVEL_SHIFT = 0.0137  # Keeps round readings off the edges between levels.
+LEVEL_MEMORY, DRIFT_MEMORY = 300.0, 20.0
+GLIMPSED_BLOCKS, REVISIT_S = 2.5, 1170.0  # A level is known once the pack comes back to it,
+SETTLED_BLOCKS = 45.5  # or has stayed there this long.
+FORGETTING_S = 365 * 86400.0  # Drift that is slower than this is ageing.
+FLOW_MEMORY = 10.0
+MOST_TRAVEL_V = 0.5
+
+# Each judgement.
+JUDGED_EVERY = 5  # Blocks.
+CAPACITY_EVERY = 30  # Blocks.
+FEWEST_LEVELS = 8
+NEIGHBOURS = 7
+LASTING = (6, 6, 12, 24)  # Judgements in a row, for each of the first four kinds.
+OFFSET_SHARE = 0.15  # Of a cell's usual offset, which hysteresis and temperature may move.
+
+
+class FaultLimits(Record):
+    """`conf/base/parameters_faults.yml` explains each."""
+
+    sink_mv: PositiveFloat = 8.0
+    resistance_share: PositiveFloat = 0.3
+    capacity_share: float = Field(default=0.07, gt=0, lt=1)
+    imbalance_mv: PositiveFloat = 25.0
+    spreads: PositiveFloat = 5.0
+    jump_mv: PositiveFloat = 250.0
+    rise_c: PositiveFloat = 10.0
+    hottest_c: PositiveFloat = 80.0
