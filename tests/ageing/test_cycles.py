@@ -1,4 +1,5 @@
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -86,6 +87,19 @@ def test_braking_and_pauses_do_not_cut_a_discharge():
     assert [phase.kind for phase in phases] == ["discharge", "charge"] * 3
     for phase in phases[::2]:
         assert counted_charge_ah(phase.samples)[-1] == pytest.approx(-2020 / 3600, rel=0.01)
+
+
+@pytest.mark.parametrize(("log", "kind"), [("01_urban", "discharge"), ("02_charge", "charge")])
+def test_a_lone_drive_or_a_noisy_charge_is_one_phase(log, kind):
+    (cell,) = read_cells(Path(__file__).parents[2] / f"data/demo_logs/25degC/{log}.bdf.csv.gz")
+    assert [phase.kind for phase in cell.phases] == [kind]
+
+
+def test_a_count_that_drifts_over_a_long_life_hides_no_cycle():
+    current_a = np.tile([0.0] * 2 + [-1.0] * 12 + [0.0] * 2 + [1.1] * 12, 400)
+    samples = pd.DataFrame({"time_s": 300.0 * np.arange(len(current_a)), "current_a": current_a})
+    phases = cut_into_phases(samples.assign(voltage_v=3.7, counter_ah=np.nan, segment=0))
+    assert [phase.kind for phase in phases] == ["discharge", "charge"] * 400
 
 
 def test_a_copy_is_no_second_cell(tmp_path):

@@ -6,14 +6,15 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.signal import find_peaks
 
-from cellsmith.common.arrays import BoolArray, FloatArray
+from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray
 from cellsmith.logs.charge import counted_charge_ah
 from cellsmith.logs.log import Finding
 
 # Charge that flows back by less than this share of the deepest swing is braking, not a new phase.
 LEAST_SWING_SHARE = 0.05
+# The count drifts over a long life, so its whole range is no measure of one swing.
+LONGEST_SWING_S = 48 * SECONDS_PER_HOUR
 IDLE_SHARE = 0.05  # Of the current that a phase carries most of its charge at.
 
 
@@ -48,7 +49,8 @@ def cut_into_phases(samples: pd.DataFrame) -> list[Phase]:
         return []
     charge_ah, current_a = counted_charge_ah(samples), samples["current_a"].to_numpy()
     phases = []
-    turns = _turning_points(charge_ah)
+    spans = pd.Series(charge_ah).groupby(samples["time_s"] // LONGEST_SWING_S)
+    turns = _turning_points(charge_ah, LEAST_SWING_SHARE * (spans.max() - spans.min()).max())
     for start, end in pairwise(turns):
         sign = np.sign(charge_ah[end] - charge_ah[start])
         # The count can turn a row late, and drifts in a rest.
@@ -66,12 +68,8 @@ def cut_into_phases(samples: pd.DataFrame) -> list[Phase]:
     return phases
 
 
-def _turning_points(charge_ah: FloatArray) -> list[int]:
+def _turning_points(charge_ah: FloatArray, least_ah: float) -> list[int]:
     """The rows at which the count turns, peaks and troughs by turns, with the log's two ends."""
-    # The count drifts over a long life, so its whole range is no measure of one swing.
-    swings_ah = [find_peaks(sign * charge_ah, prominence=0)[1]["prominences"] for sign in (1, -1)]
-    deepest_ah = np.concatenate(swings_ah).max(initial=0.0)
-    least_ah = LEAST_SWING_SHARE * max(deepest_ah, min(np.ptp(charge_ah), 4 * deepest_ah or np.inf))
     turns, direction, lowest, highest = [], 0, 0, 0
     values = charge_ah.tolist()
     for row, value in enumerate(values):

@@ -77,12 +77,9 @@ def _in_words(end: dict[str, Any]) -> str:
     now = f"{end['cell']}: health is {end['soh']:.1%} at discharge {end['cycle']}"
     if end["cycles_left"] == 0:
         return f"{now}, which is past its end of life at {end['end_of_life_soh']:.0%}."
-    likely, low, high = (
-        "too many to tell" if (count := end[f"cycles_left{side}"]) is None else count
-        for side in ("", "_low", "_high")
-    )
+    likely, low, high = (end[f"cycles_left{side}"] for side in ("", "_low", "_high"))
+    words = f"{now}. Cycles to {end['end_of_life_soh']:.0%}: {likely or 'too many to tell'}"
+    if low:
+        words += f" (90 % interval: {low} {f'to {high}' if high else 'or more'})"
     unlike = " It is unlike the training cells, so that is widened." if end["out_of_range"] else ""
-    return (
-        f"{now}. Cycles to {end['end_of_life_soh']:.0%}: {likely}, with a 90 % interval from "
-        f"{low} to {high}.{unlike}"
-    )
+    return f"{words}.{unlike}"

@@ -31,12 +31,11 @@ def read_cycles(
     from cellsmith.ageing.fleet import read_fleet
     from cellsmith.simulation.ageing import demo_files
 
+    test = (*split.test, *split.held_out)
     demo = demo_files() if str(folder) == settings.demo_dir else {}
     with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
         write_files(demo, Path(scratch))
-        fleet = read_fleet(
-            scratch if demo else str(folder), settings, ingestion, split.test, rated_ah
-        )
+        fleet = read_fleet(scratch if demo else str(folder), settings, ingestion, test, rated_ah)
     _tell_of(fleet)
     return fleet, demo
 
