@@ -20,7 +20,8 @@ NAMES = {
     ("battery_c", False): "resistance fit",
 }
 POLARISATION_S = (30.0, 300.0)
-OCV_KNEES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
+# A finer curve would follow each training trip's own error in the car's SOC.
+OCV_KNEES = (1 / 3, 2 / 3)
 STARTS = np.linspace(0, 1, 1001)
 CHILL_C = 25.0  # A pack's resistance falls by about e for this much warmth.
 
@@ -70,12 +71,8 @@ def _voltage_terms(trip: pd.DataFrame, soc: FloatArray, period_s: float) -> dict
         f"load_{seconds:g}s": smoothed(trip["current_a"], seconds, period_s)
         for seconds in POLARISATION_S
     }
-    terms = {"soc": soc, "chill": chill, "load_2": trip["current_a2"].to_numpy()}
-    terms |= {f"soc_over_{knee:g}": np.maximum(soc - knee, 0) for knee in OCV_KNEES}
-    for name, series in loads.items():
-        load = series.to_numpy()
-        terms |= {name: load, f"{name}_chill": load * chill, f"{name}_soc": load * soc}
-    return terms
+    pieces = {f"soc_over_{knee:.2f}": np.maximum(soc - knee, 0) for knee in OCV_KNEES}
+    return {"soc": soc} | pieces | {name: load.to_numpy() * chill for name, load in loads.items()}
 
 
 def _resistance_terms(trip: pd.DataFrame, period_s: float) -> pd.DataFrame:

@@ -118,7 +118,7 @@ def estimation_scores(estimated: pd.DataFrame) -> pd.DataFrame:
     scores = rmse.add_suffix("_rmse").rename_axis(columns=None).reset_index()
     nets = scores[scores["net"] != ""].groupby(["target", "knows_start"])
     scores["chosen"] = scores.index.isin(nets["validation_rmse"].idxmin())
-    return scores.sort_values(["target", "knows_start"], ascending=[False, True], kind="stable")
+    return scores.sort_values(["target", "knows_start", "inputs"], ascending=[False, True, True])
 
 
 def learning_curve(fleet: Fleet, estimators: Estimators, settings: TripSettings) -> pd.DataFrame:

@@ -112,7 +112,7 @@ def _range(predicted: pd.DataFrame) -> Figure:
     axes.set(
         xlabel="Unseen trips, in order of prediction", ylabel="Energy after the first minute, Wh/km"
     )
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="upper left")
     return figure
 
 
@@ -141,7 +141,8 @@ def _estimates(pack: PackResults) -> Figure:
 def _curve(curve: pd.DataFrame) -> Figure:
     figure = _figure(3.6)
     for axes, (target, (name, unit)) in zip(figure.subplots(1, 2), TARGETS.items(), strict=True):
-        models = curve[curve["target"] == target].groupby("model", sort=False)
+        classical_first = curve[curve["target"] == target].sort_values(["inputs", "model", "share"])
+        models = classical_first.groupby("model", sort=False)
         for (model, rows), colour, marker in zip(
             models, (BASELINE, EXPORTED, OTHER), MARKERS, strict=False
         ):

@@ -10,10 +10,10 @@ from cellsmith.trips.settings import TripSettings
 
 
 def verdict(ranges: RangeResults, pack: PackResults) -> list[str]:
-    unseen = ranges.scores.set_index("group").loc["each trip left out"]
     lines = [
-        f"Energy per km errs by {unseen['model_mae_wh_km']:.1f} Wh/km on unseen trips, and the "
-        f"fleet's mean by {unseen['fleet_mae_wh_km']:.1f}."
+        f"Energy per km, {row.group} ({row.trips}): MAE {row.model_mae_wh_km:.1f} Wh/km, beside "
+        f"{row.fleet_mae_wh_km:.1f} for the fleet's mean."
+        for row in ranges.scores.itertuples()
     ]
     for (target, knows_start), rows in pack.scores.groupby(["target", "knows_start"], sort=False):
         (name, unit), net = TARGETS[target], rows[rows["chosen"]].iloc[0]
