@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from cellsmith.fitting.batches import with_features
 from cellsmith.models.band import WIDENS_BELOW_C, Band
 from cellsmith.models.power import PowerSettings, Sustained
 from cellsmith.models.spec import ModelSpec
-from cellsmith.partitions.tables import Tables, select
+from cellsmith.partitions.tables import Tables
 
 SUSTAINED_S = 20.0  # About how long the electrolyte takes to follow a load.
 SUSTAINED_HEADROOM = 1.2
@@ -39,8 +40,7 @@ def sustained_loads(spec: ModelSpec, train: Tables) -> Sustained | None:
     spacing_c = (hottest_c - coldest_c) / (TEMPERATURES + 1)
     points_c = coldest_c + spacing_c * np.arange(1, TEMPERATURES + 1)
     most_a = np.zeros((2, TEMPERATURES))
-    columns = [feature, "dynamic_v", *["temperature_c"] * heated]
-    for table in select(train, columns=columns).values():
+    for table in with_features(train, spec).values():
         rows = table[table["dynamic_v"].notna()]
         for index, point_c in enumerate(points_c):
             load_a = (rows[rows["temperature_c"] <= point_c] if heated else rows)[feature]
