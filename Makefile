@@ -9,7 +9,7 @@ export MLFLOW_MODEL_CATALOG_URI :=
 # Without this Kedro opens each run with a note on its own logging.
 export KEDRO_LOGGING_CONFIG ?= $(CURDIR)/src/cellsmith/pipelines/logging.yml
 
-.PHONY: run test lint ui viz setup
+.PHONY: run test lint ui viz serve demo-models setup
 
 run: setup  ## Train on the simulated demo cell.
 	$(BIN)/kedro run --pipeline training
@@ -30,6 +30,17 @@ ui: setup  ## Compare runs at http://127.0.0.1:5000.
 
 viz: setup  ## View the pipelines at http://127.0.0.1:4141.
 	$(BIN)/python -m cellsmith.cli.viz $(ARGS)
+
+serve: setup  ## Show the live page at http://127.0.0.1:8000.
+	$(BIN)/cellsmith serve $(ARGS)
+
+DEMO := src/cellsmith/dashboard/demo_files
+demo-models: setup  ## Train the live page's demo models again, as when the bundle's format changes.
+	for target in soc voltage; do \
+		$(BIN)/cellsmith train data/demo_logs --target $$target --out data/demo_$$target \
+			--settings $(DEMO)/training.yml && \
+		cp data/demo_$$target/model.json data/demo_$$target/model.onnx $(DEMO)/$$target || exit; \
+	done
 
 setup: $(INSTALLED)
 

@@ -15,6 +15,7 @@ from cellsmith.cli.inspect import inspect
 from cellsmith.cli.pil import pil
 from cellsmith.cli.power import power
 from cellsmith.cli.predict import predict
+from cellsmith.cli.serve import serve
 from cellsmith.cli.train import train
 from cellsmith.cli.trips import trips
 
@@ -24,7 +25,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (inspect, convert, train, predict, forecast, health, power, bench, pil, trips):
+for command in (
+    inspect,
+    convert,
+    train,
+    predict,
+    forecast,
+    health,
+    power,
+    bench,
+    pil,
+    trips,
+    serve,
+):
     app.command()(command)
 
 

@@ -7,7 +7,7 @@ model.predict(recent.conditions(), soc=0.64).range_km
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Self
 
@@ -44,11 +44,11 @@ class Conditions:
         }
 
 
+@dataclass
 class RecentDriving:
     """The fading means of one trip. Step it at any rate, but not while the car is plugged in."""
 
-    def __init__(self) -> None:
-        self._sums: dict[str, tuple[float, float]] = {}
+    sums: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def step(
         self, dt_s: float, *, speed_kmh: float, drawn_kw: float, heating_kw: float, ambient_c: float
@@ -63,11 +63,11 @@ class RecentDriving:
         ):
             if math.isfinite(value):
                 gain = -math.expm1(-dt_s / memory_s)
-                total, weight = self._sums.get(name, (0.0, 0.0))
-                self._sums[name] = (total + gain * (value - total), weight + gain * (1 - weight))
+                total, weight = self.sums.get(name, (0.0, 0.0))
+                self.sums[name] = (total + gain * (value - total), weight + gain * (1 - weight))
 
     def conditions(self) -> Conditions:
-        means = {name: total / weight for name, (total, weight) in self._sums.items() if weight}
+        means = {name: total / weight for name, (total, weight) in self.sums.items() if weight}
         return Conditions(**dict.fromkeys(Conditions.__dataclass_fields__, math.nan) | means)
 
 

@@ -1,0 +1,1 @@
+"""The live service: vehicles, their telemetry and the page that shows them."""

@@ -1,0 +1,153 @@
+"""The HTTP interface."""
+
+import time
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import anyio.to_thread
+from fastapi import APIRouter, Depends, FastAPI, Query, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, Response
+from fastapi.security import HTTPBearer
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+
+from cellsmith import __version__
+from cellsmith.common.records import Record
+from cellsmith.dashboard.guards import Guards, refusal
+from cellsmith.dashboard.monitor import Monitor, Receipt
+from cellsmith.dashboard.replaying import Replay, ReplayStatus, Speed
+from cellsmith.dashboard.status import Live, Outlook, assumptions, outlook
+from cellsmith.dashboard.store import Alarm, StorageError
+from cellsmith.dashboard.telemetry import MOST_SAMPLES, Batch, Reading, RefusedError
+
+PAGE = Path(__file__).with_name("page")
+PAGE_POLICY = "default-src 'self'; img-src data:; frame-ancestors 'none'"
+MOST_AHEAD_S = 3600.0  # One sample from far in the future would make all that follow it late.
+NEWEST_ALARMS = 50
+THREADS = 4  # More would only take turns at the interpreter.
+
+
+class Refusal(Record):
+    cause: str
+    detail: str
+
+
+class Listed(Record):
+    id: str
+    name: str
+
+
+class Status(Listed):
+    samples: int
+    live: Live | None
+    replay: ReplayStatus | None
+    alarms: list[Alarm]
+    assumptions: list[str]
+
+
+def create_app(
+    monitors: Mapping[str, Monitor], replays: Mapping[str, Replay], token: str | None = None
+) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        anyio.to_thread.current_default_thread_limiter().total_tokens = THREADS
+        for replay in replays.values():
+            replay.start()
+        yield
+        for replay in replays.values():
+            replay.stop()
+
+    app = FastAPIOffline(title="Cellsmith", version=__version__, redoc_url=None, lifespan=lifespan)
+    app.add_middleware(Guards, token=token)
+    for kind in (RefusedError, RequestValidationError, StorageError, 400):
+        app.add_exception_handler(kind, _refuse)
+    # This only puts the token in the API's description. `Guards` checks it.
+    described = [Depends(HTTPBearer(auto_error=False))] if token else []
+    app.include_router(_routes(monitors, replays), dependencies=described)
+    app.mount("/page", StaticFiles(directory=PAGE))
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> FileResponse:
+        return FileResponse(PAGE / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
+
+    return app
+
+
+async def _refuse(_: Request, error: Exception) -> Response:
+    if isinstance(error, RefusedError):
+        return refusal(error)
+    if isinstance(error, StorageError):
+        return refusal(RefusedError(503, "storage", f"Nothing was stored. {error}"))
+    detail = "The body is not JSON. Send JSON, with 'Content-Type: application/json'."
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        if first["type"] != "json_invalid" and not isinstance(first.get("input"), bytes):
+            detail = f"{'.'.join(map(str, first['loc'][1:])) or 'The body'}: {first['msg']}."
+    return refusal(RefusedError(422, "malformed", detail.encode(errors="replace").decode()[:300]))
+
+
+def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> APIRouter:
+    refused: dict[int | str, dict[str, Any]] = {"4XX": {"model": Refusal}}
+    routes = APIRouter(prefix="/api/vehicles", responses=refused)
+
+    async def found(vehicle: str) -> Monitor:
+        if vehicle not in monitors:
+            raise RefusedError(404, "unknown", "No vehicle has this id. /api/vehicles lists them.")
+        return monitors[vehicle]
+
+    @routes.get("")
+    async def vehicles() -> list[Listed]:
+        return [Listed(id=key, name=monitor.name) for key, monitor in monitors.items()]
+
+    @routes.get("/{vehicle}")
+    def status(monitor: Annotated[Monitor, Depends(found)]) -> Status:
+        """The latest figures, with the 50 newest alarms."""
+        replay = replays.get(monitor.key)
+        return Status(
+            id=monitor.key,
+            name=monitor.name,
+            samples=monitor.progress()[0],
+            live=monitor.live(),
+            replay=replay.status() if replay else None,
+            alarms=monitor.store.alarms(monitor.key, NEWEST_ALARMS),
+            assumptions=assumptions(monitor.vehicle),
+        )
+
+    @routes.post("/{vehicle}/samples")
+    def send_samples(monitor: Annotated[Monitor, Depends(found)], batch: Batch) -> Receipt:
+        """Up to 600 samples. They are on the disk when this answers, and may be sent again."""
+        if monitor.key in replays:
+            raise RefusedError(409, "replaying", "This vehicle is fed by a log. Use another.")
+        if len(batch.samples) > MOST_SAMPLES:
+            raise RefusedError(413, "oversized", f"It has over {MOST_SAMPLES} samples. Split it.")
+        if (last_s := batch.samples[-1].time_s) > time.time() + MOST_AHEAD_S:
+            detail = f"time_s is {last_s:g}, which is in the future. Give seconds since 1970, UTC."
+            raise RefusedError(422, "malformed", detail)
+        return monitor.take([Reading.of(sample) for sample in batch.samples])
+
+    @routes.get("/{vehicle}/alarms")
+    def alarms(monitor: Annotated[Monitor, Depends(found)]) -> list[Alarm]:
+        """All of them, the newest first. They are a diagnostic aid, not a safety function."""
+        return monitor.store.alarms(monitor.key)
+
+    @routes.get("/{vehicle}/what-if")
+    def what_if(
+        monitor: Annotated[Monitor, Depends(found)],
+        temperature_c: Annotated[float, Query(ge=-40, le=60)],
+        odometer_km: Annotated[float, Query(ge=0, le=1e7)],
+        soc: Annotated[float, Query(ge=0, le=1)],
+    ) -> Outlook:
+        """Capacity, range and charge time. The temperature is that of the pack and of the air."""
+        return outlook(monitor.vehicle, temperature_c, odometer_km, soc)
+
+    @routes.put("/{vehicle}/replay")
+    async def set_speed(monitor: Annotated[Monitor, Depends(found)], given: Speed) -> ReplayStatus:
+        if not (replay := replays.get(monitor.key)):
+            raise RefusedError(409, "not_replaying", "This vehicle is not fed by a log.")
+        replay.speed = given.speed
+        return replay.status()
+
+    return routes

@@ -1,0 +1,91 @@
+"""The vehicles' configuration file."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+import yaml
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    StringConstraints,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
+
+from cellsmith.common.errors import InputError, suggest
+from cellsmith.common.records import Record
+from cellsmith.dashboard.charging.taper import Taper
+from cellsmith.logs.options import ReadOptions
+
+MOST_CELLS = 1000
+PATHS = ("soc_bundle", "voltage_bundle", "health_bundle", "range_model", "charge_logs", "replay")
+VehicleId = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]
+
+
+class VehicleSettings(Record):
+    """Voltages, currents and the capacity are those of one cell."""
+
+    name: str | None = None
+    soc_bundle: Path
+    voltage_bundle: Path | None = None
+    health_bundle: Path | None = None
+    range_model: Path | None = None
+    series: int = Field(ge=1, le=MOST_CELLS)
+    parallel: int = Field(1, ge=1)
+    capacity_ah: PositiveFloat | None = None  # When new. By default the SOC bundle's.
+    consumption_wh_km: PositiveFloat
+    charger_kw: PositiveFloat
+    odometer_km: NonNegativeFloat = 0.0  # Before the first sample.
+    min_v: PositiveFloat = 2.8
+    max_v: PositiveFloat = Field(4.2, le=5.0)
+    max_discharge_c_rate: PositiveFloat = 3.0
+    max_charge_c_rate: (
+        PositiveFloat | Annotated[dict[float, PositiveFloat], Field(min_length=1)]
+    ) = 1.0
+    cold_extra_per_c: NonNegativeFloat = 0.015  # Of the consumption, for each degree below 20 °C.
+    charge_logs: Path | None = None
+    taper: Taper | None = None
+    replay: Path | None = None
+    replay_options: ReadOptions = ReadOptions()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.min_v >= self.max_v:
+            raise ValueError("min_v must be below max_v")
+        if self.taper and self.charge_logs:
+            raise ValueError("give taper or charge_logs, not both")
+        return self
+
+
+def read_vehicles(path: Path) -> dict[str, VehicleSettings]:
+    """Paths in the file are taken from its folder."""
+    try:
+        stored = yaml.safe_load(path.read_bytes())
+    except (OSError, yaml.YAMLError) as error:
+        raise InputError(f"{path}: it cannot be read as YAML. {error}") from error
+    if not (isinstance(stored, dict) and stored):
+        raise InputError(
+            f"{path}: it must hold each vehicle's settings under its id, as in `van:`."
+        )
+    try:
+        named = {str(key): value for key, value in stored.items()}
+        vehicles = TypeAdapter(dict[VehicleId, VehicleSettings]).validate_python(named)
+    except ValidationError as error:
+        first = min(error.errors(), key=lambda one: one["type"] != "extra_forbidden")
+        cause = f"{first['msg']}."
+        if first["type"] == "extra_forbidden" and len(first["loc"]) == 2:
+            cause = (
+                f"it is no setting. {suggest(str(first['loc'][1]), VehicleSettings.model_fields)}"
+            )
+        elif first["loc"][-1] == "[key]":
+            cause = "an id has only letters, digits and _.-. Put any other text in `name`."
+        raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {cause}") from None
+    return {key: _placed(one, path.parent) for key, one in vehicles.items()}
+
+
+def _placed(settings: VehicleSettings, folder: Path) -> VehicleSettings:
+    given = {name: path for name in PATHS if (path := getattr(settings, name))}
+    placed = {name: (folder / path.expanduser()).absolute() for name, path in given.items()}
+    return settings.model_copy(update=placed)

@@ -1,0 +1,104 @@
+"""Samples, states and alarms in SQLite. What `append` has returned from is on the disk."""
+
+import json
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.common.records import Record
+from cellsmith.dashboard.telemetry import Reading
+
+APPLICATION_ID = 0x43454C31  # "CEL1": tells this layout from any other SQLite file.
+SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {APPLICATION_ID};
+CREATE TABLE IF NOT EXISTS samples (
+    vehicle TEXT, time_s REAL, current_a REAL, voltages_v BLOB, temperatures_c BLOB,
+    speed_kmh REAL, ambient_c REAL, plugged_in INTEGER, PRIMARY KEY (vehicle, time_s));
+CREATE TABLE IF NOT EXISTS states (vehicle TEXT PRIMARY KEY, time_s REAL, state TEXT);
+CREATE TABLE IF NOT EXISTS alarms (vehicle TEXT, time_s REAL, cell TEXT, kind TEXT, detail TEXT);
+CREATE INDEX IF NOT EXISTS alarms_in_order ON alarms (vehicle, time_s);
+COMMIT;
+"""
+
+
+class StorageError(CellsmithError):
+    """The database could not be read or written."""
+
+
+class Alarm(Record):
+    time_s: float
+    cell: str
+    kind: str
+    detail: str
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self._lock, self._path = threading.Lock(), path
+        try:
+            self._db = sqlite3.connect(path, timeout=1.0, check_same_thread=False)
+            # A second service would keep states of its own, and overwrite this one's.
+            self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+            marked = self._db.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID
+            if not marked and self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
+                raise sqlite3.DatabaseError("it is another program's database")
+            self._db.executescript(
+                f"PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; {SCHEMA}"
+            )
+        except sqlite3.Error as error:
+            raise InputError(
+                f"{path}: it cannot be used ({error}). Stop any service that has it open, or name "
+                "another file with --database."
+            ) from error
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()
+
+    def append(
+        self, vehicle: str, readings: Sequence[Reading], alarms: Sequence[Alarm], state: str | None
+    ) -> None:
+        """All or nothing. `state` is as the last reading left it."""
+        with self._transaction() as db:
+            db.executemany(
+                "INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                [(vehicle, *reading.row()) for reading in readings],
+            )
+            db.executemany(
+                "INSERT INTO alarms VALUES (?, ?, ?, ?, ?)",
+                [(vehicle, one.time_s, one.cell, one.kind, one.detail) for one in alarms],
+            )
+            if state is not None:
+                row = vehicle, readings[-1].time_s, state
+                db.execute("INSERT OR REPLACE INTO states VALUES (?, ?, ?)", row)
+
+    def state(self, vehicle: str) -> dict[str, Any] | None:
+        rows = self._rows("SELECT state FROM states WHERE vehicle = ?", vehicle)
+        return json.loads(rows[0][0]) if rows else None
+
+    def readings(self, vehicle: str, from_s: float, to_s: float = float("inf")) -> list[Reading]:
+        query = "SELECT * FROM samples WHERE vehicle = ? AND time_s BETWEEN ? AND ? ORDER BY time_s"
+        return [Reading.from_row(row[1:]) for row in self._rows(query, vehicle, from_s, to_s)]
+
+    def alarms(self, vehicle: str, most: int = -1) -> list[Alarm]:
+        """The newest first."""
+        query = "SELECT * FROM alarms WHERE vehicle = ? ORDER BY time_s DESC, rowid LIMIT ?"
+        rows = self._rows(query, vehicle, most)
+        return [Alarm(**dict(zip(Alarm.model_fields, row[1:], strict=True))) for row in rows]
+
+    def _rows(self, query: str, *values: object) -> list[tuple]:
+        with self._transaction() as db:
+            return db.execute(query, values).fetchall()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with self._lock, self._db:
+                yield self._db
+        except sqlite3.Error as error:
+            raise StorageError(f"{self._path}: {error}. Check that its disk has room.") from error

@@ -1,0 +1,134 @@
+"""A vehicle's models, and what follows from them at any temperature, distance and SOC."""
+
+import copy
+import hashlib
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cellsmith.ageing.capacity_table import CapacityTable
+from cellsmith.bundle.manifest import ONNX
+from cellsmith.bundle.onnx_engine import OnnxStep
+from cellsmith.bundle.power import limiter_of
+from cellsmith.bundle.storage import EstimatorBundle, open_any_bundle, open_bundle
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.errors import InputError
+from cellsmith.dashboard.charging.duration import ChargeTimes, charge_times
+from cellsmith.dashboard.charging.taper import TYPICAL, Taper, fit_taper, full_charges
+from cellsmith.dashboard.settings import VehicleSettings
+from cellsmith.logs.folder import IngestionSettings, read_folder
+from cellsmith.models.health import POSSIBLE_SHARES
+from cellsmith.trips.range import MILD_C, WH_PER_KWH, Conditions, RangeModel
+
+RATED_C = 25.0
+WATTS_PER_KW = 1000.0
+SOC_GRID = np.linspace(0, 1, 101)
+# For a vehicle with no health bundle. `status.assumptions` says it in words.
+ASSUMED_AGEING = CapacityTable(
+    cycles=(0.0, 2000.0),
+    temperatures_c=(-25.0, RATED_C),
+    capacities_ah=((0.8, 0.48), (1.0, 0.6)),
+    measured_to_cycles=(0.0, 0.0),
+    cycle_ah=1.0,
+)
+
+
+def _ageing_table(bundle: Path) -> CapacityTable:
+    from cellsmith.ageing.storage import open_health_bundle  # It is slow to import.
+
+    return open_health_bundle(bundle).capacity_table
+
+
+class Vehicle:
+    """It holds nothing that changes."""
+
+    def __init__(self, settings: VehicleSettings) -> None:
+        self.settings = settings
+        bundle = open_any_bundle(settings.soc_bundle)
+        if not isinstance(bundle, EstimatorBundle):
+            raise InputError(
+                f"{bundle.folder}: soc_bundle must estimate SOC. Train one with --target soc."
+            )
+        self.simulated, self.spec = bundle.manifest.simulated_data, bundle.manifest.sensed
+        self.estimator = OnnxStep(bundle.read(ONNX), self.spec)
+        hashes = [bundle.manifest.files[ONNX]]
+        self.limiter = None
+        if settings.voltage_bundle:
+            voltage = open_bundle(settings.voltage_bundle)
+            self.limiter = limiter_of(voltage)
+            hashes.append(voltage.manifest.files[ONNX])
+            if self.limiter.spec.period_s != self.spec.period_s:
+                raise InputError(
+                    f"{voltage.folder}: its period differs from the SOC bundle's. Train both with "
+                    "one resampling.period_s."
+                )
+        self.cell_ah = settings.capacity_ah or self.spec.capacity_ah
+        self.pack_ah = self.cell_ah * settings.parallel
+        # A stored state of the cells means nothing to other models.
+        self.fingerprint = hashlib.sha256(repr((hashes, settings.series)).encode()).hexdigest()
+        health, ranges = settings.health_bundle, settings.range_model
+        self.ageing = _ageing_table(health) if health else ASSUMED_AGEING
+        self.range_model = RangeModel.load(ranges) if ranges else None
+        self.taper = settings.taper or self._fitted_taper()
+        self.new_kwh = self.energy_kwh(1.0, 1.0)
+
+    def with_settings(self, settings: VehicleSettings) -> "Vehicle":
+        """Another of the same design: only its name, odometer and replay may differ."""
+        other = copy.copy(self)
+        other.settings = settings
+        return other
+
+    def _fitted_taper(self) -> Taper:
+        if not (folder := self.settings.charge_logs):
+            return TYPICAL
+        cell = self.cell_ah, self.settings.max_v
+        logs = read_folder(folder, IngestionSettings()).logs
+        try:
+            return fit_taper([c for log in logs.values() for c in full_charges(log, *cell)], *cell)
+        except InputError as error:
+            raise InputError(f"{folder}: {error}") from error
+
+    def cycles(self, odometer_km: float) -> float:
+        """Equivalent full cycles."""
+        return odometer_km * self.settings.consumption_wh_km / (WH_PER_KWH * self.new_kwh)
+
+    def capacity_share(self, odometer_km: float, temperature_c: float = RATED_C) -> float:
+        """Of a new cell's at 25 °C."""
+        now_ah = self.ageing.capacity_ah(self.cycles(odometer_km), temperature_c)
+        low, high = POSSIBLE_SHARES["capacity"]
+        return min(max(now_ah / self.ageing.capacity_ah(0, RATED_C), low), high)
+
+    def energy_kwh(self, soc: float, share: float) -> float:
+        """From this SOC to empty, along the OCV curve."""
+        soc = min(max(soc, 0.0), 1.0)
+        mean_v = np.trapezoid(self.spec.ocv(soc * SOC_GRID), SOC_GRID)
+        return float(soc * share * self.pack_ah * self.settings.series * mean_v / WH_PER_KWH)
+
+    def consumption_wh_km(self, ambient_c: float, recent: Conditions | None = None) -> float:
+        if self.range_model is None:
+            cold_c = max(MILD_C - ambient_c, 0.0)
+            return self.settings.consumption_wh_km * (1 + self.settings.cold_extra_per_c * cold_c)
+        recent = recent or Conditions(*[math.nan] * 4)
+        return self.range_model.predict(replace(recent, ambient_c=ambient_c), 1.0).energy_wh_km
+
+    def most_charge_c_rate(self, temperature_c: float) -> float:
+        if not isinstance(most := self.settings.max_charge_c_rate, dict):
+            return most
+        return float(np.interp(temperature_c, sorted(most), [most[c] for c in sorted(most)]))
+
+    def charger_c_rate(self, soc: FloatArray) -> FloatArray:
+        """At the charger's full power, of the new capacity."""
+        pack_v = self.settings.series * self.spec.ocv(soc)
+        return WATTS_PER_KW * self.settings.charger_kw / (pack_v * self.pack_ah)
+
+    def charge_times(self, soc: float, odometer_km: float, temperature_c: float) -> ChargeTimes:
+        """If the configured charger were plugged in now."""
+        most, share = self.most_charge_c_rate(temperature_c), self.capacity_share(odometer_km)
+        return charge_times(
+            self.taper,
+            1 - soc,
+            temperature_c,
+            lambda soc: np.minimum(self.charger_c_rate(soc), most) / share,
+        )
