@@ -10,6 +10,7 @@ from cellsmith.pipelines import (
     forecast,
     ingestion,
     modelling,
+    replay,
     resampling,
     selection,
     simulation,
@@ -46,5 +47,6 @@ def register_pipelines() -> dict[str, Pipeline]:
         "forecast": stages["ingestion"] + stages["resampling"] + forecast.create_pipeline(),
         "trips": trips.create_pipeline(),
         "ageing": ageing.create_pipeline(),
+        "replay": replay.create_pipeline(),
         "simulation": simulation.create_pipeline(),
     }

@@ -1,4 +1,3 @@
-import hashlib
 import json
 from dataclasses import dataclass
 
@@ -7,19 +6,14 @@ import pandas as pd
 import pytest
 import typer
 
-from cellsmith import __version__
-from cellsmith.bundle import manifest
 from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.cli.exits import clean_exit
 from cellsmith.cli.pil import pil
-from cellsmith.common.files import write_files
 from cellsmith.embedded.pil.qemu import QEMU, TARGET
-from cellsmith.models.weights import weights_file
 from embedded.pil.boards import (
     HostBoard,
     build_on_host,
-    c_files,
     dropped,
     pty_to,
     reset_before,
@@ -27,6 +21,7 @@ from embedded.pil.boards import (
 )
 from logs.logfiles import cell_log, write_bdf
 from programs import require_programs
+from toy_bundles import write_toy_bundle
 from toy_models import toy_drive, toy_model
 
 PATIENT = ("--timeout-s", 60)
@@ -41,27 +36,7 @@ class Outcome:
 
 @pytest.fixture(scope="module")
 def toy_bundle(tmp_path_factory):
-    model, folder = toy_model("gated"), tmp_path_factory.mktemp("bundle")
-    files = {f"c/{path}": content for path, content in c_files(model).items()}
-    files[manifest.WEIGHTS] = weights_file(model)
-    described = manifest.Manifest(
-        format_version=manifest.FORMAT_VERSION,
-        cellsmith_version=__version__,
-        target="voltage",
-        name="cell",
-        candidate="gated",
-        inputs={},
-        weight_count=model.weight_count,
-        constant_bytes=model.constant_bytes,
-        budget_bytes=5120,
-        c_checked=True,
-        simulated_data=True,
-        model=model.spec,
-        data={},
-        files={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
-    )
-    write_files({manifest.MANIFEST: described.model_dump_json().encode(), **files}, folder)
-    return folder
+    return write_toy_bundle(toy_model("gated"), tmp_path_factory.mktemp("bundle"))
 
 
 @pytest.fixture(scope="module")

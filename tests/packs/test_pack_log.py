@@ -46,6 +46,7 @@ def in_millivolts(table):
     [
         lambda table: table,
         in_millivolts,
+        lambda table: table.assign(tboxTime=45719.25 + TRUCK.time_s / 86400),  # A spreadsheet's.
         lambda table: table[::-1],
         lambda table: table.sample(frac=1, random_state=0),
         lambda table: pd.concat([table[:50], table[40:]]),
@@ -79,7 +80,7 @@ def test_a_dropout_is_kept_as_evidence_but_is_no_possible_voltage(tmp_path):
     [
         (lambda table: table.drop(columns=list(TRUCK.cell_names)), "--cell-columns"),
         (lambda table: table.drop(columns="BMSBatteryCurrent"), "no current column"),
-        (lambda table: table[:200], "--positive-current"),
+        (lambda table: table[:200].rename(columns={"tboxTime": "Time"}), "--positive-current"),
         (lambda table: table.assign(**dict.fromkeys(TRUCK.cell_names, 48.0)), "reads 48 V"),
         (lambda table: table.assign(tboxTime=TRUCK.time_s % 2000), "goes back at data row 2,001"),
         (lambda table: table.assign(BMSBatteryCurrent=1000 * TRUCK.current_a), "right unit"),

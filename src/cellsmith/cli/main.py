@@ -15,6 +15,7 @@ from cellsmith.cli.inspect import inspect
 from cellsmith.cli.pil import pil
 from cellsmith.cli.power import power
 from cellsmith.cli.predict import predict
+from cellsmith.cli.replay import replay
 from cellsmith.cli.serve import serve
 from cellsmith.cli.train import train
 from cellsmith.cli.trips import trips
@@ -35,6 +36,7 @@ for command in (
     power,
     bench,
     pil,
+    replay,
     trips,
     serve,
 ):

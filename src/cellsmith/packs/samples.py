@@ -50,7 +50,8 @@ def checked_samples(
     if len(parts) > 1 and samples[CLOCK].notna().any() and not _has_order(samples[TIME].dropna()):
         samples[TIME] = samples[CLOCK]  # Each part counts from its own start.
     samples = _in_order(_whole_rows(samples, findings), findings)
-    if _positive_discharges(samples, options):
+    stated = options.positive_current or tables[0].found.format.positive_current
+    if _positive_discharges(samples, options, stated):
         samples[CURRENT] = 0.0 - samples[CURRENT]
         detail = "turned the current's sign, since positive current discharges in this file"
         findings.append(Finding("repaired", "sign", detail))
@@ -181,8 +182,11 @@ def _in_order(samples: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
     return single
 
 
-def _positive_discharges(samples: pd.DataFrame, options: ReadOptions) -> bool:
-    """Voltage steps with a charging current. Under a steady one it climbs."""
+def _positive_discharges(samples: pd.DataFrame, options: ReadOptions, stated: str | None) -> bool:
+    """Voltage steps with a charging current. Under a steady one it climbs.
+
+    What the format has `stated` counts where the voltages show nothing.
+    """
     if options.positive_current or not samples[CURRENT].any():
         return options.positive_current == "discharges"
     voltage_v = samples["cell"].median(axis="columns")
@@ -196,6 +200,8 @@ def _positive_discharges(samples: pd.DataFrame, options: ReadOptions) -> bool:
         by_chance_a = np.linalg.norm(cause_a[usable]) * np.sqrt(rows)
         if by_chance_a and abs(lead := cause_a[usable] @ ways / by_chance_a) > CLEAR_LEAD:
             return bool(lead < 0)
+    if stated:
+        return stated == "discharges"
     raise UnreadableError(
         "its voltages do not show whether positive current charges. "
         "Say so with --positive-current charges, or discharges."

@@ -15,6 +15,7 @@ from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.splits import SplitSettings
 from cellsmith.forecasting.settings import ForecastSettings
 from cellsmith.logs.ingestion import IngestionSettings
+from cellsmith.packs.replay.settings import ReplaySettings
 from cellsmith.partitions.workers import ComputeSettings
 from cellsmith.scoring.soc.settings import SocScoringSettings
 from cellsmith.selection.settings import SelectionSettings
@@ -56,6 +57,7 @@ class Parameters(Record):
     forecast: ForecastSettings
     ageing: AgeingSettings
     export: ExportSettings
+    replay: ReplaySettings
     simulation: SimulationSettings
     trips: TripSettings
     # The catalog reads these, from `--params` or else from `globals.yml`.

@@ -1,0 +1,107 @@
+"""Replays many vehicles, one task each, on threads or on the Dask cluster."""
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+
+import pandas as pd
+
+from cellsmith.bundle.storage import open_bundle
+from cellsmith.common.errors import InputError
+from cellsmith.common.files import replacing
+from cellsmith.common.locations import is_url
+from cellsmith.logs.log import UnreadableError
+from cellsmith.logs.tables.containers import NO_LOG
+from cellsmith.packs.log import read_pack_log
+from cellsmith.packs.replay.report import PAGE, VehicleReport, as_csv, report_replay
+from cellsmith.packs.replay.running import replay_pack
+from cellsmith.packs.replay.settings import ReplaySettings
+from cellsmith.packs.truck import simulate_truck
+from cellsmith.partitions.tasks import Task
+from cellsmith.partitions.workers import run_tasks
+from cellsmith.scoring.pages import render_page
+
+SUMMARY = "replay.json"
+TRUCK = "simulated truck"
+
+
+def replay_fleet(settings: ReplaySettings) -> list[VehicleReport]:
+    """A log that is refused does not stop the others."""
+    if settings.bundle is not None:
+        folder = open_bundle(Path(str(settings.bundle)).expanduser()).folder.absolute()
+        settings = settings.model_copy(update={"bundle": str(folder)})
+    tasks = {
+        name: Task(replay_vehicle, name, location, settings)
+        for name, location in _vehicles(settings).items()
+    }
+    return list(run_tasks(tasks).values())
+
+
+def replay_vehicle(name: str, location: str | None, settings: ReplaySettings) -> VehicleReport:
+    try:
+        log = (
+            read_pack_log(location, settings.reading)
+            if location
+            else simulate_truck(settings.truck)
+        )
+        return report_replay(name, replay_pack(log, settings), settings.sensors)
+    except UnreadableError as error:
+        return VehicleReport(name, error=str(error))
+    except InputError as error:
+        return VehicleReport(name, error=f"{location or name}: {error}")
+
+
+def _vehicles(settings: ReplaySettings) -> dict[str, str | None]:
+    if not settings.logs:
+        return {TRUCK: None}
+    locations: list[str] = []
+    for given in settings.logs if isinstance(settings.logs, tuple) else [str(settings.logs)]:
+        if is_url(given):
+            locations.append(given)
+        elif (path := Path(given).expanduser().absolute()).is_dir():
+            files = [p for p in sorted(path.iterdir()) if p.is_file() and not NO_LOG.search(p.name)]
+            if not files:
+                raise InputError(f"{given}: this folder holds no log. Give one file a vehicle.")
+            locations += map(str, files)
+        else:
+            locations.append(str(path))
+    names = {location: PurePosixPath(location).name for location in locations}
+    is_clear = len(set(names.values())) == len(names)
+    return {name if is_clear else location: location for location, name in names.items()}
+
+
+def fleet_files(reports: Sequence[VehicleReport]) -> dict[str, bytes]:
+    """One vehicle's files, or else a page for the fleet and a folder for each vehicle."""
+    records = [as_record(report) for report in reports]
+    files = {SUMMARY: json.dumps(records, indent=1).encode()}
+    if len(reports) == 1:
+        return files | dict(reports[0].files)
+    folders = [
+        f"{number}_{re.sub(r'[^A-Za-z0-9_-]+', '_', PurePosixPath(report.name).stem)[:60]}"
+        for number, report in enumerate(reports, start=1)
+    ]
+    for folder, report in zip(folders, reports, strict=True):
+        files |= {f"{folder}/{name}": content for name, content in report.files.items()}
+    vehicles = list(zip(folders, reports, strict=True))
+    return files | {
+        "fleet.csv": as_csv(pd.DataFrame(records).drop(columns="warnings", errors="ignore")),
+        PAGE: render_page("cellsmith.packs.replay", "fleet.html.j2", vehicles=vehicles).encode(),
+    }
+
+
+def as_record(report: VehicleReport) -> dict[str, object]:
+    return {"vehicle": report.name, **({"error": report.error} if report.error else report.summary)}
+
+
+def check_report_folder(folder: Path) -> None:
+    is_ours = (folder / SUMMARY).is_file() or (folder.is_dir() and not any(folder.iterdir()))
+    if folder.exists() and not is_ours:
+        raise InputError(f"{folder}: this exists and holds no replay. Name a new folder for --out.")
+
+
+def write_reports(reports: Sequence[VehicleReport], folder: Path) -> None:
+    """File by file, so that whatever else a user keeps there stays."""
+    for name, content in fleet_files(reports).items():
+        with replacing(folder / name) as draft:
+            draft.write_bytes(content)
