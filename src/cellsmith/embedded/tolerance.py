@@ -8,7 +8,7 @@ INTEGER_TOLERANCE_MV = 2.0
 # correction that it has made so far.
 TRACKING_TOLERANCE_SHARE = 0.001
 SOC_TOLERANCE = 1e-4  # A hundredth of a point.
-# On a flat OCV curve, float32's rounding of the voltage is much of the slope that a filter finds.
+# On a flat OCV curve the voltage does not pull two close estimates together, and rounding can grow.
 # So a filter is also allowed this share of its own standard deviation, which is large there.
 SOC_STD_TOLERANCE_SHARE = 0.01
 POINTS = 100.0  # In a whole SOC.

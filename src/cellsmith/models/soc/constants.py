@@ -19,6 +19,9 @@ from cellsmith.models.voltage import (
 
 LARGEST_ERROR_V = 1.0  # From the model. Beyond it the sensor is at fault.
 LARGEST_SURPRISE = 3.0  # In spreads. A larger one moves the estimates no further.
+# The voltage bends with SOC, so a slope holds only nearby. This times the SOC's variance is taken
+# as noise. Without it a filter in great doubt overshoots, step after step, at a knee of the curve.
+BEND_V = 1.0
 HINT_SPREAD = 0.03  # Of an SOC that a filter is told to start at.
 
 
@@ -92,6 +95,7 @@ def filter_constants(model: VoltageModel, settings: FilterSettings) -> dict[str,
             "unseen_variances": np.square(np.multiply(unseen_c_rates, capacity_ah)),
             "held_shares": settings.held_s / (settings.held_s + seconds),
             "recent_shares": settings.recent_s / (settings.recent_s + seconds),
+            "bend_v": BEND_V,
             "largest_error_v": LARGEST_ERROR_V,
             "largest_surprise_squared": LARGEST_SURPRISE**2,
             "reported_variance": np.square([settings.std_factor, settings.std_floor]),

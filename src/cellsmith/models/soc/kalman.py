@@ -20,6 +20,7 @@ import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.models.soc.constants import (
+    BEND_V,
     HINT_SPREAD,
     LARGEST_ERROR_V,
     LARGEST_SURPRISE,
@@ -149,6 +150,7 @@ class KalmanFilter:
         noise = settings.noise_v**2 + (settings.noise_share * effects[RESISTANCE]) ** 2
         link = np.einsum("ijr,jr->ir", self.covariance, effects)
         variance = (link * effects).sum(axis=0) + (noise + start_noise_v**2) / dt_s
+        variance += (BEND_V * self.variances[SOC]) ** 2
         largest_v = LARGEST_SURPRISE * np.sqrt(variance)
         surprise_v = np.minimum(
             np.maximum(np.where(believed, surprise_v, 0), -largest_v), largest_v

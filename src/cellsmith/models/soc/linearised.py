@@ -29,7 +29,9 @@ class Linearised(ABC):
         self.features = model.net.features
         self.soc = self.features.index(Feature("soc"))
         self.loads = np.flatnonzero([feature.is_load for feature in self.features])
-        self._curve = np.array(model.spec.ocv.soc), np.array(model.spec.ocv.voltage_v)
+        # In float32, as the C holds it. Where the curve is flat, the last bit shows in its slope.
+        self._curve = np.array([model.spec.ocv.soc, model.spec.ocv.voltage_v], np.float32)
+        self._curve = self._curve.astype(float)
 
     def open_circuit_v(self, soc: FloatArray) -> FloatArray:
         return np.interp(soc, *self._curve)

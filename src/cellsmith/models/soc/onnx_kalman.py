@@ -32,7 +32,7 @@ ERRORS = slice(OFFSET, POLARISATION + 1)
 
 
 class Response(NamedTuple):
-    voltage_v: Value
+    voltage_v: Value  # Above the OCV curve's middle knot.
     slope_v: Value
     ohms: Value
 
@@ -82,6 +82,9 @@ class _Filter:
     def __init__(self, estimator: KalmanEstimator) -> None:
         self.k = {name: table.astype(float) for name, table in estimator.constants().items()}
         self.net, self.period_s = estimator.model.net, estimator.spec.period_s
+        # Voltages are taken from this knot's. Near 3.3 V, float32 is too coarse for a flat slope.
+        self.middle = len(self.k["ocv_v"]) // 2
+        self.middle_v = self.k["ocv_v"][self.middle]
         self.features = self.net.features
         self.loads = [i for i, feature in enumerate(self.features) if feature.is_load]
         self.soc = self.features.index(Feature("soc"))
@@ -100,12 +103,13 @@ class _Filter:
         loaded = current_a * current_a / (current_a * current_a + k["loaded_a"] ** 2)
         soc = step.hinted.choose(step.hint, (low + high) / 2)
         stride = step.hinted.choose(0.0, step.has_voltage * ((high - low) / 4))
+        measured_v = step.readings["voltage_v"] - self.middle_v
         for _ in range(BISECTIONS):
             driven = ((soc - 1.0) / -k["full_depth"]).clip(0.0, 1.0)
             typical_a = driven * loaded * k["typical_a"]
             loads_a = (current_a - typical_a) * self.held_shares + typical_a
             model_v = self.response(rested, soc, loads_a).voltage_v
-            soc = soc + stride * (step.readings["voltage_v"] - model_v).apply("Sign")
+            soc = soc + stride * (measured_v - model_v).apply("Sign")
             stride = stride * 0.5
         doubt = driven * (loaded * (1 - k["rested_share"]) + k["rested_share"])
         variances = step.hinted.choose(*k["soc_variances"][::-1]) * UNIT[SOC] + self.variances
@@ -159,7 +163,7 @@ class _Filter:
         effects = (ohms * loads_a) @ by_drop + (ohms * fades) @ by_faded
         effects += slope_v * UNIT[SOC] - ohms.row_sum() * UNIT[OFFSET] + UNIT[BIAS]
 
-        error_v = voltage_v - model_v
+        error_v = (voltage_v - self.middle_v) - model_v
         believed = error_v.apply("Abs").flag("LessOrEqual", k["largest_error_v"])
         explained = UNIT[[BIAS, RESISTANCE, POLARISATION]].sum(axis=0)
         surprise_v = error_v - (effects * estimates * explained).row_sum()
@@ -167,6 +171,8 @@ class _Filter:
         noise = (noises_v * noises_v).row_sum() + k["noise_variance"]
         link = (belief.covariance * effects.columns(COLUMN.tolist())) @ UNIT[ROW]
         variance = (link * effects).row_sum().apply("Relu") + noise / self.period_s
+        bent_v = belief.covariance.columns([SOC * SIZE + SOC]) * k["bend_v"]
+        variance += bent_v * bent_v
         largest_v = (variance * k["largest_surprise_squared"]).apply("Sqrt")
         surprise_v = surprise_v.apply("Min", largest_v).apply("Max", largest_v * -1.0)
         weight = believed / variance
@@ -209,7 +215,10 @@ class _Filter:
         return Response(self._ocv(surface_soc) + sum_v, slope_v, ohms + soc_per_a * slope_v)
 
     def _ocv(self, soc: Value) -> Value:
-        return soc.interpolated(self.k["ocv_soc"], self.k["ocv_v"])
+        """Above the middle knot. Only the segments between it and `soc` add anything."""
+        knots, rises_v = self.k["ocv_soc"], np.diff(self.k["ocv_v"])
+        covered = ((soc - knots[:-1]) / np.diff(knots)).clip(0.0, 1.0)
+        return (covered - (np.arange(len(rises_v)) < self.middle)) @ rises_v[:, None]
 
     def _chord_v(self, soc: Value) -> Value:
         ends, reach = self.k["ocv_soc"][[0, -1]], self.k["slope_reach"]
