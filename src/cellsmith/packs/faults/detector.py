@@ -145,7 +145,7 @@ class Detector:
         believed = ~(bad | doubted)
         np.copyto(state.recent_v, deviation_v, where=believed)
         state.recent_pack_v[believed] = pack_v
-        if 2 * len(read_v) > len(cells_v) and math.isfinite(current_a):
+        if 2 * len(read_v) > len(cells_v) and abs(current_a) < fixed.MOST_CURRENT_A:
             np.add(block.deviation_v, deviation_v, out=block.deviation_v, where=believed)
             block.counts += believed
             block.pack_v += pack_v

@@ -8,7 +8,7 @@ lost charge makes a cell sink with time.
 
 import numpy as np
 
-from cellsmith.common.arrays import FloatArray
+from cellsmith.common.arrays import BoolArray, FloatArray
 from cellsmith.packs.faults import settings as fixed
 from cellsmith.packs.faults.state import Block, Habits
 
@@ -66,17 +66,19 @@ def _learn_level(
     weight = 1 / (1 + (load_v / fixed.LOAD_V) ** 2)
     seen = habits.seen[at]
 
+    returned = seen > fixed.GLIMPSED_BLOCKS and habits.unseen_s[at] > fixed.REVISIT_S
+    if returned or seen > fixed.SETTLED_BLOCKS:
+        habits.revisited[at] = 1
     expected_v = habits.usual_v[at] + habits.drift_v if habits.revisited[at] else habits.offset_v
     unloaded_v = np.where(
         np.isnan(deviation_v), expected_v, deviation_v - habits.resistance * load_v
     )
     surprise_v = unloaded_v - habits.usual_v[at]
-    returned = seen > fixed.GLIMPSED_BLOCKS and habits.unseen_s[at] > fixed.REVISIT_S
-    if returned or seen > fixed.SETTLED_BLOCKS:
-        habits.revisited[at] = 1
     # On a first pass, a change with time cannot be told from a change with level.
     if habits.revisited[at]:
-        habits.drift_v += (surprise_v - habits.drift_v) * (weight / fixed.DRIFT_MEMORY)
+        trust = weight / (1 + (_steepness_v(habits, at) / fixed.STEEP_V) ** 2)
+        moved_v = np.clip(surprise_v - habits.drift_v, -fixed.MOST_MOVE_V, fixed.MOST_MOVE_V)
+        habits.drift_v += moved_v * (trust / fixed.DRIFT_MEMORY)
         aged = habits.unseen_s[at] / (fixed.FORGETTING_S + habits.unseen_s[at])
         refined = 1 / fixed.LEVEL_MEMORY if seen < fixed.SETTLED_BLOCKS else 0.0
         habits.usual_v[at] += surprise_v * (weight * (aged + refined))
@@ -98,6 +100,15 @@ def _learn_level(
         habits.travel_as[at] = kept * habits.travel_as[at] + sign * charge_as
 
 
+def _steepness_v(habits: Habits, at: int) -> FloatArray:
+    """Large for a cell on the knee of its curve, where the level says little of its voltage."""
+    steepness_v = np.zeros_like(habits.drift_v)
+    for beside in ((at - 1) % fixed.LEVELS, (at + 1) % fixed.LEVELS):
+        if habits.seen[beside] > 0:
+            steepness_v = np.maximum(steepness_v, abs(habits.usual_v[beside] - habits.usual_v[at]))
+    return steepness_v
+
+
 def capacity_shortfall(habits: Habits) -> FloatArray:
     """A small cell runs ahead of the pack as it charges, and falls behind as it discharges.
 
@@ -114,13 +125,14 @@ def capacity_shortfall(habits: Habits) -> FloatArray:
     per_volt = habits.travel_as[at] / habits.travel_v[at]
     charge_as = np.r_[0, np.cumsum(np.diff(level_v) * (per_volt[1:] + per_volt[:-1]) / 2)]
     own_v = level_v[:, None] + habits.usual_v[at]
-    within_v = np.clip(own_v, level_v[0], level_v[-1])
-    beyond_as = (own_v - within_v) * np.where(own_v < within_v, per_volt[0], per_volt[-1])
-    own_as = np.interp(within_v, level_v, charge_as) + beyond_as
-    faster = np.minimum(_slope(charge_as, own_as) - 1, 2 * (_slope(level_v, own_v) - 1))
-    return faster / (1 + np.abs(faster))
+    margin_v = fixed.CURVE_MARGIN_V
+    within = (own_v >= level_v[0] - margin_v) & (own_v <= level_v[-1] + margin_v)
+    in_charge = _slope(charge_as / charge_as[-1], np.interp(own_v, level_v, charge_as), within)
+    faster = np.minimum(in_charge / charge_as[-1] - 1, 2 * (_slope(level_v, own_v, within) - 1))
+    return np.where(within.sum(axis=0) >= fixed.FEWEST_LEVELS - 2, faster / (1 + abs(faster)), 0.0)
 
 
-def _slope(x: FloatArray, y: FloatArray) -> FloatArray:
-    centred = x - x.mean()
-    return centred @ y / (centred @ centred)
+def _slope(x: FloatArray, y: FloatArray, used: BoolArray) -> FloatArray:
+    """Of each column of y, over its used rows."""
+    centred = (x[:, None] - x @ used / np.maximum(used.sum(axis=0), 1)) * used
+    return (centred * y).sum(axis=0) / np.maximum((centred**2).sum(axis=0), 1e-12)

@@ -27,12 +27,12 @@ def scores(habits: Habits, limits: FaultLimits) -> FloatArray:
     )
     scatter_v = np.where(limiting, 0.0, limits.spreads * pack_spread(habits.offset_v))
     imbalance = apart_v / np.maximum(limits.imbalance_mv / MILLIVOLTS_PER_VOLT, scatter_v)
-    unexplained = np.maximum(sinking, np.maximum(resistance, capacity)) < 0.7
+    unexplained = np.maximum(sinking, np.maximum(resistance, capacity)) < fixed.SUSPECT_SCORE
     return np.stack(
         [
             sinking,
             resistance * (habits.swings >= fixed.FEWEST_SWINGS),
-            capacity * (sinking < 0.5),
+            capacity * (sinking < fixed.STEADY_SCORE),
             imbalance * unexplained,
         ]
     )
@@ -41,4 +41,5 @@ def scores(habits: Habits, limits: FaultLimits) -> FloatArray:
 def mirrored(moved_v: FloatArray, cell: int) -> bool:
     """Whether a neighbour moved as far the other way: the sense wire between them is at fault."""
     beside = [other for other in (cell - 1, cell + 1) if 0 <= other < len(moved_v)]
-    return any(abs(moved_v[other] + moved_v[cell]) < 0.3 * abs(moved_v[cell]) for other in beside)
+    allowed_v = fixed.MIRROR_SHARE * abs(moved_v[cell])
+    return any(abs(moved_v[other] + moved_v[cell]) < allowed_v for other in beside)

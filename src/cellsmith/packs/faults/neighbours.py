@@ -3,10 +3,7 @@
 import numpy as np
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.packs.faults.settings import NEIGHBOURS
-
-# For normal scatter, these turn a median distance into a standard deviation.
-SPREAD_PER_DISTANCE, SPREAD_PER_STEP = 1.48, 1.05
+from cellsmith.packs.faults.settings import NEIGHBOURS, SPREAD_PER_DISTANCE, SPREAD_PER_STEP
 
 
 def median(values: FloatArray) -> float:

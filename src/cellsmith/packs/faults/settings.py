@@ -13,6 +13,7 @@ LONGEST_STEP_MS = 2_000_000_000
 GAP_MS = 300_000  # Over a longer step the current is unknown.
 LOWEST_V, HIGHEST_V = 0.5, 4.99  # Beyond these a monitor chip is at its rail.
 LOWEST_C, HIGHEST_C = -39.5, 200.0  # Beyond these a probe gives a placeholder.
+MOST_CURRENT_A = 1e5
 BAD_SAMPLES, BAD_MS = 3, 20_000  # Frames are lost, and monitors wake, for less than this.
 HELD_MS = 120_000  # Cells may be read in turn, so that each reading stands for a while.
 DOUBTED_V, STUCK_V, STUCK_SAMPLES = 0.0102, 0.0252, 5  # How far the pack moves meanwhile.
@@ -32,6 +33,8 @@ LEVEL_MEMORY, DRIFT_MEMORY = 300.0, 20.0
 GLIMPSED_BLOCKS, REVISIT_S = 2.5, 1170.0  # A level is known once the pack comes back to it,
 SETTLED_BLOCKS = 45.5  # or has stayed there this long.
 FORGETTING_S = 365 * 86400.0  # Drift that is slower than this is ageing.
+STEEP_V = 0.012  # A deviation that changes this much from level to level counts half.
+MOST_MOVE_V = 0.05  # So that a wild block is soon forgotten.
 FLOW_MEMORY = 10.0
 MOST_TRAVEL_V = 0.5
 
@@ -39,7 +42,12 @@ MOST_TRAVEL_V = 0.5
 JUDGED_EVERY = 5  # Blocks.
 CAPACITY_EVERY = 30  # Blocks.
 FEWEST_LEVELS = 8
+CURVE_MARGIN_V = 0.0013  # Lets the median cell lie on the ends of its own curve.
 NEIGHBOURS = 7
+# For normal scatter, these turn a median distance into a standard deviation.
+SPREAD_PER_DISTANCE, SPREAD_PER_STEP = 1.48, 1.05
+STEADY_SCORE, SUSPECT_SCORE = 0.5, 0.7  # Shares of a limit.
+MIRROR_SHARE = 0.3  # How nearly two neighbours' moves cancel when their wire is at fault.
 LASTING = (6, 6, 12, 24)  # Judgements in a row, for each of the first four kinds.
 OFFSET_SHARE = 0.15  # Of a cell's usual offset, which hysteresis and temperature may move.
 
