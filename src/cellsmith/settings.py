@@ -3,6 +3,7 @@
 from omegaconf.resolvers import oc
 
 from cellsmith.pipelines.ageing_tracking import AgeingHooks
+from cellsmith.pipelines.faults import FaultHooks
 from cellsmith.pipelines.forecast_tracking import ForecastHooks
 from cellsmith.pipelines.hooks import CheckHooks, ComputeHooks, MlflowHooks
 from cellsmith.pipelines.selection_tracking import SelectionHooks
@@ -13,6 +14,7 @@ from cellsmith.pipelines.trips_tracking import TripsHooks
 HOOKS = (
     AgeingHooks(),
     ForecastHooks(),
+    FaultHooks(),
     SelectionHooks(),
     TripsHooks(),
     TrackingHooks(),

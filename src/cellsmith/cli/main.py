@@ -9,6 +9,7 @@ from cellsmith import __version__
 from cellsmith.cli.bench import bench
 from cellsmith.cli.convert import convert
 from cellsmith.cli.exits import clean_exit
+from cellsmith.cli.faults import faults
 from cellsmith.cli.forecast import forecast
 from cellsmith.cli.health import health
 from cellsmith.cli.inspect import inspect
@@ -38,6 +39,7 @@ for command in (
     pil,
     replay,
     trips,
+    faults,
     serve,
 ):
     app.command()(command)

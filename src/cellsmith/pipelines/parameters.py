@@ -15,6 +15,7 @@ from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.splits import SplitSettings
 from cellsmith.forecasting.settings import ForecastSettings
 from cellsmith.logs.ingestion import IngestionSettings
+from cellsmith.packs.faults.settings import FaultSettings
 from cellsmith.packs.replay.settings import ReplaySettings
 from cellsmith.partitions.workers import ComputeSettings
 from cellsmith.scoring.soc.settings import SocScoringSettings
@@ -56,6 +57,7 @@ class Parameters(Record):
     selection: SelectionSettings
     forecast: ForecastSettings
     ageing: AgeingSettings
+    faults: FaultSettings
     export: ExportSettings
     replay: ReplaySettings
     simulation: SimulationSettings

@@ -12,7 +12,7 @@ from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.packs.faults import readings
 from cellsmith.packs.faults import settings as fixed
-from cellsmith.packs.faults.habits import capacity_shortfall, learn
+from cellsmith.packs.faults.habits import capacity_shortfall, learn, pack_ohm
 from cellsmith.packs.faults.judging import mirrored, scores
 from cellsmith.packs.faults.neighbours import median
 from cellsmith.packs.faults.settings import KINDS, FaultLimits
@@ -104,7 +104,9 @@ class Detector:
             "self_discharge: the pack has neither rested nor come back to a level of charge": (
                 not habits.revisited.any()
             ),
-            "resistance: the load has not varied enough": habits.swings < fixed.FEWEST_SWINGS,
+            "resistance: the voltage has not followed enough changes of current": (
+                habits.swings < fixed.FEWEST_SWINGS or not pack_ohm(habits)
+            ),
             "capacity: the pack has not twice crossed 200 mV of its curve": (
                 not habits.shortfall.any()
             ),

@@ -37,7 +37,9 @@ def c_files(cells: int, probes: int, limits: FaultLimits) -> dict[str, bytes]:
         "fixed": fixed,
         "constants": {k: f"{v}u" if isinstance(v, int) else literal(v) for k, v in numbers.items()},
     }
-    return {f"{NAME}.{end}": render(f"faults/faults.{end}", NAME, **values).encode() for end in "hc"}
+    return {
+        f"{NAME}.{end}": render(f"faults/faults.{end}", NAME, **values).encode() for end in "hc"
+    }
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cellsmith.common.arrays import FloatArray
+from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.packs.faults import settings as fixed
 from cellsmith.packs.faults.detector import Alarm, Detector
@@ -28,6 +28,13 @@ class Scan:
 
     def time_of(self, alarm: Alarm) -> datetime:
         return (self.log.start or EPOCH) + timedelta(seconds=alarm.time_s)
+
+    def summary(self) -> str:
+        notes = sum(alarm.kind in fixed.NOTES for alarm in self.alarms)
+        return (
+            f"{len(self.log.cell_names)} cells over {self.log.time_s[-1] / SECONDS_PER_HOUR:,.1f} "
+            f"hours. Faults: {len(self.alarms) - notes}. Imbalance and sensor notes: {notes}."
+        )
 
     def records(self) -> list[dict[str, Any]]:
         return [

@@ -1,11 +1,12 @@
 """The detector's limits, which a user may change, and its fixed constants. The C gets both."""
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, NonNegativeInt, PositiveFloat
 
 from cellsmith.common.records import Record
 
 KINDS = ("self_discharge", "resistance", "capacity", "imbalance", "sensor", "thermal")
 SELF_DISCHARGE, RESISTANCE, CAPACITY, IMBALANCE, SENSOR, THERMAL = range(len(KINDS))
+NOTES = ("imbalance", "sensor")  # They accuse no cell of failing.
 FEWEST_CELLS = 3  # Of two cells, neither is the odd one.
 
 # Each sample.
@@ -63,3 +64,18 @@ class FaultLimits(Record):
     jump_mv: PositiveFloat = 250.0
     rise_c: PositiveFloat = 10.0
     hottest_c: PositiveFloat = 80.0
+
+
+class StudySettings(Record):
+    repeats: NonNegativeInt = 4
+    seed: NonNegativeInt = 0
+    known_faults: tuple[str, ...] = ()
+    thresholds_mv: tuple[PositiveFloat, ...] = (30.0, 60.0)
+
+
+class FaultSettings(Record):
+    logs: tuple[str, ...] = ()
+    simulated_cells: int = Field(default=180, ge=24, le=2000)
+    simulated_hours: float = Field(default=48.0, ge=2, le=2400)
+    limits: FaultLimits = FaultLimits()
+    study: StudySettings = StudySettings()
