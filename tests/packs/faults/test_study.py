@@ -22,7 +22,7 @@ def test_injected_faults_have_their_size_in_a_pack_of_ideal_cells():
     faults = [Injection("resistance", 50, 1, 0), Injection("capacity", 10, 5, 0)]
     injected_v = Injector(log).with_faults(faults).voltages_v
     assert injected_v[:, 1] == pytest.approx(voltage_v(0.003, 100), abs=0.003)
-    assert injected_v[:, 5] == pytest.approx(voltage_v(0.002, 90), abs=0.012)
+    assert injected_v[:, 5] == pytest.approx(voltage_v(0.002, 90), abs=0.004)
 
 
 def test_the_fixed_threshold_trips_five_minutes_after_the_cell_crosses_it():

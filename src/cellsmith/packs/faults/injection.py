@@ -40,8 +40,9 @@ class Injector:
         self.ohm = (changes["v"] * changes["a"]).sum() / excitation if excitation else 0.0
         self.curve = pd.Series()  # Rest voltage against the vehicle's own SOC.
         if log.soc is not None:
-            rest_v = pack_v - self.ohm * log.current_a
-            self.curve = rest_v.groupby(np.round(log.soc * 20) / 20).median().dropna().cummax()
+            points = pd.DataFrame({"soc": log.soc, "v": pack_v - self.ohm * log.current_a})
+            middles = points.groupby(np.round(log.soc * 20)).median().dropna()
+            self.curve = middles.set_index("soc")["v"].cummax()
 
     def can_inject(self, fault: str) -> bool:
         needs = {
