@@ -58,3 +58,9 @@ def test_each_makers_export_gives_the_log_that_was_written(read, write):
         assert_same_samples(log, truth[["temperature_c"]])
     if "counter" in log.understood:
         assert log.samples["counter_ah"].iloc[-1] == pytest.approx(-0.0208, abs=5e-4)
+
+
+def test_telemetry_whose_dates_a_spreadsheet_saved_as_days_keeps_its_duration(read):
+    rows = [f"{45719.25 + 10 * i / 86400:.9f},20,{3.9 - i / 1000:.3f}" for i in range(60)]
+    log = read("\n".join(["tboxTime,BMSBatteryCurrent,Voltage", *rows]))
+    assert log.samples["time_s"].iloc[-1] == pytest.approx(590, abs=0.01)

@@ -226,7 +226,7 @@ FORMATS = (
         },
         SI,
     ),
-    Format("EV telemetry", ("tboxTime + BMSBatteryCurrent",), {}, SI, "discharges"),
+    Format("EV telemetry", ("tboxTime + BMSBatteryCurrent",), {}, SI_BUT_TIME, "discharges"),
     # Its dynamic tests count discharge as positive, and its OCV tests charge.
     Format("ESC toolbox", ("time + step + chgAh + disAh",), {}, SI, positive_current=None),
 )

@@ -10,7 +10,6 @@ from cellsmith.logs.tables.table import Request
 from cellsmith.logs.units import split_unit, unit_of
 from cellsmith.logs.vocabulary import WORD, Role, meanings_of, role_of
 
-TELEMETRY = "EV telemetry"
 KEPT_ROLES: tuple[Role, ...] = (*TIME_ROLES, "current", "direction")
 SOC_NAME = re.compile(r"(veh|bms|pack|hv|batt?(ery)?)*(soc|stateofcharge)(pct|percent)?")
 SPEED_NAME = re.compile(r"(veh(icle)?)?(speed|velocity)(kmh|kph)?")
@@ -58,10 +57,6 @@ class PackRequest(Request):
         written = (split_unit(speed.name)[1] or units.get(speed.name, "")) if speed else ""
         kmh_per_unit = KMH_PER_UNIT.get(written.lower())
         columns = {role: each for role, each in found.columns.items() if role in KEPT_ROLES}
-        time = found.first("time")
-        if time and found.format.name == TELEMETRY and "time" not in self.options.columns:
-            # Its time is a date, which a spreadsheet may have saved as days. It is not in seconds.
-            columns["time"] = (Column(time.name),)
         return PackQuantities(
             found.format,
             columns,
