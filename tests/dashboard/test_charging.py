@@ -49,6 +49,11 @@ def test_a_full_cell_takes_no_time():
     assert (times.to_80_s, times.to_full_s) == (0, 0)
 
 
+def test_a_top_up_has_no_say_in_the_taper():
+    top_up = ideal_charge(60, depth=60 * (1 - END) / 3600).assign(voltage_v=4.2)
+    assert taper_of(ideal_charge(600), top_up) == taper_of(ideal_charge(600))
+
+
 def test_a_charge_that_is_cut_short_gives_no_taper():
     with pytest.raises(InputError, match=r"ends held at 4\.2 V"):
         taper_of(ideal_charge(600).iloc[:260])

@@ -14,6 +14,7 @@ from cellsmith.dashboard.store import StorageError, Store
 from cellsmith.dashboard.telemetry import Reading
 from cellsmith.dashboard.vehicle import Vehicle
 from cellsmith.logs.reading import read_log
+from cellsmith.trips.range import RangeModel
 from dashboard.services import readings, small
 
 LOGS = FILES.parents[3] / "data/demo_logs/25degC"
@@ -136,3 +137,16 @@ def test_a_replay_keeps_pace_skips_gaps_and_goes_on_after_a_restart(vehicle, sto
     assert (monitor.progress()[0], replay.status().ended) == (20, None)
     replay.advance(25)
     assert monitor.progress()[0] == 40 and replay.status().ended
+
+
+def test_a_range_model_sets_the_consumption_once_there_is_a_speed(store, tmp_path):
+    term = {"weight": 0.01, "mean": 50, "low": 0, "high": 150}
+    formula = {"intercept": np.log(30), "terms": {"speed_kmh": term}}
+    others = dict.fromkeys(("low_factor", "high_factor", "coverage", "fleet_wh_km", "full_kwh"), 1)
+    model = RangeModel(log_wh_km=formula, reserve_soc=0, simulated=True, **others)
+    (tmp_path / "range.json").write_text(model.model_dump_json())
+    monitor = Monitor("a", Vehicle(small(range_model=tmp_path / "range.json")), store)
+    monitor.take(readings(0, 3))
+    assert monitor.live().outlook.consumption_wh_km == 20
+    monitor.take(readings(3, 3, speed_kmh=100.0))
+    assert monitor.live().outlook.consumption_wh_km == pytest.approx(30 * np.exp(0.5))

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.dashboard.settings import VehicleSettings, read_vehicles
 from cellsmith.dashboard.telemetry import Reading
 from cellsmith.logs.reading import read_log
@@ -18,7 +17,7 @@ START_S = 1_736_150_400.0
 PERIOD_S = 1.0
 PROBES = 8
 DROPPING_CELL, DROPPED_S = 70, (240.0, 300.0)
-SINKING_CELL, SINKING_V_PER_H, MOST_SUNK_V = 41, 0.02, 0.07
+LOW_CELL, LOW_BY_V = 41, 0.04
 OFFSET_SPREAD_V, RESISTANCE_SPREAD_OHM, NOISE_V, PROBE_SPREAD_C = 0.001, 0.0005, 0.0004, 0.6
 
 
@@ -32,14 +31,13 @@ def demo_readings(settings: VehicleSettings, charging: bool) -> Iterator[Reading
     rng, cells = np.random.default_rng(0), settings.series
     offsets_v, ohms = rng.normal(0, [[OFFSET_SPREAD_V], [RESISTANCE_SPREAD_OHM]], (2, cells))
     probes_c = rng.normal(0, PROBE_SPREAD_C, PROBES)
-    sinks = np.arange(cells) == SINKING_CELL
+    offsets_v -= LOW_BY_V * (np.arange(cells) == LOW_CELL)
     first = int(np.argmax(cycle["charge"] & (cycle["current_a"] > 0.1))) - 5 if charging else 0
     rows = itertools.islice(itertools.cycle(cycle.itertuples()), first, None)
     for step, row in enumerate(rows):
-        sunk_v = min(SINKING_V_PER_H * step * PERIOD_S / SECONDS_PER_HOUR, MOST_SUNK_V)
-        apart_v = offsets_v + ohms * row.current_a - sunk_v * sinks + rng.normal(0, NOISE_V, cells)
+        apart_v = offsets_v + ohms * row.current_a + rng.normal(0, NOISE_V, cells)
         if DROPPED_S[0] <= step * PERIOD_S < DROPPED_S[1]:
-            apart_v[DROPPING_CELL] = np.nan
+            apart_v[np.arange(cells) == DROPPING_CELL] = np.nan
         yield Reading(
             time_s=START_S + step * PERIOD_S,
             current_a=row.current_a * settings.parallel,

@@ -90,9 +90,10 @@ def live(vehicle: Vehicle, state: State, reading: Reading) -> Live | None:
     socs, odometer_km = outputs[:, 0].astype(float), state.odometer_km(vehicle)
     temperature_c, activity = float(signals[1].mean()), state.activity
     ambient_c = temperature_c if reading.ambient_c is None else reading.ambient_c
-    wh_km = vehicle.consumption_wh_km(ambient_c, activity.recent.conditions())
-    if vehicle.range_model is None:
-        wh_km = activity.consumption_wh_km(wh_km)
+    wh_km = activity.consumption_wh_km(vehicle.consumption_wh_km(ambient_c))
+    if vehicle.range_model and activity.recent.sums:
+        conditions = replace(activity.recent.conditions(), ambient_c=ambient_c)
+        wh_km = vehicle.range_model.predict(conditions, 1.0).energy_wh_km
     ahead = outlook(vehicle, temperature_c, odometer_km, socs.min(), wh_km)
     charging = state.countdown.to_full_s is not None
     times = (
@@ -174,13 +175,9 @@ def assumptions(vehicle: Vehicle) -> list[str]:
             else "With no health bundle, it assumes a loss of 20 % each 1,000 cycles, and of 0.4 % "
             "for each degree below 25 °C."
         ),
-        "Range runs until the emptiest cell is empty, with no reserve. "
-        + (
-            f"Consumption comes from the range model '{settings.range_model.name}'."
-            if settings.range_model
-            else f"Consumption rises by {100 * settings.cold_extra_per_c:g} % for each degree "
-            "below 20 °C, and follows recent driving where there is a speed."
-        ),
+        "Range runs until the emptiest cell is empty, with no reserve. Consumption rises by "
+        f"{100 * settings.cold_extra_per_c:g} % for each degree below 20 °C. Where there is a "
+        f"speed, it follows {'the range model' if vehicle.range_model else 'recent driving'}.",
         f"The charger gives the pack up to {settings.charger_kw:g} kW, and the temperature stays "
         f"as it is. The taper at {settings.max_v:g} V {tapers}.",
     ]

@@ -2,8 +2,6 @@
 
 import copy
 import hashlib
-import math
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +18,7 @@ from cellsmith.dashboard.charging.taper import TYPICAL, Taper, fit_taper, full_c
 from cellsmith.dashboard.settings import VehicleSettings
 from cellsmith.logs.folder import IngestionSettings, read_folder
 from cellsmith.models.health import POSSIBLE_SHARES
-from cellsmith.trips.range import MILD_C, WH_PER_KWH, Conditions, RangeModel
+from cellsmith.trips.range import MILD_C, WH_PER_KWH, RangeModel
 
 RATED_C = 25.0
 WATTS_PER_KW = 1000.0
@@ -106,12 +104,10 @@ class Vehicle:
         mean_v = np.trapezoid(self.spec.ocv(soc * SOC_GRID), SOC_GRID)
         return float(soc * share * self.pack_ah * self.settings.series * mean_v / WH_PER_KWH)
 
-    def consumption_wh_km(self, ambient_c: float, recent: Conditions | None = None) -> float:
-        if self.range_model is None:
-            cold_c = max(MILD_C - ambient_c, 0.0)
-            return self.settings.consumption_wh_km * (1 + self.settings.cold_extra_per_c * cold_c)
-        recent = recent or Conditions(*[math.nan] * 4)
-        return self.range_model.predict(replace(recent, ambient_c=ambient_c), 1.0).energy_wh_km
+    def consumption_wh_km(self, ambient_c: float) -> float:
+        """As expected before any driving is seen."""
+        cold_c = max(MILD_C - ambient_c, 0.0)
+        return self.settings.consumption_wh_km * (1 + self.settings.cold_extra_per_c * cold_c)
 
     def most_charge_c_rate(self, temperature_c: float) -> float:
         if not isinstance(most := self.settings.max_charge_c_rate, dict):

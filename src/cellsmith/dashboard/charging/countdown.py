@@ -24,6 +24,7 @@ class Countdown(BaseModel):
 
     c_rate: float | None = None
     steady_s: float = 0.0
+    held: bool = False
     to_80_s: float | None = None
     to_full_s: float | None = None
 
@@ -51,7 +52,9 @@ class Countdown(BaseModel):
         depth = present_depth(taper, soc, c_rate, temperature_c, held)
         scale = c_rate / shape(np.array([1 - depth]))[0]
         times = charge_times(taper, depth, temperature_c, lambda soc: scale * shape(soc))
-        self.to_full_s = counted_down(self.to_full_s, times.to_full_s, dt_s)
+        # In the taper's tail a few milliamperes of noise are worth many minutes.
+        may_jump, self.held = not (held and self.held), held
+        self.to_full_s = counted_down(self.to_full_s, times.to_full_s, dt_s, may_jump)
         to_80_s = counted_down(self.to_80_s, times.to_80_s, dt_s) if times.to_80_s else 0.0
         self.to_80_s = min(to_80_s, self.to_full_s)
         return ChargeTimes(self.to_80_s, self.to_full_s)

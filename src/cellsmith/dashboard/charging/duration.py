@@ -46,12 +46,14 @@ def present_depth(
     return min(at_current, 1.0) if held else min(max(1 - soc, at_current), 1.0)
 
 
-def counted_down(shown_s: float | None, estimate_s: float, dt_s: float) -> float:
+def counted_down(
+    shown_s: float | None, estimate_s: float, dt_s: float, may_jump: bool = True
+) -> float:
     """The next figure to show. It never rises, unless the estimate has changed altogether."""
     if shown_s is None:
         return estimate_s
     error_s = estimate_s - (shown_s - dt_s)
-    if abs(error_s) > max(JUMP_SHARE * shown_s, JUMP_S):
+    if may_jump and abs(error_s) > max(JUMP_SHARE * shown_s, JUMP_S):
         return estimate_s
     most_s = MOST_RATE_CHANGE * dt_s
     change_s = min(max(-np.expm1(-dt_s / SETTLING_S) * error_s, -most_s), most_s)

@@ -17,6 +17,7 @@ from cellsmith.common.records import Record
 from cellsmith.logs.charge import counted_charge_ah
 
 HELD_WITHIN_V = 0.008  # A cell this near its upper limit is being held there.
+TOP_UP_WITHIN_V = 0.05
 LEAST_C_RATE = 0.004
 LEAST_FALL = 4.0  # A taper that was cut short before its current fell by this factor is not used.
 LEAST_ROWS = 5
@@ -49,7 +50,7 @@ class Taper(Record):
 
     @property
     def end_c_rate(self) -> float:
-        return float(np.median([curve.c_rates[0] for curve in self.curves]))
+        return min(curve.c_rates[0] for curve in self.curves)
 
     @property
     def measured_c(self) -> tuple[float, float]:
@@ -89,13 +90,15 @@ def full_charges(samples: pd.DataFrame, capacity_ah: float, max_v: float) -> Ite
 
 def fit_taper(charges: Iterable[pd.DataFrame], capacity_ah: float, max_v: float) -> Taper:
     """A median curve for each temperature. `charges` come from `full_charges`."""
+    # A top-up is held at once, and its current falls far faster than after a long charge.
+    charges = (one for one in charges if one["voltage_v"].iloc[0] < max_v - TOP_UP_WITHIN_V)
     held = sorted(
         (_held(one, capacity_ah, max_v) for one in charges), key=lambda h: h.temperature_c
     )
     if not held:
         raise InputError(
-            f"None of the logs has a charge that ends held at {max_v:g} V while its current falls. "
-            "Check max_v, or name other logs."
+            f"None of the logs has a long charge that ends held at {max_v:g} V while its current "
+            "falls. Check max_v, or name other logs."
         )
     gaps = np.flatnonzero(np.diff([one.temperature_c for one in held]) > ONE_TEMPERATURE_C) + 1
     groups = [held[a:b] for a, b in zip([0, *gaps], [*gaps, len(held)], strict=True)]
