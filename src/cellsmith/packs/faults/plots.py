@@ -40,7 +40,8 @@ def evidence(scan: Scan, alarm: Alarm) -> bytes:
         # A stuck reading may take many samples to show, and a long stop would squeeze them.
         reach = ROWS_AROUND * (1 if alarm.kind == "thermal" else 5)
         near = log.rows(slice(max(row - reach, 0), row + ROWS_AROUND))
-        near = near.rows(abs(near.time_s - alarm.time_s) < 3600)
+        near = near.rows(near.time_s > alarm.time_s - 3600)
+        near = near.rows(near.time_s <= alarm.time_s + max(alarm.time_s - near.time_s[0], 20))
         _over_time(left, scan, alarm, near.time_s, near.voltages_v, cell, "Voltage, V")
         if alarm.kind == "thermal":
             probe = None if cell is not None else log.probe_names.index(alarm.cell)
@@ -70,8 +71,10 @@ def _over_time(
     start = np.datetime64(scan.log.start or EPOCH)
     times = start + (1000 * np.r_[time_s, alarm.time_s]).astype("timedelta64[ms]")
     others = pd.DataFrame(values if own is None else np.delete(values, own, axis=1))
-    low, high = others.min(axis=1), others.max(axis=1)
-    axes.fill_between(times[:-1], low, high, color=OTHER, alpha=0.4, label="range of the others")
+    # Another faulty cell would set the scale, but in a thermal event every reading matters.
+    tail, which = (0.0, "all others") if alarm.kind == "thermal" else (0.05, "90 % of the others")
+    low, high = others.quantile([tail, 1 - tail], axis=1).to_numpy()
+    axes.fill_between(times[:-1], low, high, color=OTHER, alpha=0.4, label=which)
     if own is not None:
         axes.plot(times[:-1], values[:, own], ".", color=EXPORTED, markersize=3, label=alarm.cell)
     axes.axvline(times[-1], color=LIMIT, linestyle="--", label="alarm")
