@@ -10,7 +10,7 @@ from cellsmith.packs.truck import CellDefect, TruckSettings, simulate_truck
 
 HOUR = 3600
 ONSET_S = 12 * HOUR
-CHANGES = ("stuck", "zero", "empty", "open_wire", "short", "runaway", "heat", "glitches")
+CHANGES = ("stuck", "zero", "empty", "open_wire", "short", "runaway", "fire", "heat", "glitches")
 CHANGED_ROW = 60
 
 
@@ -40,12 +40,15 @@ def altered(change):
     cells_v, probes_c = log.voltages_v[CHANGED_ROW:], log.temperatures_c[CHANGED_ROW:]
     if change in ("stuck", "zero", "empty"):
         cells_v[:, 5] = {"stuck": cells_v[0, 5], "zero": 0, "empty": np.nan}[change]
-    if change in ("open_wire", "short", "runaway"):
+    if change in ("open_wire", "short", "runaway", "fire"):
         cells_v[:, 5] -= 0.6
     if change == "open_wire":
         cells_v[:, 6] += 0.6
     if change in ("runaway", "heat"):
         probes_c[:, 1] += 40
+    if change == "fire":
+        probes_c[:, 1] = 400
     if change == "glitches":
+        probes_c[40:50, 0] = 255
         cells_v[0, 5], cells_v[9, 5], cells_v[19], probes_c[29, 1] = 0, 2.5, 65.535, 120
     return log

@@ -62,6 +62,7 @@ def test_cells_that_sink_side_by_side_do_not_hide_each_other():
         ("open_wire", [("V_6", "sensor"), ("V_7", "sensor")]),
         ("short", [("V_6", "self_discharge")]),
         ("runaway", [("V_6", "thermal")]),
+        ("fire", [("V_6", "thermal")]),
         ("heat", [("T_2", "thermal")]),
         ("glitches", []),
     ],

@@ -39,7 +39,8 @@ def heated_probe(
     state: Readings, temperatures_c: FloatArray, dt_s: float, upset: bool, limits: FaultLimits
 ) -> int | None:
     """The hottest probe that shows an event. One hot sample is a glitch, unless a cell is upset."""
-    valid = (temperatures_c > fixed.LOWEST_C) & (temperatures_c < fixed.HIGHEST_C)
+    highest_c = fixed.BURNING_C if upset else fixed.HIGHEST_C
+    valid = (temperatures_c > fixed.LOWEST_C) & (temperatures_c < highest_c)
     before_c = np.where(valid & np.isnan(state.probe_c), temperatures_c, state.probe_c)
     rise_c = np.where(valid, temperatures_c - before_c, 0.0)
     state.probe_c = before_c + rise_c * (dt_s / (fixed.PROBE_MEMORY_S + dt_s))
