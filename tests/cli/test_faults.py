@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from cellsmith.cli.main import app
 from cellsmith.common.errors import InputError
-from packs.faults.faulty_packs import CHANGED_ROW, altered
+from packs.faults.faulty_packs import CHANGED_ROW, HOUR, altered, parked
 
 
 def faults(*arguments):
@@ -42,3 +42,13 @@ def test_limits_are_used_and_checked(file):
     for limit, words in (("sink=3", "Did you mean 'sink_mv'"), ("sink_mv=-3", "greater than 0")):
         with pytest.raises(InputError, match=words):
             faults(file, "--limit", limit)
+
+
+def test_a_parked_pack_is_judged_though_nothing_shows_the_sign_of_its_current(tmp_path):
+    log = parked(hours=12)
+    log.voltages_v[:, 4] -= 0.03 * log.time_s / (24 * HOUR)
+    table = pd.DataFrame(log.voltages_v, columns=log.cell_names)
+    table.assign(time_s=log.time_s, current_a=0.2).to_csv(file := tmp_path / "a.csv", index=False)
+    result = faults(file)
+    assert "self_discharge  V_5" in result.stdout
+    assert "took positive current to charge" in result.stderr

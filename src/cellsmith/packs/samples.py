@@ -36,6 +36,10 @@ CLEAR_LEAD = 2.5  # In standard deviations of what chance would give.
 LONGEST_STEP_S = 120.0
 
 
+class UnknownSignError(UnreadableError):
+    """Nothing shows which way the current runs."""
+
+
 def checked_samples(
     tables: Sequence[Table], options: ReadOptions
 ) -> tuple[pd.DataFrame, list[Finding]]:
@@ -202,7 +206,7 @@ def _positive_discharges(samples: pd.DataFrame, options: ReadOptions, stated: st
             return bool(lead < 0)
     if stated:
         return stated == "discharges"
-    raise UnreadableError(
+    raise UnknownSignError(
         "its voltages do not show whether positive current charges. "
         "Say so with --positive-current charges, or discharges."
     )
