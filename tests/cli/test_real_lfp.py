@@ -15,12 +15,12 @@ FOLDER = ROOT.parent / "shared/data/plett_a123"
 
 @pytest.mark.skipif(not FOLDER.is_dir(), reason="the A123 data is not at ../shared/data/plett_a123")
 def test_an_lfp_model_scores_well_unseen_and_rests_higher_after_a_charge(project):
-    (project / "quick.yml").write_text("{modelling: {train: [gated]}, export: {emulate: false}}")
+    (project / "quick.yml").write_text("{modelling: {train: [monotone]}, export: {emulate: false}}")
     options = ("--out", "lfp", "--test", "*P15*", "--settings", "quick.yml")
     outcome = run(project, "cellsmith", "train", FOLDER, *options).succeeded()
     assert "is taken from the folder name" in outcome.text
     assert (
-        json.loads((project / "lfp/metrics.json").read_bytes())["models"]["gated"]["test"]["mae_mv"]
+        json.loads((project / "lfp/metrics.json").read_bytes())["models"]["monotone"]["test"]["mae_mv"]
         < 12
     )
 
