@@ -19,10 +19,8 @@ def test_an_lfp_model_scores_well_unseen_and_rests_higher_after_a_charge(project
     options = ("--out", "lfp", "--test", "*P15*", "--settings", "quick.yml")
     outcome = run(project, "cellsmith", "train", FOLDER, *options).succeeded()
     assert "is taken from the folder name" in outcome.text
-    assert (
-        json.loads((project / "lfp/metrics.json").read_bytes())["models"]["monotone"]["test"]["mae_mv"]
-        < 12
-    )
+    metrics = json.loads((project / "lfp/metrics.json").read_bytes())
+    assert metrics["models"]["monotone"]["test"]["mae_mv"] < 12
 
     model = load_model(open_bundle(project / "lfp"))
     assert 2.0 < model.spec.capacity_ah < 2.12

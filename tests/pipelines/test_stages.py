@@ -89,6 +89,8 @@ def test_with_no_compiler_the_export_is_marked_unchecked(project):
 # The fault strikes when the first of the new bundle's files has been written.
 FAULT = """
 import signal
+# A run that was started in the background inherits an ignored SIGINT.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 from cellsmith.bundle import storage
 write_files = storage.write_files
 def write_and_stop(files, folder):
