@@ -22,10 +22,10 @@ modelling:
       training: { learning_rate: 0.02, guide_share: 0.03, restart_share: 0.2 }
     lstm:
       family: lstm
-      training: { epochs: 50, batches_per_epoch: 80, batch_size: 8, plateau_epochs: 3 }
+      training: { epochs: 34, batches_per_epoch: 80, batch_size: 8, plateau_epochs: 3 }
     gru:
       family: gru
-      training: { epochs: 25, batches_per_epoch: 40, batch_size: 12 }
+      training: { epochs: 14, batches_per_epoch: 40, batch_size: 12 }
 
   training:
     epochs: 18

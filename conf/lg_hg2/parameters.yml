@@ -12,3 +12,8 @@ resampling:
 
 export:
   emulated_rows: null
+
+modelling: # The recurrent nets get longer than by default, for a fair comparison.
+  candidates:
+    lstm: { training: { epochs: 50 } }
+    gru: { training: { epochs: 25 } }
