@@ -6,7 +6,7 @@ import torch
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray
 from cellsmith.models.spec import ModelSpec
-from cellsmith.models.voltage import ROWS_AT_ONCE, VoltageModel
+from cellsmith.models.voltage import ROWS_AT_ONCE, VoltageModel, run_integer
 
 MOST_NUMBERS = 12_000_000  # Of features in memory.
 
@@ -64,8 +64,7 @@ def _voltage_v(
         dynamic_v = _dynamic_v(model, features[:, jumped:])[:, kept - jumped]
     else:
         dynamic_v = _dynamic_v(model, features[:, kept])
-    ocv_v = model.open_circuit_v(pd.DataFrame({"soc": soc[:, kept].ravel()}))
-    return ocv_v.reshape(runs, -1) + dynamic_v
+    return model.spec.open_circuit_v(soc[:, kept]) + dynamic_v
 
 
 def _dynamic_v(model: VoltageModel, features: FloatArray) -> FloatArray:
@@ -73,9 +72,8 @@ def _dynamic_v(model: VoltageModel, features: FloatArray) -> FloatArray:
     state, parts = torch.zeros(runs, model.net.state_size), []
     for chunk in torch.from_numpy(features).split(max(ROWS_AT_ONCE // runs, 1), dim=1):
         if model.integer:
-            rows = chunk.flatten(0, 1)
-            outputs = torch.tensor(model.integer.run(model.chain_inputs(rows.numpy())))
-            parts.append(model.net.chain_voltage(outputs, rows).reshape(runs, -1))
+            rows_v = run_integer(model.net, model.integer, chunk.flatten(0, 1).numpy())
+            parts.append(torch.from_numpy(rows_v).reshape(runs, -1))
         else:
             dynamic_v, state = model.net(chunk.contiguous(), state)
             parts.append(dynamic_v)

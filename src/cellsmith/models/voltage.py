@@ -40,10 +40,7 @@ class VoltageModel:
         """The terminal voltage in each resampled row, from current, temperature and SOC alone."""
         features = self.features(rows)
         if self.integer:
-            outputs = torch.tensor(self.integer.run(self.chain_inputs(features)))
-            with torch.no_grad():
-                dynamic_v = self.net.chain_voltage(outputs, torch.tensor(features)).numpy()
-            return self.open_circuit_v(rows) + dynamic_v
+            return self.open_circuit_v(rows) + run_integer(self.net, self.integer, features)
         segments = equal_runs(rows["segment"].to_numpy())
         dynamic_v = np.concatenate([run_net(self.net, features[run]) for run in segments])
         return self.open_circuit_v(rows) + dynamic_v
@@ -130,6 +127,14 @@ def feature_constants(features: Sequence[Feature]) -> dict[str, Sequence[float]]
         "rate_per_as": [1 / (SECONDS_PER_HOUR * size_ah) for size_ah in hystereses_ah(features)],
         "exp_series": EXP_SERIES if any(f.has_memory for f in features) else (),
     }
+
+
+@torch.no_grad()
+def run_integer(net: Net, integer: IntegerNet, features: FloatArray) -> FloatArray:
+    """The dynamic voltage in each row, with `integer` standing in for the net's layers."""
+    rows = torch.tensor(features)
+    outputs = torch.tensor(integer.run(net.chain_inputs(rows).numpy()))
+    return net.chain_voltage(outputs, rows).numpy()
 
 
 @torch.no_grad()
