@@ -18,6 +18,7 @@ from cellsmith.packs.faults.scan import scan
 from cellsmith.packs.faults.settings import KINDS, FaultSettings
 from cellsmith.packs.faults.study import detection, false_alarm_rates, study
 from cellsmith.packs.log import PackLog
+from cellsmith.pipelines.paths import path_of
 
 logger = logging.getLogger(__name__)
 
@@ -75,10 +76,7 @@ class FaultHooks:
 
     @hook_impl
     def before_pipeline_run(self, catalog: DataCatalog) -> None:
-        self._folders = {
-            name: Path(catalog[name]._describe()["filepath"])
-            for name in ("fault_reports", "fault_study")
-        }
+        self._folders = {name: path_of(catalog, name) for name in ("fault_reports", "fault_study")}
 
     @hook_impl
     def after_dataset_saved(self, dataset_name: str, data: Any) -> None:

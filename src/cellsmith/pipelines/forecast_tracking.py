@@ -9,6 +9,8 @@ import pandas as pd
 from kedro.framework.hooks import hook_impl
 from kedro.io import DataCatalog
 
+from cellsmith.pipelines.paths import path_of
+
 METRIC = "{group}/{forecaster}_{step_s:g}s/{horizon_min}min/{key}"
 
 logger = logging.getLogger(__name__)
@@ -28,10 +30,7 @@ class ForecastHooks:
 
     @hook_impl
     def before_pipeline_run(self, catalog: DataCatalog) -> None:
-        self._folders = {
-            name: Path(catalog[name]._describe()["filepath"])
-            for name in ("forecaster", "forecast_report")
-        }
+        self._folders = {name: path_of(catalog, name) for name in ("forecaster", "forecast_report")}
 
     @hook_impl
     def after_dataset_saved(self, dataset_name: str, data: Any) -> None:

@@ -8,6 +8,7 @@ import mlflow
 from kedro.framework.hooks import hook_impl
 from kedro.io import DataCatalog
 
+from cellsmith.pipelines.paths import path_of
 from cellsmith.selection.report import described
 from cellsmith.selection.results import Final, Trial
 
@@ -34,7 +35,7 @@ class SelectionHooks:
 
     @hook_impl
     def before_pipeline_run(self, catalog: DataCatalog) -> None:
-        self._folder = Path(catalog["selected"]._describe()["filepath"])
+        self._folder = path_of(catalog, "selected")
 
     @hook_impl
     def after_dataset_saved(self, dataset_name: str, data: Any) -> None:

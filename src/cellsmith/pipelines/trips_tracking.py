@@ -9,6 +9,7 @@ import pandas as pd
 from kedro.framework.hooks import hook_impl
 from kedro.io import DataCatalog
 
+from cellsmith.pipelines.paths import path_of
 from cellsmith.trips.fleet import Fleet
 from cellsmith.trips.results import PackResults, RangeResults, Statistics
 
@@ -24,7 +25,7 @@ class TripsHooks:
 
     @hook_impl
     def before_pipeline_run(self, catalog: DataCatalog) -> None:
-        self._paths = {name: Path(catalog[name]._describe()["filepath"]) for name in ARTIFACTS}
+        self._paths = {name: path_of(catalog, name) for name in ARTIFACTS}
 
     @hook_impl
     def after_dataset_saved(self, dataset_name: str, data: Any) -> None:
