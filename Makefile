@@ -9,7 +9,7 @@ export MLFLOW_MODEL_CATALOG_URI :=
 # Without this Kedro opens each run with a note on its own logging.
 export KEDRO_LOGGING_CONFIG ?= $(CURDIR)/src/cellsmith/pipelines/logging.yml
 
-.PHONY: run test lint ui viz serve demo-models setup
+.PHONY: run test lint ui viz serve results demo-models setup
 
 run: setup  ## Train on the simulated demo cell.
 	$(BIN)/kedro run --pipeline training
@@ -34,6 +34,10 @@ viz: setup  ## View the pipelines at http://127.0.0.1:4141.
 serve: setup  ## Show the live page at http://127.0.0.1:8000.
 	$(BIN)/cellsmith serve $(ARGS)
 
+results: setup  ## Remake the docs' figures from the public data sets in DATA.
+	@test -n "$(DATA)" || { echo "Name the data sets' folder: make results DATA=FOLDER"; exit 2; }
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.figures "$(DATA)" $(ARGS)
+
 DEMO := src/cellsmith/dashboard/demo_files
 demo-models: setup  ## Train the live page's demo models again, as when the bundle's format changes.
 	for target in soc voltage; do \
@@ -46,5 +50,5 @@ setup: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[biologic,cluster,emulation,neware,simulation,vehicles,dev]'
+	$(BIN)/pip install --quiet --editable '.[biologic,cluster,emulation,neware,notebooks,simulation,vehicles,dev]'
 	touch $@
