@@ -1,0 +1,24 @@
+"""Optional dependencies, and the command that installs a missing one."""
+
+import importlib
+import shlex
+import sys
+from types import ModuleType
+
+from cellsmith.common.errors import InputError
+
+
+def install_command(extra: str) -> str:
+    """This interpreter's pip finds Cellsmith installed, and so fetches the extra alone."""
+    return shlex.join([sys.executable, "-m", "pip", "install", f"cellsmith[{extra}]"])
+
+
+def require(module_name: str, extra: str, purpose: str) -> ModuleType:
+    """Import an extra's module. `purpose` opens the message, as in "Simulating a cell"."""
+    try:
+        return importlib.import_module(module_name)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the extra '{extra}' ({error}). "
+            f"Install it with: {install_command(extra)}"
+        ) from error
