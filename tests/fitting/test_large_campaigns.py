@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cellsmith.fitting import batches, fit
-from cellsmith.fitting.batches import load_runs
+from cellsmith.fitting.batches import known_rows, ordered_runs
 from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.fitting.splits import Split, SplitSettings, split_logs
 from toy_models import toy_drive, toy_model
@@ -34,11 +34,12 @@ def test_a_stride_keeps_an_even_share_of_every_log(monkeypatch, in_order):
     monkeypatch.setattr(batches, "PIECE_STEPS", 10)
     rows = np.arange(900, dtype=np.float32)
     table = pd.DataFrame({"x": rows, "dynamic_v": rows, "segment": 0})
-    runs = load_runs([table[:300], table[300:600], table[600:]], ["x"], in_order, stride=3)
-    kept = np.concatenate([run.dynamic_v for run in runs])
+    logs = [table[:300], table[300:600], table[600:]]
+    runs = ordered_runs(logs, ["x"], 3) if in_order else [known_rows(logs, ["x"], 3)]
+    kept = np.concatenate([run.target for run in runs])
     assert np.bincount((kept // 300).astype(int)).tolist() == [100] * 3
-    assert all((run.features[:, 0] == run.dynamic_v).all() for run in runs)
-    assert not in_order or all((run.dynamic_v.diff() == 1).all() for run in runs)
+    assert all((run.features[:, 0] == run.target).all() for run in runs)
+    assert not in_order or all((run.target.diff() == 1).all() for run in runs)
 
 
 def test_fitting_holds_no_more_than_its_limit_and_is_scored_on_every_row(monkeypatch):
@@ -55,5 +56,5 @@ def test_fitting_holds_no_more_than_its_limit_and_is_scored_on_every_row(monkeyp
     split = Split(train=tuple(LOGS)[:11], validation=("log11",), test=())
     spec = toy_model("linear", features=("current_a",)).spec
     fitted = fit.fit_candidate("linear", spec, tables, split, TrainingSettings(), 0)
-    assert 150 < len(held[0].dynamic_v) <= 200
+    assert 150 < len(held[0].target) <= 200
     assert fitted.validation_mae_mv == pytest.approx(1000 / 100, abs=0.2)

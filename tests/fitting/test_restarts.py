@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from cellsmith.fitting.batches import load_runs
+from cellsmith.fitting.batches import known_rows
 from cellsmith.fitting.restarts import restarted_rows
 from toy_models import toy_model
 
@@ -24,5 +24,5 @@ def test_a_row_that_stands_for_many_periods_is_repeated():
     dynamic_v = np.full(40, np.nan)
     dynamic_v[[0, 1, 10, 35]] = [0, 1, 2, 3]
     table = pd.DataFrame({"soc": 0.5, "dynamic_v": dynamic_v})
-    (run,) = load_runs([table], ["soc"], in_order=False, sparse_row_power=0.5)
-    assert run.dynamic_v.tolist() == [0, *[1] * 3, *[2] * 5, 3]
+    run = known_rows([table], ["soc"], sparse_row_power=0.5)
+    assert run.target.tolist() == [0, *[1] * 3, *[2] * 5, 3]

@@ -101,7 +101,7 @@ def test_an_estimate_sees_no_later_sample_and_no_target_past_the_start(
     net = TripNet(spec_of(target, knows_start))
     torch.nn.init.normal_(net.output.weight)
     run = net.run_of(fleet.pack_steps("train"), classical)
-    net.calibrate(run.features, run.dynamic_v)
+    net.calibrate(run.features, run.target)
     cut = trips[0].samples.iloc[:401].copy()
     cut.loc[int(knows_start) :, target] += 0.1
     whole, part = (

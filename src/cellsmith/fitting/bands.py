@@ -14,6 +14,7 @@ from scipy.optimize import linprog
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.thinning import evenly
+from cellsmith.fitting.batches import target_counts
 from cellsmith.models.band import COVERAGE, Band, band_terms
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
@@ -29,8 +30,7 @@ ASSURED_LOGS = math.ceil(COVERAGE / (HIGHEST_SHARE - COVERAGE))
 
 def fit_band(model: VoltageModel, validation: Tables) -> Band:
     """`validation` has feature tables, with at least one row to fit to among them."""
-    targets = select(validation, columns=["dynamic_v"])
-    known = [log for log, table in targets.items() if table["dynamic_v"].count()]
+    known = [log for log, count in target_counts(validation).items() if count]
     logs = [known[index] for index in evenly(len(known), MOST_LOGS)]
     tables = select(validation, logs, [*SIGNALS, "dynamic_v", "segment"])
     return calibrate_band([_sample(model, table) for table in tables.values()])

@@ -24,14 +24,14 @@ PIECE_STEPS = 20_000  # Long enough that starting afresh in mid-log costs a net 
 
 @dataclass(frozen=True)
 class Run:
-    """Rows `[time, feature]` and their targets, which are NaN where there is none to fit to."""
+    """Rows `[time, feature]` and the target of each, which is NaN where there is none."""
 
     features: Tensor
-    dynamic_v: Tensor
+    target: Tensor
 
     def known(self) -> "Run":
-        known = self.dynamic_v.isfinite()
-        return self if known.all() else Run(self.features[known], self.dynamic_v[known])
+        known = self.target.isfinite()
+        return self if known.all() else Run(self.features[known], self.target[known])
 
 
 def with_features(tables: Tables, spec: ModelSpec) -> Tables:
@@ -47,34 +47,51 @@ def with_features(tables: Tables, spec: ModelSpec) -> Tables:
     return LazyMap(stored, completed)
 
 
-def load_runs(
+def target_counts(tables: Tables) -> dict[str, int]:
+    """How many rows of each feature table can be fitted to."""
+    targets = select(tables, columns=["dynamic_v"])
+    return {log: int(table["dynamic_v"].count()) for log, table in targets.items()}
+
+
+def known_rows(
     tables: Iterable[pd.DataFrame],
     names: Sequence[str],
-    in_order: bool,
     stride: int = 1,
     sparse_row_power: float = 0.0,
-) -> list[Run]:
-    """With `in_order` each segment whole, for a net with state; else one run of the known rows.
+) -> Run:
+    """One in `stride` of the rows that have a target, for a net with no state.
 
-    A `stride` keeps one in that many: of rows, or with `in_order` of long pieces. Where a log is
-    sampled slowly, `sparse_row_power` repeats its rows, lest drives drown out rests and charges.
+    Where a log is sampled slowly, `sparse_row_power` repeats its rows, lest drives drown out rests
+    and charges.
     """
+    runs = []
+    for table in tables:
+        at = np.flatnonzero(table["dynamic_v"].notna())
+        periods = np.minimum(np.diff(at, append=at[-1:] + 1), MOST_PERIODS_A_ROW)
+        rows = at.repeat(np.round(periods**sparse_row_power).astype(int))[::stride]
+        runs += _runs(table, names, [rows])
+    return pooled(runs)
+
+
+def ordered_runs(tables: Iterable[pd.DataFrame], names: Sequence[str], stride: int) -> list[Run]:
+    """For a net with state: each segment whole, or one in `stride` of their long pieces."""
     runs, pieces = [], count()
     for table in tables:
-        features, dynamic_v = table[list(names)].to_numpy(np.float32), table["dynamic_v"].to_numpy()
-        known = ~np.isnan(dynamic_v)
-        chosen: Sequence[slice | IntArray]
-        if in_order:
-            spans = _spans(table["segment"].to_numpy(), PIECE_STEPS if stride > 1 else len(table))
-            chosen = [rows for rows in spans if known[rows].any() and next(pieces) % stride == 0]
-        else:
-            at = np.flatnonzero(known)
-            periods = np.minimum(np.diff(at, append=at[-1:] + 1), MOST_PERIODS_A_ROW)
-            chosen = [at.repeat(np.round(periods**sparse_row_power).astype(int))[::stride]]
-        for rows in chosen:
-            kept = np.ascontiguousarray(features[rows])
-            runs.append(Run(torch.tensor(kept), torch.tensor(dynamic_v[rows])))
-    return runs if in_order else [pooled(runs)]
+        known = table["dynamic_v"].notna().to_numpy()
+        spans = _spans(table["segment"].to_numpy(), PIECE_STEPS if stride > 1 else len(table))
+        chosen = [rows for rows in spans if known[rows].any() and next(pieces) % stride == 0]
+        runs += _runs(table, names, chosen)
+    return runs
+
+
+def _runs(
+    table: pd.DataFrame, names: Sequence[str], chosen: Sequence[slice | IntArray]
+) -> list[Run]:
+    features, dynamic_v = table[list(names)].to_numpy(np.float32), table["dynamic_v"].to_numpy()
+    return [
+        Run(torch.tensor(np.ascontiguousarray(features[rows])), torch.tensor(dynamic_v[rows]))
+        for rows in chosen
+    ]
 
 
 def _spans(segment: IntArray, longest: int) -> list[slice]:
@@ -89,11 +106,11 @@ def pooled(runs: Sequence[Run]) -> Run:
     known = [run.known() for run in runs]
     if len(known) == 1:
         return known[0]
-    return Run(torch.cat([r.features for r in known]), torch.cat([r.dynamic_v for r in known]))
+    return Run(torch.cat([r.features for r in known]), torch.cat([r.target for r in known]))
 
 
 class Batches(Protocol):
-    def errors_v(self, net: Learner) -> Tensor:
+    def errors(self, net: Learner) -> Tensor:
         """The net's errors on the next random batch."""
 
 
@@ -102,10 +119,10 @@ class RowBatches:
         self._run, self._size = run, size
         self._no_state = torch.zeros(1, 0)
 
-    def errors_v(self, net: Learner) -> Tensor:
-        rows = torch.randint(len(self._run.dynamic_v), (self._size,))
-        predicted_v, _ = net(self._run.features.index_select(0, rows)[None], self._no_state)
-        return predicted_v[0] - self._run.dynamic_v.index_select(0, rows)
+    def errors(self, net: Learner) -> Tensor:
+        rows = torch.randint(len(self._run.target), (self._size,))
+        predicted, _ = net(self._run.features.index_select(0, rows)[None], self._no_state)
+        return predicted[0] - self._run.target.index_select(0, rows)
 
 
 class WindowBatches:
@@ -118,23 +135,23 @@ class WindowBatches:
     def __init__(self, runs: Sequence[Run], size: int, steps: int, state_size: int) -> None:
         features, targets, last = [], [], []
         for run in runs:
-            missing = -len(run.dynamic_v) % steps
+            missing = -len(run.target) % steps
             features.append(pad(run.features.T, (0, missing), mode="replicate").T)
-            targets.append(pad(run.dynamic_v, (0, missing), value=torch.nan))
+            targets.append(pad(run.target, (0, missing), value=torch.nan))
             last += [False] * (len(targets[-1]) // steps - 1) + [True]
-        self._dynamic_v = torch.cat(targets).reshape(-1, steps)
+        self._targets = torch.cat(targets).reshape(-1, steps)
         self._features = torch.cat(features).reshape(len(last), steps, -1)
         self._continues = ~torch.tensor(last)
         self._states = torch.zeros(len(last), state_size)
-        self._chances = self._dynamic_v.isfinite().sum(dim=1).float()
+        self._chances = self._targets.isfinite().sum(dim=1).float()
         self._size = size
 
-    def errors_v(self, net: Learner) -> Tensor:
+    def errors(self, net: Learner) -> Tensor:
         # Drawing by the square root visits slow logs often enough to keep their states fresh.
         windows = torch.multinomial(self._chances.sqrt(), self._size, replacement=True)
-        predicted_v, states = net(self._features[windows], self._states[windows])
+        predicted, states = net(self._features[windows], self._states[windows])
         continues = self._continues[windows]
         self._states[windows[continues] + 1] = states.detach()[continues]
-        dynamic_v = self._dynamic_v[windows]
-        known = dynamic_v.isfinite()
-        return predicted_v[known] - dynamic_v[known]
+        target = self._targets[windows]
+        known = target.isfinite()
+        return predicted[known] - target[known]

@@ -1,18 +1,16 @@
 """Fits one candidate, by the method that suits its family."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import torch
-from threadpoolctl import threadpool_limits
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import InputError
-from cellsmith.fitting.batches import load_runs, pooled, with_features
+from cellsmith.fitting.batches import Run, known_rows, ordered_runs, pooled, with_features
 from cellsmith.fitting.circuit_fit import fit_circuit
-from cellsmith.fitting.descent import CURVE_COLUMNS, descend
+from cellsmith.fitting.descent import CURVE_COLUMNS, descend, repeatably
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.guidance import guide_rows
 from cellsmith.fitting.linear_fit import fit_linear
@@ -23,6 +21,7 @@ from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.fitting.splits import Split
 from cellsmith.models.circuit import Circuit
 from cellsmith.models.linear import Linear
+from cellsmith.models.net import Net
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
@@ -56,44 +55,56 @@ def fit_candidate(
     sizes = [_size(select(tables, logs), role) for role, logs in roles.items()]
     train, validation = (with_features(select(tables, logs), spec) for logs in roles.values())
     curve = pd.DataFrame(columns=CURVE_COLUMNS, dtype=float)
-    # Nets this small gain nothing from threads, and on one the result is the same on any machine.
-    with threadpool_limits(1), torch.random.fork_rng():
-        torch.manual_seed(seed)
+    with repeatably(seed):
         model = VoltageModel.untrained(spec)
-        net = model.net
-        in_order = bool(net.state_size)
-        # What is too much to hold is thinned evenly as it is read.
-        numbers = CIRCUIT_NUMBERS_A_ROW if isinstance(net, Circuit) else 1 + len(spec.features)
-        most = (MOST_NUMBERS // numbers, MOST_VALIDATION_ROWS)
-        strides = [
-            (size.rows if in_order else size.known_rows) // rows + 1
-            for size, rows in zip(sizes, most, strict=True)
-        ]
+        net, (stride, validation_stride) = model.net, _strides(model.net, sizes)
         if isinstance(net, Circuit):
-            model = fit_circuit(model, train.values(), validation.values(), *strides)
+            model = fit_circuit(
+                model, train.values(), validation.values(), stride, validation_stride
+            )
         elif isinstance(net, Linear):
-            fit_linear(net, *load_runs(train.values(), spec.features, False, strides[0]))
+            fit_linear(net, known_rows(train.values(), spec.features, stride))
+        elif net.state_size:
+            runs = ordered_runs(train.values(), spec.features, stride)
+            checks = ordered_runs(validation.values(), spec.features, validation_stride)
+            curve = descend(net, runs, checks, settings, name)
         else:
-            runs, checks = (
-                load_runs(logs.values(), spec.features, in_order, stride, power)
-                for logs, stride, power in zip(
-                    (train, validation), strides, (settings.sparse_row_power, 0.0), strict=True
-                )
-            )
-            count = int(settings.guide_share * len(runs[0].dynamic_v))
-            extra = (
-                [guide_rows(guide(), spec, count, seed)] if guide and count and not in_order else []
-            )
-            if (share := settings.restart_share / strides[0]) and not in_order:
-                extra += restarted_rows(train.values(), spec, share, seed)
-            if extra:
-                runs = [pooled([*runs, *load_runs(extra, spec.features, False)])]
-            rises = settings.rising_share and not in_order and "soc" in spec.features
-            penalty = RisingPenalty(net, spec, runs[0], settings.rising_share) if rises else None
-            curve = descend(net, runs, checks, settings, name, penalty=penalty)
+            rows = _rows_to_shuffle(train, spec, stride, settings, seed, guide)
+            checks = [known_rows(validation.values(), spec.features, validation_stride)]
+            rises = settings.rising_share and "soc" in spec.features
+            penalty = RisingPenalty(net, spec, rows, settings.rising_share) if rises else None
+            curve = descend(net, [rows], checks, settings, name, penalty=penalty)
         if (format := spec.number_format) != "float32":
             model = model.in_integers(format, integer_nets(model, train, [format])[format])
     return Fitted(model, curve, _mae_mv(model, validation.values()))
+
+
+def _rows_to_shuffle(
+    train: Tables,
+    spec: ModelSpec,
+    stride: int,
+    settings: TrainingSettings,
+    seed: int,
+    guide: Callable[[], VoltageModel] | None,
+) -> Run:
+    """The measured rows, with the guide's and those that follow a start in mid-drive."""
+    measured = known_rows(train.values(), spec.features, stride, settings.sparse_row_power)
+    count = int(settings.guide_share * len(measured.target))
+    made = [guide_rows(guide(), spec, count, seed)] if guide and count else []
+    if settings.restart_share:
+        made += restarted_rows(train.values(), spec, settings.restart_share / stride, seed)
+    return pooled([measured, known_rows(made, spec.features)]) if made else measured
+
+
+def _strides(net: Net, sizes: Sequence[_Size]) -> list[int]:
+    """For training and for validation: what is too much to hold is thinned as it is read."""
+    numbers = CIRCUIT_NUMBERS_A_ROW if isinstance(net, Circuit) else 1 + len(net.features)
+    return [
+        (size.rows if net.state_size else size.known_rows) // most_rows + 1
+        for size, most_rows in zip(
+            sizes, (MOST_NUMBERS // numbers, MOST_VALIDATION_ROWS), strict=True
+        )
+    ]
 
 
 def _size(tables: Tables, role: str) -> _Size:

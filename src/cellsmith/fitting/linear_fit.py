@@ -12,9 +12,9 @@ RIDGE = 1e-3
 
 @torch.no_grad()
 def fit_linear(net: Linear, train: Run) -> None:
-    net.calibrate(train.features, train.dynamic_v)
+    net.calibrate(train.features, train.target)
     scaled = net.scaling(train.features).double()
-    target = (train.dynamic_v / net.scaling.voltage_v).double()
+    target = (train.target / net.scaling.voltage_v).double()
     normal = scaled.T @ scaled / len(scaled) + RIDGE * torch.eye(scaled.shape[1])
     weight, bias = net.dense.parameters()
     weight.copy_(torch.linalg.solve(normal, scaled.T @ (target - target.mean()) / len(scaled)))

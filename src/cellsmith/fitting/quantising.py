@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cellsmith.fitting.batches import with_features
+from cellsmith.fitting.batches import target_counts, with_features
 from cellsmith.fitting.guidance import guide_rows
 from cellsmith.models.integer import WEIGHT_TYPES, IntegerNet, quantise
 from cellsmith.models.voltage import VoltageModel
-from cellsmith.partitions.tables import Tables, select
+from cellsmith.partitions.tables import Tables
 
 MOST_CALIBRATION_ROWS = 100_000
 
@@ -20,8 +20,7 @@ def integer_nets(
     if not model.net.is_relu_chain or model.integer:
         return {}
     names, parts = list(model.spec.features), []
-    targets = select(training, columns=["dynamic_v"]).values()
-    stride = sum(table["dynamic_v"].count() for table in targets) // MOST_CALIBRATION_ROWS + 1
+    stride = sum(target_counts(training).values()) // MOST_CALIBRATION_ROWS + 1
     for table in with_features(training, model.spec).values():
         if len(known := table.loc[table["dynamic_v"].notna(), names].to_numpy()):
             parts += [known[::stride].copy(), known[np.r_[known.argmin(0), known.argmax(0)]]]

@@ -30,8 +30,8 @@ class Ffnn(Net):
             for first in (width, width + 4):
                 yield from ((first, width, half), (first, width, half + 4))
 
-    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
-        self.scaling.calibrate(features, dynamic_v)
+    def calibrate(self, features: Tensor, target: Tensor) -> None:
+        self.scaling.calibrate(features, target)
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         outputs = self.dense(self.scaling(features)) * self.scaling.voltage_v

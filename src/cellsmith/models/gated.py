@@ -45,8 +45,8 @@ class GatedCircuit(Net):
         for width in range(8, 65, 4):
             yield from ((width, width), (width + 4, width))
 
-    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
-        self.scaling.calibrate(features, dynamic_v)
+    def calibrate(self, features: Tensor, target: Tensor) -> None:
+        self.scaling.calibrate(features, target)
         is_load = torch.tensor([self.features[term].is_load for term in self.terms])
         load_a = features[:, self.terms][:, is_load].sum(dim=1).square().mean().sqrt()
         load_a = load_a.maximum(self.scaling.scale[self.terms][is_load].min())

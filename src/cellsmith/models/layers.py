@@ -57,11 +57,11 @@ class Scaling(nn.Module):
         self.register_buffer("scale", torch.ones(len(features)))
         self.register_buffer("voltage_v", torch.ones(()))
 
-    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+    def calibrate(self, features: Tensor, target: Tensor) -> None:
         scale = features.std(dim=0).maximum(self._least_scale)
         self.mean.copy_(features.mean(dim=0))
         self.scale.copy_(torch.where(scale > 1e-9, scale, 1.0))
-        self.voltage_v.copy_(dynamic_v.std().clamp(min=LEAST_VOLTAGE_SCALE_V))
+        self.voltage_v.copy_(target.std().clamp(min=LEAST_VOLTAGE_SCALE_V))
 
     def forward(self, features: Tensor) -> Tensor:
         return (features - self.mean) / self.scale

@@ -95,9 +95,9 @@ class MonotoneCircuit(Net):
         """The net's inputs that no trained range of a signal bounds, and that it holds itself."""
         return [at for at, i in enumerate(self.context) if self.features[i].differenced]
 
-    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+    def calibrate(self, features: Tensor, target: Tensor) -> None:
         context = features[:, self.context]
-        self.scaling.calibrate(context, dynamic_v)
+        self.scaling.calibrate(context, target)
         self.input_range.copy_(torch.tensor([[-np.inf], [np.inf]]))
         self.input_range[:, self.changes] = torch.stack(context.aminmax(dim=0))[:, self.changes]
         load_a = features[:, self.loads].sum(dim=1).square().mean().sqrt()

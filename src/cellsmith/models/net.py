@@ -13,14 +13,14 @@ from cellsmith.signals.features import Feature
 
 
 class Learner(nn.Module, ABC):
-    """What the training loop needs of a net. Its target is in volts, or is SOC."""
+    """What the training loop needs of a net. Its target need not be a voltage."""
 
     @property
     def state_size(self) -> int:
         """The numbers that a recurrent net carries from step to step. They start at zero."""
         return 0
 
-    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+    def calibrate(self, features: Tensor, target: Tensor) -> None:
         """Take the scales of inputs and output from training rows, before any fitting."""
 
     @abstractmethod

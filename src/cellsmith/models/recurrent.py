@@ -61,8 +61,8 @@ class Recurrent(Net):
     def shapes(cls) -> Iterator[Shape]:
         yield from ((units,) for units in range(2, 33))
 
-    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
-        self.scaling.calibrate(features, dynamic_v)
+    def calibrate(self, features: Tensor, target: Tensor) -> None:
+        self.scaling.calibrate(features, target)
 
     def read_out(self, scaled: Tensor, units: Tensor) -> Tensor:
         seen = torch.cat([scaled, self.dropout(units)], dim=-1)

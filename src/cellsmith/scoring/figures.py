@@ -1,4 +1,4 @@
-"""What every plot shares: its colours, axes and file."""
+"""What every plot shares: its size, colours, axes and file."""
 
 import io
 
@@ -10,10 +10,22 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 EXPORTED, BASELINE, OTHER, MEASURED = "#0072b2", "#e69f00", "#8a939b", "#1b1f23"
 LIMIT = "#d55e00"  # A budget or a target.
 MARKERS = "osD^vP*X<>"
+WIDTH_INCHES = 11
+
+
+def wide_figure(height_inches: float) -> Figure:
+    """As wide as a report's page."""
+    return Figure(figsize=(WIDTH_INCHES, height_inches), layout="constrained")
 
 
 def model_colour(name: str, exported: str, baseline: str | None) -> str:
     return {baseline: BASELINE, exported: EXPORTED}.get(name, OTHER)
+
+
+def trace_colours(name: str, baseline: str | None) -> dict[str, str]:
+    """The baseline, which is drawn first, and the model that is traced over it."""
+    colours = {baseline: BASELINE} if baseline else {}
+    return colours | {name: colours.get(name, EXPORTED)}
 
 
 def log_scale(axes: Axes) -> None:

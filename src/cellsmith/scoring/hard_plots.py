@@ -12,6 +12,7 @@ from cellsmith.scoring.figures import (
     OTHER,
     log_scale,
     model_colour,
+    wide_figure,
 )
 from cellsmith.scoring.groups import REST_LABELS
 from cellsmith.scoring.scores import Scores
@@ -32,7 +33,7 @@ def hard_case_figures(scores: Scores) -> dict[str, Figure]:
 
 
 def _rest(scores: Scores) -> Figure:
-    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure = wide_figure(4)
     exported = scores.models[scores.exported]
     panels = figure.subplots(
         1, bool(exported.by_rest_time) + bool(exported.settling), squeeze=False
@@ -75,7 +76,7 @@ def _made_up_rests(axes: Axes, scores: Scores) -> None:
 
 
 def _start_up(scores: Scores) -> Figure:
-    figure = Figure(figsize=(11, 4.5), layout="constrained")
+    figure = wide_figure(4.5)
     one, every = figure.subplots(1, 2, sharex=True)
     for name, score in scores.models.items():
         if not (start_up := score.start_up):

@@ -11,8 +11,6 @@ from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.partitions.tables import select
 from cellsmith.scoring.figures import (
-    BASELINE,
-    EXPORTED,
     LIMIT,
     MARKERS,
     MEASURED,
@@ -20,11 +18,13 @@ from cellsmith.scoring.figures import (
     as_png,
     log_scale,
     model_colour,
+    trace_colours,
+    wide_figure,
 )
+from cellsmith.scoring.fit_plots import fit_figures
 from cellsmith.scoring.hard_plots import hard_case_figures
 from cellsmith.scoring.predictions import errors_mv, predicted_column
 from cellsmith.scoring.scores import Scores
-from cellsmith.signals.ocv import OcvCurve
 
 ZOOM_S = 300.0
 MOST_VIOLIN_POINTS = 20_000
@@ -38,14 +38,13 @@ def draw_plots(
 ) -> dict[str, bytes]:
     """By file name. The traces of each `traced` model, by default of all, are in its own folder."""
     test = select(tables, scores.models[scores.exported].by_log)
+    curves = {name: one.curve for name, one in fitted.items()}
     figures = {
         "violins.png": _violins(scores, test),
         "size.png": _error_against_size(scores),
-        "ocv.png": ocv_figure(fitted[scores.exported].model.spec.ocv),
+        **hard_case_figures(scores),
+        **fit_figures(fitted[scores.exported].model.spec.ocv, curves, "mae_mv", "MAE, mV"),
     }
-    figures |= hard_case_figures(scores)
-    if curves := {name: one.curve for name, one in fitted.items() if len(one.curve)}:
-        figures["learning_curves.png"] = learning_curves(curves, "mae_mv", "MAE, mV")
     figures |= {
         f"{name}/traces.png": _traces(scores, name, test) for name in traced or scores.models
     }
@@ -56,14 +55,9 @@ def _traces(scores: Scores, model: str, test: Mapping[str, pd.DataFrame]) -> Fig
     by_log = scores.models[model].by_log
     ranked = sorted(by_log, key=lambda log: by_log[log].mae_mv)
     shown = {ranked[(len(ranked) - 1) // 2]: "Median", ranked[-1]: "Worst"}
-    figure = Figure(figsize=(11, 4.2 * len(shown)), layout="constrained")
+    figure = wide_figure(4.2 * len(shown))
     panels = figure.subfigures(len(shown), squeeze=False)[:, 0]
-    lines = {
-        name: model_colour(name, scores.exported, scores.baseline)
-        for name in (scores.baseline, model)
-        if name
-    }
-    lines[model] = EXPORTED if model != scores.baseline else BASELINE
+    lines = trace_colours(model, scores.baseline)
     for panel, (log, rank) in zip(panels, shown.items(), strict=True):
         title = f"{rank} test log: {log} (MAE {by_log[log].mae_mv:.1f} mV)"
         panel.suptitle(title, x=0.01, ha="left", fontsize=11, parse_math=False)
@@ -98,7 +92,7 @@ def _busiest_part(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _violins(scores: Scores, test: Mapping[str, pd.DataFrame]) -> Figure:
-    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure = wide_figure(4)
     axes = figure.subplots()
     names = sorted(scores.models, key=lambda name: scores.models[name].test.mae_mv)
     p95s_mv = [scores.models[name].test.p95_mv for name in names]
@@ -121,7 +115,7 @@ def _violins(scores: Scores, test: Mapping[str, pd.DataFrame]) -> Figure:
 
 
 def _error_against_size(scores: Scores) -> Figure:
-    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    figure = wide_figure(4.2)
     axes = figure.subplots()
     ranked = sorted(scores.models.items(), key=lambda item: -item[1].test.mae_mv)
     for (name, score), marker in zip(ranked, MARKERS * len(ranked), strict=False):
@@ -140,27 +134,4 @@ def _error_against_size(scores: Scores) -> Figure:
     axes.set_xlim(left=0)
     log_scale(axes)
     figure.legend(loc="outside right upper", frameon=False)
-    return figure
-
-
-def learning_curves(curves: Mapping[str, pd.DataFrame], error: str, label: str) -> Figure:
-    columns = min(len(curves), 4)
-    rows = -(-len(curves) // columns)
-    figure = Figure(figsize=(11, 2.9 * rows), layout="constrained")
-    for place, (name, curve) in enumerate(curves.items(), start=1):
-        axes = figure.add_subplot(rows, columns, place)
-        axes.plot(curve["epoch"], curve[f"training_{error}"], color=OTHER, label="training")
-        axes.plot(curve["epoch"], curve[f"validation_{error}"], color=EXPORTED, label="validation")
-        axes.set(title=name, xlabel="Epoch")
-        log_scale(axes)
-    figure.axes[0].set_ylabel(label)
-    figure.axes[0].legend()
-    return figure
-
-
-def ocv_figure(curve: OcvCurve) -> Figure:
-    figure = Figure(figsize=(11, 3.2), layout="constrained")
-    axes = figure.subplots()
-    axes.plot(curve.soc, curve.voltage_v, "o-", color=EXPORTED, markersize=3)
-    axes.set(xlabel="SOC", ylabel="Open-circuit voltage, V")
     return figure

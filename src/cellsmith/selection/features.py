@@ -10,6 +10,7 @@ from sklearn.linear_model import lars_path
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.common.thinning import evenly
+from cellsmith.fitting.batches import target_counts
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.selection.problem import Problem
 from cellsmith.selection.results import FeatureChoice, FeatureRank
@@ -158,8 +159,7 @@ def lasso_entries(inputs: FloatArray, target: FloatArray) -> FloatArray:
 
 def _sample(training: Tables, names: Sequence[str]) -> tuple[pd.DataFrame, FloatArray]:
     """Rows that have a target, thinned evenly, and the index of each one's log."""
-    targets = select(training, columns=["dynamic_v"]).values()
-    stride = sum(table["dynamic_v"].count() for table in targets) // MOST_ROWS + 1
+    stride = sum(target_counts(training).values()) // MOST_ROWS + 1
     columns = [*names, "dynamic_v"]
     parts = [
         table[columns].take(np.flatnonzero(table["dynamic_v"].notna())[::stride])

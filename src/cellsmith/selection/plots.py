@@ -18,6 +18,7 @@ from cellsmith.scoring.figures import (
     OTHER,
     as_png,
     log_scale,
+    wide_figure,
 )
 from cellsmith.selection.results import Budget, FeatureChoice, Final, Search, Sizes
 
@@ -44,7 +45,7 @@ def draw_plots(
 
 
 def _correlations(choice: FeatureChoice) -> Figure:
-    figure = Figure(figsize=(11, 9.5), layout="constrained")
+    figure = wide_figure(9.5)
     axes, values = figure.subplots(), np.array(choice.correlations)
     figure.colorbar(axes.imshow(values, "RdBu_r", vmin=-1, vmax=1), shrink=0.6, label="Pearson's r")
     alike = (np.abs(values) > choice.threshold) & ~np.eye(len(values), dtype=bool)
@@ -62,7 +63,7 @@ def _correlations(choice: FeatureChoice) -> Figure:
 def _rankings(choice: FeatureChoice) -> Figure:
     ranks, places = list(choice.ranks.values()), np.arange(len(choice.ranks))
     colours = [EXPORTED if name in choice.chosen else OTHER for name in choice.ranks]
-    figure = Figure(figsize=(11, 1.5 + 0.36 * len(ranks)), layout="constrained")
+    figure = wide_figure(1.5 + 0.36 * len(ranks))
     gains, forest, lasso = figure.subplots(1, 3, sharey=True, width_ratios=(2.2, 1, 1))
     # The first gains are hundreds of times the last, so densities are taken on the axis's scale.
     for place, rank, colour in zip(places, ranks, colours, strict=True):
@@ -89,7 +90,7 @@ def _stretched(gains_mv: Sequence[float]) -> np.ndarray:
 
 
 def _sizes(sizes: Sizes, budget: Budget, styles: Styles) -> Figure:
-    figure = Figure(figsize=(11, 5), layout="constrained")
+    figure = wide_figure(5)
     axes = figure.subplots()
     for name, (colour, marker) in styles.items():
         if not (own := [size for size in sizes.sizes if size.name == name]):
@@ -112,7 +113,7 @@ def _sizes(sizes: Sizes, budget: Budget, styles: Styles) -> Figure:
 
 
 def _pareto(search: Search, final: Final, styles: Styles) -> Figure:
-    figure = Figure(figsize=(11, 5), layout="constrained")
+    figure = wide_figure(5)
     labels = {"constant_bytes": "Constants, B", "instructions": "Estimated instructions a step"}
     for axes, (key, label) in zip(figure.subplots(1, 2, sharey=True), labels.items(), strict=True):
         points = {t: (getattr(t.cost, key), t.validation_mae_mv) for t in search.trials}

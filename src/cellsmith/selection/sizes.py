@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 
+from cellsmith.fitting.batches import target_counts
 from cellsmith.fitting.splits import Split
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
@@ -18,8 +19,7 @@ logger = logging.getLogger(__name__)
 
 def deal_folds(training: Tables, count: int) -> list[tuple[str, ...]]:
     """Logs are dealt out from the longest down, so that every fold gets some of each kind."""
-    targets = select(training, columns=["dynamic_v"])
-    rows = {log: table["dynamic_v"].count() for log, table in targets.items()}
+    rows = target_counts(training)
     logs = sorted((log for log in rows if rows[log]), key=lambda log: -rows[log])
     count = min(count, len(logs))
     return [tuple(logs[fold::count]) for fold in range(count)] if count > 1 else []

@@ -13,7 +13,7 @@ import torch
 from cellsmith.fitting.descent import descend
 from cellsmith.trips.classical import NAMES, Classical, Target
 from cellsmith.trips.fleet import Fleet
-from cellsmith.trips.nets import LOSS_SCALE, NetSpec, TripNet
+from cellsmith.trips.nets import NetSpec, TripNet
 from cellsmith.trips.settings import InputSet, TripSettings
 from cellsmith.trips.steps import START_OF, each_trip
 
@@ -76,11 +76,7 @@ def fit_net(
     torch.manual_seed(settings.seed)
     net = TripNet(spec, settings.nets.jitter * spec.guided)  # Only a guide can spare those levels.
     runs = [[net.run_of(trip, classical) for trip in each_trip(s)] for s in (train, validation)]
-    unit = (
-        "points" if spec.target == "soc" else "°C",
-        SHOWN_SCALE[spec.target] / (1000 * LOSS_SCALE[spec.target]),
-    )
-    descend(net, runs[0], runs[1], settings.nets.training, spec.name, unit)
+    descend(net, runs[0], runs[1], settings.nets.training, spec.name)
     logger.info("Trained %s on %d trips.", spec.name, len(runs[0]))
     return net
 

@@ -73,12 +73,12 @@ class TripNet(Learner):
     def state_size(self) -> int:
         return self.spec.units * (2 if self.spec.family == "lstm" else 1)
 
-    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+    def calibrate(self, features: Tensor, target: Tensor) -> None:
         self.mean = features.nanmean(dim=0).nan_to_num()
         spread = (features - self.mean).square().nanmean(dim=0).sqrt()
         # An input that never varied in training can have taught the net nothing.
         self.scale = torch.where(spread > 1e-5 * (1 + self.mean.abs()), spread, torch.inf)
-        self.level = torch.stack([dynamic_v.mean(), dynamic_v.std()])
+        self.level = torch.stack([target.mean(), target.std()])
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         scaled = ((features - self.mean) / self.scale).nan_to_num()

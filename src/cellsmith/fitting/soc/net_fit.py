@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 import torch
-from threadpoolctl import threadpool_limits
 
 from cellsmith.fitting.batches import Run
-from cellsmith.fitting.descent import descend
+from cellsmith.fitting.descent import descend, repeatably
 from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.fitting.soc.episodes import POINTS, Episodes
 from cellsmith.fitting.soc.fitted import CURVE_COLUMNS
@@ -28,12 +27,10 @@ def fit_net(
     seed: int,
 ) -> tuple[NetEstimator, pd.DataFrame]:
     """The curve's errors are mean absolute ones."""
-    with threadpool_limits(1), torch.random.fork_rng():
-        torch.manual_seed(seed)
+    with repeatably(seed):
         estimator = NetEstimator(spec)
         runs = [run for episodes in train for run in _runs(estimator, episodes)]
-        checks, unit = list(_runs(estimator, validation)), ("points", POINTS_PER_THOUSANDTH)
-        curve = descend(estimator.net, runs, checks, settings, name, unit)
+        curve = descend(estimator.net, runs, list(_runs(estimator, validation)), settings, name)
     in_points = curve.iloc[:, :3] * [1, POINTS_PER_THOUSANDTH, POINTS_PER_THOUSANDTH]
     return estimator, in_points.set_axis(CURVE_COLUMNS, axis=1)
 

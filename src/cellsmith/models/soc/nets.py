@@ -27,7 +27,7 @@ ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
 class MinMaxScaling(Scaling):
     """Each feature's trained range becomes 0 to 1."""
 
-    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+    def calibrate(self, features: Tensor, target: Tensor) -> None:
         low, high = features.aminmax(dim=0)
         span = (high - low).maximum(self._least_scale)
         self.mean.copy_(low)
@@ -42,8 +42,8 @@ class _Scaled(Learner):
         scaling = MinMaxScaling if settings.scaling == "min_max" else Scaling
         self.scaling, self.dropout = scaling(features, capacity_ah), nn.Dropout(0.0)
 
-    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
-        self.scaling.calibrate(features, dynamic_v)
+    def calibrate(self, features: Tensor, target: Tensor) -> None:
+        self.scaling.calibrate(features, target)
 
 
 class SocFfnn(_Scaled):
@@ -102,7 +102,7 @@ class SocPublishedLstm(Learner):
     def state_size(self) -> int:
         return 2 * self.lstm.layer.hidden_size
 
-    def calibrate(self, features: Tensor, dynamic_v: Tensor) -> None:
+    def calibrate(self, features: Tensor, target: Tensor) -> None:
         self.lstm.calibrate(features)
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:

@@ -11,15 +11,15 @@ from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.fitting.soc.episodes import POINTS
 from cellsmith.fitting.soc.fitted import FittedEstimator
 from cellsmith.scoring.figures import (
-    BASELINE,
-    EXPORTED,
     LIMIT,
     MARKERS,
     MEASURED,
     as_png,
     model_colour,
+    trace_colours,
+    wide_figure,
 )
-from cellsmith.scoring.plots import learning_curves, ocv_figure
+from cellsmith.scoring.fit_plots import fit_figures
 from cellsmith.scoring.soc.measures import SIGMAS
 from cellsmith.scoring.soc.scenarios import CHAINED, CHARGING, start_name
 from cellsmith.scoring.soc.scores import SocScores
@@ -36,9 +36,11 @@ def draw_soc_plots(
     traced: Sequence[str] | None = None,
 ) -> dict[str, bytes]:
     """By file name. The traces of each `traced` estimator, by default all, are in its folder."""
+    ocv = fitted[scores.exported].estimator.spec.ocv
+    curves = {name: one.curve for name, one in fitted.items()}
     figures = {
         "scenarios.png": _scenarios(scores),
-        "ocv.png": ocv_figure(fitted[scores.exported].estimator.spec.ocv),
+        **fit_figures(ocv, curves, "error_points", "Error, points"),
     }
     if starts := [n for soc in scores.settings.starts if (n := start_name(soc)) in scores.labels]:
         figures["convergence.png"] = _convergence(scores, trials, starts)
@@ -46,8 +48,6 @@ def draw_soc_plots(
         figures["jumps.png"] = _jumps(scores, trials)
     if chained := [name for name in scores.labels if name.startswith(CHAINED)]:
         figures["chains.png"] = _worst_runs(scores, trials, scores.exported, chained[:2], 1)
-    if curves := {name: one.curve for name, one in fitted.items() if len(one.curve)}:
-        figures["learning_curves.png"] = learning_curves(curves, "error_points", "Error, points")
     shown = [*headline_scenarios(scores), *[CHARGING] * (CHARGING in scores.labels)]
     for name in traced or scores.models:
         figures[f"{name}/traces.png"] = _worst_runs(scores, trials, name, shown, 2)
@@ -55,7 +55,7 @@ def draw_soc_plots(
 
 
 def _scenarios(scores: SocScores) -> Figure:
-    figure = Figure(figsize=(11, 1.2 + 0.27 * len(scores.labels)), layout="constrained")
+    figure = wide_figure(1.2 + 0.27 * len(scores.labels))
     axes, places = figure.subplots(), np.arange(len(scores.labels))
     ranked = sorted(scores.models.items(), key=lambda item: item[1].validation_rmse_points)
     for (name, score), marker in zip(ranked, MARKERS * len(ranked), strict=False):
@@ -83,7 +83,7 @@ def _worst_runs(
 ) -> Figure:
     columns = min(columns, len(scenarios))
     rows = -(-len(scenarios) // columns)
-    figure = Figure(figsize=(11, 3.4 * rows), layout="constrained")
+    figure = wide_figure(3.4 * rows)
     panels = figure.subfigures(rows, columns, squeeze=False).ravel()
     for panel, scenario in zip(panels, scenarios, strict=False):
         runs = _of(trials.runs, estimator, scenario)
@@ -92,7 +92,7 @@ def _worst_runs(
         title = f"{scores.labels[scenario]}: RMSE {rmse_points:.2f}\n{worst['log']}"
         panel.suptitle(title, x=0.02, ha="left", fontsize=9, parse_math=False)
         top, bottom = panel.subplots(2, sharex=True)
-        for name, colour in _lines(scores, estimator).items():
+        for name, colour in trace_colours(estimator, scores.baseline).items():
             trace = _of(trials.traces, name, scenario)
             trace = trace[trace["run"] == worst["run"]]
             _trace(top, bottom, trace, name, colour, with_band=name == estimator)
@@ -119,10 +119,10 @@ def _trace(
 
 
 def _convergence(scores: SocScores, trials: Trials, starts: Sequence[str]) -> Figure:
-    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    figure = wide_figure(3.6)
     panels = figure.subplots(1, len(starts), sharey=True, squeeze=False)[0]
     for axes, scenario in zip(panels, starts, strict=True):
-        for name, colour in _lines(scores, scores.exported).items():
+        for name, colour in trace_colours(scores.exported, scores.baseline).items():
             traces = _of(trials.traces, name, scenario)
             for run, trace in traces[traces["time_s"] <= 60 * OPENING_MIN].groupby("run"):
                 label = None if run else name
@@ -136,7 +136,7 @@ def _convergence(scores: SocScores, trials: Trials, starts: Sequence[str]) -> Fi
 
 
 def _jumps(scores: SocScores, trials: Trials) -> Figure:
-    figure = Figure(figsize=(11, 1.2 + 0.35 * len(scores.models)), layout="constrained")
+    figure = wide_figure(1.2 + 0.35 * len(scores.models))
     edges = trials.jumps.groupby("edge")
     panels = figure.subplots(1, len(edges), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (edge, jumps) in zip(panels, edges, strict=True):
@@ -150,11 +150,6 @@ def _jumps(scores: SocScores, trials: Trials) -> Figure:
     panels[0].set_yticks(range(len(scores.models)), scores.models)
     panels[0].set_ylim(len(scores.models) - 0.5, -0.5)
     return figure
-
-
-def _lines(scores: SocScores, estimator: str) -> dict[str, str]:
-    baseline = {scores.baseline: BASELINE} if scores.baseline else {}
-    return baseline | {estimator: baseline.get(estimator, EXPORTED)}
 
 
 def _of(table: pd.DataFrame, estimator: str, scenario: str) -> pd.DataFrame:

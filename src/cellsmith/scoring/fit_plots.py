@@ -1,0 +1,42 @@
+"""The plots of fitting that the voltage and the SOC reports both have."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from cellsmith.scoring.figures import EXPORTED, OTHER, log_scale, wide_figure
+from cellsmith.signals.ocv import OcvCurve
+
+
+def fit_figures(
+    ocv: OcvCurve, curves: Mapping[str, pd.DataFrame], error: str, label: str
+) -> dict[str, Figure]:
+    """By file name. A curve has the columns `training_<error>` and `validation_<error>`."""
+    figures = {"ocv.png": _ocv(ocv)}
+    if learned := {name: curve for name, curve in curves.items() if len(curve)}:
+        figures["learning_curves.png"] = _learning_curves(learned, error, label)
+    return figures
+
+
+def _learning_curves(curves: Mapping[str, pd.DataFrame], error: str, label: str) -> Figure:
+    columns = min(len(curves), 4)
+    rows = -(-len(curves) // columns)
+    figure = wide_figure(2.9 * rows)
+    for place, (name, curve) in enumerate(curves.items(), start=1):
+        axes = figure.add_subplot(rows, columns, place)
+        axes.plot(curve["epoch"], curve[f"training_{error}"], color=OTHER, label="training")
+        axes.plot(curve["epoch"], curve[f"validation_{error}"], color=EXPORTED, label="validation")
+        axes.set(title=name, xlabel="Epoch")
+        log_scale(axes)
+    figure.axes[0].set_ylabel(label)
+    figure.axes[0].legend()
+    return figure
+
+
+def _ocv(curve: OcvCurve) -> Figure:
+    figure = wide_figure(3.2)
+    axes = figure.subplots()
+    axes.plot(curve.soc, curve.voltage_v, "o-", color=EXPORTED, markersize=3)
+    axes.set(xlabel="SOC", ylabel="Open-circuit voltage, V")
+    return figure
