@@ -14,6 +14,7 @@ from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.common.errors import InputError
 from cellsmith.logs.charge import counted_charge_ah
 from cellsmith.logs.ingestion import IngestionSettings
+from cellsmith.logs.reading import read_log
 
 FORMS = [write_mat, write_zip, partial(write_zip, sep=";")]
 
@@ -106,3 +107,19 @@ def test_a_copy_is_no_second_cell(tmp_path):
     life(0).to_csv(write_cells(tmp_path, [25.0]) / "copy.csv", index=False)
     with pytest.raises(InputError, match=r"(?s)1 cell to train on.*copy.csv: it repeats cell0"):
         read_fleet(tmp_path, AgeingSettings(), IngestionSettings())
+
+
+def test_nasas_file_read_as_a_log_names_the_command_that_reads_it(tmp_path):
+    path = write_mat(tmp_path / "cell.mat", [record("discharge"), record("charge")])
+    with pytest.raises(InputError, match="`cellsmith health BUNDLE FILE`"):
+        read_log(path)
+
+
+def test_a_missing_temperature_is_given_or_assumed_and_an_impossible_one_refused(tmp_path):
+    life(0).iloc[:400, :3].to_parquet(path := tmp_path / "cell.parquet")
+    for given_c, taken_c, words in ((None, 25, "is assumed"), (7, 7, "from --temperature-c")):
+        (cell,) = read_cells(path, temperature_c=given_c)
+        assert set(cell.phases[0].samples["temperature_c"]) == {taken_c}
+        assert words in cell.findings[-1].detail
+    with pytest.raises(InputError, match="--temperature-c is 298"):
+        read_cells(path, temperature_c=298)

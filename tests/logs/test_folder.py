@@ -3,7 +3,8 @@ import hashlib
 import pytest
 
 from cellsmith.common.errors import InputError
-from cellsmith.logs.folder import QUALITY_COLUMNS, IngestionSettings, read_folder
+from cellsmith.logs.folder import QUALITY_COLUMNS, read_folder
+from cellsmith.logs.ingestion import IngestionSettings
 from logs.logfiles import drive, write_bdf
 
 SETTINGS = IngestionSettings()

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -44,3 +46,11 @@ def test_the_wall_clock_shows_a_pause_but_not_summer_time(read, jump_s, rows, ch
 
 def test_a_log_that_is_all_gaps_is_refused(refusal):
     assert "time in seconds" in refusal(drive().assign(time_s=np.arange(200) * 1000).iloc[:, :4])
+
+
+def test_a_long_first_interval_is_judged_without_a_warning(read, monkeypatch):
+    # As when another thread leaves such a block first, and so takes away this one's filter.
+    monkeypatch.setattr(warnings, "filterwarnings", lambda *_, **__: None)
+    written = cell_log([-1] * 20, np.r_[0, 60:79])
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        assert segment_rows(read(written)) == [1, 19]

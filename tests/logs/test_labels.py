@@ -1,8 +1,15 @@
 import pytest
 
 from cellsmith.common.errors import InputError
-from cellsmith.logs.folder import IngestionSettings, read_folder
-from cellsmith.logs.labels import Label, folder_temperature_c, read_labels, stated_temperature
+from cellsmith.logs.folder import read_folder
+from cellsmith.logs.ingestion import IngestionSettings
+from cellsmith.logs.labels import (
+    Label,
+    folder_temperature_c,
+    labels_of,
+    read_labels,
+    stated_temperature,
+)
 from logs.logfiles import drive, write_bdf
 
 
@@ -56,6 +63,7 @@ def test_logs_csv_is_read_as_a_spreadsheet_saves_it(tmp_path, encoding):
         ("file,split\na.csv,tset", "row 2: split is 'tset'"),
         ("file,temperatur\na.csv,5", "Did you mean 'temperature_c'"),
         ("file,soc\na.csv,0.5\na.csv,0.6", "row 3: give each file once"),
+        ("file,soc\na.csv,0.5\n./a.csv,0.6", "row 3: give each file once"),
         ("file,soc\na.csv,0,5", "no more cells than the header"),
         ("name,split\na.csv,test", "no column named 'file'"),
         ("file,split\nb.csv,test", "'b.csv' is none of the folder's files"),
@@ -77,3 +85,25 @@ def test_options_by_file_change_only_what_they_name():
     settings = IngestionSettings(sheet="all", by_file={"*OCV*": {"interval_s": 5}})
     special, usual = settings.options_for("25degC/OCV_1.csv"), settings.options_for("drive.csv")
     assert (special.interval_s, special.sheet, usual.interval_s) == (5, "all", None)
+
+
+def test_a_files_own_row_comes_first_and_then_the_others_in_order():
+    rows = {
+        "*.csv": Label(cell="any", split="train"),
+        "a.csv": Label(cell="bare", start_soc=0.5),
+        "x/a.csv": Label(split="test"),
+        "b[1].txt": Label(cell="b"),
+    }
+    assert labels_of(["x/a.csv", "y/b[1].txt", "c.txt"], rows) == {
+        "x/a.csv": Label(cell="any", start_soc=0.5, split="test"),
+        "y/b[1].txt": Label(cell="b"),
+        "c.txt": Label(),
+    }
+
+
+def test_rows_that_name_one_file_are_not_tried_against_every_file(monkeypatch):
+    monkeypatch.setattr("cellsmith.logs.labels.matches", lambda *_: pytest.fail("it searched"))
+    found = labels_of(
+        ["x/a.csv", "x/b.csv"], {"a.csv": Label(cell="A"), "x/b.csv": Label(cell="B")}
+    )
+    assert [label.cell for label in found.values()] == ["A", "B"]

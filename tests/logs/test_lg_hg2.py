@@ -4,7 +4,8 @@ import shutil
 
 import pytest
 
-from cellsmith.logs.folder import IngestionSettings, read_folder
+from cellsmith.logs.folder import read_folder
+from cellsmith.logs.ingestion import IngestionSettings
 
 FAULTS = {
     "25degC/551_Cap_1C*": set(),

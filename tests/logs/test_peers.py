@@ -1,6 +1,7 @@
 import pytest
 
-from cellsmith.logs.folder import IngestionSettings, read_folder
+from cellsmith.logs.folder import read_folder
+from cellsmith.logs.ingestion import IngestionSettings
 from logs.logfiles import cell_log, drive, write_bdf, write_digatron
 
 

@@ -1,10 +1,12 @@
 import uuid
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from cellsmith.common.errors import InputError
+from cellsmith.common.files import replacing
 from cellsmith.common.locations import filesystem_of
 from cellsmith.partitions.store import Made, remove_others, store_tables
 from cellsmith.partitions.tables import select, source
@@ -78,3 +80,23 @@ def test_old_tables_are_removed_and_nothing_else(folder):
     remove_others(stored, folder)
     assert len(files_in(folder)) == 2 and filesystem.exists(f"{path}/mine.parquet")
     assert stored["a"]["x"].tolist() == [0, 2, 4]
+
+
+def test_an_interrupted_table_leaves_no_file(tmp_path, monkeypatch):
+    def interrupted(table, file, **options):
+        file.write(b"PAR1")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pyarrow.parquet.write_table", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        store_tables({"a": ramp(3, 1.0).table}, tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_draft_of_a_killed_run_is_removed(tmp_path):
+    stored, _ = store_tables({"a": Task(ramp, 3, 1.0)}, tmp_path)
+    with replacing(table := Path(stored.partitions["a"].location)) as draft:
+        draft.touch()
+    draft.touch()
+    remove_others(stored, tmp_path)
+    assert list(tmp_path.iterdir()) == [table]

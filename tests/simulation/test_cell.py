@@ -1,9 +1,11 @@
+import re
 import sys
 
 import numpy as np
 import pytest
 
 from cellsmith.common.errors import InputError
+from cellsmith.common.extras import install_command
 from cellsmith.simulation.cell import Cell
 from cellsmith.simulation.steps import ConstantCurrent, rest
 
@@ -42,5 +44,5 @@ def test_rows_come_at_the_logging_period_and_at_the_end_of_a_step(traces):
 def test_without_pybamm_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pybamm", None)
 
-    with pytest.raises(InputError, match=r'pip install -e "\.\[simulation\]"'):
+    with pytest.raises(InputError, match=re.escape(install_command("simulation"))):
         Cell(25)

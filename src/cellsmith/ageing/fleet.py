@@ -18,7 +18,7 @@ from cellsmith.common.names import matches
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.logs.labels import LABELS_FILE
 from cellsmith.logs.listing import list_files
-from cellsmith.logs.log import Finding, UnreadableError, count_of
+from cellsmith.logs.log import Finding, UnreadableError, cause_of, count_of
 from cellsmith.simulation.storage import is_simulated
 
 LEAST_CYCLES = 5
@@ -104,8 +104,7 @@ def _cells_in(
             options = ingestion.options_for(file)
             cells = read_cells(at, options, max_interval_s=ingestion.max_interval_s)
         except UnreadableError as error:
-            cause = str(error).removeprefix(f"{at}: ")
-            findings.append((file, Finding("set aside", "unreadable", cause)))
+            findings.append((file, Finding("set aside", "unreadable", cause_of(error, at))))
             continue
         for cell in cells:
             logged = [phase.samples for phase, _ in discharges(cell) if len(phase.samples)]

@@ -1,18 +1,22 @@
 """From files to cells. A file holds one cell's life; NASA's may hold several cells."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import PurePosixPath
 
 from cellsmith.ageing.cell import Cell, cut_into_phases
 from cellsmith.ageing.nasa import read_nasa
 from cellsmith.common.locations import Location
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
-from cellsmith.logs.labels import stated_temperature
-from cellsmith.logs.log import Finding, Log, UnreadableError
+from cellsmith.logs.log import Finding, Log, reading_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import read_log
 from cellsmith.logs.tables.packing import file_content
+from cellsmith.logs.temperature import (
+    filled_with,
+    refuse_impossible_temperature,
+    stand_in_temperature,
+    with_stated_temperature,
+)
 
 ROOM_TEMPERATURE_C = 25.0
 
@@ -24,24 +28,18 @@ def read_cells(
     max_interval_s: float = DEFAULT_MAX_INTERVAL_S,
 ) -> list[Cell]:
     """`temperature_c` stands in where a log has none, before `logs.csv` or a folder's name."""
-    try:
+    refuse_impossible_temperature(temperature_c)
+    with reading_of(path):
         if cells := read_nasa(file_content(path)):
             return cells
-    except UnreadableError as error:
-        raise UnreadableError(f"{path}: {error}") from error
     log = read_log(path, options=options, max_interval_s=max_interval_s)
-    samples, findings = log.samples, log.findings
-    if samples["temperature_c"].isna().all():
-        stated_c, _ = stated_temperature(path) or (ROOM_TEMPERATURE_C, "")
-        assumed_c = stated_c if temperature_c is None else temperature_c
-        samples = samples.assign(temperature_c=assumed_c)
-        findings = tuple(
-            replace(one, detail=f"it has no temperature, so {assumed_c:g} °C is assumed")
-            if one.check == "no temperature"
-            else one
-            for one in findings
-        )
-    return [Cell(PurePosixPath(str(path)).name, tuple(cut_into_phases(samples)), findings)]
+    if log.samples["temperature_c"].isna().all():
+        if stated := stand_in_temperature(path, temperature_c):
+            log = with_stated_temperature(log, *stated)
+        else:
+            detail = f"it has no temperature, so {ROOM_TEMPERATURE_C:g} °C is assumed"
+            log = filled_with(log, ROOM_TEMPERATURE_C, Finding("flagged", "no temperature", detail))
+    return [Cell(PurePosixPath(str(path)).name, tuple(cut_into_phases(log.samples)), log.findings)]
 
 
 def charge_logs(cell: Cell) -> Iterator[tuple[int, Log]]:

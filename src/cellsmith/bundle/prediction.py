@@ -11,12 +11,9 @@ from cellsmith.bundle.engines import Engine, open_engine
 from cellsmith.bundle.storage import Bundle
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.logs.frame import Frame
-from cellsmith.logs.labels import stated_temperature
-from cellsmith.logs.log import Log
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Source, read_log
-from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
+from cellsmith.logs.temperature import with_temperature
 from cellsmith.models.health import AS_TRAINED, Health
 from cellsmith.models.spec import InputSpec, ModelSpec
 from cellsmith.models.tracking import LARGEST_ERROR_V, measured_v
@@ -117,30 +114,6 @@ def _band_edges(bundle: Bundle, rows: pd.DataFrame, voltage_v: FloatArray) -> di
     dynamic_v = voltage_v - bundle.manifest.model.open_circuit_v(soc)
     half_v = band.half_width_v(dynamic_v, rows["temperature_c"].to_numpy(), soc)
     return {"lower_voltage_v": voltage_v - half_v, "upper_voltage_v": voltage_v + half_v}
-
-
-def with_temperature(
-    log: Log, path: Source, is_input: bool, given_c: float | None
-) -> tuple[pd.DataFrame, list[str]]:
-    """The samples and their warnings. A measured temperature outranks any stated one."""
-    coldest_c, hottest_c = CELL_TEMPERATURE_RANGE_C
-    if given_c is not None and not coldest_c <= given_c <= hottest_c:
-        raise InputError(f"--temperature-c is {given_c:g}. Give {coldest_c:g} to {hottest_c:g} °C.")
-    warnings = [str(finding) for finding in log.findings if finding.check != "no temperature"]
-    if not is_input or log.samples["temperature_c"].notna().any():
-        why = "the log has its own" if is_input else "the model has no such input"
-        unused = [] if given_c is None else [f"--temperature-c is not used, since {why}"]
-        return log.samples, warnings + unused
-    stated = None if given_c is None else (given_c, "--temperature-c")
-    if stated is None and not isinstance(path, Frame):
-        stated = stated_temperature(path)
-    if stated is None:
-        raise InputError(
-            f"{path}: the model needs temperature_c, which is missing. "
-            "Name its column with --column temperature=HEADER, or give --temperature-c."
-        )
-    warnings.append(f"it has no temperature, so {stated[0]:g} °C is taken from {stated[1]}")
-    return log.samples.assign(temperature_c=float(stated[0])), warnings
 
 
 def with_possible_soc(rows: pd.DataFrame, spec: ModelSpec) -> pd.DataFrame:

@@ -16,7 +16,8 @@ from cellsmith.common.errors import InputError
 from cellsmith.dashboard.charging.duration import ChargeTimes, charge_times
 from cellsmith.dashboard.charging.taper import TYPICAL, Taper, fit_taper, full_charges
 from cellsmith.dashboard.settings import VehicleSettings
-from cellsmith.logs.folder import IngestionSettings, read_folder
+from cellsmith.logs.folder import read_folder
+from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.models.health import POSSIBLE_SHARES
 from cellsmith.trips.range import MILD_C, WH_PER_KWH, RangeModel
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.prediction import with_temperature
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.locations import Location
 from cellsmith.forecasting.cases import forecast_soc
@@ -12,6 +11,7 @@ from cellsmith.forecasting.storage import Forecasters
 from cellsmith.forecasting.tracks import held_track, records_of, runs_of, with_estimates
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import read_log
+from cellsmith.logs.temperature import with_temperature
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.resampling import resample
 

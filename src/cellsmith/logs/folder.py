@@ -16,8 +16,6 @@ from cellsmith.logs.summary import Summary
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.partitions.workers import run_tasks
 
-__all__ = ["QUALITY_COLUMNS", "Folder", "IngestionSettings", "read_folder", "screen_logs"]
-
 QUALITY_COLUMNS = ["file", "action", "check", "detail"]
 
 
@@ -32,7 +30,7 @@ class Folder:
 
 def read_folder(folder: Location, settings: IngestionSettings) -> Folder:
     """All of it, in memory. The `ingestion` pipeline does the same one log at a time."""
-    made = run_tasks(ingestion_tasks(folder, settings))
+    made = run_tasks(ingestion_tasks(folder, settings), "Reading logs")
     tables = {name: one.table for name, one in made.items()}
     return screen_logs(folder, tables, {name: one.facts for name, one in made.items()})
 

@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray
+from cellsmith.common.medians import row_medians
 from cellsmith.logs.log import Finding, UnreadableError, count_of
 
 DEFAULT_MAX_INTERVAL_S = 900.0
@@ -74,8 +75,7 @@ def _lost_rows(interval_s: FloatArray, samples: pd.DataFrame) -> BoolArray:
     padded_s = np.pad(interval_s, NEARBY_INTERVALS, constant_values=np.nan)
     windows_s = sliding_window_view(padded_s, NEARBY_INTERVALS)
     before_s, after_s = (
-        pd.DataFrame(windows_s[first]).median(axis=1).to_numpy()
-        for first in (rows, rows + NEARBY_INTERVALS + 1)
+        row_medians(windows_s[first]) for first in (rows, rows + NEARBY_INTERVALS + 1)
     )
     lost[rows] = interval_s[rows] > GAP_TO_SPACING * np.fmax(before_s, after_s)
     return lost

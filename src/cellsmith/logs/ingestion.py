@@ -1,6 +1,6 @@
 """A task for each file below a folder, which reads it and notes what its peers are judged by."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -12,12 +12,20 @@ from cellsmith.common.files import sha256_of
 from cellsmith.common.locations import Location, is_url, joined
 from cellsmith.common.names import matches
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
-from cellsmith.logs.labels import LABELS_FILE, Label, label_of, read_labels, temperature_for
+from cellsmith.logs.labels import (
+    LABELS_FILE,
+    Label,
+    fitting_names,
+    labels_of,
+    read_labels,
+    temperature_for,
+)
 from cellsmith.logs.listing import list_files
-from cellsmith.logs.log import Finding, Log, UnreadableError
+from cellsmith.logs.log import Finding, UnreadableError, cause_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import read_log
 from cellsmith.logs.summary import summarise
+from cellsmith.logs.temperature import with_stated_temperature
 from cellsmith.partitions.store import Made
 from cellsmith.partitions.tasks import Task
 from cellsmith.partitions.workers import run_tasks
@@ -50,8 +58,8 @@ def ingestion_tasks(folder: Location, settings: IngestionSettings) -> dict[str, 
             "CSV files in it, or name another folder."
         )
     for where, patterns in ((joined(folder, LABELS_FILE), labels), ("by_file", settings.by_file)):
-        for pattern in patterns or ():
-            if not any(matches(name, [pattern]) for name in files):
+        for pattern, fitting in fitting_names(patterns or (), files).items():
+            if not fitting:
                 advice = (
                     suggest(pattern, list(files)) if len(files) <= 10 else "Check its spelling."
                 )
@@ -62,11 +70,11 @@ def ingestion_tasks(folder: Location, settings: IngestionSettings) -> dict[str, 
         dbc = [at if is_url(at) else str(Path(at).absolute()) for at in one.dbc]
         options[name] = one.model_copy(update={"dbc": tuple(dbc or listing.dbc.values())})
     everything = {*files.values(), *(at for one in options.values() for at in one.dbc)}
-    hashes = run_tasks({at: Task(_sha256, at) for at in sorted(everything)})
+    hashes = run_tasks({at: Task(_sha256, at) for at in sorted(everything)}, "Hashing files")
     own_name = PurePosixPath(str(folder) if is_url(folder) else Path(folder).resolve()).name
     tasks = {}
-    for name, at in files.items():
-        label = label_of(name, labels or {})
+    for name, label in labels_of(files, labels or {}).items():
+        at = files[name]
         temperature = temperature_for(label, [own_name, *name.split("/")[:-1]])
         read = [hashes[one] for one in (at, *options[name].dbc)]
         arguments = (at, read, options[name], settings.max_interval_s, label, temperature)
@@ -95,10 +103,10 @@ def _ingest(
     try:
         log = read_log(location, max_interval_s=max_interval_s, options=options)
         if temperature and log.samples["temperature_c"].isna().all():
-            log = _with_temperature(log, *temperature)
+            log = with_stated_temperature(log, *temperature)
         refuse_off_schema(log.samples)
     except UnreadableError as error:
-        refusal = Finding("set aside", "unreadable", str(error).removeprefix(f"{location}: "))
+        refusal = Finding("set aside", "unreadable", cause_of(error, location))
         return Made(pd.DataFrame({"time_s": np.empty(0)}), {"findings": [asdict(refusal)]})
     current_a, temperature_c = (log.samples[n].to_numpy() for n in ("current_a", "temperature_c"))
     discharging_c = temperature_c[current_a < -0.02 * np.abs(current_a).max()]
@@ -110,13 +118,3 @@ def _ingest(
         "discharge_temperature_c": float(np.median(discharging_c)) if len(discharging_c) else None,
     }
     return Made(log.samples, facts)
-
-
-def _with_temperature(log: Log, temperature_c: float, origin: str) -> Log:
-    detail = f"it has no temperature, so {temperature_c:g} °C is taken from {origin}"
-    findings = [finding for finding in log.findings if finding.check != "no temperature"]
-    return replace(
-        log,
-        samples=log.samples.assign(temperature_c=temperature_c),
-        findings=(*findings, Finding("repaired", "stated temperature", detail)),
-    )

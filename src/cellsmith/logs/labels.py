@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Literal
 
@@ -21,6 +21,7 @@ FOLDER_TEMPERATURE = re.compile(
     r"(?:^|[ _(])(n|m|neg|minus|-|−|p|\+)?(\d{1,3}(?:\.\d+)?)[ _]?(?:deg_?C|°C)(?=$|[ _)-])",
     re.IGNORECASE,
 )
+WILDCARD = re.compile(r"[*?[]")
 HEADERS = {
     "file": ("file", "filename", "path", "log"),
     "cell": ("cell", "cellid"),
@@ -61,17 +62,37 @@ def read_labels(folder: Location) -> dict[str, Label] | None:
     for number, row in enumerate(rows[1:], start=2):
         where = f"{location}, row {number}"
         given = {field: cell for field, cell in zip(fields, row, strict=False) if field and cell}
-        if any(row[len(fields) :]) or (file_name := given.pop("file", "")) in ("", *labels):
+        name = given.pop("file", "").replace("\\", "/").removeprefix("./")
+        if any(row[len(fields) :]) or not name or name in labels:
             raise InputError(f"{where}: give each file once, with no more cells than the header.")
-        labels[file_name.replace("\\", "/").removeprefix("./")] = _label(given, where)
+        labels[name] = _label(given, where)
     return labels
 
 
-def label_of(name: str, labels: dict[str, Label]) -> Label:
+def fitting_names(patterns: Iterable[str], names: Collection[str]) -> dict[str, list[str]]:
+    """For each pattern, the names that it `matches`. A row for each of many files stays quick."""
+    spelled: dict[str, list[str]] = {}
+    for name in names:
+        for spelling in {name, PurePosixPath(name).name}:
+            spelled.setdefault(spelling, []).append(name)
+    return {
+        pattern: [name for name in names if matches(name, [pattern])]
+        if WILDCARD.search(pattern)
+        else spelled.get(pattern, [])
+        for pattern in patterns
+    }
+
+
+def labels_of(names: Collection[str], labels: Mapping[str, Label]) -> dict[str, Label]:
     """Of the rows that fit a file, the first to give a value decides it. Its own row is first."""
-    fitting = [labels[name]] if name in labels else []
-    fitting += [label for pattern, label in labels.items() if matches(name, [pattern])]
-    return Label(**{k: v for label in fitting[::-1] for k, v in label if v is not None})
+    rows = {name: [labels[name]] if name in labels else [] for name in names}
+    for pattern, fitting in fitting_names(labels, names).items():
+        for name in fitting:
+            rows[name].append(labels[pattern])
+    return {
+        name: Label(**{k: v for label in own[::-1] for k, v in label if v is not None})
+        for name, own in rows.items()
+    }
 
 
 def folder_temperature_c(folders: Sequence[str]) -> tuple[float, str] | None:
@@ -99,7 +120,8 @@ def stated_temperature(location: Location) -> tuple[float, str] | None:
     label = Label()
     for depth in range(len(parts) - 1, outermost - 1, -1):
         if labels := read_labels("/".join(parts[:depth]) or "/"):
-            label = label_of(PurePosixPath(*parts[depth:]).as_posix(), labels)
+            name = PurePosixPath(*parts[depth:]).as_posix()
+            label = labels_of([name], labels)[name]
             break
     return temperature_for(label, parts[outermost - 1 : -1])
 

@@ -1,6 +1,7 @@
 """A checked log, and the record of what was done to it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -52,6 +53,25 @@ Repaired = tuple[pd.DataFrame, list[Finding]]
 
 class UnreadableError(InputError):
     """A file cannot be used. The message has the cause and the fix; the reader adds the name."""
+
+
+@contextmanager
+def reading_of(file: object) -> Iterator[None]:
+    """Whatever fails in the block becomes an `UnreadableError` that opens with the file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise UnreadableError(f"{file}: {cause_of(error, file)}") from error
+    except Exception as error:  # A damaged file can fail a parser in any way, and is just one file.
+        raise UnreadableError(
+            f"{file}: reading it failed unexpectedly ({type(error).__name__}: {error}). "
+            "Export it again, or save it as CSV."
+        ) from error
+
+
+def cause_of(error: InputError, file: object) -> str:
+    """The message without the file's name."""
+    return str(error).removeprefix(f"{file}: ")
 
 
 def count_of(number: int, noun: str) -> str:

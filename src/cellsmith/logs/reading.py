@@ -6,7 +6,7 @@ from cellsmith.common.locations import Location
 from cellsmith.logs.cleaning import Reading, clean
 from cellsmith.logs.frame import Frame
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
-from cellsmith.logs.log import Log, UnreadableError
+from cellsmith.logs.log import Log, reading_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.tables.containers import read_tables, without_wrapping
 from cellsmith.logs.tables.packing import file_content
@@ -31,17 +31,10 @@ def read_log(
     With `use_voltage` off, nothing in the result depends on the file's voltages, and the file
     need not have any.
     """
-    try:
+    with reading_of(path):
         options = options or ReadOptions()
         reading = read_file(path, options, ignored=() if use_voltage else ("voltage_v",))
         return clean(reading, max_interval_s, options)
-    except UnreadableError as error:
-        raise UnreadableError(f"{path}: {error}") from error
-    except Exception as error:  # A damaged file can fail a parser in any way, and is just one file.
-        raise UnreadableError(
-            f"{path}: reading it failed unexpectedly ({type(error).__name__}: {error}). "
-            "Export it again, or save it as CSV in the Battery Data Format."
-        ) from error
 
 
 def read_file(path: Source, options: ReadOptions, ignored: Collection[str] = ()) -> Reading:

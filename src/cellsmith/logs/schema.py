@@ -1,6 +1,6 @@
 """What every ingested log is held to before it is stored."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -37,13 +37,6 @@ def log_schema() -> "DataFrameSchema":
         for name, kind in TYPES.items()
     }
     return pa.DataFrameSchema(columns, strict=True)
-
-
-def __getattr__(name: str) -> Any:
-    """Pandera is slow to import, so `LOG_SCHEMA` is built when it is asked for."""
-    if name != "LOG_SCHEMA":
-        raise AttributeError(name)
-    return log_schema()
 
 
 def refuse_off_schema(samples: pd.DataFrame) -> None:

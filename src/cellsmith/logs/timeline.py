@@ -8,12 +8,12 @@ from cellsmith.logs.charge import SLOW_INTERVAL_S
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
 from cellsmith.logs.log import Finding, Repaired, UnreadableError, count_of, first_row
 from cellsmith.logs.repairs import MAX_BAD_SHARE, STRAY_ROWS, drop_repeated_rows
+from cellsmith.logs.units import SECONDS_PER_DAY
 
 MAX_RESTARTS = 20
 MAX_BACKWARD_STEPS = 1000
 # The true time between two runs is unknown. This much is still a gap once the log is converted.
 RESTART_GAP_S = DEFAULT_MAX_INTERVAL_S + 100.0
-SECONDS_PER_DAY = 24 * SECONDS_PER_HOUR
 SECONDS_PER_YEAR = 365.25 * SECONDS_PER_DAY
 MAX_SPAN_YEARS = 10
 CLOCK_DIGIT_S = 1.5

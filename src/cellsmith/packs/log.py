@@ -8,7 +8,7 @@ import numpy as np
 
 from cellsmith.common.arrays import BoolArray, FloatArray
 from cellsmith.common.locations import Location
-from cellsmith.logs.log import Finding, UnreadableError
+from cellsmith.logs.log import Finding, reading_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.tables.containers import read_tables, without_wrapping
 from cellsmith.logs.tables.packing import file_content
@@ -50,16 +50,9 @@ class PackLog:
 def read_pack_log(path: Location, options: ReadOptions | None = None) -> PackLog:
     """Read and check one file, or raise `UnreadableError` with its name."""
     request = PackRequest(options or ReadOptions())
-    try:
+    with reading_of(path):
         tables = read_tables(without_wrapping(file_content(path)), request)
         samples, findings = checked_samples(tables, request.options)
-    except UnreadableError as error:
-        raise UnreadableError(f"{path}: {error}") from error
-    except Exception as error:  # A damaged file can fail a parser in any way, and is just one file.
-        raise UnreadableError(
-            f"{path}: reading it failed unexpectedly ({type(error).__name__}: {error}). "
-            "Export it again as CSV."
-        ) from error
     pack, cells = samples["pack"], samples["cell"]
     probes = samples.get("probe", samples.iloc[:, :0])
     time_s = pack["time_s"].to_numpy()

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
+from cellsmith.common.medians import row_medians
 from cellsmith.logs.headers import TIME_ROLES, Column
 from cellsmith.logs.log import Finding, UnreadableError, count_of
 from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.pack_repairs import drop_repeated_times, turn_current
 from cellsmith.logs.tables.currents import read_directions, signed_by_direction
 from cellsmith.logs.tables.numbers import read_numbers
-from cellsmith.logs.tables.table import Table
+from cellsmith.logs.tables.table import Table, with_rows
 from cellsmith.logs.tables.times import is_clock, read_times
 from cellsmith.logs.units import split_unit
 from cellsmith.packs.columns import PackQuantities
@@ -43,9 +45,7 @@ class UnknownSignError(UnreadableError):
 def checked_samples(
     tables: Sequence[Table], options: ReadOptions
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    tables = [table for table in tables if table.rows]
-    if not tables:
-        raise UnreadableError("it has a header but no rows. Export it again.")
+    tables = with_rows(tables)
     if len({frozenset(cell.name for cell in table.found.cells) for table in tables}) > 1:
         raise UnreadableError("its parts do not have the same cells. Choose one with --sheet.")
     findings = [finding for table in tables for finding in table.findings]
@@ -56,9 +56,7 @@ def checked_samples(
     samples = _in_order(_whole_rows(samples, findings), findings)
     stated = options.positive_current or tables[0].found.format.positive_current
     if _positive_discharges(samples, options, stated):
-        samples[CURRENT] = 0.0 - samples[CURRENT]
-        detail = "turned the current's sign, since positive current discharges in this file"
-        findings.append(Finding("repaired", "sign", detail))
+        samples = turn_current(samples, CURRENT, findings)
     return samples, findings
 
 
@@ -174,15 +172,12 @@ def _in_order(samples: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
         detail = f"sorted its rows by date, since time goes back at data row {row:,}"
         findings.append(Finding("repaired", "order", detail))
     samples = samples.sort_values(TIME, kind="stable")
-    single = samples[~samples[TIME].duplicated()]
+    single = drop_repeated_times(samples, TIME, findings)
     if len(single) < max(FEWEST_ROWS, len(samples) / 2):
         raise UnreadableError(
             f"only {count_of(len(single), 'row')} of its {len(samples):,} with a current have a "
             "time of their own. Export more rows or finer times, or name another with --column."
         )
-    if repeated := len(samples) - len(single):
-        detail = f"dropped {count_of(repeated, 'row')} with the time of the row before"
-        findings.append(Finding("repaired", "repeated time", detail))
     return single
 
 
@@ -193,7 +188,7 @@ def _positive_discharges(samples: pd.DataFrame, options: ReadOptions, stated: st
     """
     if options.positive_current or not samples[CURRENT].any():
         return options.positive_current == "discharges"
-    voltage_v = samples["cell"].median(axis="columns")
+    voltage_v = pd.Series(row_medians(samples["cell"].to_numpy()), samples.index)
     period_s = samples[TIME].diff().median()
     rows = max(round(SIGN_STEP_S / period_s), 1)
     steps_v = voltage_v.where(voltage_v.between(*CELL_RANGE_V)).diff(rows)

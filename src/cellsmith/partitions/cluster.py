@@ -9,7 +9,8 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from cellsmith.common.errors import CellsmithError, InputError
-from cellsmith.partitions.tasks import FITTERS, code_fingerprint
+from cellsmith.common.extras import require
+from cellsmith.partitions.tasks import EVERYTHING, code_fingerprint
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -22,17 +23,11 @@ POLL_S = 0.5
 @contextmanager
 def open_cluster(scheduler: str | None, workers: int, timeout_s: float) -> Iterator["Cluster"]:
     """Of a scheduler that is running, or else of `workers` processes on loopback."""
-    try:
-        from distributed import Client, LocalCluster
-    except ImportError:
-        raise CellsmithError(
-            "compute.workers and compute.scheduler need Dask. In Cellsmith's checkout: "
-            "pip install '.[cluster]'"
-        ) from None
+    dask = require("distributed", "cluster", "Running on compute.workers or compute.scheduler")
     with ExitStack() as stack:
         address: Any = scheduler
         if scheduler is None:
-            local = LocalCluster(
+            local = dask.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
@@ -42,13 +37,13 @@ def open_cluster(scheduler: str | None, workers: int, timeout_s: float) -> Itera
             )
             address = stack.enter_context(local)
         try:
-            client = stack.enter_context(Client(address, timeout=timeout_s, set_as_default=False))
+            client = dask.Client(address, timeout=timeout_s, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {scheduler} ({error}). Start one, or correct "
                 "compute.scheduler."
             ) from error
-        yield Cluster(client, timeout_s)
+        yield Cluster(stack.enter_context(client), timeout_s)
 
 
 class Cluster:
@@ -81,7 +76,7 @@ class Cluster:
             self._cancel(list(running))
 
     def _submit(self, call: Callable[[], Any]) -> "Future":
-        code = code_fingerprint(FITTERS)
+        code = code_fingerprint(EVERYTHING)
         return self._client.submit(_on_worker, code, call, key=f"cellsmith-{uuid.uuid4().hex}")
 
     def _first_done(self, futures: Collection["Future"]) -> tuple["Future", Any]:
@@ -105,7 +100,7 @@ class Cluster:
 
 def _on_worker(code: str, call: Callable[[], Any]) -> Any:
     """A refusal is returned and not raised, or Dask would print its traceback."""
-    if code != code_fingerprint(FITTERS):
+    if code != code_fingerprint(EVERYTHING):
         return CellsmithError("A Dask worker has another Cellsmith. Install this one on them all.")
     try:
         return call()

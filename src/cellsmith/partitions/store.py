@@ -14,14 +14,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cellsmith.common.errors import CellsmithError
+from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.common.files import replacing
 from cellsmith.common.locations import Location, filesystem_of, is_url, joined, opened
 from cellsmith.partitions.tables import Partition, StoredTables
 from cellsmith.partitions.tasks import Task
 from cellsmith.partitions.workers import run_tasks
 
 FACTS = b"cellsmith.facts"
-OWN_FILE = re.compile(r".*\.[0-9a-f]{24}\.parquet(\.[0-9a-f]{8}\.draft)?")
+OWN_FILE = re.compile(r".*\.[0-9a-f]{24}\.parquet|\.[\w.-]+\.[0-9a-f]{8}\.draft")
 ROWS_A_GROUP = 1 << 24  # One group, so that a column is read without being joined up.
 
 
@@ -49,7 +50,7 @@ def store_tables(
         else:
             key = uuid.uuid4().hex[:24]
             done[name] = _write(Made(table, {}), _location(folder, name, key), key), False
-    done |= run_tasks(tasks)
+    done |= run_tasks(tasks, f"Making {PurePosixPath(folder).name}")
     return StoredTables({name: done[name][0] for name in tables}), sum(f for _, f in done.values())
 
 
@@ -96,15 +97,12 @@ def _write(made: Made, location: str, key: str) -> Partition:
             with filesystem.open(path, "wb") as file:
                 pq.write_table(table, file, compression=plain, **options)
         else:
-            draft = Path(f"{path}.{uuid.uuid4().hex[:8]}.draft")
-            draft.parent.mkdir(parents=True, exist_ok=True)
-            with pa.OSFile(str(draft), "wb") as file:
+            with replacing(Path(path)) as draft, pa.OSFile(str(draft), "wb") as file:
                 pq.write_table(table, file, compression=plain, **options)
-            draft.replace(path)
-    except OSError as error:
+    except (OSError, InputError) as error:
         raise CellsmithError(
-            f"{location}: cannot be written ({error}). Check the permissions and the free space, "
-            "or name another place in tables_dir."
+            f"{location}: cannot be written ({error.__cause__ or error}). Check the permissions "
+            "and the free space, or name another place in tables_dir."
         ) from error
     return Partition(location, key, json.loads(facts))
 

@@ -17,8 +17,11 @@ Result = TypeVar("Result")
 
 # The packages whose code makes the tables that are reused.
 MAKERS = ("common", "partitions", "logs", "signals")
-# With those that fit a model, they are all the code that a worker runs.
+# With those that fit a model, they are the code that a stored fit depends on.
 FITTERS = (*MAKERS, "models", "fitting")
+# What a worker must share with its client: a replay generates C, runs it and draws a page.
+EVERYTHING = (".",)
+CODE_SUFFIXES = (".py", ".j2", ".c")
 
 
 class Task(Generic[Result]):
@@ -44,8 +47,9 @@ def key_of(*parts: Any) -> str:
 @cache
 def code_fingerprint(packages: tuple[str, ...] = MAKERS) -> str:
     package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in (path for name in packages for path in sorted((package / name).rglob("*.py"))):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    for path in (path for name in packages for path in sorted((package / name).rglob("*"))):
+        if path.suffix in CODE_SUFFIXES:
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
-from tqdm import tqdm
 
+from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
 from cellsmith.partitions.cluster import Cluster, open_cluster
 from cellsmith.partitions.tables import Tables, source
@@ -70,16 +70,17 @@ def _using(runner: Threads | Cluster) -> Iterator[None]:
         _runners.remove(runner)
 
 
-def run_tasks(tasks: Mapping[str, Callable[[], Result]]) -> dict[str, Result]:
+def run_tasks(tasks: Mapping[str, Callable[[], Result]], description: str) -> dict[str, Result]:
     """The results are the same wherever the tasks run, and so is the error that is raised."""
     results = _runners[-1].in_order(list(tasks.values()))
-    shown = tqdm(results, total=len(tasks), unit="log", disable=None, leave=False, delay=1)
+    shown = progress(results, description, len(tasks), "log")
     return dict(zip(tasks, shown, strict=True))
 
 
 def per_log(function: Callable[..., Result], tables: Tables, *arguments: Any) -> dict[str, Result]:
     """`function(table, *arguments)` for each log. Its result should be small."""
-    return run_tasks({name: Task(function, source(tables, name), *arguments) for name in tables})
+    tasks = {name: Task(function, source(tables, name), *arguments) for name in tables}
+    return run_tasks(tasks, "Going through the logs")
 
 
 def run_long_calls(

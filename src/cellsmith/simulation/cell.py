@@ -11,7 +11,8 @@ import numpy as np
 from scipy.constants import zero_Celsius
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.common.errors import CellsmithError
+from cellsmith.common.extras import require
 from cellsmith.simulation.steps import ConstantCurrent, CurrentProfile, Step, Taper
 
 # An LG M50. Unlike Chen2020, which it extends, it makes diffusion depend on temperature.
@@ -42,7 +43,7 @@ class Cell:
     """A single particle model with electrolyte and lumped heat. It starts nearly full."""
 
     def __init__(self, temperature_c: float) -> None:
-        self._pybamm = _import_pybamm()
+        self._pybamm = require("pybamm", "simulation", "Simulating a cell")
         self._model = self._pybamm.lithium_ion.SPMe(
             {"thermal": "lumped", "heat of mixing": "false"}
         )
@@ -157,16 +158,6 @@ class BranchingRun:
 
     def _solve(self, duration_s: float, **inputs: float) -> Any:
         return self._solver.step(self._state, self._model, duration_s, inputs=inputs, save=False)
-
-
-def _import_pybamm() -> Any:
-    try:
-        import pybamm
-    except ImportError as error:
-        raise InputError(
-            'Simulating a cell needs PyBaMM. Install it with: pip install -e ".[simulation]"'
-        ) from error
-    return pybamm
 
 
 def _unbroken_current_step(make: Any) -> Any:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from cellsmith.common.errors import InputError
 from cellsmith.logs.listing import list_files
-from cellsmith.logs.log import UnreadableError
+from cellsmith.logs.log import UnreadableError, cause_of
 from cellsmith.trips.energy import summarise
 from cellsmith.trips.reading import read_trip
 from cellsmith.trips.settings import TripSettings
@@ -44,7 +44,7 @@ def read_folder(settings: TripSettings) -> Iterator[Trip | Unread]:
         try:
             trip = read_trip(location, settings.columns)
         except UnreadableError as error:
-            yield name, str(error).removeprefix(f"{location}: ")
+            yield name, cause_of(error, location)
         else:
             yield Trip(name, trip.samples, trip.findings, trip.heater_is_sound)
 

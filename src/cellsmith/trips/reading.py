@@ -10,12 +10,13 @@ import pandas as pd
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.locations import Location
 from cellsmith.logs.headers import TIME_ROLES, Column, NotALogError, Quantities
-from cellsmith.logs.log import Finding, UnreadableError, count_of
+from cellsmith.logs.log import Finding, UnreadableError, count_of, reading_of
 from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.pack_repairs import drop_repeated_times, turn_current
 from cellsmith.logs.tables.containers import read_tables, without_wrapping
 from cellsmith.logs.tables.numbers import read_numbers
 from cellsmith.logs.tables.packing import file_content, unpacked
-from cellsmith.logs.tables.table import Request, Table
+from cellsmith.logs.tables.table import Request, Table, with_rows
 from cellsmith.logs.tables.times import is_clock, read_times
 from cellsmith.trips.checks import checked
 from cellsmith.trips.signals import LABELS, PACK_LABELS, SIGNALS, find_signals
@@ -63,31 +64,19 @@ class _TripRequest(Request):
 
 def read_trip(path: Location, columns: Mapping[str, str] | None = None) -> Trip:
     """`columns` gives a header, perhaps with its unit, for each label that is not recognised."""
-    try:
+    with reading_of(path):
         content = file_content(path)
-    except UnreadableError as error:
-        raise UnreadableError(f"{path}: {error}") from error
     return parse_trip(str(path), content, columns)
 
 
 def parse_trip(name: str, content: bytes, columns: Mapping[str, str] | None = None) -> Trip:
     request = _request(columns or {})
-    try:
-        content = without_wrapping(unpacked(content))
-        tables = [table for table in read_tables(content, request) if table.rows]
-        if not tables:
-            raise UnreadableError("it has a header but no rows. Export it again.")
+    with reading_of(name):
+        tables = with_rows(read_tables(without_wrapping(unpacked(content)), request))
         findings = [finding for table in tables for finding in table.findings]
         samples = pd.concat([_samples(t, request.options, findings) for t in tables])
         samples = _in_order(_possible(samples, findings), findings)
         return checked(name, _charging_positive(samples, findings), findings)
-    except UnreadableError as error:
-        raise UnreadableError(f"{name}: {error}") from error
-    except Exception as error:  # A damaged file can fail a parser in any way, and is just one file.
-        raise UnreadableError(
-            f"{name}: reading it failed unexpectedly ({type(error).__name__}: {error}). "
-            "Export it again as CSV."
-        ) from error
 
 
 def check_labels(columns: Mapping[str, str]) -> None:
@@ -156,12 +145,9 @@ def _in_order(samples: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
             f"time goes back from {time_s[back[0]]:g} to {time_s[back[0] + 1]:g} s. "
             "Give each trip a file of its own, with its rows in order."
         )
-    single = samples.drop_duplicates("time_s").reset_index(drop=True)
+    single = drop_repeated_times(samples, "time_s", findings).reset_index(drop=True)
     if len(single) < FEWEST_ROWS:
         raise UnreadableError("its time does not advance. Name the right one with --column.")
-    if repeated := len(samples) - len(single):
-        detail = f"dropped {count_of(repeated, 'row')} with the time of the row before"
-        findings.append(Finding("repaired", "repeated time", detail))
     return single.assign(time_s=single["time_s"] - time_s[0])
 
 
@@ -173,8 +159,4 @@ def _charging_positive(samples: pd.DataFrame, findings: list[Finding]) -> pd.Dat
         is_reversed = correlation < 0
     else:
         is_reversed = (samples["current_a"] * samples["speed_kmh"].abs()).sum() > 0
-    if not is_reversed:
-        return samples
-    detail = "turned the current's sign, since positive current discharges in this file"
-    findings.append(Finding("repaired", "sign", detail))
-    return samples.assign(current_a=-samples["current_a"])
+    return turn_current(samples, "current_a", findings) if is_reversed else samples

@@ -1,9 +1,11 @@
 import io
+import sys
 import zipfile
 
 import numpy as np
 import pytest
 
+from cellsmith.common.extras import install_command
 from cellsmith.logs.tables import binaries, confined
 from logs.exports import biologic_mpr, known_log, neware_nda, zipped
 
@@ -18,10 +20,13 @@ def test_a_binary_file_gives_its_samples(read, write, package):
     np.testing.assert_allclose(samples[columns], known_log()[columns], atol=1e-4)
 
 
-@pytest.mark.parametrize("write", [neware_nda, biologic_mpr])
-def test_a_missing_reader_is_named(refusal, monkeypatch, write):
-    monkeypatch.setattr(binaries, "find_spec", lambda name: None)
-    assert "pip install '.[" in refusal(write(known_log()))
+@pytest.mark.parametrize(
+    ("write", "package", "extra"),
+    [(neware_nda, "NewareNDA", "neware"), (biologic_mpr, "galvani", "biologic")],
+)
+def test_a_missing_reader_is_named(refusal, monkeypatch, write, package, extra):
+    monkeypatch.setitem(sys.modules, package, None)
+    assert install_command(extra) in refusal(write(known_log()))
 
 
 def test_an_mpr_without_a_current_takes_it_from_the_charge_and_says_so(reading):
@@ -46,7 +51,7 @@ def test_only_the_formats_own_names_reach_the_ndax_reader(refusal, monkeypatch):
     def names_handed_over(job, content):
         raise confined.ParserError(zipfile.ZipFile(io.BytesIO(content)).namelist())
 
-    monkeypatch.setattr(binaries, "find_spec", lambda name: True)
+    monkeypatch.setattr(binaries, "require", lambda *_: None)
     monkeypatch.setattr(binaries, "run_confined", names_handed_over)
     members = dict.fromkeys(["data.ndc", "../data_1.ndc", "data_AUX_1_2_3.ndc", "run.sh"], "x")
     assert "['data.ndc', 'data_AUX_1_2_3.ndc']" in refusal(zipped(members))

@@ -131,3 +131,8 @@ def test_an_address_is_read_through_fsspec():
     with fsspec.open("memory://formats/run.csv.gz", "wb") as file:
         file.write(gzip.compress(bdf_text(drive()).encode()))
     assert_same_samples(read_log("memory://formats/run.csv.gz"), drive())
+
+
+def test_an_address_of_an_unknown_kind_is_refused_plainly():
+    with pytest.raises(UnreadableError, match=r"^nosuch://a\.csv: this kind of address"):
+        read_log("nosuch://a.csv")

@@ -5,6 +5,7 @@ import cantools
 import numpy as np
 import pytest
 
+from cellsmith.common.extras import install_command
 from cellsmith.logs.vehicles import bits
 from cellsmith.logs.vehicles.frames import collected
 from logs.vehicles.vehicle_logs import (
@@ -124,9 +125,9 @@ def test_a_missing_or_wrong_database_is_explained(refused, tmp_path):
     assert "cannot be opened" in refused(content, dbc=(str(tmp_path / "absent.dbc"),))
 
 
-def test_a_missing_library_is_named(refused, monkeypatch):
+def test_a_missing_library_is_named(refusal, monkeypatch):
     monkeypatch.setitem(sys.modules, "can", None)
-    assert "pip install '.[vehicles]'" in refused("(1.0) can0 100#00\n")
+    assert install_command("vehicles") in refusal("(1.0) can0 100#00\n")
 
 
 def test_any_bit_field_decodes_as_cantools_decodes_it():

@@ -9,13 +9,13 @@ from cellsmith.bundle.prediction import (
     check_initial_soc,
     range_warnings,
     refuse_impossible,
-    with_temperature,
 )
 from cellsmith.bundle.soc.engines import run_engine
 from cellsmith.bundle.storage import EstimatorBundle
 from cellsmith.common.errors import InputError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Source, read_log
+from cellsmith.logs.temperature import with_temperature
 from cellsmith.models.soc.sensed import Sensed
 from cellsmith.signals.resampling import resample
 from cellsmith.signals.runs import run_numbers

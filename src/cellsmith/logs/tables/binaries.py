@@ -3,12 +3,12 @@
 import io
 import re
 import zipfile
-from importlib.util import find_spec
 
 import numpy as np
 import pyarrow as pa
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.common.extras import require
 from cellsmith.logs.log import Finding, UnreadableError
 from cellsmith.logs.tables.confined import ParserError, run_confined
 from cellsmith.logs.tables.packing import member_content
@@ -33,7 +33,7 @@ NDAX_MEMBER = re.compile(
 def read_nda(content: bytes, request: Request) -> Table:
     import pyarrow.parquet as pq
 
-    _require("NewareNDA", "a Neware binary file", "neware")
+    require("NewareNDA", "neware", "reading a Neware binary file")
     try:
         records = pq.read_table(pa.BufferReader(run_confined("neware_as_parquet", content)))
     except ParserError as error:
@@ -56,11 +56,9 @@ def read_ndax(archive: zipfile.ZipFile, request: Request) -> Table:
 
 
 def read_mpr(content: bytes, request: Request) -> Table:
-    _require("galvani", "a BioLogic binary file", "biologic")
-    from galvani.BioLogic import MPRfile
-
+    galvani = require("galvani", "biologic", "reading a BioLogic binary file")
     try:
-        records = MPRfile(io.BytesIO(content)).data
+        records = galvani.MPRfile(io.BytesIO(content)).data
     except Exception as error:  # It has no one error type, and no two versions of EC-Lab agree.
         raise UnreadableError(
             f"the BioLogic file cannot be read ({str(error)[:200] or 'it is damaged'}). "
@@ -83,11 +81,3 @@ def _add_mean_current(columns: dict[str, FloatArray]) -> tuple[Finding, ...]:
         columns["<I>/mA"] = np.where(passed_mah == 0, 0.0, passed_mah / interval_h)
     detail = "it stores no current: took the charge between rows over their interval"
     return (Finding("repaired", "derived current", detail),)
-
-
-def _require(package: str, kind: str, extra: str) -> None:
-    if find_spec(package) is None:
-        raise UnreadableError(
-            f"it is {kind}, which needs {package}. "
-            f"In Cellsmith's checkout run pip install '.[{extra}]', or export it as text."
-        )

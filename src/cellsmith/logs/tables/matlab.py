@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from cellsmith.logs.headers import NotALogError
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.tables.packing import CHUNK_BYTES, refuse_bomb
 from cellsmith.logs.tables.parts import logs_among
@@ -37,6 +38,12 @@ def read_matlab(content: bytes, request: Request) -> list[Table]:
     # SciPy spends most of its time on turning each row's date into a string.
     with variables_of(content, chars_as_strings=False) as variables:
         groups = dict(_groups("", variables))
+        if not groups and any(map(_holds_cycles, variables.values())):
+            raise NotALogError(
+                "it holds a cell's cycles in NASA's ageing format, not one log. Read it with "
+                "`cellsmith health BUNDLE FILE`, or train on a folder of such files with "
+                "`cellsmith train FOLDER --target health --out BUNDLE`."
+            )
         refuse_many_parts(len(groups))
         return logs_among(list(groups), lambda name: [_table(groups[name], request)], request)
 
@@ -135,6 +142,10 @@ def _groups(prefix: str, fields: dict[str, object]) -> Iterator[tuple[str, Vecto
         if values.dtype.names and values.size == 1:
             inner = {field: values[field].item() for field in values.dtype.names}
             yield from _groups(f"{prefix}{name}.", inner)
+
+
+def _holds_cycles(variable: object) -> bool:
+    return isinstance(variable, np.ndarray) and "cycle" in (variable.dtype.names or ())
 
 
 def _length(values: np.ndarray) -> int:

@@ -47,6 +47,12 @@ class Request:
         return find_quantities(names, units or {}, self.options, self.ignored)
 
 
+def with_rows(tables: Sequence[Table]) -> list[Table]:
+    if not (filled := [table for table in tables if table.rows]):
+        raise UnreadableError("it has a header but no rows. Export it again.")
+    return filled
+
+
 def is_sample(cells: Sequence[str]) -> bool:
     return sum(bool(NUMBER_START.match(cell)) for cell in cells) >= max(
         2, sum(map(bool, cells)) / 4

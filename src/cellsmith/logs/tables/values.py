@@ -16,7 +16,7 @@ from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, UnreadableError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.tables import currents
 from cellsmith.logs.tables.numbers import read_numbers
-from cellsmith.logs.tables.table import Table, refuse_oversize
+from cellsmith.logs.tables.table import Table, refuse_oversize, with_rows
 from cellsmith.logs.tables.times import is_clock, read_times
 from cellsmith.logs.vocabulary import Role
 
@@ -45,9 +45,7 @@ class _Part:
 
 
 def to_reading(tables: Sequence[Table], options: ReadOptions) -> Reading:
-    tables = [table for table in tables if table.rows]
-    if not tables:
-        raise UnreadableError("it has a header but no rows. Export it again.")
+    tables = with_rows(tables)
     refuse_oversize(sum(table.rows for table in tables), max(len(t.columns) for t in tables))
     parts = [_read_part(table, options) for table in tables]
     whole = parts[0] if len(parts) == 1 else _joined(parts, tables)

@@ -1,6 +1,5 @@
 """The optional libraries: loaded when a file needs them, and kept off the console."""
 
-import importlib
 import io
 import logging
 import sys
@@ -11,21 +10,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from types import ModuleType
 
-from cellsmith.logs.log import UnreadableError
+from cellsmith.common.extras import require
 
-_PACKAGES = {"asammdf": "asammdf", "can": "python-can", "cantools": "cantools"}
 # What `quietly` replaces belongs to the whole process, so threads take turns.
 _ONE_AT_A_TIME = threading.RLock()
 
 
 def required(module: str) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise UnreadableError(
-            f"reading it needs {_PACKAGES[module]}, which cannot be imported ({error}). "
-            "In Cellsmith's checkout: pip install '.[vehicles]'"
-        ) from error
+    return require(module, "vehicles", "reading an MDF file or a CAN log")
 
 
 class _Tally(logging.Handler):

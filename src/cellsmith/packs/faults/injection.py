@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
+from cellsmith.common.medians import row_medians
+from cellsmith.logs.units import SECONDS_PER_DAY
 from cellsmith.packs.log import PackLog
 
-DAY_S = 86_400.0
 # Each fault's kind of alarm, unit and sizes.
 FAULTS: dict[str, tuple[str, str, tuple[float, ...]]] = {
     "sinking": ("self_discharge", "mV over a day", (5, 10, 20, 30, 60)),
@@ -33,7 +34,7 @@ class Injection:
 class Injector:
     def __init__(self, log: PackLog) -> None:
         self.log = log
-        pack_v = pd.DataFrame(log.possible_voltages_v()).median(axis=1)
+        pack_v = row_medians(log.possible_voltages_v())
         minutes = pd.DataFrame({"v": pack_v, "a": log.current_a}).groupby(log.time_s // 60).mean()
         changes = minutes.diff()[minutes.index.diff() == 1].dropna()
         excitation = (changes["a"] ** 2).sum()
@@ -68,7 +69,7 @@ class Injector:
 
     def _change_v(self, one: Injection, since_s: FloatArray) -> FloatArray:
         if one.fault == "sinking":
-            return -one.size / MILLIVOLTS_PER_VOLT * np.minimum(since_s / DAY_S, 1)
+            return -one.size / MILLIVOLTS_PER_VOLT * np.minimum(since_s / SECONDS_PER_DAY, 1)
         if one.fault == "resistance":
             return one.size / 100 * self.ohm * self.log.current_a[one.row :]
         if one.fault == "imbalance":

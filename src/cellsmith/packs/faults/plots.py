@@ -7,6 +7,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
+from cellsmith.common.medians import row_medians
 from cellsmith.common.thinning import evenly
 from cellsmith.packs.faults.detector import Alarm
 from cellsmith.packs.faults.injection import FAULTS
@@ -55,8 +56,7 @@ def evidence(scan: Scan, alarm: Alarm) -> bytes:
 
 
 def _apart_mv(voltages_v: FloatArray) -> FloatArray:
-    pack_v = pd.DataFrame(voltages_v).median(axis=1).to_numpy()
-    return MILLIVOLTS_PER_VOLT * (voltages_v - pack_v[:, None])
+    return MILLIVOLTS_PER_VOLT * (voltages_v - row_medians(voltages_v)[:, None])
 
 
 def _over_time(

@@ -6,6 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
+from cellsmith.common.medians import row_medians
 from cellsmith.embedded.pack_host import PackInputs
 from cellsmith.fitting.circuit_fit import circuit_features, fit_circuit
 from cellsmith.models.spec import ModelSpec
@@ -14,7 +15,6 @@ from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.inputs import (
     counted_ah,
     logged_inputs,
-    median_of,
     runs_of,
     usual_period_s,
 )
@@ -34,7 +34,7 @@ def fit_early_stretch(
     early: PackLog, capacity_ah: float | None = None, use_logged_soc: bool = True
 ) -> VoltageModel:
     """`early` is all that the fit sees."""
-    voltage_v = median_of(early.possible_voltages_v())
+    voltage_v = row_medians(early.possible_voltages_v())
     _refuse_few(np.isfinite(voltage_v).sum())
     inputs = logged_inputs(early)
     if use_logged_soc and early.soc is not None:
@@ -102,7 +102,7 @@ def _on_period(
     samples = pd.DataFrame(
         {
             "current_a": inputs.current_a,
-            "temperature_c": median_of(inputs.temperature_c),
+            "temperature_c": row_medians(inputs.temperature_c),
             "soc": soc,
             "voltage_v": voltage_v,
             "segment": runs_of(inputs),

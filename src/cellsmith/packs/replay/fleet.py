@@ -35,7 +35,7 @@ def replay_fleet(settings: ReplaySettings) -> list[VehicleReport]:
         name: Task(replay_vehicle, name, location, settings)
         for name, location in _vehicles(settings).items()
     }
-    return list(run_tasks(tasks).values())
+    return list(run_tasks(tasks, "Replaying").values())
 
 
 def replay_vehicle(name: str, location: str | None, settings: ReplaySettings) -> VehicleReport:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray
 from cellsmith.common.errors import InputError, suggest
+from cellsmith.common.medians import row_medians
 from cellsmith.common.names import matches
 from cellsmith.embedded.pack_host import PackInputs
 from cellsmith.packs.log import PackLog
@@ -22,20 +23,11 @@ def usual_period_s(log: PackLog) -> float:
     return float(np.median(np.diff(log.time_s)))
 
 
-def median_of(readings: FloatArray) -> FloatArray:
-    """Over each row's known readings. NaN if it has none."""
-    if not readings.shape[1]:
-        return np.full(len(readings), np.nan)
-    in_order, known = np.sort(readings, axis=1), np.isfinite(readings).sum(axis=1)
-    middle = np.column_stack([(known - 1) // 2, known // 2])
-    return np.take_along_axis(in_order, middle, axis=1).mean(axis=1)
-
-
 def logged_inputs(log: PackLog, parallel: float = 1.0) -> PackInputs:
     """A reading that is missing is the last one known. One that never was is NaN."""
     probes_c = log.temperatures_c
     if probes_c.shape[1] != len(log.cell_names):  # Then the log does not say which is where.
-        probes_c = median_of(probes_c)[:, None]
+        probes_c = row_medians(probes_c)[:, None]
     soc = np.full(len(log.time_s), np.nan) if log.soc is None else log.soc
     gap_s = max(GAP_S, GAP_PERIODS * usual_period_s(log))
     return PackInputs(
@@ -60,11 +52,11 @@ def counted_ah(inputs: PackInputs, current_a: FloatArray) -> FloatArray:
 
 def soc_offsets(voltages_v: FloatArray, soc: FloatArray, ocv: OcvCurve) -> FloatArray:
     """How far each cell's SOC stands above the median cell's, by its voltage in these rows."""
-    apart_v = voltages_v - median_of(voltages_v)[:, None]
+    apart_v = voltages_v - row_medians(voltages_v)[:, None]
     curve_v = np.add(ocv.voltage_v, 1e-9 * np.arange(len(ocv.soc)))  # So that it has an inverse.
     rest_v = np.interp(soc, ocv.soc, curve_v)[:, None]
     above = np.interp(rest_v + apart_v, curve_v, ocv.soc) - np.interp(rest_v, curve_v, ocv.soc)
-    return np.nan_to_num(median_of(above.T))
+    return np.nan_to_num(row_medians(above.T))
 
 
 def with_bad_sensors(

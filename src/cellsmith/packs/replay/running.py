@@ -12,13 +12,13 @@ from cellsmith.bundle.engines import c_folder, compiler_of_engine
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray
 from cellsmith.common.errors import InputError
+from cellsmith.common.medians import row_medians
 from cellsmith.embedded.pack_host import PackInputs, PackProgram, pack_program
 from cellsmith.models.spec import ModelSpec
 from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.inputs import (
     counted_ah,
     logged_inputs,
-    median_of,
     runs_of,
     soc_offsets,
     with_bad_sensors,
@@ -80,7 +80,7 @@ def replay_pack(log: PackLog, settings: ReplaySettings) -> PackReplay:
         spec, sensors = model.spec, settings.sensors
         _refuse_unfit(spec, inputs, settings)
         if not is_logged:
-            inputs, scored = _with_counted_soc(model, inputs, median_of(voltages_v))
+            inputs, scored = _with_counted_soc(model, inputs, row_medians(voltages_v))
         seen = slice(0, model.seen_rows, model.seen_rows // MOST_BALANCE_ROWS + 1)
         offsets = soc_offsets(voltages_v[seen], inputs.soc[seen, 0], spec.ocv)
         in_range = _in_range(spec, inputs)
@@ -157,7 +157,7 @@ def _with_counted_soc(
 ) -> tuple[PackInputs, BoolArray]:
     """Each run starts where the model meets its first voltage. Also gives the rows after it."""
     runs, rows = runs_of(inputs), np.arange(len(voltage_v))
-    temperature_c = median_of(inputs.temperature_c)
+    temperature_c = row_medians(inputs.temperature_c)
     known = np.isfinite(voltage_v)
     known &= np.isfinite(temperature_c) | ("temperature_c" not in model.spec.inputs)
     anchored, first = np.unique(runs[known], return_index=True)
@@ -185,7 +185,7 @@ def _in_range(spec: ModelSpec, inputs: PackInputs) -> BoolArray:
     signals = pd.DataFrame(
         {
             "current_a": inputs.current_a,
-            "temperature_c": median_of(inputs.temperature_c),
+            "temperature_c": row_medians(inputs.temperature_c),
             "soc": inputs.soc[:, 0],
         }
     )

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import FloatArray, IntArray
+from cellsmith.common.medians import row_medians
 from cellsmith.packs.log import PackLog
-from cellsmith.packs.replay.inputs import median_of, usual_period_s
+from cellsmith.packs.replay.inputs import usual_period_s
 from cellsmith.packs.replay.running import PackReplay
 from cellsmith.signals.scenarios import CHARGING, DRIVING, RESTING, label_scenarios
 
@@ -63,4 +64,4 @@ def cell_scores(replay: PackReplay, errors_mv: FloatArray, modes: IntArray) -> p
 
 def own_errors_mv(errors_mv: FloatArray) -> FloatArray:
     """What is left of each cell's error without the part that the whole pack shares."""
-    return errors_mv - median_of(errors_mv)[:, None]
+    return errors_mv - row_medians(errors_mv)[:, None]
