@@ -14,7 +14,7 @@ compute: # Where the work on each log is done. By default on threads of this pro
   scheduler: null # Or a Dask scheduler's address, such as tcp://10.0.0.5:8786.
   timeout_s: 60
 
-ingestion: # docs/formats.md has the options for files that are not understood as they are.
+ingestion: # docs/data.md has the options for files that are not understood as they are.
   max_interval_s: 900 # A longer pause is always a gap.
   columns: {} # Such as {current: "I_batt [mA]"}.
   by_file: {} # Options by file pattern, such as {"*OCV*": {interval_s: 5}}.

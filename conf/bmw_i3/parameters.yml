@@ -1,4 +1,4 @@
-# TUM's trips in a BMW i3. docs/trips.md says where to download them.
+# TUM's trips in a BMW i3. docs/results.md says where to download them.
 trips:
   data_dir: ${runtime_params:data_dir,data/tum_bmw_i3}
   pack_trips: ["TripB*"] # Winter.

@@ -1,4 +1,4 @@
-# The LG HG2 benchmark. docs/benchmark.md says where to download the logs.
+# The LG HG2 benchmark. docs/results.md says where to download the logs.
 data_dir: data/lg_hg2
 capacity_ah: 2.781 # The C/20 discharge at 25 °C.
 

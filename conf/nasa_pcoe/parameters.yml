@@ -1,4 +1,4 @@
-# NASA's aged cells. docs/ageing_scores.md says where they come from.
+# NASA's aged cells. docs/results.md says where they come from.
 data_dir: data/nasa_pcoe
 
 ageing:
