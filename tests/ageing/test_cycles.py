@@ -9,7 +9,7 @@ from ageing.lives import capacities_ah, life, record, write_cells, write_mat, wr
 from cellsmith.ageing.cell import cut_into_phases
 from cellsmith.ageing.cycles import cycle_table
 from cellsmith.ageing.fleet import read_fleet
-from cellsmith.ageing.reading import charge_logs, read_cells
+from cellsmith.ageing.reading import read_cells
 from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.common.errors import InputError
 from cellsmith.logs.charge import counted_charge_ah
@@ -38,8 +38,7 @@ def test_each_of_nasas_forms_gives_the_closed_form(tmp_path, write):
     assert second["late_ah_per_v"] == pytest.approx(1.5 / 1.3)
     assert second["window_ah"] == pytest.approx(1.8 * 0.3 / 0.9)
     assert second["resistance_ohm"] == pytest.approx(0.1, abs=0.003)
-    ((after, log),) = charge_logs(cell)
-    assert (after, counted_charge_ah(log.samples)[-1]) == (1, pytest.approx(1.8, rel=1e-3))
+    assert second["charge_ah"] == pytest.approx(1.8, rel=1e-3)
 
 
 @pytest.mark.parametrize("write", FORMS[:2])

@@ -1,5 +1,7 @@
 """On simulated trips, whose capacity, heat balance and heater law are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,8 @@ from scipy import stats
 from cellsmith.common.errors import InputError
 from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.trips.classical import Classical
-from cellsmith.trips.estimation import Estimators, estimation_scores, fit_net
+from cellsmith.trips.estimation import Estimators, fit_net
+from cellsmith.trips.estimation_scores import estimation_scores
 from cellsmith.trips.fleet import gather
 from cellsmith.trips.forecast import TemperatureForecast, forecast_scores
 from cellsmith.trips.nets import NetSpec, TripNet
@@ -138,3 +141,9 @@ def test_a_copy_of_a_trip_is_set_aside(trips, simulated):
 def test_a_test_pattern_that_fits_no_trip_is_refused(trips):
     with pytest.raises(InputError, match=r"No trip fits 'winter\*' of trips\.test"):
         gather(trips[:8], TripSettings(test=("winter*",)))
+
+
+def test_a_test_trip_may_be_named_with_brackets(trips):
+    named = [replace(trips[0], name="trip [1].csv"), *trips[1:10]]
+    steps = gather(named, TripSettings(test=("trip [1].csv",))).steps
+    assert set(steps.query("role == 'test'")["trip"]) == {"trip [1].csv"}

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from cellsmith.ageing.cell import Cell
-from cellsmith.ageing.cycles import cycle_table, discharges, seen_by_vehicle
+from cellsmith.ageing.cycles import cycle_table, discharges, new_capacity_ah, seen_by_vehicle
 from cellsmith.ageing.fade import every_cycle
 from cellsmith.ageing.forecast import LEAST_HISTORY, RECOVERY_CYCLES
 from cellsmith.ageing.storage import HealthBundle
@@ -45,7 +45,7 @@ def forecast_end_of_life(bundle: HealthBundle, cell: Cell) -> dict[str, Any]:
             f"{manifest.cutoff_v:.2f} V, and it has {count}. Give a longer log."
         )
     capacity_ah = every_cycle(cycles)
-    soh = capacity_ah.to_numpy() / (cycles["capacity_ah"] / cycles["soh"]).median()
+    soh = capacity_ah.to_numpy() / new_capacity_ah(cycles)
     wider = float(unlikeness.tail(RECOVERY_CYCLES).median()) ** 2
     likely, soonest, latest = manifest.forecaster.cycles_to(soh, manifest.end_of_life_soh, wider)
     return {

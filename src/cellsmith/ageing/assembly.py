@@ -12,6 +12,7 @@ from cellsmith.ageing import c_export
 from cellsmith.ageing.calls import Call
 from cellsmith.ageing.capacity_table import CapacityTable
 from cellsmith.ageing.comparison import Comparison, summary
+from cellsmith.ageing.cycles import new_capacity_ah
 from cellsmith.ageing.fleet import Fleet
 from cellsmith.ageing.forecast_scores import Forecasts, fit_forecaster, forecast_summary
 from cellsmith.ageing.report import render_report
@@ -20,6 +21,7 @@ from cellsmith.ageing.small import VIEWS, CapacityEstimator
 from cellsmith.ageing.storage import HealthManifest, weights_file
 from cellsmith.bundle import manifest as layout
 from cellsmith.bundle.manifest import DataFile, TrainedRange
+from cellsmith.common.spreadsheets import without_formulas
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, host_compiler
 
 logger = logging.getLogger(__name__)
@@ -37,7 +39,7 @@ class Findings:
 
 def capacity_table(fleet: Fleet, by_count: bool = False) -> CapacityTable:
     cycles = fleet.training_cycles()
-    new_ah = (cycles["capacity_ah"] / cycles["soh"]).groupby(cycles["cell"]).median().median()
+    new_ah = cycles.groupby("cell").apply(new_capacity_ah).median()
     return CapacityTable.fit(cycles, round(new_ah, 4), by_count)
 
 
@@ -129,10 +131,5 @@ def _checked(
 
 
 def _csv(table: pd.DataFrame) -> bytes:
-    """A name that opens like a formula stays text in a spreadsheet."""
-    texts = table.select_dtypes(exclude=["number", "bool"]).replace(
-        r"^([=+\-@\t\r])", r"'\1", regex=True
-    )
-    return (
-        table.assign(**texts).to_csv(index=False, float_format="%.6g", lineterminator="\n").encode()
-    )
+    text = without_formulas(table).to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    return text.encode()

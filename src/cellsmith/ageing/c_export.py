@@ -1,10 +1,8 @@
 """Writes the estimator and the capacity table as C, and holds that C to the Python."""
 
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,15 +13,16 @@ from cellsmith.ageing.calls import Call
 from cellsmith.ageing.capacity_table import ONE_CHAMBER_C, CapacityTable
 from cellsmith.ageing.small import VIEWS, CapacityEstimator
 from cellsmith.common.errors import CellsmithError
-from cellsmith.common.files import write_files
-from cellsmith.embedded.host import PLAIN_C, HostProgram, Status, built
+from cellsmith.embedded.host import PLAIN_C, HostProgram, Status
 from cellsmith.embedded.rendering import render
+from cellsmith.embedded.scratch import built_from
 from cellsmith.embedded.toolchain import Compiler
 
 NO_ESTIMATE = 5
 TOLERANCE = 5e-4  # Of the interval's upper end: 1 mAh for a cell of 2 Ah.
 ANSWERS = ["capacity_ah", "capacity_low_ah", "capacity_high_ah"]
 EDGES_BYTES = 4 * len(features.EDGES_S)
+_REMEDY = "No bundle was written. Try another compiler in CC, and report this."
 
 
 def constant_bytes(estimator: CapacityEstimator, table: CapacityTable) -> int:
@@ -57,16 +56,11 @@ def c_files(
     return {f"{name}.{end}": render(f"health/model.{end}", name, **values).encode() for end in "hc"}
 
 
-@contextmanager
 def health_program(
     compiler: Compiler, files: Mapping[str, bytes], name: str, flags: Sequence[str] = PLAIN_C
-) -> Iterator[HostProgram]:
+) -> AbstractContextManager[HostProgram]:
     """It answers each row of `calls_of` with `ANSWERS` and a status."""
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        write_files(files, folder := Path(scratch))
-        main = render("health/replay.c", name, call=Call)
-        with built(compiler, main, folder, [*flags, folder / f"{name}.c"]) as program:
-            yield program
+    return built_from(compiler, render("health/replay.c", name, call=Call), files, flags)
 
 
 def check_c(
@@ -101,6 +95,3 @@ def _check_table(program: HostProgram, table: CapacityTable) -> float:
     if not (apart_ah <= TOLERANCE * wanted_ah).all() or (answers[:, 3] != outside).any():
         raise CellsmithError(f"The C's capacity table differs from the Python one. {_REMEDY}")
     return float(apart_ah.max())
-
-
-_REMEDY = "No bundle was written. Try another compiler in CC, and report this."

@@ -17,6 +17,7 @@ from cellsmith.ageing.settings import SMALL, AgeingSettings, Family
 from cellsmith.ageing.small import STEADY_MARGIN, VIEWS, CapacityEstimator, SmallModel
 from cellsmith.ageing.validation import TEST, Validated, choose, folds_of, validate
 from cellsmith.common.errors import InputError, suggest
+from cellsmith.common.progress import progress
 
 EXPORTED = "exported"  # In each fold, the small family that was chosen without that fold.
 LEFT = "charge_left"
@@ -124,7 +125,8 @@ def _validate_all(
     task: str, rows: pd.DataFrame, of: Inputs, settings: AgeingSettings
 ) -> dict[Family, Validated]:
     logger.info("Comparing %d models for '%s'.", len(settings.compared()), task)
-    return {family: validate(family, rows, of, settings) for family in settings.compared()}
+    families = progress(settings.compared(), f"Comparing models for '{task}'", unit="model")
+    return {family: validate(family, rows, of, settings) for family in families}
 
 
 def _small_model(validated: Validated) -> SmallModel:

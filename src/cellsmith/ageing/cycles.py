@@ -90,6 +90,11 @@ def cycle_table(
     )
 
 
+def new_capacity_ah(cycles: pd.DataFrame) -> float:
+    """What one cell's `soh` is a share of."""
+    return (cycles["capacity_ah"] / cycles["soh"]).median()
+
+
 _MEASURED = [
     *("dropped", "capacity_ah", "stated_ah", "discharge_ah", "discharge_wh", "charge_ah"),
     *("charge_wh", "ambient_c", "mean_temperature_c", "max_temperature_c"),

@@ -1,14 +1,9 @@
-"""A cell's fade as a trend and recoveries, and what the estimator's inputs tell of it."""
+"""A cell's fade as a trend and recoveries."""
 
 import warnings
 
 import numpy as np
 import pandas as pd
-
-from cellsmith.ageing.families import Inputs, fit
-from cellsmith.ageing.settings import AgeingSettings
-from cellsmith.ageing.small import VIEWS
-from cellsmith.ageing.validation import folds_of, rmse_by_cell
 
 STL_PERIOD = 7  # Cycles. Rests come at no fixed period, so recoveries fall to the remainder.
 LEAST_RECOVERY = 0.01  # Of the capacity.
@@ -44,21 +39,3 @@ def decompose(cycles: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         curves.append(curve)
     columns = ["cell", "fade_mah_a_cycle", "recoveries", "capacity_p", "remainder_p"]
     return pd.concat(curves, ignore_index=True), pd.DataFrame(tests, columns=columns)
-
-
-def importance_ah(cycles: pd.DataFrame, view: str, settings: AgeingSettings) -> pd.Series:
-    """How much XGBoost's RMSE on left-out cells rises when one input is shuffled."""
-    names = VIEWS[view]
-    rows = cycles.dropna(subset=list(names))
-    fold = rows["cell"].map(folds_of(rows, settings.folds)).to_numpy()
-    random = np.random.default_rng(settings.seed)
-    errors_ah = np.zeros((1 + len(names), len(rows)))
-    for held in (fold == one for one in np.unique(fold)):
-        fitted = fit("xgboost", {"max_depth": 3}, rows[~held], Inputs(names, ()), settings)
-        for index in range(1 + len(names)):
-            inputs = rows.loc[held, list(names)].to_numpy(float, copy=True)
-            if index:
-                inputs[:, index - 1] = random.permutation(inputs[:, index - 1])
-            errors_ah[index, held] = fitted.predict(inputs) - rows.loc[held, "capacity_ah"]
-    whole_ah, *shuffled_ah = (rmse_by_cell(errors, rows["cell"]).mean() for errors in errors_ah)
-    return pd.Series(np.array(shuffled_ah) - whole_ah, names).sort_values()

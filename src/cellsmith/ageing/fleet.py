@@ -15,6 +15,7 @@ from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.files import sha256_of
 from cellsmith.common.locations import Location
 from cellsmith.common.names import matches
+from cellsmith.common.progress import progress
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.logs.labels import LABELS_FILE
 from cellsmith.logs.listing import list_files
@@ -65,12 +66,11 @@ def read_fleet(
     _refuse_too_few(folder, training, findings)
     cutoff_v = settings.cutoff_v or common_cutoff_v(training)
     cells, cycles, samples, calls = [], [], [], []
-    for cell, file, sha256 in found:
+    for cell, file, sha256 in progress(found, "Measuring cycles", unit="cell"):
         table = cycle_table(cell, settings.charge_window_v, cutoff_v, rated_ah)
         findings += [(cell.name, one) for one in (*cell.findings, *_cycle_findings(table))]
-        if (usable := (table["capacity_ah"].notna() & (table["unreadable"] == "")).sum()) < (
-            LEAST_CYCLES
-        ):
+        usable = (table["capacity_ah"].notna() & (table["unreadable"] == "")).sum()
+        if usable < LEAST_CYCLES:
             findings.append((cell.name, _too_few(usable, "usable discharge")))
             continue
         role = "test" if cell.name in tested else "training"
@@ -97,7 +97,7 @@ def _cells_in(
     """Each cell with its file and that file's hash. What is passed over goes to `findings`."""
     names: set[str] = set()
     lives: dict[int, str] = {}
-    for file, at in list_files(folder).logs.items():
+    for file, at in progress(list_files(folder).logs.items(), "Reading cells", unit="file"):
         if file == LABELS_FILE:
             continue
         try:

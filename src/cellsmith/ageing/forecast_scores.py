@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.ageing import forecast as fade
+from cellsmith.ageing.cycles import new_capacity_ah
 from cellsmith.ageing.fade import every_cycle
 from cellsmith.ageing.fleet import Fleet
 from cellsmith.ageing.forecast import FadeForecaster, Forecast, origins, scaled_errors, steps
@@ -17,6 +18,7 @@ from cellsmith.ageing.intervals import covering
 from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.ageing.validation import TEST, folds_of
 from cellsmith.common.arrays import FloatArray, IntArray
+from cellsmith.common.progress import progress
 
 LINE_CYCLES = (10, 20, 40, 80, 10**6)
 SARIMAX_ORDERS = ((0, 1, 1), (1, 1, 1))
@@ -55,7 +57,7 @@ def _lives(fleet: Fleet) -> tuple[dict[str, FloatArray], dict[str, float]]:
     """By cell: its state of health at each cycle, and the capacity that this is a share of."""
     lives, new_ah = {}, {}
     for cell, own in fleet.cycles.groupby("cell", sort=False):
-        new_ah[cell] = (own["capacity_ah"] / own["soh"]).median()
+        new_ah[cell] = new_capacity_ah(own)
         if any(origins(life := every_cycle(own).to_numpy() / new_ah[cell])):
             lives[cell] = life
     return lives, new_ah
@@ -72,7 +74,7 @@ def score_forecasts(fleet: Fleet, settings: AgeingSettings) -> Forecasts:
     if folds[folds != TEST].nunique() < 2:
         return Forecasts(pd.DataFrame(), pd.DataFrame())
     scores, curves = [], []
-    for fold, held in folds.groupby(folds):
+    for fold, held in progress(folds.groupby(folds), "Forecasting fade", unit="fold"):
         training = [lives[cell] for cell in folds.index[~folds.isin([fold, TEST])]]
         furthest = fade.FURTHEST_LIVES * max(map(len, training))
         for name, forecast, spread in _contestants(training):

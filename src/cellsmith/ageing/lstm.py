@@ -1,7 +1,5 @@
 """An LSTM over the voltage's past, trained by the project's loop."""
 
-import io
-from contextlib import redirect_stderr
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +8,7 @@ from torch import Tensor, nn
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.fitting.batches import Run
-from cellsmith.fitting.descent import descend
+from cellsmith.fitting.descent import descend, repeatably
 from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.models.net import Learner
 
@@ -43,8 +41,6 @@ class LstmRegressor:
     weight_decay: float
 
     def fit(self, inputs: FloatArray, target: FloatArray) -> None:
-        torch.manual_seed(self.seed)
-        self._net = _Net(inputs.shape[1], self.steps, self.units)
         runs = [Run(torch.tensor(inputs).float(), torch.tensor(target).float())]
         settings = TrainingSettings(
             epochs=1,
@@ -53,7 +49,8 @@ class LstmRegressor:
             learning_rate=self.learning_rate,
             weight_decay=self.weight_decay,
         )
-        with redirect_stderr(io.StringIO()):  # A search would draw a progress bar for each fit.
+        with repeatably(self.seed):
+            self._net = _Net(inputs.shape[1], self.steps, self.units)
             descend(self._net, runs, runs, settings, "lstm")
 
     @torch.no_grad()

@@ -4,10 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from cellsmith.ageing.capacity_table import CapacityTable
-from cellsmith.scoring.figures import BASELINE, EXPORTED, LIMIT, MEASURED, OTHER, as_png
+from cellsmith.scoring.figures import (
+    BASELINE,
+    EXPORTED,
+    LIMIT,
+    MEASURED,
+    OTHER,
+    as_png,
+    wide_figure,
+)
 
 COLUMNS, MOST_CELLS = 4, 16
 FORECAST_STYLES = {
@@ -24,7 +31,7 @@ class _Panels:
     def __init__(self, cells: Sequence[str], x_label: str, y_label: str) -> None:
         self.cells = cells[:: -(-len(cells) // MOST_CELLS)]
         self.rows = -(-len(self.cells) // COLUMNS)
-        self.figure = Figure(figsize=(11, 0.9 + 2.1 * self.rows), layout="constrained")
+        self.figure = wide_figure(0.9 + 2.1 * self.rows)
         self.figure.supxlabel(x_label, fontsize=10)
         self.figure.supylabel(y_label, fontsize=10)
 
@@ -91,7 +98,7 @@ def forecast_plot(forecasts: pd.DataFrame, curves: pd.DataFrame) -> bytes:
 
 
 def table_and_importance_plot(table: CapacityTable, importance_ah: pd.Series) -> bytes:
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    figure = wide_figure(3.4)
     left, right = figure.subplots(1, 2)
     for at_c, row, oldest in zip(
         table.temperatures_c, table.capacities_ah, table.measured_to_cycles, strict=True

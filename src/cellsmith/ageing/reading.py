@@ -1,13 +1,12 @@
 """From files to cells. A file holds one cell's life; NASA's may hold several cells."""
 
-from collections.abc import Iterator
 from pathlib import PurePosixPath
 
 from cellsmith.ageing.cell import Cell, cut_into_phases
 from cellsmith.ageing.nasa import read_nasa
 from cellsmith.common.locations import Location
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
-from cellsmith.logs.log import Finding, Log, reading_of
+from cellsmith.logs.log import Finding, reading_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import read_log
 from cellsmith.logs.tables.packing import file_content
@@ -40,16 +39,3 @@ def read_cells(
             detail = f"it has no temperature, so {ROOM_TEMPERATURE_C:g} °C is assumed"
             log = filled_with(log, ROOM_TEMPERATURE_C, Finding("flagged", "no temperature", detail))
     return [Cell(PurePosixPath(str(path)).name, tuple(cut_into_phases(log.samples)), log.findings)]
-
-
-def charge_logs(cell: Cell) -> Iterator[tuple[int, Log]]:
-    """Each charge as an ordinary log, with the number of discharges that came before it."""
-    discharges = 0
-    for phase in cell.phases:
-        if phase.kind == "discharge":
-            discharges += 1
-        elif len(phase.samples):
-            time_s = phase.samples["time_s"]
-            samples = phase.samples.assign(time_s=time_s - time_s.iloc[0])
-            detail = f"it is the charge after discharge {discharges} of {cell.name}"
-            yield discharges, Log("cycle", samples, (Finding("flagged", "part", detail),))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from cellsmith.ageing import fade, plots
+from cellsmith.ageing import fade, importance, plots
 from cellsmith.ageing.comparison import EXPORTED, LEFT, Comparison, summary
 from cellsmith.ageing.fleet import Fleet
 from cellsmith.ageing.forecast_scores import NEAR_CYCLES, Forecasts, forecast_summary
@@ -52,7 +52,7 @@ def render_report(
     means = summary(scores).merge(pd.concat([capacity.fits, charge_left.fits]), how="left")
     view = capacity.scores["task"].iloc[-1]
     curves, trends = fade.decompose(fleet.cycles)
-    importance_ah = fade.importance_ah(fleet.training_cycles(), view, settings)
+    importance_ah = importance.importance_ah(fleet.training_cycles(), view, settings)
     shown = f"task == '{view}' and model == '{EXPORTED}'"
     images = {
         "fade": plots.fade_plot(curves),

@@ -10,19 +10,14 @@ from cellsmith.dashboard.charging.countdown import Countdown
 from cellsmith.dashboard.charging.taper import HELD_WITHIN_V
 from cellsmith.dashboard.store import Alarm
 from cellsmith.dashboard.telemetry import Reading
-from cellsmith.dashboard.vehicle import WATTS_PER_KW, Vehicle
+from cellsmith.dashboard.vehicle import Vehicle
 from cellsmith.dashboard.watch import Watch
-from cellsmith.packs.samples import CELL_RANGE_V
+from cellsmith.packs.samples import possible_v
+from cellsmith.trips.trip import WATTS_PER_KW
 
 GAP_S = 120.0  # Over a longer silence nothing is assumed of the current.
 UNMOVED_V = 0.02  # A pack that rests on both sides of a gap, within this, has not been used.
 FULL_POWER_SHARE = 0.9  # A charger at this share of its rating holds its power, not its current.
-
-
-def possible_v(voltages_v: FloatArray) -> FloatArray:
-    """With NaN for what no working cell could read."""
-    possible = (voltages_v >= CELL_RANGE_V[0]) & (voltages_v <= CELL_RANGE_V[1])
-    return np.where(possible, voltages_v.astype(float), np.nan)
 
 
 class State(BaseModel):

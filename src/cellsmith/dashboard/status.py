@@ -10,10 +10,11 @@ from cellsmith.common.records import Record
 from cellsmith.dashboard.activity import Mode
 from cellsmith.dashboard.state import State
 from cellsmith.dashboard.telemetry import Reading
-from cellsmith.dashboard.vehicle import WATTS_PER_KW, Vehicle
+from cellsmith.dashboard.vehicle import Vehicle
 from cellsmith.models.health import Health
 from cellsmith.models.power import Allowed, Moments
 from cellsmith.trips.range import WH_PER_KWH
+from cellsmith.trips.trip import WATTS_PER_KW
 
 BAND_STDS = 2.0
 HOLD_S = 10.0

@@ -20,9 +20,9 @@ from cellsmith.logs.folder import read_folder
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.models.health import POSSIBLE_SHARES
 from cellsmith.trips.range import MILD_C, WH_PER_KWH, RangeModel
+from cellsmith.trips.trip import WATTS_PER_KW
 
 RATED_C = 25.0
-WATTS_PER_KW = 1000.0
 SOC_GRID = np.linspace(0, 1, 101)
 # For a vehicle with no health bundle. `status.assumptions` says it in words.
 ASSUMED_AGEING = CapacityTable(

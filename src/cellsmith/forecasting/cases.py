@@ -1,6 +1,6 @@
-"""The runs that forecasters are trained and scored on, and how their errors are summed up."""
+"""The runs that forecasters are trained and scored on."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from cellsmith.common.arrays import BoolArray, FloatArray
 from cellsmith.common.errors import InputError
+from cellsmith.common.progress import progress
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.splits import profile_log
 from cellsmith.forecasting.tracks import held_track, later_soc, records_of, runs_of, whole_steps
@@ -43,7 +44,9 @@ class Case:
 
 def drives_and_charges(logs: Tables, campaign: Campaign) -> dict[str, pd.DataFrame]:
     """Their held tracks. Steady discharges and pulse tests count only where there is no drive."""
-    kinds = {name: profile_log(logs[name])["kind"] for name in logs}
+    kinds = {
+        name: profile_log(logs[name])["kind"] for name in progress(logs, "Sorting logs", unit="log")
+    }
     has_drives = any(kinds[name] == "drive" for name in campaign.split.train)
     return {
         name: held_track(logs[name], campaign.basis.period_s).assign(is_drive=kind != "charge")
@@ -73,40 +76,9 @@ def cases_of(
 ) -> list[Case]:
     basis, cases = campaign.basis, []
     ahead = [whole_steps(SECONDS_PER_MINUTE * minutes, basis.period_s) for minutes in horizons_min]
-    for name in _names(tracks, campaign, role):
+    for name in progress(_names(tracks, campaign, role), f"Preparing {role} logs", unit="log"):
         for run in runs_of(tracks[name]):
             if len(records := records_of(run, basis, step_s)):
                 now, later = later_soc(run, records, [0])[:, 0], later_soc(run, records, ahead)
                 cases.append(Case(name, bool(run["is_drive"].iloc[0]), records, now, later))
     return cases
-
-
-def forecast_soc(records: pd.DataFrame, change: FloatArray) -> FloatArray:
-    """Every forecaster starts from the same estimate, and is held to the same range."""
-    return np.clip(records["estimated_soc"].to_numpy()[:, None] + change, 0.0, 1.0)
-
-
-def soc_errors(cases: Sequence[Case], changes: Iterable[FloatArray]) -> list[FloatArray]:
-    return [
-        forecast_soc(case.records, change) - case.soc_ahead
-        for case, change in zip(cases, changes, strict=True)
-    ]
-
-
-def group_errors(
-    cases: Sequence[Case], errors: Sequence[FloatArray], group: str
-) -> Mapping[str, FloatArray]:
-    """By horizon, the means over logs of MAE and RMSE in points, and the number of `logs`."""
-    sums: dict[str, FloatArray] = {}
-    for case, error in zip(cases, errors, strict=True):
-        points = POINTS * error[case.rows_in(group)]
-        parts = [np.isfinite(points), np.abs(points), points**2]
-        sums[case.log] = sums.get(case.log, 0.0) + np.nansum(parts, axis=1)
-    count, absolute, squared = np.stack(list(sums.values()), axis=1)
-    logs = (count > 0).sum(axis=0)
-    with np.errstate(invalid="ignore"):
-        return {
-            "mae_points": np.nansum(absolute / count, axis=0) / logs,
-            "rmse_points": np.nansum(np.sqrt(squared / count), axis=0) / logs,
-            "logs": logs,
-        }

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
-from cellsmith.forecasting.cases import GROUPS, SECONDS_PER_MINUTE, Case, group_errors, soc_errors
+from cellsmith.common.progress import progress
+from cellsmith.forecasting.cases import GROUPS, SECONDS_PER_MINUTE, Case
+from cellsmith.forecasting.errors import group_errors, soc_errors
 from cellsmith.forecasting.net import Horizons
 from cellsmith.forecasting.tracks import whole_steps
 from cellsmith.models.soc.published_lstm import trailing_mean
@@ -29,7 +31,7 @@ def tune_windows(validation: Sequence[Case], ahead: Horizons) -> dict[str, list[
     """The best window for each group and horizon, although a device would not know its group."""
     windows_s = sorted({max(span_s, ahead.step_s) for span_s in WINDOWS_S})
     rmse: dict[str, list[FloatArray]] = {group: [] for group in GROUPS}
-    for span_s in windows_s:
+    for span_s in progress(windows_s, "Tuning the naive forecast", unit="window"):
         spans_s = [span_s] * len(ahead.horizons_min)
         changes = (mean_current_change(case.records, ahead, spans_s) for case in validation)
         errors = soc_errors(validation, changes)

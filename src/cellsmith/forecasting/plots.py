@@ -9,19 +9,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.forecasting.cases import (
-    GROUPS,
-    POINTS,
-    SECONDS_PER_MINUTE,
-    Case,
-    forecast_soc,
-    soc_errors,
-)
+from cellsmith.forecasting.cases import GROUPS, POINTS, SECONDS_PER_MINUTE, Case
+from cellsmith.forecasting.errors import forecast_soc, soc_errors
 from cellsmith.forecasting.naive import MEAN_CURRENT, NO_CHANGE
 from cellsmith.forecasting.scores import Contest
 from cellsmith.forecasting.settings import OBJECTIVES, TRAINING
 from cellsmith.models.soc.published_lstm import INPUTS
-from cellsmith.scoring.figures import BASELINE, EXPORTED, LIMIT, MEASURED, OTHER, as_png, log_scale
+from cellsmith.scoring.figures import (
+    BASELINE,
+    EXPORTED,
+    LIMIT,
+    MEASURED,
+    OTHER,
+    as_png,
+    log_scale,
+    wide_figure,
+)
 
 COLOURS = {
     NO_CHANGE: OTHER,
@@ -49,7 +52,7 @@ def draw_plots(
 
 
 def _grid(rows: int, columns: int, row_inches: float = 3.1) -> tuple[Figure, np.ndarray]:
-    figure = Figure(figsize=(11, 0.4 + row_inches * rows), layout="constrained")
+    figure = wide_figure(0.4 + row_inches * rows)
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 

@@ -7,15 +7,10 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import FloatArray
+from cellsmith.common.progress import progress
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.forecasting.cases import (
-    GROUPS,
-    Case,
-    cases_of,
-    forecast_soc,
-    group_errors,
-    soc_errors,
-)
+from cellsmith.forecasting.cases import GROUPS, Case, cases_of
+from cellsmith.forecasting.errors import forecast_soc, group_errors, soc_errors
 from cellsmith.forecasting.naive import MEAN_CURRENT, NO_CHANGE, mean_current_change, tune_windows
 from cellsmith.forecasting.net import ForecastNet, Horizons
 from cellsmith.partitions.tables import Tables
@@ -50,7 +45,7 @@ def contests(tracks: Tables, campaign: Campaign, nets: Sequence[ForecastNet]) ->
         cases = cases_of(tracks, campaign, "test", step_s, ahead.horizons_min)
         learned: dict[str, list[FloatArray]] = {
             net.spec.family: [net.change(net.examples(case.records)) for case in cases]
-            for net in nets
+            for net in progress(nets, "Forecasting the test logs", unit="net")
             if net.spec.step_s == step_s
         }
         yield Contest(ahead, cases, learned, tune_windows(validation, ahead))

@@ -10,8 +10,11 @@ import torch
 from optuna.samplers import TPESampler
 
 from cellsmith.common.errors import CellsmithError
+from cellsmith.common.progress import progress
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.forecasting.cases import GROUPS, Case, cases_of, group_errors, soc_errors
+from cellsmith.fitting.descent import repeatably
+from cellsmith.forecasting.cases import GROUPS, Case, cases_of
+from cellsmith.forecasting.errors import group_errors, soc_errors
 from cellsmith.forecasting.families import name_of, untrained
 from cellsmith.forecasting.net import ForecastNet, Horizons, NetSpec
 from cellsmith.forecasting.settings import OBJECTIVES, TRAINING, Family, ForecastSettings, Space
@@ -40,7 +43,7 @@ def search_all(
         training = cases_of(tracks, campaign, "training", step_s, minutes)
         validation = cases_of(tracks, campaign, "validation", step_s, minutes)
         for family in settings.families:
-            with torch.random.fork_rng():
+            with repeatably(settings.seed):
                 net, tried = _search(family, ahead, training, validation, settings, listener)
             nets[name_of(family, step_s)] = net
             trials.append(tried)
@@ -63,7 +66,7 @@ def _search(
     sampler = TPESampler(n_startup_trials=RANDOM_TRIALS, seed=settings.seed % 2**32)
     study = optuna.create_study(directions=["minimize"] * len(OBJECTIVES), sampler=sampler)
     nets, rows = {}, {}
-    for number in range(settings.trials):
+    for number in progress(range(settings.trials), f"Searching {name}", unit="trial"):
         trial = study.ask()
         drawn = _draw(trial, family, settings.space)
         shape = {key: value for key, value in drawn.items() if key not in TRAINING}

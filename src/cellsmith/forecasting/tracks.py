@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import BoolArray, FloatArray, equal_runs
+from cellsmith.common.progress import progress
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.published_lstm import INPUTS, lstm_inputs, trailing_mean
 from cellsmith.signals.basis import Basis
@@ -44,7 +45,7 @@ def with_estimates(
     """Adds `estimated_soc`. The estimator starts afresh in each run, and is told no SOC."""
     runs = [(name, run) for name, track in tracks.items() for run in runs_of(track)]
     soc = {name: np.full(len(track), np.nan) for name, track in tracks.items()}
-    for batch in _alike_in_length(runs):
+    for batch in progress(list(_alike_in_length(runs)), "Estimating the SOC", unit="batch"):
         longest = len(batch[0][1])
         padded = [
             np.pad(run[SENSED], ((0, longest - len(run)), (0, 0)), "edge") for _, run in batch

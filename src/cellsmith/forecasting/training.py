@@ -1,4 +1,8 @@
-"""Fits a forecaster to the way from the present estimate to the later reference SOC."""
+"""Fits a forecaster to the way from the present estimate to the later reference SOC.
+
+`fitting.descent` is for one output and picks its best epoch. A forecaster has an output for each
+horizon, some of them unknown, and its search picks among whole trainings.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +12,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad, smooth_l1_loss
 
+from cellsmith.common.progress import progress
 from cellsmith.fitting.descent import MAX_GRADIENT_NORM
 from cellsmith.forecasting.cases import POINTS, Case
 from cellsmith.forecasting.net import UNUSED, ForecastNet
@@ -57,7 +62,7 @@ def train(
     optimiser = torch.optim.AdamW(weights, learning_rate, weight_decay=weight_decay, fused=True)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, batches)
     net.train()
-    for _ in range(batches):
+    for _ in progress(range(batches), f"Training {net.spec.family}", unit="batch"):
         drawn = torch.randint(len(lessons.inputs), (net.batch_size,))
         change = POINTS * lessons.change[drawn]
         known = change.isfinite()

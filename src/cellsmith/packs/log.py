@@ -13,7 +13,7 @@ from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.tables.containers import read_tables, without_wrapping
 from cellsmith.logs.tables.packing import file_content
 from cellsmith.packs.columns import PackRequest
-from cellsmith.packs.samples import CELL_RANGE_V, checked_samples
+from cellsmith.packs.samples import checked_samples, possible_v
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +41,7 @@ class PackLog:
         return self.start + timedelta(seconds=float(time_s)) if self.start else None
 
     def possible_voltages_v(self) -> FloatArray:
-        """With NaN for what no working cell could read."""
-        low_v, high_v = CELL_RANGE_V
-        possible = (self.voltages_v >= low_v) & (self.voltages_v <= high_v)
-        return np.where(possible, self.voltages_v, np.nan)
+        return possible_v(self.voltages_v)
 
 
 def read_pack_log(path: Location, options: ReadOptions | None = None) -> PackLog:

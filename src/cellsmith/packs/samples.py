@@ -42,6 +42,12 @@ class UnknownSignError(UnreadableError):
     """Nothing shows which way the current runs."""
 
 
+def possible_v(voltages_v: FloatArray) -> FloatArray:
+    """With NaN for what no working cell could read."""
+    possible = (voltages_v >= CELL_RANGE_V[0]) & (voltages_v <= CELL_RANGE_V[1])
+    return np.where(possible, voltages_v.astype(float, copy=False), np.nan)
+
+
 def checked_samples(
     tables: Sequence[Table], options: ReadOptions
 ) -> tuple[pd.DataFrame, list[Finding]]:

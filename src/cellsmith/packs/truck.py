@@ -12,9 +12,10 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from scipy.interpolate import PchipInterpolator
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
 from cellsmith.packs.log import PackLog
-from cellsmith.simulation.routes import random_journey
+from cellsmith.simulation.routes import USUAL_ROUTES, random_journey
 from cellsmith.simulation.vehicle import battery_power_w
 
 START = datetime(2025, 3, 3, 6)
@@ -35,7 +36,6 @@ CAR_WH = 22_000.0  # Each cell works as hard as in a car with a pack of this siz
 CHARGE_C_RATE = 0.6
 CHARGE_V = 4.12
 EMPTY_SOC = 0.2
-ROUTES = ("urban", "rural", "mixed", "motorway")
 
 
 class TruckSettings(Record):
@@ -108,7 +108,7 @@ def simulate_truck(
     voltages_v = np.empty((len(time_s), settings.cells))
     probed = slice(min(CELLS_PER_PROBE, settings.cells) // 2, None, CELLS_PER_PROBE)
     temperatures_c = np.empty_like(voltages_v[:, probed])
-    for row, now_s in enumerate(time_s):
+    for row, now_s in enumerate(progress(time_s, "Simulating a truck", unit="row")):
         while waiting and waiting[-1].onset_s <= now_s:
             defect = waiting.pop()
             cells.per_ah[defect.cell] *= defect.resistance_share
@@ -158,7 +158,7 @@ class _Duty:
 
     def _journey(self, soc: float) -> list[tuple[float, float]]:
         """Last row first. It is cut short where it would empty the pack."""
-        route = ROUTES[self._rng.integers(len(ROUTES))]
+        route = USUAL_ROUTES[self._rng.integers(len(USUAL_ROUTES))]
         journey = random_journey(route, int(self._rng.integers(1200, 2700)), self._rng)
         c_rate: FloatArray = np.clip(battery_power_w(journey) / CAR_WH, -2.0, 0.8)
         seconds = np.sum(soc + np.minimum.accumulate(c_rate.cumsum()) / SECONDS_PER_HOUR > 0.15)

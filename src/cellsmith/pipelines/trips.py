@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping
 
 from kedro.pipeline import Node, Pipeline
 
-from cellsmith.trips.estimation import estimates, estimation_scores, fit_estimators, learning_curve
+from cellsmith.trips.estimation import fit_estimators
+from cellsmith.trips.estimation_scores import estimates, estimation_scores, learning_curve
 from cellsmith.trips.fleet import Fleet, gather, read_folder
 from cellsmith.trips.forecast import TemperatureForecast, forecast_scores
 from cellsmith.trips.plots import draw_plots
 from cellsmith.trips.range import RangeModel
-from cellsmith.trips.range_fit import fit_range, range_cases, range_scores, unseen_range
+from cellsmith.trips.range_fit import fit_range, range_cases
+from cellsmith.trips.range_scores import range_scores, unseen_range
 from cellsmith.trips.ranking import rank_signals
 from cellsmith.trips.reading import parse_trip
 from cellsmith.trips.report import render_report, verdict

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from cellsmith.common.progress import progress
 from cellsmith.simulation import schedules
 from cellsmith.simulation.campaign import ROOM_TEMPERATURE_C, SOAK_S
 from cellsmith.simulation.cell import BranchingRun, Cell
@@ -43,7 +44,10 @@ def drive_with_limits(
 
     parts, cases = [], []
     rows = np.sort(rng.choice(len(current_a), moments, replace=False))
-    for index, (row, seconds) in enumerate(zip(rows, np.diff(rows, prepend=-1), strict=True)):
+    legs = zip(rows, np.diff(rows, prepend=-1), strict=True)
+    for index, (row, seconds) in enumerate(
+        progress(legs, "Finding true limits", moments, "moment")
+    ):
         parts.append(measure(run.advance(int(seconds)), ambient_c, 0.0, SimulationSettings(), rng))
         min_v, max_v = windows_v[index % len(windows_v)]
         moment = {"row": row, "ambient_c": ambient_c, "min_v": min_v, "max_v": max_v}

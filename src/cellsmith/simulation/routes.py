@@ -49,6 +49,7 @@ ROUTES: dict[str, tuple[tuple[Road, float], ...]] = {
         (COUNTRY, 3),
     ),
 }
+USUAL_ROUTES = ("urban", "rural", "mixed", "motorway")  # All but the commute.
 
 
 @dataclass(frozen=True, eq=False)

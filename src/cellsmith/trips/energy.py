@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
-from cellsmith.trips.trip import WATTS_PER_KW, Trip, drawn_kw, gaps, is_plugged_in
+from cellsmith.trips.range import WH_PER_KWH
+from cellsmith.trips.trip import Trip, drawn_kw, gaps, is_plugged_in
 
 SHORTEST_KM = 0.1  # Below it there is no energy per km.
 
@@ -58,7 +59,7 @@ def summarise(trip: Trip) -> TripSummary:
     distance_km = float(hours @ samples["speed_kmh"].abs())
     soc_start, soc_end = _bridged(samples, "soc")[[0, -1]].tolist()
     battery_start_c, battery_end_c = _bridged(samples, "battery_c")[[0, -1]].tolist()
-    net_wh = WATTS_PER_KW * (discharged_kwh - recuperated_kwh)
+    net_wh = WH_PER_KWH * (discharged_kwh - recuperated_kwh)
     return TripSummary(
         distance_km=distance_km,
         duration_min=float(time_s[-1] - time_s[0]) / 60,

@@ -1,4 +1,4 @@
-"""Trains the nets for SOC and battery temperature, and scores them beside the classical ways."""
+"""Fits the estimators of SOC and battery temperature: the classical ones, and the nets."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -6,21 +6,17 @@ from dataclasses import dataclass
 from itertools import product
 from typing import get_args
 
-import numpy as np
 import pandas as pd
-import torch
 
-from cellsmith.fitting.descent import descend
-from cellsmith.trips.classical import NAMES, Classical, Target
+from cellsmith.common.progress import progress
+from cellsmith.fitting.descent import descend, repeatably
+from cellsmith.trips.classical import Classical, Target
 from cellsmith.trips.fleet import Fleet
 from cellsmith.trips.nets import NetSpec, TripNet
 from cellsmith.trips.settings import InputSet, TripSettings
-from cellsmith.trips.steps import START_OF, each_trip
+from cellsmith.trips.steps import each_trip
 
 TASKS: list[tuple[Target, bool]] = list(product(get_args(Target), (False, True)))
-SHOWN_SCALE = {"soc": 100.0, "battery_c": 1.0}  # To points and to °C.
-FEWEST_CURVE_TRIPS = 3
-KEYS = ["target", "knows_start", "model", "inputs", "net"]
 
 logger = logging.getLogger(__name__)
 
@@ -38,15 +34,15 @@ class Estimators:
 
 def fit_estimators(fleet: Fleet, settings: TripSettings) -> Estimators:
     train, validation = fleet.pack_steps("train"), fleet.pack_steps("validation")
-    classical = {name: _classical(train, name, settings) for name in settings.nets.input_sets}
+    classical = {name: fit_classical(train, name, settings) for name in settings.nets.input_sets}
     nets = {
         spec.name: fit_net(spec, train, validation, classical[spec.input_set], settings)
-        for spec in _specs(settings)
+        for spec in progress(list(_specs(settings)), "Training the trips' nets", unit="net")
     }
     return Estimators(classical, nets)
 
 
-def _classical(train: pd.DataFrame, input_set: InputSet, settings: TripSettings) -> Classical:
+def fit_classical(train: pd.DataFrame, input_set: InputSet, settings: TripSettings) -> Classical:
     return Classical.fit(train, settings.period_s, reads_ambient=input_set == "full")
 
 
@@ -73,71 +69,10 @@ def fit_net(
     classical: Classical,
     settings: TripSettings,
 ) -> TripNet:
-    torch.manual_seed(settings.seed)
-    net = TripNet(spec, settings.nets.jitter * spec.guided)  # Only a guide can spare those levels.
-    runs = [[net.run_of(trip, classical) for trip in each_trip(s)] for s in (train, validation)]
-    descend(net, runs[0], runs[1], settings.nets.training, spec.name)
+    with repeatably(settings.seed):
+        # Only a guide can spare the levels that jitter hides.
+        net = TripNet(spec, settings.nets.jitter * spec.guided)
+        runs = [[net.run_of(trip, classical) for trip in each_trip(s)] for s in (train, validation)]
+        descend(net, runs[0], runs[1], settings.nets.training, spec.name)
     logger.info("Trained %s on %d trips.", spec.name, len(runs[0]))
     return net
-
-
-def estimates(estimators: Estimators, steps: pd.DataFrame) -> pd.DataFrame:
-    """A row for each model and step, in points or °C. `net` is empty for a classical model."""
-    classical, parts = estimators.baseline, []
-    for trip, (target, knows_start) in product(each_trip(steps), TASKS):
-        given = {
-            (NAMES[target, knows_start], "", ""): classical.estimate(trip, target, knows_start)
-        }
-        if (target, knows_start) == ("battery_c", True):
-            given["held", "", ""] = trip[START_OF[target]].to_numpy()
-        for name, net in estimators.nets.items():
-            if ((spec := net.spec).target, spec.knows_start) == (target, knows_start):
-                model = f"{'guided ' * spec.guided}{spec.family.upper()}"
-                guide = estimators.classical[spec.input_set]
-                given[model, spec.input_set, name] = net.estimate(trip, guide)
-        scale = SHOWN_SCALE[target]
-        parts += [
-            trip[["trip", "role", "time_s"]].assign(
-                **dict(zip(KEYS, (target, knows_start, *key), strict=True)),
-                actual=scale * trip[target],
-                estimate=scale * values,
-            )
-            for key, values in given.items()
-        ]
-    return pd.concat(parts, ignore_index=True)
-
-
-def estimation_scores(estimated: pd.DataFrame) -> pd.DataFrame:
-    """Pooled RMSE. In each task the net that does best on the validation trips is `chosen`."""
-    squares = estimated.assign(square=(estimated["estimate"] - estimated["actual"]) ** 2)
-    rmse = squares.pivot_table("square", KEYS, "role", sort=False) ** 0.5
-    scores = rmse.add_suffix("_rmse").rename_axis(columns=None).reset_index()
-    nets = scores[scores["net"] != ""].groupby(["target", "knows_start"])
-    scores["chosen"] = scores.index.isin(nets["validation_rmse"].idxmin())
-    return scores.sort_values(["target", "knows_start", "inputs"], ascending=[False, True, True])
-
-
-def learning_curve(fleet: Fleet, estimators: Estimators, settings: TripSettings) -> pd.DataFrame:
-    """Test RMSE with no start given, as trips are added in a random order. All is fitted anew."""
-    train, validation, test = map(fleet.pack_steps, ("train", "validation", "test"))
-    names = np.random.default_rng(settings.seed).permutation(list(train["trip"].unique()))
-    input_set = settings.nets.input_sets[0]
-    whole = {
-        name: net
-        for name, net in estimators.nets.items()
-        if net.spec.guided and not net.spec.knows_start and net.spec.input_set == input_set
-    }
-    counts = {max(round(s * len(names)), FEWEST_CURVE_TRIPS) for s in settings.nets.curve_shares}
-    parts = []
-    for count in sorted(counts | {len(names)}):
-        some = train[train["trip"].isin(names[:count])]
-        classical = _classical(some, input_set, settings)
-        nets = whole
-        if count < len(names):
-            nets = {n: fit_net(whole[n].spec, some, validation, classical, settings) for n in whole}
-        estimated = estimates(
-            Estimators({input_set: classical}, nets), pd.concat([validation, test])
-        )
-        parts.append(estimation_scores(estimated).assign(trips=count, share=count / len(names)))
-    curve = pd.concat(parts).query("not knows_start")
-    return curve[["target", "model", "inputs", "trips", "share", "validation_rmse", "test_rmse"]]

@@ -2,14 +2,14 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
-from fnmatch import fnmatchcase
+from dataclasses import asdict, dataclass, replace
 from hashlib import sha256
-from pathlib import PurePosixPath
 
 import pandas as pd
 
 from cellsmith.common.errors import InputError
+from cellsmith.common.names import matches
+from cellsmith.common.progress import progress
 from cellsmith.logs.listing import list_files
 from cellsmith.logs.log import UnreadableError, cause_of
 from cellsmith.trips.energy import summarise
@@ -40,13 +40,14 @@ class Fleet:
 
 
 def read_folder(settings: TripSettings) -> Iterator[Trip | Unread]:
-    for name, location in list_files(str(settings.data_dir)).logs.items():
+    files = list_files(str(settings.data_dir)).logs
+    for name, location in progress(files.items(), "Reading trips", unit="file"):
         try:
             trip = read_trip(location, settings.columns)
         except UnreadableError as error:
             yield name, cause_of(error, location)
         else:
-            yield Trip(name, trip.samples, trip.findings, trip.heater_is_sound)
+            yield replace(trip, name=name)
 
 
 def gather(trips: Iterable[Trip | Unread], settings: TripSettings) -> Fleet:
@@ -105,10 +106,7 @@ def _with_roles(steps: pd.DataFrame, settings: TripSettings) -> pd.DataFrame:
 
 
 def _matching(names: Sequence[str], patterns: Sequence[str], setting: str) -> list[str]:
-    def fits(name: str, pattern: str) -> bool:
-        return fnmatchcase(name, pattern) or fnmatchcase(PurePosixPath(name).name, pattern)
-
     for pattern in patterns:
-        if not any(fits(name, pattern) for name in names):
+        if not any(matches(name, [pattern]) for name in names):
             raise InputError(f"No trip fits '{pattern}' of trips.{setting}. One is '{names[0]}'.")
-    return [name for name in names if any(fits(name, pattern) for pattern in patterns)]
+    return [name for name in names if matches(name, patterns)]

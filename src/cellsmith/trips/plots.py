@@ -6,12 +6,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cellsmith.scoring.figures import BASELINE, EXPORTED, LIMIT, MARKERS, MEASURED, OTHER, as_png
+from cellsmith.scoring.figures import (
+    BASELINE,
+    EXPORTED,
+    LIMIT,
+    MARKERS,
+    MEASURED,
+    OTHER,
+    as_png,
+    wide_figure,
+)
 from cellsmith.trips.results import PackResults, RangeResults, Statistics
 from cellsmith.trips.signals import LABELS
 from cellsmith.trips.trends import TRENDS, groups_of, sound_points
 
-WIDTH = 11
 MOST_TRIPS_SHOWN = 5
 TARGETS = {"soc": ("SOC", "points"), "battery_c": ("Battery temperature", "°C")}
 # For each of a trip's figures: its axis label, and the factor to that unit.
@@ -45,12 +53,8 @@ def draw_plots(
     return {name: as_png(figure) for name, figure in figures.items()}
 
 
-def _figure(height: float) -> Figure:
-    return Figure(figsize=(WIDTH, height), layout="constrained")
-
-
 def _distributions(measured: pd.DataFrame) -> Figure:
-    figure = _figure(4.6)
+    figure = wide_figure(4.6)
     for axes, (key, (label, factor)) in zip(figure.subplots(2, 4).flat, AXES.items(), strict=True):
         trips = sound_points(measured, key) if key in TRENDS else measured
         axes.hist(factor * trips[key].dropna(), bins=12, color=EXPORTED, rwidth=0.92)
@@ -60,7 +64,7 @@ def _distributions(measured: pd.DataFrame) -> Figure:
 
 
 def _trends(measured: pd.DataFrame, trends: pd.DataFrame, cold_below_c: float) -> Figure:
-    figure = _figure(4.4)
+    figure = wide_figure(4.4)
     groups = groups_of(measured, cold_below_c)
     styles = {"all": (BASELINE, "All trips"), "cold": (EXPORTED, f"Below {cold_below_c:g} °C")}
     for axes, (share, (against, _)) in zip(figure.subplots(1, 2), TRENDS.items(), strict=True):
@@ -89,7 +93,7 @@ def _trends(measured: pd.DataFrame, trends: pd.DataFrame, cold_below_c: float) -
 
 
 def _ranking(ranking: pd.DataFrame) -> Figure:
-    figure = _figure(4.2)
+    figure = wide_figure(4.2)
     for axes, (target, (name, _)) in zip(figure.subplots(1, 2), TARGETS.items(), strict=True):
         rows = ranking[ranking["target"] == target].iloc[::-1]
         axes.barh(
@@ -100,7 +104,7 @@ def _ranking(ranking: pd.DataFrame) -> Figure:
 
 
 def _range(predicted: pd.DataFrame) -> Figure:
-    figure = _figure(4.0)
+    figure = wide_figure(4.0)
     axes = figure.subplots()
     cases = predicted[predicted["group"] == "each trip left out"]
     first = cases.groupby("trip").head(1).sort_values("model_wh_km")
@@ -118,7 +122,7 @@ def _range(predicted: pd.DataFrame) -> Figure:
 
 def _estimates(pack: PackResults) -> Figure:
     trips = pack.estimated["trip"].unique()[:MOST_TRIPS_SHOWN]
-    figure = _figure(5.4)
+    figure = wide_figure(5.4)
     grid = figure.subplots(2, len(trips), squeeze=False)
     chosen = pack.estimated[pack.estimated["net"].isin(pack.scores.query("chosen")["net"])]
     for row, (target, (name, unit)) in zip(grid, TARGETS.items(), strict=True):
@@ -139,7 +143,7 @@ def _estimates(pack: PackResults) -> Figure:
 
 
 def _curve(curve: pd.DataFrame) -> Figure:
-    figure = _figure(3.6)
+    figure = wide_figure(3.6)
     for axes, (target, (name, unit)) in zip(figure.subplots(1, 2), TARGETS.items(), strict=True):
         classical_first = curve[curve["target"] == target].sort_values(["inputs", "model", "share"])
         models = classical_first.groupby("model", sort=False)

@@ -1,4 +1,4 @@
-"""Fits the range model, and scores it on trips that it never saw."""
+"""Fits the range model."""
 
 from dataclasses import asdict
 
@@ -8,7 +8,7 @@ import pandas as pd
 from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.common.errors import InputError
 from cellsmith.trips.range import WH_PER_KWH, Conditions, RangeModel, RecentDriving
-from cellsmith.trips.ridge import fit_ridge, folds_of
+from cellsmith.trips.ridge import fit_ridge
 from cellsmith.trips.settings import TripSettings
 from cellsmith.trips.steps import by_trip, each_trip
 
@@ -48,7 +48,7 @@ def fit_range(steps: pd.DataFrame, cases: pd.DataFrame, settings: TripSettings) 
             f"The range model needs {FEWEST_TRIPS} training trips of over {LEAST_AHEAD_KM:g} km, "
             f"and has {cases['trip'].nunique()}. Add longer trips, or test on fewer."
         )
-    terms = pd.DataFrame([one.terms() for one in _conditions(cases)], cases.index)
+    terms = pd.DataFrame([one.terms() for one in conditions_of(cases)], cases.index)
     log_wh_km = np.log(cases["actual_wh_km"].clip(lower=LEAST_WH_KM))
     formula, errors = fit_ridge(terms, log_wh_km, cases["trip"])
     weights = 1 / cases["trip"].map(cases["trip"].value_counts())
@@ -67,44 +67,7 @@ def fit_range(steps: pd.DataFrame, cases: pd.DataFrame, settings: TripSettings) 
     )
 
 
-def predict_range(model: RangeModel, cases: pd.DataFrame) -> pd.DataFrame:
-    estimates = [model.predict(one, soc=1.0) for one in _conditions(cases)]
-    return cases.assign(
-        model_wh_km=[one.energy_wh_km for one in estimates],
-        low_wh_km=[one.energy_low_wh_km for one in estimates],
-        high_wh_km=[one.energy_high_wh_km for one in estimates],
-        fleet_wh_km=model.fleet_wh_km,
-        so_far_wh_km=cases["so_far_wh_km"].fillna(model.fleet_wh_km),
-    )
-
-
-def unseen_range(model: RangeModel, steps: pd.DataFrame, settings: TripSettings) -> pd.DataFrame:
-    """The stored model on the test trips; then every trip, by a model fitted without it."""
-    cases = range_cases(steps, settings.period_s)
-    parts = [predict_range(model, cases[cases["role"] == "test"]).assign(group="test trips")]
-    for _, out in cases.groupby(folds_of(cases["trip"])):
-        others = (table[~table["trip"].isin(out["trip"])] for table in (steps, cases))
-        refitted = fit_range(next(others), next(others), settings)
-        parts.append(predict_range(refitted, out).assign(group="each trip left out"))
-    return pd.concat(parts, ignore_index=True)
-
-
-def range_scores(predicted: pd.DataFrame) -> pd.DataFrame:
-    """Each figure is the mean over trips of that trip's own."""
-    actual = predicted["actual_wh_km"]
-    figures = pd.DataFrame(
-        {
-            f"{name}_mae_wh_km": (predicted[f"{name}_wh_km"] - actual).abs()
-            for name in ("model", "fleet", "so_far")
-        }
-    ).assign(covered=actual.between(predicted["low_wh_km"], predicted["high_wh_km"]))
-    trips = figures.groupby([predicted["group"], predicted["trip"]]).mean().groupby("group")
-    scores = trips.mean().assign(trips=trips.size())
-    scores["gain"] = 1 - scores["model_mae_wh_km"] / scores["fleet_mae_wh_km"]
-    return scores.reset_index()
-
-
-def _conditions(cases: pd.DataFrame) -> list[Conditions]:
+def conditions_of(cases: pd.DataFrame) -> list[Conditions]:
     return [Conditions(**row) for row in cases[CONDITIONS].to_dict("records")]
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
-from cellsmith.simulation.routes import KMH_PER_M_S, Journey, random_journey
+from cellsmith.common.progress import progress
+from cellsmith.simulation.routes import KMH_PER_M_S, USUAL_ROUTES, Journey, random_journey
 from cellsmith.simulation.vehicle import battery_power_w
 
-ROUTES = ("urban", "rural", "mixed", "motorway")
 CAPACITY_AH = 60.0
 OCV = ((0.0, 0.15, 0.5, 0.8, 1.0), (320.0, 345.0, 368.0, 388.0, 402.0))  # SOC, and volts.
 RESISTANCE_AT_25_C_OHM = 0.09
@@ -20,7 +20,8 @@ HEATER_MOST_KW = 6.0
 
 def simulated_files(count: int, seed: int) -> dict[str, bytes]:
     rng = np.random.default_rng(seed)
-    tables = (_trip(ROUTES[number % len(ROUTES)], rng) for number in range(count))
+    numbers = progress(range(count), "Simulating trips", unit="trip")
+    tables = (_trip(USUAL_ROUTES[number % len(USUAL_ROUTES)], rng) for number in numbers)
     return {
         f"simulated_{number:03}.csv.gz": gzip.compress(
             table.round(3).to_csv(index=False).encode(), compresslevel=1, mtime=0

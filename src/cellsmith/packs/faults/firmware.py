@@ -1,19 +1,17 @@
 """The detector as C, and the check that it raises what Python raises."""
 
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from cellsmith import __version__
 from cellsmith.common.errors import CellsmithError
-from cellsmith.common.files import write_files
-from cellsmith.embedded.host import HostProgram, built
+from cellsmith.embedded.host import HostProgram
 from cellsmith.embedded.literals import literal
 from cellsmith.embedded.rendering import render
+from cellsmith.embedded.scratch import built_from
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, Compiler, host_compiler
 from cellsmith.packs.faults import settings as fixed
 from cellsmith.packs.faults.detector import Alarm
@@ -69,12 +67,9 @@ def compiled(
     compiler: Compiler, log: PackLog, limits: FaultLimits, flags: Sequence[str] = ()
 ) -> Iterator[CompiledDetector]:
     """For packs with as many cells and probes as this one."""
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        folder = Path(scratch)
-        write_files(c_files(len(log.cell_names), len(log.probe_names), limits), folder)
-        main = render("harness/faults_replay.c", NAME)
-        with built(compiler, main, folder, [*flags, folder / f"{NAME}.c"]) as program:
-            yield CompiledDetector(program)
+    files = c_files(len(log.cell_names), len(log.probe_names), limits)
+    with built_from(compiler, render("harness/faults_replay.c", NAME), files, flags) as program:
+        yield CompiledDetector(program)
 
 
 def check_c(scan: Scan) -> str:

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.medians import row_medians
@@ -14,7 +13,16 @@ from cellsmith.packs.faults.injection import FAULTS
 from cellsmith.packs.faults.scan import EPOCH, Scan
 from cellsmith.packs.faults.settings import KINDS
 from cellsmith.packs.faults.study import DETECTOR
-from cellsmith.scoring.figures import BASELINE, EXPORTED, LIMIT, MARKERS, MEASURED, OTHER, as_png
+from cellsmith.scoring.figures import (
+    BASELINE,
+    EXPORTED,
+    LIMIT,
+    MARKERS,
+    MEASURED,
+    OTHER,
+    as_png,
+    wide_figure,
+)
 
 MOST_POINTS = 1500
 ROWS_AROUND = 60
@@ -24,7 +32,7 @@ SIZES = ("Sunk, mV", "Extra resistance, %", "Missing capacity, %", "Offset witho
 def evidence(scan: Scan, alarm: Alarm) -> bytes:
     """What was logged on the left, and what the detector made of it on the right."""
     log, kind = scan.log, KINDS.index(alarm.kind)
-    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    figure = wide_figure(3.4)
     left, right = figure.subplots(1, 2)
     figure.suptitle(alarm.finding, parse_math=False)
     cell = log.cell_names.index(alarm.cell) if alarm.cell in log.cell_names else None
@@ -85,7 +93,7 @@ def _over_time(
 
 def detection_curves(detection: pd.DataFrame) -> bytes:
     faults = [fault for fault in detection["fault"].unique() if FAULTS[fault][1]]
-    figure = Figure(figsize=(11, 5), layout="constrained")
+    figure = wide_figure(5)
     grid = figure.subplots(2, len(faults), sharex="col", squeeze=False)
     for (found, delay), fault in zip(grid.T, faults, strict=True):
         methods = detection[detection["fault"] == fault].groupby("method", sort=False)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from cellsmith.common.names import matches
+from cellsmith.common.progress import progress
 from cellsmith.packs.faults.firmware import c_files, check_c
 from cellsmith.packs.faults.injection import FAULTS
 from cellsmith.packs.faults.plots import detection_curves, evidence
@@ -22,7 +23,8 @@ MOST_PLOTS = 60  # For one log. Faults come before notes.
 def report_files(scan: Scan) -> dict[str, bytes]:
     records, log = scan.records(), scan.log
     files = {ALARMS_FILE: json.dumps(records, indent=1).encode()}
-    for at in sorted(range(len(records)), key=lambda at: records[at]["kind"] in NOTES)[:MOST_PLOTS]:
+    drawn = sorted(range(len(records)), key=lambda at: records[at]["kind"] in NOTES)[:MOST_PLOTS]
+    for at in progress(drawn, "Drawing the evidence", unit="alarm"):
         png = records[at]["plot"] = evidence(scan, scan.alarms[at])
         files[f"evidence/{at + 1:03}_{records[at]['kind']}.png"] = png
     sources = c_files(len(log.cell_names), len(log.probe_names), scan.limits)

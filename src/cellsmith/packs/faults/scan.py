@@ -8,6 +8,7 @@ import numpy as np
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.errors import InputError
+from cellsmith.common.progress import progress
 from cellsmith.packs.faults import settings as fixed
 from cellsmith.packs.faults.detector import Alarm, Detector
 from cellsmith.packs.faults.settings import FaultLimits
@@ -58,7 +59,7 @@ def scan(log: PackLog, limits: FaultLimits | None = None) -> Scan:
     habits, alarms, sizes = detector.state.habits, [], []
     judged_s: list[float] = []
     rows = zip(log.time_s.tolist(), log.current_a, log.voltages_v, log.temperatures_c, strict=True)
-    for row in rows:
+    for row in progress(rows, "Looking for faults", len(log.time_s), "row"):
         alarms += detector.step(*row)
         if habits.blocks // fixed.JUDGED_EVERY > len(judged_s):
             judged_s.append(row[0])

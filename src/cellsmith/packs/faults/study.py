@@ -9,6 +9,7 @@ import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.common.names import matches
+from cellsmith.common.progress import progress
 from cellsmith.embedded.toolchain import host_compiler
 from cellsmith.packs.faults.baseline import FixedThreshold
 from cellsmith.packs.faults.detector import Alarm
@@ -105,7 +106,7 @@ def _trials(
     log: PackLog, detect: Detect, cells: list[int], settings: StudySettings
 ) -> Iterator[tuple[Any, ...]]:
     injector = Injector(log)
-    for run in _runs(injector, cells, settings):
+    for run in progress(list(_runs(injector, cells, settings)), "Injecting faults", unit="run"):
         changed = injector.with_faults(run)
         if run[0].fault == "heat":
             changed = changed.rows(abs(log.time_s - log.time_s[run[0].row]) <= HEAT_WINDOW_S)

@@ -9,7 +9,7 @@ from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray
 from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.running import PackReplay
 from cellsmith.packs.replay.scores import MODES, own_errors_mv
-from cellsmith.scoring.figures import BASELINE, EXPORTED, MEASURED, OTHER, as_png
+from cellsmith.scoring.figures import BASELINE, EXPORTED, MEASURED, OTHER, as_png, wide_figure
 
 HEAT_COLUMNS = 400
 MOST_VIOLIN_POINTS = 5000
@@ -30,7 +30,7 @@ def draw_plots(
 
 
 def _heat_map(log: PackLog, errors_mv: FloatArray) -> Figure:
-    figure = Figure((10, 7.5), layout="constrained")
+    figure = wide_figure(7.5)
     rows, count = errors_mv.shape
     column = np.arange(rows) * min(HEAT_COLUMNS, rows) // rows
     panels = {
@@ -57,7 +57,7 @@ def _heat_map(log: PackLog, errors_mv: FloatArray) -> Figure:
 
 
 def _violins(errors_mv: FloatArray, modes: IntArray) -> Figure:
-    figure = Figure((10, 3.8), layout="constrained")
+    figure = wide_figure(3.8)
     axes, random = figure.subplots(), np.random.default_rng(0)
     for place, mode in enumerate(MODES):
         values_mv = errors_mv[modes == mode]
@@ -76,7 +76,7 @@ def _violins(errors_mv: FloatArray, modes: IntArray) -> Figure:
 
 
 def _by_cell(cells: pd.DataFrame) -> Figure:
-    figure = Figure((10, 3.2), layout="constrained")
+    figure = wide_figure(3.2)
     axes = figure.subplots()
     axes.plot(cells["p95_mv"], "s", color=BASELINE, markersize=3, label="p95")
     axes.plot(cells["mae_mv"], "o", color=EXPORTED, markersize=3, label="MAE")
@@ -87,7 +87,7 @@ def _by_cell(cells: pd.DataFrame) -> Figure:
 
 
 def _trace(replay: PackReplay, cell: int) -> Figure:
-    figure = Figure((10, 3.6), layout="constrained")
+    figure = wide_figure(3.6)
     axes, log = figure.subplots(), replay.log
     rows = np.arange(0, len(log.time_s), len(log.time_s) // MOST_TRACE_POINTS + 1)
     measured_v = log.possible_voltages_v()[rows, cell]

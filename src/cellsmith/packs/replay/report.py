@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cellsmith.common.spreadsheets import without_formulas
 from cellsmith.packs.replay.plots import draw_plots
 from cellsmith.packs.replay.running import PackReplay
 from cellsmith.packs.replay.scores import MODES, cell_scores, label_modes, mode_scores
@@ -16,7 +17,6 @@ from cellsmith.scoring.pages import render_page
 PAGE = "report.html"
 NOTABLE_SHARE = 0.01
 LOSSES = ("missing values", "broken lines")
-FORMULA_START = r"^(?=[=+\-@\t\r])"
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,7 @@ def report_replay(name: str, replay: PackReplay, sensors: BadSensors) -> Vehicle
 
 
 def as_csv(table: pd.DataFrame) -> bytes:
-    """A name that a spreadsheet would take for a formula gets an apostrophe."""
-    return table.replace(FORMULA_START, "'", regex=True).round(4).to_csv(index=False).encode()
+    return without_formulas(table).round(4).to_csv(index=False).encode()
 
 
 def _warnings(replay: PackReplay) -> list[str]:

@@ -8,6 +8,7 @@ from cellsmith.common.medians import row_medians
 from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.inputs import usual_period_s
 from cellsmith.packs.replay.running import PackReplay
+from cellsmith.scoring.errors import summarise_errors
 from cellsmith.signals.scenarios import CHARGING, DRIVING, RESTING, label_scenarios
 
 MODES = {DRIVING: "driving", CHARGING: "charging", RESTING: "idling"}
@@ -29,10 +30,11 @@ def figures(errors_mv: FloatArray) -> dict[str, float]:
     known_mv = errors_mv[np.isfinite(errors_mv)].astype(float)
     if not len(known_mv):
         return {"readings": 0, "mae_mv": np.nan, "p95_mv": np.nan, "bias_mv": np.nan}
+    errors = summarise_errors([known_mv])
     return {
-        "readings": len(known_mv),
-        "mae_mv": np.abs(known_mv).mean(),
-        "p95_mv": np.percentile(np.abs(known_mv), 95),
+        "readings": errors.rows,
+        "mae_mv": errors.mae_mv,
+        "p95_mv": errors.p95_mv,
         "bias_mv": known_mv.mean(),
     }
 

@@ -1,16 +1,14 @@
 """Draws a log as it was understood."""
 
-import io
-
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.logs.charge import gap_charge_ah, interval_charge_ah
 from cellsmith.logs.log import Log
+from cellsmith.scoring.figures import BASELINE, EXPORTED, as_png, wide_figure
 
-SIGNAL, SECOND, GAP = "#0072b2", "#e69f00", "#d5d9dd"
+GAP = "#d5d9dd"
 MOST_POINTS = 4000
 MOST_GAPS = 500
 
@@ -28,32 +26,31 @@ def plot_png(log: Log, title: str) -> bytes:
         "Temperature, °C": samples["temperature_c"].to_numpy(),
     }
     signals = {label: values for label, values in signals.items() if not np.isnan(values).all()}
-    figure = Figure(figsize=(11, 0.8 + 1.9 * len(signals)), layout="constrained")
+    figure = wide_figure(0.8 + 1.9 * len(signals))
     panels = dict(zip(signals, figure.subplots(len(signals), sharex=True), strict=True))
 
     def draw(axes: Axes, values: FloatArray, **style: object) -> None:
         axes.plot(*_outline(time, values, gaps), **{"linewidth": 0.9, **style})  # type: ignore[arg-type]
 
     for label, axes in panels.items():
-        draw(axes, signals[label], color=SIGNAL, zorder=3)
+        draw(axes, signals[label], color=EXPORTED, zorder=3)
         axes.set_ylabel(label)
-        axes.grid(alpha=0.3)
         axes.ticklabel_format(useOffset=False)
         for row in gaps[:MOST_GAPS]:
             axes.axvspan(time[row], time[row + 1], color=GAP)
     if log.cell_voltages is not None and (axes := panels.get("Voltage, V")):
-        draw(axes, log.cell_voltages.min(axis=1).to_numpy(), color=SECOND)
-        draw(axes, log.cell_voltages.max(axis=1).to_numpy(), color=SECOND)
+        draw(axes, log.cell_voltages.min(axis=1).to_numpy(), color=BASELINE)
+        draw(axes, log.cell_voltages.max(axis=1).to_numpy(), color=BASELINE)
         axes.legend(axes.lines[:2], ["As read", "Lowest and highest cell"], fontsize="small")
     if len(counter_ah := samples["counter_ah"].dropna()):
         axes = panels["Net charge, Ah"]
-        draw(axes, samples["counter_ah"].to_numpy() - counter_ah.iloc[0], color=SECOND, linewidth=2)
+        draw(
+            axes, samples["counter_ah"].to_numpy() - counter_ah.iloc[0], color=BASELINE, linewidth=2
+        )
         axes.legend(axes.lines, ["From the current", "The file's counter"], fontsize="small")
     figure.axes[-1].set_xlabel(f"Time, {unit}" + " (gaps are grey)" * bool(len(gaps)))
     figure.suptitle(title, parse_math=False)
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=110)
-    return png.getvalue()
+    return as_png(figure)
 
 
 def _outline(time: FloatArray, values: FloatArray, gaps: np.ndarray) -> tuple[FloatArray, ...]:
