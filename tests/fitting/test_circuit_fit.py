@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
+from cellsmith.models.constants import time_constants_s
 from fitting.circuit_cell import PAIRS, cell_log, cell_logs, fit, mae_mv, r0_ohm
 
 
 def test_a_known_circuit_is_recovered():
     model = fit("circuit", cell_logs()).model
-    assert model.time_constants_s == list(PAIRS)
+    assert time_constants_s(model.net.features) == list(PAIRS)
     _, r0, r1, r2, hysteresis_v = model.net.tables.detach().numpy()[:, 0].T
     np.testing.assert_allclose(r0, r0_ohm(model.net.grid.soc), atol=5e-4)
     np.testing.assert_allclose(sorted([r1.mean(), r2.mean()]), list(PAIRS.values()), atol=5e-4)
@@ -32,5 +33,5 @@ def test_no_resistance_is_negative_even_if_the_logs_ask_for_it(rc_pairs):
     for rows in logs.values():
         rows["voltage_v"] -= 0.05 * rows["current_a"]
     model = fit("circuit", logs, rc_pairs=rc_pairs).model
-    assert len(model.time_constants_s) == rc_pairs
+    assert len(time_constants_s(model.net.features)) == rc_pairs
     assert model.net.tables[..., 1:].min() == 0

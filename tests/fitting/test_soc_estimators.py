@@ -161,6 +161,17 @@ def test_episodes_start_anywhere_and_carry_the_largest_offset():
     np.testing.assert_allclose(np.abs(added_a[trials == "offset"]), 0.3, atol=1e-5)
 
 
+def test_every_episode_that_is_asked_for_is_drawn(monkeypatch):
+    drawn, draw = [], EpisodeSource.draw
+    monkeypatch.setattr(
+        EpisodeSource, "draw", lambda self, n, random: drawn.append(n) or draw(self, n, random)
+    )
+    settings = SocSettings(train=("ocv",), candidates=CLASSICAL, episodes=100)
+    dict(fit_estimators(LOGS, CAMPAIGN, settings, 5120))
+    for_validation, *for_training = drawn
+    assert (for_validation, sum(for_training)) == (25, 100)
+
+
 @pytest.mark.parametrize(
     ("candidate", "phrase"),
     [

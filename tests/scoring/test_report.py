@@ -8,7 +8,8 @@ from cellsmith.fitting.campaign import Campaign
 from cellsmith.models.band import Band
 from cellsmith.scoring.hard_plots import hard_case_figures
 from cellsmith.scoring.probes import with_probes
-from cellsmith.scoring.report import ExportSection, Table, render_report
+from cellsmith.scoring.report import render_report
+from cellsmith.scoring.sections import ExportSection, Table
 from scoring.scored_runs import ScoredRun
 from toy_models import toy_drive, toy_model
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cellsmith.signals.reference import SocRules, add_reference_soc
+from cellsmith.signals.reference import SocRules, plan_reference_soc
 from signals.known_cell import (
     CAPACITY_AH,
     PERIOD_S,
@@ -19,9 +19,10 @@ CYCLE = log(0.05, tapered_charge(0.95), rest(1200), drive(0.95))
 
 
 def anchored(train, test=None, **rules):
-    logs, anchors = add_reference_soc(
+    tasks, anchors = plan_reference_soc(
         train | (test or {}), list(train), SocRules(CAPACITY_AH, PERIOD_S, **rules)
     )
+    logs = {name: task() for name, task in tasks.items()}
     return logs, anchors.groupby("file")["anchor"].agg(" + ".join).to_dict()
 
 

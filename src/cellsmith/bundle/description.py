@@ -6,7 +6,7 @@ from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.embedded.cost import COST_COLUMNS, load_note
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER
 from cellsmith.models.tracking import TRACKER_BYTES
-from cellsmith.scoring.report import ExportSection, Table
+from cellsmith.scoring.sections import ExportSection, Table
 
 REPLAY_COLUMNS = ("Largest difference from PyTorch, mV", "MAE, mV", "p95, mV")
 

@@ -20,8 +20,8 @@ from cellsmith.embedded.pil.board import connect, model_id_in
 from cellsmith.embedded.pil.link import Line
 from cellsmith.embedded.pil.qemu import INSTRUCTION_S, open_qemu
 from cellsmith.embedded.pil.serial_line import open_serial
-from cellsmith.embedded.tolerance import POINTS
 from cellsmith.logs.options import ReadOptions
+from cellsmith.models.soc.spec import POINTS
 
 MICROSECONDS_PER_SECOND = 1e6
 STILL_TIMER = "the board's timer never moved, so no time is given. Start it in the port"

@@ -10,7 +10,8 @@ from cellsmith.bundle.replay import Replay, ReplayedLogs
 from cellsmith.common.lazy import LazyMap
 from cellsmith.embedded.host import HostProgram
 from cellsmith.logs.charge import counted_charge_ah
-from cellsmith.models.voltage import SHORTEST_STEP_S, VoltageModel
+from cellsmith.models.constants import SHORTEST_STEP_S
+from cellsmith.models.voltage import VoltageModel
 from cellsmith.signals.resampling import EDGE_TOLERANCE_S
 
 # A log that is mostly pauses between bursts has no rate to speak of.

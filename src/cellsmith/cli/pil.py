@@ -73,12 +73,13 @@ def pil(
         reading.refuse_overwriting(log, out, "--out")
     from cellsmith.bundle.pil import Rig, run_on_board
     from cellsmith.bundle.storage import Bundle, open_any_bundle
+    from cellsmith.models.soc.spec import POINTS
 
     if isinstance(opened := open_any_bundle(bundle), Bundle):
         usual = tolerance.tolerance_mv(opened.manifest.model.number_format)
         allowed, unit, misplaced = tolerance_mv, "mv", tolerance_points
     else:
-        usual = tolerance.POINTS * tolerance.SOC_TOLERANCE
+        usual = POINTS * tolerance.SOC_TOLERANCE
         allowed, unit, misplaced = tolerance_points, "points", tolerance_mv
     if misplaced is not None:
         raise InputError(

@@ -20,11 +20,12 @@ from cellsmith.embedded.pil.firmware import firmware_files
 from cellsmith.embedded.power import power_files
 from cellsmith.embedded.rendering import render
 from cellsmith.embedded.selftest import known_vectors
+from cellsmith.models.constants import hystereses_ah, time_constants_s
 from cellsmith.models.health import POSSIBLE_SHARES
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.power import PowerSettings
 from cellsmith.models.tracking import LARGEST_ERROR_V, SURPRISE_NOISE_V, TrackingSettings
-from cellsmith.models.voltage import VoltageModel, hystereses_ah, time_constants_s
+from cellsmith.models.voltage import VoltageModel
 
 
 def generate_c(

@@ -11,7 +11,6 @@ SOC_TOLERANCE = 1e-4  # A hundredth of a point.
 # On a flat OCV curve the voltage does not pull two close estimates together, and rounding can grow.
 # So a filter is also allowed this share of its own standard deviation, which is large there.
 SOC_STD_TOLERANCE_SHARE = 0.01
-POINTS = 100.0  # In a whole SOC.
 
 
 def tolerance_mv(number_format: str) -> float:

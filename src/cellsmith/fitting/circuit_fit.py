@@ -5,12 +5,14 @@ hysteresis rate are searched, and the tables solved for, with no resistance belo
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import count
 
 import numpy as np
 import pandas as pd
 import torch
 
 from cellsmith.common.arrays import FloatArray
+from cellsmith.common.progress import progress
 from cellsmith.fitting.table_fit import TableRows
 from cellsmith.models.circuit import Circuit
 from cellsmith.models.voltage import VoltageModel
@@ -79,7 +81,8 @@ def fit_circuit(
     validating = _Problem(
         _known_rows(validation, terms[1:], spec, validation_stride), net.grid, spec.capacity_ah
     )
-    solutions = [training.solve(terms, stiffness, rounds=4) for stiffness in STIFFNESSES]
+    stiffnesses = progress(STIFFNESSES, "Fitting the circuit's tables", unit="stiffness")
+    solutions = [training.solve(terms, stiffness, rounds=4) for stiffness in stiffnesses]
     solution = min(solutions, key=lambda solution: validating.error_v(terms, solution))
     names = [f.name for f in (*(f for f in net.features if f.signal in HELD_SIGNALS), *terms)]
     fitted = VoltageModel.untrained(spec.model_copy(update={"features": tuple(names)}))
@@ -99,7 +102,7 @@ def _search(
             errors_v[tuple(trial)] = problem.error_v(trial, problem.solve(trial, 1e-6, rounds=2))
         return errors_v[tuple(trial)]
 
-    while True:
+    for _ in progress(count(), "Searching the circuit's time constants", unit="move"):
         trials = [terms]
         for place, term in enumerate(terms[1:], start=1):
             choices = hystereses if term.hysteresis_ah else pairs
@@ -108,8 +111,9 @@ def _search(
             trials += [[*terms[:place], other, *terms[place + 1 :]] for other in others]
         best = min(trials, key=error_v)
         if error_v(best) > 0.998 * error_v(terms) or best is terms:
-            return best
+            break
         terms = best
+    return best
 
 
 def _thinned(rows: pd.DataFrame, most_rows: int) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.common.progress import progress
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel, run_net
 from cellsmith.signals.features import feature_table
@@ -28,7 +29,7 @@ def guide_rows(guide: VoltageModel, spec: ModelSpec, count: int, seed: int) -> p
     random, parts = np.random.default_rng(seed), []
     ends_v = spec.ocv.voltage_v[0], spec.ocv.voltage_v[-1]
     episodes = min(EPISODES, count)
-    for _ in range(episodes):
+    for _ in progress(range(episodes), "Simulating loads", unit="load"):
         rows, held = _episode(spec, random)
         chances = 1 / (held + SETTLING_ROWS)
         drawn = random.choice(len(rows), count // episodes, p=chances / chances.sum())

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -10,24 +11,35 @@ from cellsmith.models.band import Band
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.weights import weights_file, with_weights
 
+FACTS, WEIGHTS, CURVE = "candidate.json", "weights.safetensors", "curve.parquet"
+
+
+def write_candidate(
+    facts: dict[str, Any], weights: bytes, curve: pd.DataFrame, folder: Path
+) -> None:
+    folder.mkdir()
+    (folder / FACTS).write_text(json.dumps(facts, indent=2))
+    (folder / WEIGHTS).write_bytes(weights)
+    curve.to_parquet(folder / CURVE)
+
+
+def read_candidate(folder: Path) -> tuple[dict[str, Any], bytes, pd.DataFrame]:
+    facts = json.loads((folder / FACTS).read_text())
+    return facts, (folder / WEIGHTS).read_bytes(), pd.read_parquet(folder / CURVE)
+
 
 def write_fitted(fitted: Fitted, folder: Path) -> None:
-    folder.mkdir()
     facts = {
         "validation_mae_mv": fitted.validation_mae_mv,
         "spec": fitted.model.spec.model_dump(),
         "band": fitted.band.model_dump() if fitted.band else None,
         "passed_over": fitted.passed_over,
     }
-    (folder / "candidate.json").write_text(json.dumps(facts, indent=2))
-    (folder / "weights.safetensors").write_bytes(weights_file(fitted.model))
-    fitted.curve.to_parquet(folder / "curve.parquet")
+    write_candidate(facts, weights_file(fitted.model), fitted.curve, folder)
 
 
 def read_fitted(folder: Path) -> Fitted:
-    facts = json.loads((folder / "candidate.json").read_text())
-    spec = ModelSpec.model_validate(facts["spec"])
-    model = with_weights(spec, (folder / "weights.safetensors").read_bytes())
+    facts, weights, curve = read_candidate(folder)
+    model = with_weights(ModelSpec.model_validate(facts["spec"]), weights)
     band = Band.model_validate(facts["band"]) if facts.get("band") else None
-    curve = pd.read_parquet(folder / "curve.parquet")
     return Fitted(model, curve, facts["validation_mae_mv"], band, facts.get("passed_over", False))

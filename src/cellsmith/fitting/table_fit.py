@@ -5,10 +5,10 @@ equations are a small dense product for each cell, far quicker than one sparse p
 """
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from cellsmith.common.arrays import BoolArray, FloatArray, equal_runs
-from cellsmith.signals.tables import ROBUST_FLOOR_V, Grid
+from cellsmith.signals.tables import ROBUST_FLOOR_V, Grid, solve_non_negative
 
 RIDGE = 1e-9
 MOST_PIVOTS = 40
@@ -75,7 +75,4 @@ def solve_with_signs(
             return solution
         at_zero = at_zero ^ wrong
     # Pivoting can cycle. NNLS cannot, but is slow, as it frees one entry at a time.
-    factor, unit = linalg.cholesky(normal), np.eye(len(goal))
-    signed = np.hstack([unit, -unit[:, ~non_negative]])
-    reduced = linalg.solve_triangular(factor, goal, trans="T")
-    return signed @ optimize.nnls(factor @ signed, reduced, maxiter=50 * len(goal))[0]
+    return solve_non_negative(normal, goal, non_negative)

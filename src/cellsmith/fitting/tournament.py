@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 from cellsmith.fitting.bands import fit_band
 from cellsmith.fitting.campaign import Campaign
@@ -23,11 +23,7 @@ def fit_candidates(
 ) -> Iterator[tuple[str, Fitted]]:
     """Nets get the same guide whatever the budget, and whichever others are trained."""
     split, seed, guide_spec = campaign.split, settings.seed, plan_guide(campaign.basis).spec
-
-    @cache
-    def guide() -> Fitted:
-        return fit_candidate("guide", guide_spec, tables, split, settings.training, seed)
-
+    guide = cache(partial(fit_guide, tables, campaign, settings))
     for name, plan in plans.items():
         training = settings.training.overridden_by(settings.candidates[name].training)
         if plan.spec == guide_spec:
@@ -38,3 +34,9 @@ def fit_candidates(
         band = fit_band(fitted.model, select(tables, split.validation))
         passed_over = settings.require_monotone and may_rise(fitted.model)
         yield name, replace(fitted, band=band, passed_over=passed_over)
+
+
+def fit_guide(tables: Tables, campaign: Campaign, settings: ModellingSettings) -> Fitted:
+    """The circuit that labels the simulated rows of every net."""
+    spec = plan_guide(campaign.basis).spec
+    return fit_candidate("guide", spec, tables, campaign.split, settings.training, settings.seed)

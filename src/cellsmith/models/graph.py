@@ -154,5 +154,12 @@ class State:
         return following if unchanged is None else unchanged.choose(last, following), width
 
 
+def add_keeping_digits(total: Value, remainder: Value, amount: Value) -> tuple[Value, Value]:
+    """What rounding drops is kept for the next time, so that small amounts still count."""
+    step = amount + remainder
+    moved = total + step
+    return moved, step - (moved - total)
+
+
 def _matrix(name: str, width: int) -> onnx.ValueInfoProto:
     return helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["cells", width])

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
+import torch
 from torch import Tensor, nn
 
 from cellsmith.common.arrays import FloatArray
@@ -26,6 +27,15 @@ class Learner(nn.Module, ABC):
     @abstractmethod
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         """From `[run, time, feature]` and `[run, state]` to `[run, time]` and the new state."""
+
+    @torch.no_grad()
+    def run(self, features: Tensor, rows_at_once: int) -> Tensor:
+        """`forward` from a fresh state, in pieces so that memory does not grow with time."""
+        state, parts = torch.zeros(len(features), self.state_size), []
+        for piece in features.split(max(rows_at_once // len(features), 1), dim=1):
+            outputs, state = self(piece.contiguous(), state)
+            parts.append(outputs)
+        return torch.cat(parts, dim=1)
 
 
 class Net(Learner):

@@ -6,7 +6,7 @@ import numpy as np
 import onnx
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR
-from cellsmith.models.graph import Graph, State, Value
+from cellsmith.models.graph import Graph, State, Value, add_keeping_digits
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.signals.features import HELD_SIGNALS, Feature
 
@@ -81,7 +81,4 @@ def _filter_step(
     gain = half * 2.0 / (half + 1.0) - np.expm1(-np.array(by_time))
     goal = sample.apply("Sign") * is_hysteresis + sample * ~is_hysteresis
     mean = mean + goal * (started * -1.0 + 1.0) * [f.starts_at_signal for f in filters]
-    # What rounding drops from a slow filter's step is kept, and added to the next one.
-    step = (goal - mean) * gain + remainder
-    moved = mean + step
-    return moved, step - (moved - mean)
+    return add_keeping_digits(mean, remainder, (goal - mean) * gain)

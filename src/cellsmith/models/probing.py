@@ -47,7 +47,6 @@ def counted_soc(spec: ModelSpec, current_a: FloatArray, step: int, soc: FloatArr
     return change + (soc - change[:, step])[:, None]
 
 
-@torch.no_grad()
 def _voltage_v(
     model: VoltageModel, signals: list[FloatArray], kept: IntArray, jumped: int
 ) -> FloatArray:
@@ -68,13 +67,9 @@ def _voltage_v(
 
 
 def _dynamic_v(model: VoltageModel, features: FloatArray) -> FloatArray:
-    runs = len(features)
-    state, parts = torch.zeros(runs, model.net.state_size), []
-    for chunk in torch.from_numpy(features).split(max(ROWS_AT_ONCE // runs, 1), dim=1):
-        if model.integer:
-            rows_v = run_integer(model.net, model.integer, chunk.flatten(0, 1).numpy())
-            parts.append(torch.from_numpy(rows_v).reshape(runs, -1))
-        else:
-            dynamic_v, state = model.net(chunk.contiguous(), state)
-            parts.append(dynamic_v)
-    return torch.cat(parts, dim=1).numpy()
+    if not model.integer:
+        return model.net.run(torch.from_numpy(features), ROWS_AT_ONCE).numpy()
+    runs, steps, count = features.shape
+    at_once = max(ROWS_AT_ONCE // runs, 1)
+    pieces = (features[:, at : at + at_once].reshape(-1, count) for at in range(0, steps, at_once))
+    return np.hstack([run_integer(model.net, model.integer, p).reshape(runs, -1) for p in pieces])

@@ -24,7 +24,7 @@ from scipy.signal import lfilter
 
 from cellsmith.common.arrays import FloatArray, IntArray, equal_runs
 from cellsmith.common.records import Record
-from cellsmith.models.health import AS_TRAINED, POSSIBLE_SHARES, Health
+from cellsmith.models.health import AS_TRAINED, Health
 from cellsmith.models.spec import ModelSpec
 
 FADES = np.array([True, True, True, False, False])
@@ -85,7 +85,6 @@ class Evidence:
     measured_v: FloatArray  # NaN where there is none.
     age: IntArray  # Rows since the tracker started, which it does with each segment.
     period_s: float
-    health: Health
 
     @classmethod
     def of(
@@ -101,13 +100,13 @@ class Evidence:
         faded_v = (soc - 1) * rise_v / (2 * SLOPE_REACH)
         effects = np.column_stack([np.ones(len(rows)), dynamic_v, lagged_v, dynamic_v, faded_v])
         age = np.concatenate([np.arange(run.stop - run.start) for run in segments])
-        return cls(model_v, effects, measured_v(rows), age, spec.period_s, health)
+        return cls(model_v, effects, measured_v(rows), age, spec.period_s)
 
     def part(self, rows: slice) -> "Evidence":
         """As if the tracker started with the first of these rows."""
         age = np.minimum(self.age[rows], np.arange(len(self.age[rows])))
         arrays = (self.model_v[rows], self.effects[rows], self.measured_v[rows], age)
-        return Evidence(*arrays, self.period_s, self.health)
+        return Evidence(*arrays, self.period_s)
 
 
 @dataclass(frozen=True)
@@ -122,16 +121,6 @@ class Track:
         left = (1 - FADES * self.settings.gains(seen.period_s)) ** steps
         earlier = np.roll(self.estimates, steps, axis=0) * (seen.age >= steps)[:, None]
         return seen.model_v + (earlier * seen.effects) @ (left * self.settings.spreads)
-
-    def health(self) -> Health:
-        """As estimated at the last row. The capacity rests on an SOC counted from a full cell."""
-        *_, resistance, fade = self.estimates[-1] * self.settings.spreads
-        known = self.evidence.health
-        shares = {
-            "capacity": known.capacity / max(1 + fade, POSSIBLE_SHARES["capacity"][0]),
-            "resistance": known.resistance * (1 + resistance),
-        }
-        return Health(**{k: float(np.clip(v, *POSSIBLE_SHARES[k])) for k, v in shares.items()})
 
 
 def steps_ahead(horizon_s: float, period_s: float) -> int:

@@ -6,7 +6,7 @@ from kedro.pipeline import Node, Pipeline
 
 from cellsmith.common.lazy import LazyMap
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import choose
+from cellsmith.fitting.choice import choose
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.scoring.plots import draw_plots

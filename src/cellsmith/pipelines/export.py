@@ -15,8 +15,8 @@ from cellsmith.bundle.target_check import TargetCheck, check_targets
 from cellsmith.bundle.tracking_check import Tracked, check_tracking, sampled
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import choose
-from cellsmith.fitting.fit import Fitted
+from cellsmith.fitting.choice import choose
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.power import fit_power
 from cellsmith.fitting.quantising import integer_nets
 from cellsmith.fitting.tracking import tune_tracker

@@ -9,7 +9,7 @@ from kedro.pipeline import Pipeline
 from cellsmith.common.errors import InputError
 
 if TYPE_CHECKING:
-    from cellsmith.fitting.fit import Fitted
+    from cellsmith.fitting.fitted import Fitted
 
 STAGES = {
     "training": ("ingestion", "resampling", "features", "modelling", "evaluation", "export"),

@@ -7,8 +7,9 @@ import pandas as pd
 from kedro.pipeline import Node, Pipeline
 
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import eligible, plan_candidates, quick_enough
-from cellsmith.fitting.fit import Fitted
+from cellsmith.fitting.candidates import plan_candidates
+from cellsmith.fitting.choice import eligible, quick_enough
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.settings import ModellingSettings
 from cellsmith.fitting.tournament import fit_candidates
 from cellsmith.signals.presets import FeatureSettings

@@ -33,7 +33,7 @@ class Difference(Record):
     interval: Interval | None
 
 
-def summarise_errors(logs_mv: Sequence[FloatArray], with_intervals: bool = True) -> Errors:
+def summarise_errors(logs_mv: Sequence[FloatArray]) -> Errors:
     """`logs_mv` has each log's errors, and at least one error in all."""
     sizes_mv = [np.abs(log, dtype=float) for log in logs_mv if len(log)]
     pooled_mv = np.concatenate(sizes_mv)
@@ -44,7 +44,7 @@ def summarise_errors(logs_mv: Sequence[FloatArray], with_intervals: bool = True)
         rmse_mv=np.sqrt(np.mean(pooled_mv**2)),
         p95_mv=np.percentile(pooled_mv, 95),
         worst_mv=pooled_mv.max(),
-        intervals=_intervals(sizes_mv, pooled_mv) if with_intervals and len(sizes_mv) > 1 else {},
+        intervals=_intervals(sizes_mv, pooled_mv) if len(sizes_mv) > 1 else {},
     )
 
 

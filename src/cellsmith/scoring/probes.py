@@ -5,6 +5,7 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
+from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.models.sanity import probe_sanity
@@ -23,7 +24,7 @@ def with_probes(
     restarts = pick_restarts(test, basis.period_s)
     typical_a = typical_current_a(training, basis)
     models = {}
-    for name, score in scores.models.items():
+    for name, score in progress(scores.models.items(), "Probing rests and restarts", unit="model"):
         model = fitted[name].model
         probes: dict[str, Callable[[], Record]] = {
             "settling": partial(probe_settling, model),

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.splits import Split
@@ -85,7 +86,7 @@ def score_models(
     charges = only(held_out, lambda table: table["scenario"] == CHARGING)
     after_loads = only({**test, **held_out}, lambda table: table["rest_s"].notna())
     models = {}
-    for name, one in fitted.items():
+    for name, one in progress(fitted.items(), "Scoring", unit="model"):
         test_mv = [errors_mv(table, name) for table in test.values()]
         difference = None
         if baseline not in (None, name):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cellsmith.common.errors import CellsmithError
+from cellsmith.common.progress import progress
 from cellsmith.fitting.settings import Candidate
 from cellsmith.models.circuit import Circuit
 from cellsmith.selection.fits import Fit, Fitter
@@ -43,7 +44,9 @@ def run_final(problem: Problem, search: Search, finalists: int, fitter: Fitter) 
         (t, Fit(problem.plan(t.candidate), t.candidate.training, split, probed)) for t in reasons
     )
     ended = []
-    for trial, outcome in fitter.outcomes(fits):
+    for trial, outcome in progress(
+        fitter.outcomes(fits), "Training in full", len(reasons), "finalist"
+    ):
         title = f"Trial {trial.number} ({trial.name})"
         if (mae_mv := outcome.mae_mv) is None:
             logger.warning("%s diverged in its whole training, and is left out.", title)

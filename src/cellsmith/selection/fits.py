@@ -14,10 +14,10 @@ from pydantic import ValidationError
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.files import replacing
 from cellsmith.common.records import Record
-from cellsmith.fitting.candidates import plan_guide
 from cellsmith.fitting.fit import fit_candidate
 from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.fitting.splits import Split
+from cellsmith.fitting.tournament import fit_guide
 from cellsmith.models.sanity import may_rise
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel
@@ -106,11 +106,8 @@ class Fitter:
 
     @cached_property
     def _guide(self) -> VoltageModel:
-        problem, settings = self._problem, self._problem.modelling
-        spec, split = plan_guide(problem.campaign.basis).spec, problem.campaign.split
-        return fit_candidate(
-            "guide", spec, problem.tables, split, settings.training, settings.seed
-        ).model
+        problem = self._problem
+        return fit_guide(problem.tables, problem.campaign, problem.modelling).model
 
 
 class _Call:

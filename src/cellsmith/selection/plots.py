@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from cellsmith.models.voltage import BYTES_PER_NUMBER
+from cellsmith.models.constants import BYTES_PER_NUMBER
 from cellsmith.scoring.figures import (
     BASELINE,
     EXPORTED,

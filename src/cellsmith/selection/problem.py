@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from cellsmith.common.errors import InputError, suggest
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import eligible, plan_candidates, quick_enough, sized
+from cellsmith.fitting.candidates import plan_candidates, require_configured, sized
+from cellsmith.fitting.choice import eligible, quick_enough
 from cellsmith.fitting.settings import Candidate, ModellingSettings
 from cellsmith.models.spec import Shape
 from cellsmith.models.voltage import VoltageModel
@@ -21,9 +21,7 @@ class Problem:
     modelling: ModellingSettings
     features: FeatureSettings
     budget: Budget
-    plans: Mapping[
-        str, VoltageModel
-    ]  # The candidates to start from, as `training` would size them.
+    plans: Mapping[str, VoltageModel]  # Those to start from, as `training` would size them.
 
     @classmethod
     def posed(
@@ -36,12 +34,7 @@ class Problem:
         names: Sequence[str] | None = None,
     ) -> "Problem":
         """A budget that none of the candidates can meet is refused before any fitting."""
-        for name in names or ():
-            if name not in modelling.candidates:
-                raise InputError(
-                    f"selection.candidates names '{name}', which is not in modelling.candidates. "
-                    f"{suggest(name, modelling.candidates)}"
-                )
+        require_configured(names or (), "selection.candidates", modelling.candidates, "modelling")
         starts = modelling.model_copy(update={"train": names or modelling.train})
         limits = budget.constant_bytes, budget.instructions
         plans = plan_candidates(starts, features, campaign.basis, *limits)

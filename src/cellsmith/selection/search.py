@@ -13,6 +13,7 @@ from optuna.samplers import TPESampler
 from optuna.trial import TrialState
 
 from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.common.progress import progress
 from cellsmith.fitting.settings import Candidate
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tasks import code_fingerprint, key_of
@@ -61,7 +62,8 @@ class _Searcher:
 
     def run(self, listener: Listener) -> Search:
         self._prepare()
-        for (asked, candidate, plan), mae_mv in self._fitter.scores(self._fits()):
+        scored = progress(self._fitter.scores(self._fits()), "Searching", unit="trial")
+        for (asked, candidate, plan), mae_mv in scored:
             self._running -= 1
             self._study.set_user_attr("spent_s", time.monotonic() - self._began_s)
             if mae_mv is None:

@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 
+from cellsmith.common.progress import progress
 from cellsmith.fitting.batches import target_counts
 from cellsmith.fitting.splits import Split
 from cellsmith.models.voltage import VoltageModel
@@ -47,7 +48,8 @@ def sweep_sizes(problem: Problem, settings: SizeSettings, fitter: Fitter) -> Siz
     )
     scores: dict[int, dict[int, float | None]] = defaultdict(dict)
     sizes = {}
-    for (index, fold), mae_mv in fitter.scores(fits):
+    scored = progress(fitter.scores(fits), "Cross-validating", len(plans) * len(splits), "fit")
+    for (index, fold), mae_mv in scored:
         scores[index][fold] = mae_mv
         if len(scores[index]) < len(folds):
             continue

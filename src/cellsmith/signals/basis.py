@@ -1,6 +1,7 @@
 """What the training logs fix before any model is fitted, and the table of candidate features."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,10 @@ class Basis(Record):
     capacity_ah: PositiveFloat
     ranges: dict[str, tuple[float, float]]  # The trained range of each signal that the logs have.
     ocv: OcvCurve
+
+    def basis_fields(self) -> dict[str, Any]:
+        """For a spec of another kind on the same basis."""
+        return {name: getattr(self, name) for name in Basis.model_fields}
 
 
 def trained_ranges(logs: Iterable[pd.DataFrame]) -> dict[str, tuple[float, float]]:

@@ -41,14 +41,6 @@ class SocRules:
     cells: Mapping[str, str] = field(default_factory=dict)  # By file, where it is known.
 
 
-def add_reference_soc(
-    logs: Tables, train: Collection[str], rules: SocRules
-) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
-    """`plan_reference_soc`, carried out in memory."""
-    tasks, anchors = plan_reference_soc(logs, train, rules)
-    return {name: task() for name, task in tasks.items()}, anchors
-
-
 def plan_reference_soc(
     logs: Tables, train: Collection[str], rules: SocRules
 ) -> tuple[dict[str, Task[pd.DataFrame]], pd.DataFrame]:

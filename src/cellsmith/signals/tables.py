@@ -6,10 +6,11 @@ from typing import TypeAlias
 import numpy as np
 from scipy import linalg, optimize, sparse
 
-from cellsmith.common.arrays import FloatArray
+from cellsmith.common.arrays import BoolArray, FloatArray
 
 Matrix: TypeAlias = sparse.csr_array
 ROBUST_FLOOR_V = 0.003
+ROBUST_ROUNDS = 4
 
 
 def interpolation_matrix(values: FloatArray, knots: FloatArray) -> Matrix:
@@ -80,23 +81,29 @@ def fit_robustly(
     target_v: FloatArray,
     weights: FloatArray,
     penalty: FloatArray,
-    non_negative: np.ndarray,
+    non_negative: BoolArray,
     basis: FloatArray | None = None,
-    rounds: int = 4,
 ) -> FloatArray:
     """Minimise the absolute error plus `x @ penalty @ x`, by reweighted least squares.
 
     The signs are imposed on `z`, where `x = basis @ z`.
     """
-    basis = np.eye(design.shape[1]) if basis is None else basis
-    # An entry that may take either sign is the difference of two that may not.
-    signed = np.hstack([basis, -basis[:, ~non_negative]])
     robust = np.ones(len(weights))
-    for _ in range(rounds):
+    for _ in range(ROBUST_ROUNDS):
         weighted = design * (weights * robust / (weights @ robust))[:, None]
         normal = (design.T @ weighted).toarray() + penalty + 1e-12 * np.eye(len(penalty))
-        factor = linalg.cholesky(normal)
-        goal = linalg.solve_triangular(factor, weighted.T @ target_v, trans="T")
-        solution = signed @ optimize.nnls(factor @ signed, goal, maxiter=50 * len(goal))[0]
+        solution = solve_non_negative(normal, weighted.T @ target_v, non_negative, basis)
         robust = 1 / np.maximum(np.abs(design @ solution - target_v), ROBUST_FLOOR_V)
     return solution
+
+
+def solve_non_negative(
+    normal: FloatArray, goal: FloatArray, non_negative: BoolArray, basis: FloatArray | None = None
+) -> FloatArray:
+    """Minimise `x @ normal @ x / 2 - goal @ x`, with the signs of `fit_robustly`."""
+    basis = np.eye(len(goal)) if basis is None else basis
+    # An entry that may take either sign is the difference of two that may not.
+    signed = np.hstack([basis, -basis[:, ~non_negative]])
+    factor = linalg.cholesky(normal)
+    reduced = linalg.solve_triangular(factor, goal, trans="T")
+    return signed @ optimize.nnls(factor @ signed, reduced, maxiter=50 * len(goal))[0]

@@ -17,9 +17,10 @@ from cellsmith.common.records import Record
 from cellsmith.embedded.footprint import Footprint, host_footprint
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.embedded.soc.layout import layout_of
-from cellsmith.embedded.tolerance import POINTS, SOC_TOLERANCE
+from cellsmith.embedded.tolerance import SOC_TOLERANCE
 from cellsmith.embedded.toolchain import host_compiler
 from cellsmith.models.soc.estimator import Estimator
+from cellsmith.models.soc.spec import POINTS
 
 MCMASTER_ROWS = 1000
 

@@ -10,7 +10,7 @@ from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.embedded.soc.foxbms import adapter_path
 from cellsmith.embedded.tolerance import SOC_STD_TOLERANCE_SHARE
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER
-from cellsmith.scoring.report import ExportSection, Table
+from cellsmith.scoring.sections import ExportSection, Table
 
 DIFFERENCE = "Largest difference from Python, points"
 

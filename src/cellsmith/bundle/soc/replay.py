@@ -12,9 +12,10 @@ from cellsmith.bundle.soc.prediction import in_runs, refuse_unusable
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.records import Record
 from cellsmith.embedded.host import Answers, replay_records
-from cellsmith.embedded.tolerance import POINTS, SOC_STD_TOLERANCE_SHARE, SOC_TOLERANCE
+from cellsmith.embedded.tolerance import SOC_STD_TOLERANCE_SHARE, SOC_TOLERANCE
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.sensed import READINGS, Sensed
+from cellsmith.models.soc.spec import POINTS
 from cellsmith.scoring.predictions import scored_rows
 
 OFFSET_C_RATE = 0.1

@@ -4,5 +4,5 @@ modelling: { train: [circuit] }
 export: { emulate: false, tracking: false }
 soc:
   train: [circuit_kalman]
-  episodes: 96
+  episodes: 64
   tuning: { generations: 8, population: 8 }

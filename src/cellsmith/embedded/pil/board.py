@@ -7,10 +7,10 @@ from struct import Struct
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.common.progress import progress
 from cellsmith.embedded.host import Answers
 from cellsmith.embedded.pil.link import Line, Link
 from cellsmith.embedded.pil.protocol import HELLO_ANSWER, STEP_ANSWER, STEP_REQUEST, VERSION, Kind
@@ -27,11 +27,11 @@ class Board:
 
     def replay(self, records: FloatArray) -> tuple[Answers, IntArray]:
         """The answers to the records of `replay_records`, and the timer's ticks for each."""
-        with tqdm(records, unit="row", leave=False, disable=None) as progress:
-            steps = [
-                self._step(record, f"row {row:,} of {len(records):,}")
-                for row, record in enumerate(progress, 1)
-            ]
+        rows = progress(records, f"Stepping {self.link.name}", unit="row")
+        steps = [
+            self._step(record, f"row {row:,} of {len(records):,}")
+            for row, record in enumerate(rows, 1)
+        ]
         status, output, ticks = zip(*steps, strict=True)
         return Answers.of(np.array(output, np.float32), np.array(status)), np.array(ticks)
 

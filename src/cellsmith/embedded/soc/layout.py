@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cellsmith.common.errors import InputError
+from cellsmith.models.constants import BYTES_PER_NUMBER, feature_state_size
 from cellsmith.models.soc.classical import CoulombCounting
-from cellsmith.models.soc.estimator import BYTES_PER_NUMBER, Estimator
+from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.kalman import BISECTIONS, STATES, KalmanEstimator
 from cellsmith.models.soc.learned import NetEstimator
 from cellsmith.signals.features import Feature
@@ -37,9 +38,7 @@ class Layout:
 
     @property
     def state_bytes(self) -> int:
-        features = self.net.features
-        differenced = {feature.signal for feature in features if feature.differenced}
-        numbers = 2 * sum(f.has_memory for f in features) + len(differenced) + self.net.state_size
+        numbers = feature_state_size(self.net.features) + self.net.state_size
         numbers += sum(
             (one.count or 1) * (2 if one.type == "sum_t" else 1) for one in self.state_fields
         )

@@ -7,13 +7,13 @@ import pandas as pd
 
 from cellsmith.common.arrays import FloatArray, equal_runs
 from cellsmith.common.errors import InputError
+from cellsmith.models.soc.spec import POINTS
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.sensor_errors import SensorErrors, SensorTolerances
 
 READINGS = ["voltage_v", "current_a", "temperature_c"]
 LONGEST_ROWS = 10_000
-POINTS = 100.0  # In a whole unit of SOC.
 STEADY_WEIGHT = 0.1  # Of a charge or a slow test, beside a drive.
 BUSY_C_RATE = 0.02  # A drive's current often changes by more than this from row to row.
 # Each episode meets one of these, in turn.

@@ -1,11 +1,11 @@
 """A fitted estimator, and its folder between one stage and the next."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
+from cellsmith.fitting.storage import read_candidate, write_candidate
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.spec import EstimatorSpec
 from cellsmith.models.soc.storage import weights_file, with_weights
@@ -22,19 +22,14 @@ class FittedEstimator:
 
 
 def write_estimator(fitted: FittedEstimator, folder: Path) -> None:
-    folder.mkdir()
     facts = {
         "validation_rmse_points": fitted.validation_rmse_points,
         "spec": fitted.estimator.spec.model_dump(),
     }
-    (folder / "candidate.json").write_text(json.dumps(facts, indent=2))
-    (folder / "weights.safetensors").write_bytes(weights_file(fitted.estimator))
-    fitted.curve.to_parquet(folder / "curve.parquet")
+    write_candidate(facts, weights_file(fitted.estimator), fitted.curve, folder)
 
 
 def read_estimator(folder: Path) -> FittedEstimator:
-    facts = json.loads((folder / "candidate.json").read_text())
-    spec = EstimatorSpec.model_validate(facts["spec"])
-    estimator = with_weights(spec, (folder / "weights.safetensors").read_bytes())
-    curve = pd.read_parquet(folder / "curve.parquet")
+    facts, weights, curve = read_candidate(folder)
+    estimator = with_weights(EstimatorSpec.model_validate(facts["spec"]), weights)
     return FittedEstimator(estimator, curve, facts["validation_rmse_points"])

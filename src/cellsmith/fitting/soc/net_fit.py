@@ -9,10 +9,10 @@ import torch
 from cellsmith.fitting.batches import Run
 from cellsmith.fitting.descent import descend, repeatably
 from cellsmith.fitting.settings import TrainingSettings
-from cellsmith.fitting.soc.episodes import POINTS, Episodes
+from cellsmith.fitting.soc.episodes import Episodes
 from cellsmith.fitting.soc.fitted import CURVE_COLUMNS
 from cellsmith.models.soc.learned import NetEstimator
-from cellsmith.models.soc.spec import EstimatorSpec
+from cellsmith.models.soc.spec import POINTS, EstimatorSpec
 
 POINTS_PER_THOUSANDTH = POINTS / 1000
 ROW_STRIDE = 5  # Neighbouring rows are much alike, so a net with no state is shown one in so many.

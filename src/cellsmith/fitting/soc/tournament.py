@@ -1,15 +1,17 @@
 """Fits every SOC estimator of a run."""
 
 import logging
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.errors import InputError, suggest
+from cellsmith.common.errors import InputError
 from cellsmith.common.lazy import LazyMap
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import eligible, plan_candidates, sized
+from cellsmith.fitting.candidates import plan_candidates, require_configured, sized
+from cellsmith.fitting.choice import eligible
 from cellsmith.fitting.settings import Candidate, ModellingSettings
 from cellsmith.fitting.soc.episodes import TRIALS, Episodes, EpisodeSource
 from cellsmith.fitting.soc.fitted import CURVE_COLUMNS, FittedEstimator
@@ -39,6 +41,7 @@ def fit_estimators(
     logs: Tables, campaign: Campaign, settings: SocSettings, budget_bytes: int
 ) -> Iterator[tuple[str, FittedEstimator]]:
     """From the resampled logs. All meet the same episodes, and the test logs are never opened."""
+    require_configured(settings.train, "soc.train", settings.candidates, "soc")
     specs = {name: _planned(name, settings, campaign.basis) for name in settings.train}
     train, validation = _episodes(logs, campaign, settings)
     circuits = {n: model for n in specs if (model := settings.candidates[n].voltage_model)}
@@ -48,7 +51,7 @@ def fit_estimators(
         estimator: Estimator
         if name in models:
             estimator, curve = fit_filter(
-                models[name], candidate.filter, train, validation, settings
+                name, models[name], candidate.filter, train, validation, settings
             )
         elif spec.net:
             training = settings.training.overridden_by(candidate.training)
@@ -76,13 +79,8 @@ def choose(fitted: Mapping[str, FittedEstimator], budget_bytes: int, named: str 
 
 def _planned(name: str, settings: SocSettings, basis: Basis) -> EstimatorSpec:
     """A mistake in any candidate stops the run before the first is fitted."""
-    if name not in settings.candidates:
-        raise InputError(
-            f"soc.train names '{name}', which is not in soc.candidates. "
-            f"{suggest(name, settings.candidates)}"
-        )
     candidate = settings.candidates[name]
-    spec = EstimatorSpec(**dict(basis), kind=candidate.kind, net=candidate.net)
+    spec = EstimatorSpec(**basis.basis_fields(), kind=candidate.kind, net=candidate.net)
     try:
         if candidate.net:
             NetEstimator(spec)
@@ -101,9 +99,11 @@ def _episodes(
         EpisodeSource(select(logs, names), campaign.basis, settings.sensors)
         for names in (campaign.split.train, campaign.split.validation)
     )
-    size = min(settings.episodes, EPISODES_AT_ONCE)
+    groups = np.array_split(
+        range(settings.episodes), math.ceil(settings.episodes / EPISODES_AT_ONCE)
+    )
     checks = validation.draw(max(settings.episodes // 4, len(TRIALS)), random)
-    return [train.draw(size, random) for _ in range(settings.episodes // size)], checks
+    return [train.draw(len(group), random) for group in groups], checks
 
 
 def _voltage_models(

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from cmaes import CMA
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.fitting.soc.episodes import POINTS, Episodes
+from cellsmith.common.progress import progress
+from cellsmith.fitting.soc.episodes import Episodes
 from cellsmith.fitting.soc.fitted import CURVE_COLUMNS
 from cellsmith.fitting.soc.settings import SocSettings, TuningSettings
 from cellsmith.models.soc.kalman import SOC, KalmanEstimator, Readings
-from cellsmith.models.soc.spec import FilterSettings
+from cellsmith.models.soc.spec import POINTS, FilterSettings
 from cellsmith.models.voltage import VoltageModel
 
 # No episode is long enough to tell the memory, and the others do not move the estimate.
@@ -87,6 +87,7 @@ class ThinnedEpisodes:
 
 
 def fit_filter(
+    name: str,
     model: VoltageModel,
     given: FilterSettings,
     train: Sequence[Episodes],
@@ -95,11 +96,12 @@ def fit_filter(
 ) -> tuple[KalmanEstimator, pd.DataFrame]:
     with threadpool_limits(1):
         checks, *batches = (ThinnedEpisodes.of(model, one) for one in (validation, *train))
-        tuned, curve = tune(model, given, batches, checks, settings.tuning, settings.seed)
+        tuned, curve = tune(name, model, given, batches, checks, settings.tuning, settings.seed)
         return KalmanEstimator(model, calibrated(model, tuned, checks)), curve
 
 
 def tune(
+    candidate: str,
     model: VoltageModel,
     given: FilterSettings,
     train: Sequence[ThinnedEpisodes],
@@ -121,7 +123,8 @@ def tune(
         search = CMA(
             np.zeros(len(names)), FIRST_STEP, bounds, seed=seed, population_size=tuning.population
         )
-        for generation in tqdm(range(tuning.generations), "Tuning a filter", disable=None):
+        generations = progress(range(tuning.generations), f"Tuning {candidate}", unit="generation")
+        for generation in generations:
             tried = [search.ask() for _ in range(tuning.population)]
             episodes = train[generation % len(train)]
             points = episodes.rmse_points(model, list(map(settings_at, tried))).mean(axis=1)

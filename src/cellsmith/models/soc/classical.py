@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
-from cellsmith.models.soc.constants import counting_constants
+from cellsmith.models.constants import counting_constants, in_float32
 from cellsmith.models.soc.estimator import Estimate, Estimator
 from cellsmith.signals.ocv import OcvCurve
 
@@ -35,7 +35,7 @@ class CoulombCounting(Estimator):
     takes_hint = True
 
     def constants(self) -> dict[str, FloatArray]:
-        return super().constants() | counting_constants(self.spec)
+        return super().constants() | in_float32(counting_constants(self.spec))
 
     def run(
         self, voltage_v: FloatArray, current_a: FloatArray, temperature_c: FloatArray

@@ -1,21 +1,20 @@
 """The numbers in an estimator's C, laid out as it reads them. The byte budget counts these."""
 
-from collections.abc import Mapping
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.models.constants import (
+    feature_constants,
+    in_float32,
+    ocv_constants,
+    period_constants,
+    range_constants,
+    step_constants,
+)
 from cellsmith.models.net import Net
 from cellsmith.models.soc.sensed import Sensed
 from cellsmith.models.soc.spec import EstimatorSpec, FilterSettings
-from cellsmith.models.voltage import (
-    LONGEST_STEP_S,
-    PERIOD_TOLERANCE,
-    SHORTEST_STEP_S,
-    VoltageModel,
-    feature_constants,
-)
+from cellsmith.models.voltage import VoltageModel
 
 LARGEST_ERROR_V = 1.0  # From the model. Beyond it the sensor is at fault.
 LARGEST_SURPRISE = 3.0  # In spreads. A larger one moves the estimates no further.
@@ -25,41 +24,34 @@ BEND_V = 1.0
 HINT_SPREAD = 0.03  # Of an SOC that a filter is told to start at.
 
 
-def in_float32(tables: Mapping[str, ArrayLike]) -> dict[str, FloatArray]:
-    return {
-        name: np.array(one, np.float32, ndmin=1) for name, one in tables.items() if np.size(one)
-    }
-
-
 def shared_constants(spec: EstimatorSpec) -> dict[str, FloatArray]:
     """Every estimator checks its readings, and offers the OCV curve."""
-    sensed = Sensed.of(spec)
     return in_float32(
-        {
-            "possible_dt_s": (SHORTEST_STEP_S, LONGEST_STEP_S),
-            **{f"possible_{signal}": sensed.possible_range(signal) for signal in sensed.inputs},
-            **{f"trained_{signal}": sensed.ranges[signal] for signal in sensed.inputs},
-            "ocv_soc": spec.ocv.soc,
-            "ocv_v": spec.ocv.voltage_v,
-        }
+        {**step_constants(), **range_constants(Sensed.of(spec)), **ocv_constants(spec)}
     )
-
-
-def counting_constants(spec: EstimatorSpec) -> dict[str, FloatArray]:
-    return in_float32({"soc_per_as": 1 / (SECONDS_PER_HOUR * spec.capacity_ah)})
 
 
 def net_constants(spec: EstimatorSpec, net: Net) -> dict[str, FloatArray]:
     """But for its layers."""
-    period_s = np.array([1 - PERIOD_TOLERANCE, 1 + PERIOD_TOLERANCE]) * spec.period_s
     return in_float32(
         {
-            "trained_dt_s": period_s if net.state_size else (),
+            **period_constants(spec, recurrent=net.state_size > 0),
             "middle_v": spec.ocv(np.array(0.5)),
             **feature_constants(net.features),
             **net.constants(),
         }
     )
+
+
+def fading_errors(settings: FilterSettings, capacity_ah: float) -> list[tuple[float, float]]:
+    """The spread and the memory of each of the filter's states from the offset to polarisation."""
+    return [
+        (settings.offset_spread_c_rate * capacity_ah, settings.lasting_memory_s),
+        (settings.count_spread, settings.lasting_memory_s),
+        (settings.bias_spread_v, settings.bias_memory_s),
+        (settings.resistance_spread, settings.resistance_memory_s),
+        (settings.polarisation_spread, settings.polarisation_memory_s),
+    ]
 
 
 def filter_constants(model: VoltageModel, settings: FilterSettings) -> dict[str, FloatArray]:
@@ -68,14 +60,7 @@ def filter_constants(model: VoltageModel, settings: FilterSettings) -> dict[str,
     seconds = np.array(
         [f.time_constant_s for f in model.net.features if f.is_load and f.time_constant_s], float
     )
-    spreads, memories_s = zip(
-        (settings.offset_spread_c_rate * capacity_ah, settings.lasting_memory_s),
-        (settings.count_spread, settings.lasting_memory_s),
-        (settings.bias_spread_v, settings.bias_memory_s),
-        (settings.resistance_spread, settings.resistance_memory_s),
-        (settings.polarisation_spread, settings.polarisation_memory_s),
-        strict=True,
-    )
+    spreads, memories_s = zip(*fading_errors(settings, capacity_ah), strict=True)
     unseen_c_rates = [settings.history_spread_c_rate, settings.recent_spread_c_rate]
     return in_float32(
         {

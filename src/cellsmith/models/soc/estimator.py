@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from cellsmith.common.arrays import FloatArray
+from cellsmith.models.constants import float_bytes
 from cellsmith.models.soc.constants import shared_constants
 from cellsmith.models.soc.spec import EstimatorSpec, Output
-
-BYTES_PER_NUMBER = 4
 
 
 @dataclass(frozen=True)
@@ -51,8 +50,7 @@ class Estimator(ABC):
     @property
     def constant_bytes(self) -> int:
         """What the byte budget is held against."""
-        tables = {**self.constants(), **self.layers()}
-        return BYTES_PER_NUMBER * sum(table.size for table in tables.values())
+        return float_bytes(self.constants() | self.layers())
 
     @property
     def weight_count(self) -> int:

@@ -19,18 +19,19 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.models.constants import BYTES_PER_NUMBER
 from cellsmith.models.soc.constants import (
     BEND_V,
     HINT_SPREAD,
     LARGEST_ERROR_V,
     LARGEST_SURPRISE,
+    fading_errors,
     filter_constants,
 )
-from cellsmith.models.soc.estimator import BYTES_PER_NUMBER, Estimate, Estimator
+from cellsmith.models.soc.estimator import Estimate, Estimator
 from cellsmith.models.soc.linearised import linearised
 from cellsmith.models.soc.spec import EstimatorSpec, FilterSettings
 from cellsmith.models.voltage import VoltageModel
-from cellsmith.signals.basis import Basis
 from cellsmith.signals.features import feature_table
 
 STATES = (
@@ -64,14 +65,8 @@ class KalmanFilter:
         self.fades = np.repeat(self.time_constants_s > 0, runs, axis=1).astype(float)
         self.start_loads_a = np.zeros_like(self.fades)  # What the model's filters start from.
         self.spreads, self.rates_per_s = np.zeros((2, len(STATES), runs))
-        offset_spread_a = settings.offset_spread_c_rate * self.capacity_ah
-        for state, spread, memory_s in (
-            (OFFSET, offset_spread_a, settings.lasting_memory_s),
-            (COUNT, settings.count_spread, settings.lasting_memory_s),
-            (BIAS, settings.bias_spread_v, settings.bias_memory_s),
-            (RESISTANCE, settings.resistance_spread, settings.resistance_memory_s),
-            (POLARISATION, settings.polarisation_spread, settings.polarisation_memory_s),
-        ):
+        errors = fading_errors(settings, self.capacity_ah)
+        for state, (spread, memory_s) in enumerate(errors, start=OFFSET):
             self.spreads[state], self.rates_per_s[state] = spread, 1 / memory_s
 
     def start(
@@ -203,7 +198,7 @@ class KalmanEstimator(Estimator):
     outputs = ("soc", "soc_std", "current_offset_a")
 
     def __init__(self, model: VoltageModel, settings: FilterSettings) -> None:
-        basis = {name: getattr(model.spec, name) for name in Basis.model_fields}
+        basis = model.spec.basis_fields()
         super().__init__(
             EstimatorSpec(**basis, kind="kalman", voltage_model=model.spec, filter=settings)
         )

@@ -6,10 +6,11 @@ import torch
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
+from cellsmith.models.constants import BYTES_PER_NUMBER
 from cellsmith.models.net import Learner, Net
 from cellsmith.models.soc.classical import held
 from cellsmith.models.soc.constants import net_constants
-from cellsmith.models.soc.estimator import BYTES_PER_NUMBER, Estimate, Estimator
+from cellsmith.models.soc.estimator import Estimate, Estimator
 from cellsmith.models.soc.nets import SocFfnn, SocPublishedLstm, SocRecurrent
 from cellsmith.models.soc.published_lstm import lstm_inputs
 from cellsmith.models.soc.spec import EstimatorSpec
@@ -89,14 +90,9 @@ class NetEstimator(Estimator):
         table = pd.DataFrame(dict(zip(SIGNALS, signals, strict=True), segment=0))
         return feature_table(table, self.features, spec.ranges, spec.period_s)
 
-    @torch.no_grad()
     def run(
         self, voltage_v: FloatArray, current_a: FloatArray, temperature_c: FloatArray
     ) -> Estimate:
         runs = zip(voltage_v, current_a, temperature_c, strict=True)
         inputs = torch.from_numpy(np.stack([self.inputs(*readings) for readings in runs]))
-        state, parts = torch.zeros(len(inputs), self.net.state_size), []
-        for chunk in inputs.split(max(ROWS_AT_ONCE // len(inputs), 1), dim=1):
-            soc, state = self.net(chunk.contiguous(), state)
-            parts.append(soc)
-        return Estimate(torch.cat(parts, dim=1).clamp(0, 1).numpy())
+        return Estimate(self.net.run(inputs, ROWS_AT_ONCE).clamp(0, 1).numpy())

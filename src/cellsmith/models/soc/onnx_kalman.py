@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellsmith.models.circuit import Circuit
-from cellsmith.models.graph import Value
+from cellsmith.models.graph import Value, add_keeping_digits
 from cellsmith.models.monotone import MonotoneCircuit
 from cellsmith.models.onnx_step import feature_step
 from cellsmith.models.soc.kalman import (
@@ -21,7 +21,7 @@ from cellsmith.models.soc.kalman import (
     STATES,
     KalmanEstimator,
 )
-from cellsmith.models.soc.onnx_parts import Outputs, Step, add_keeping_digits
+from cellsmith.models.soc.onnx_parts import Outputs, Step
 from cellsmith.signals.features import Feature
 
 SIZE = len(STATES)

@@ -15,10 +15,3 @@ class Step:
     hinted: Value
     hint: Value
     state: State
-
-
-def add_keeping_digits(total: Value, remainder: Value, amount: Value) -> tuple[Value, Value]:
-    """What rounding drops is kept for the next time, so that small amounts still count."""
-    step = amount + remainder
-    moved = total + step
-    return moved, step - (moved - total)

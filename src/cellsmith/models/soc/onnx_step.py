@@ -3,13 +3,13 @@
 import numpy as np
 import onnx
 
-from cellsmith.models.graph import Graph, State, Value
+from cellsmith.models.graph import Graph, State, Value, add_keeping_digits
 from cellsmith.models.onnx_step import feature_step
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.kalman import KalmanEstimator
 from cellsmith.models.soc.learned import NetEstimator
 from cellsmith.models.soc.onnx_kalman import kalman_step
-from cellsmith.models.soc.onnx_parts import Step, add_keeping_digits
+from cellsmith.models.soc.onnx_parts import Step
 from cellsmith.models.soc.sensed import NO_VOLTAGE, Sensed
 from cellsmith.signals.ocv import OcvCurve
 

@@ -8,6 +8,8 @@ from cellsmith.common.records import Record
 from cellsmith.models.spec import ModelSpec, Shape
 from cellsmith.signals.basis import Basis
 
+POINTS = 100.0  # In a whole unit of SOC.
+
 Kind = Literal["counting", "ocv", "kalman", "ffnn", "lstm", "gru", "published_lstm"]
 NET_KINDS = ("ffnn", "lstm", "gru", "published_lstm")
 Output = Literal["soc", "soc_std", "current_offset_a"]

@@ -10,7 +10,6 @@ from cellsmith.models.soc.nets import MIDDLE_SOC, SOC_SCALE
 from cellsmith.models.soc.sensed import READINGS
 from cellsmith.models.soc.spec import EstimatorSpec
 from cellsmith.models.spec import ModelSpec
-from cellsmith.signals.basis import Basis
 from cellsmith.signals.features import Feature
 
 FAMILIES: dict[str, type[Net]] = {"ffnn": Ffnn, "lstm": Lstm, "gru": Gru}
@@ -24,7 +23,7 @@ class _TwinSpec(ModelSpec):
 def twin_of(net: Learner, spec: EstimatorSpec, features: list[Feature]) -> Net:
     """Where the twin's family gives a dynamic voltage, the twin gives the SOC."""
     assert spec.net is not None
-    basis = {name: getattr(spec, name) for name in Basis.model_fields}
+    basis = spec.basis_fields()
     names = tuple(feature.name for feature in features)
     with torch.random.fork_rng():  # Its first weights must not use up a seeded run's numbers.
         twin = FAMILIES[spec.kind](

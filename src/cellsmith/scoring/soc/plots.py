@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR
-from cellsmith.fitting.soc.episodes import POINTS
 from cellsmith.fitting.soc.fitted import FittedEstimator
+from cellsmith.models.soc.spec import POINTS
 from cellsmith.scoring.figures import (
     LIMIT,
     MARKERS,

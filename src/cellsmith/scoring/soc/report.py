@@ -7,7 +7,7 @@ import pandas as pd
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.scoring.groups import SOC_BANDS, soc_label
 from cellsmith.scoring.pages import render_page
-from cellsmith.scoring.report import ExportSection, data_section
+from cellsmith.scoring.sections import ExportSection, data_section
 from cellsmith.scoring.soc import measures
 from cellsmith.scoring.soc.scenarios import CHAINED
 from cellsmith.scoring.soc.scores import SocScores

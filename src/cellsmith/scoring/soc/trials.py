@@ -8,9 +8,10 @@ import pandas as pd
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import CellsmithError
+from cellsmith.common.progress import progress
 from cellsmith.common.thinning import evenly
-from cellsmith.fitting.soc.episodes import POINTS
 from cellsmith.models.soc.estimator import Estimator
+from cellsmith.models.soc.spec import POINTS
 from cellsmith.scoring.groups import SOC_BANDS, soc_band
 from cellsmith.scoring.soc.measures import SIGMAS, load_jumps_points, time_to_converge_s
 from cellsmith.scoring.soc.runs import Run
@@ -38,9 +39,11 @@ def run_trials(
     estimators: Mapping[str, Estimator], scenarios: Mapping[str, Scenario], within_points: float
 ) -> Trials:
     runs, jumps, traces = [], [], []
+    total = sum(len(scenario.runs) for scenario in scenarios.values())
     for name, estimator in estimators.items():
         period_s, capacity_ah = estimator.spec.period_s, estimator.spec.capacity_ah
-        for (scenario, place), table in _estimates(estimator, scenarios):
+        estimates = progress(_estimates(estimator, scenarios), f"Scoring {name}", total, "run")
+        for (scenario, place), table in estimates:
             run = scenarios[scenario].runs[place]
             key = {"estimator": name, "scenario": scenario, "run": place}
             if not np.isfinite(table[run.scored]).all(axis=None):
