@@ -19,7 +19,7 @@ from cellsmith.bundle.storage import open_bundle
 from cellsmith.embedded.emulation.build import build_for
 from cellsmith.embedded.emulation.machine import Machine
 from cellsmith.embedded.emulation.targets import COMMON_FLAGS, available_targets
-from cellsmith.embedded.power import power_stem
+from cellsmith.embedded.names import power_stem
 from cellsmith.logs.reading import read_log
 from cellsmith.models.power import HIGHEST_V, HOLDS_S, Allowed, Bound
 from cellsmith.scoring.power import judge_limits, pulses_in

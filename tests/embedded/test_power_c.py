@@ -11,7 +11,7 @@ from cellsmith.bundle.power import moments_after
 from cellsmith.bundle.power_check import check_power
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.files import write_files
-from cellsmith.embedded.power import power_program
+from cellsmith.embedded.power_host import power_program
 from cellsmith.fitting.power import fit_power
 from cellsmith.models.band import Band
 from cellsmith.models.health import Health

@@ -7,14 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cellsmith.bundle.code import c_on_disk
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import run_onnx_by_log
 from cellsmith.bundle.power_check import PowerCheck
 from cellsmith.bundle.raw_rate import RawRateReplay, replay_raw_samples
-from cellsmith.bundle.replay import Replay, ReplayedLogs, c_on_disk, mismatch
+from cellsmith.bundle.replay import Replay, ReplayedLogs, mismatch
 from cellsmith.bundle.tracking_check import TrackingCheck
+from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
-from cellsmith.embedded.footprint import Footprint, host_footprint
+from cellsmith.embedded.footprint import Footprint
 from cellsmith.embedded.host import PLAIN_C, host_program, integer_probe
 from cellsmith.embedded.tolerance import tolerance_mv
 from cellsmith.embedded.toolchain import Compiler, host_compiler
@@ -48,12 +50,16 @@ class ExportCheck(Record):
     def c_checked(self) -> bool:
         return self.compiler is not None
 
+    @property
+    def largest_difference_mv(self) -> float:
+        return max(one.largest_difference_mv for one in self.replays.values())
+
     def metrics(self) -> dict[str, float]:
         """The figures to compare between runs."""
         others = {**self.integer, "raw_rate": self.raw_rate}
         return {
-            **self.footprint.model_dump(exclude_none=True, exclude={"constant_bytes"}),
-            "export_difference_mv": max(one.largest_difference_mv for one in self.replays.values()),
+            **self.footprint.metrics(),
+            "export_difference_mv": self.largest_difference_mv,
             **{f"{key}_mae_mv": one.errors.mae_mv for key, one in others.items() if one},
             **(self.tracking.metrics() if self.tracking else {}),
         }
@@ -76,27 +82,30 @@ def check_code(
     # The ONNX is in floats, whatever the C is in.
     floats = ReplayedLogs.of(model.in_floats(), logs) if model.integer else test
     replays, integer_replays, raw_rate = {"ONNX": floats.judge("ONNX", onnx_v)}, {}, None
+    sizes = Footprint(constant_bytes=model.constant_bytes, state_bytes=model.state_bytes)
     with c_on_disk(code) as folder:
-        footprint = host_footprint(model, compiler, folder, name)
+        footprint = sizes.measured(compiler, folder, name)
         if compiler is not None:
             if model.integer:
                 _probe_integers(model, model.integer, "", test, compiler, folder, name)
-            for build, (variant, flags) in C_BUILDS.items():
+            for build, (variant, flags) in progress(
+                C_BUILDS.items(), "Checking the C", unit="build"
+            ):
                 if variant and model.integer:
                     continue
                 with host_program(compiler, folder, name, variant, flags) as program:
-                    replays[build] = test.judge(build, test.answers_v(program.replay))
+                    replays[build] = test.judge(build, test.answers(program.replay))
                     if build == "C" and samples is not None:
                         raw_rate = replay_raw_samples(model, program, logs, samples)
             for format, net in (integer or {}).items():
                 _probe_integers(model, net, format, test, compiler, folder, name)
                 with host_program(compiler, folder, name, format) as program:
-                    replay = test.judge(f"C, {format}", test.answers_v(program.replay), math.inf)
+                    replay = test.judge(f"C, {format}", test.answers(program.replay), math.inf)
                 size = model.in_integers(format, net).constant_bytes
                 integer_replays[format] = IntegerReplay(**dict(replay), constant_bytes=size)
     return ExportCheck(
         name=name,
-        rows=test.rows,
+        rows=test.row_count,
         tolerance_mv=tolerance_mv(model.spec.number_format),
         replays=replays,
         integer=integer_replays,

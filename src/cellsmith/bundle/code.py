@@ -1,8 +1,12 @@
 """A model as C and ONNX files."""
 
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 
 from cellsmith.bundle.manifest import C_FOLDER, ONNX
+from cellsmith.common.files import write_files
 from cellsmith.embedded.generator import generate_c
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.onnx_step import build_onnx
@@ -22,3 +26,11 @@ def code_files(
     texts = generate_c(model, name, integer, tracking, power)
     c_files = {f"{C_FOLDER}/{path}": text.encode() for path, text in texts.items()}
     return {ONNX: build_onnx(model).SerializeToString(), **c_files}
+
+
+@contextmanager
+def c_on_disk(code: Mapping[str, bytes]) -> Iterator[Path]:
+    """The `c/` folder of files that are not in a bundle yet."""
+    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
+        write_files(code, Path(scratch))
+        yield Path(scratch, C_FOLDER)

@@ -1,10 +1,10 @@
 """What the report and the console say of the exported code."""
 
 from cellsmith.bundle.check import ExportCheck
+from cellsmith.bundle.export_tables import export_section, memory_table, target_tables
 from cellsmith.bundle.replay import Replay
 from cellsmith.bundle.target_check import TargetCheck
-from cellsmith.embedded.cost import COST_COLUMNS, load_note
-from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER
+from cellsmith.embedded.tolerance import TOLERANCE_MV
 from cellsmith.models.tracking import TRACKER_BYTES
 from cellsmith.scoring.sections import ExportSection, Table
 
@@ -18,22 +18,11 @@ def describe_export(check: ExportCheck, targets: TargetCheck, period_s: float) -
         _tracking(check),
         _power(check),
         _memory(check, targets.device.cells),
-        cost_table(targets, period_s),
-        target_replay_table(targets, REPLAY_COLUMNS[0]),
+        *target_tables(targets, period_s, REPLAY_COLUMNS[0]),
     ]
-    shown = tuple(table for table in tables if table is not None)
-    return ExportSection(checked=check.c_checked, summary=summarise_check(check), tables=shown)
-
-
-def summarise_check(check: ExportCheck) -> str:
-    largest_mv = max(replay.largest_difference_mv for replay in check.replays.values())
+    largest_mv = check.largest_difference_mv
     within = f"within {largest_mv:.4f} mV of PyTorch at all {check.rows:,} test rows"
-    if check.c_checked:
-        return f"Its C and ONNX are {within} ({check.tolerance_mv} mV is allowed)."
-    return (
-        f"The C is UNCHECKED, since no C compiler was found. {HOW_TO_GET_A_COMPILER} Then export "
-        f"again. The ONNX is {within}."
-    )
+    return export_section(check.c_checked, within, f"{check.tolerance_mv} mV is allowed", tables)
 
 
 def _replays(check: ExportCheck) -> Table:
@@ -58,7 +47,8 @@ def _integer_replays(check: ExportCheck) -> Table | None:
     return Table(
         title="Integer variants",
         note="Their layers equal the integer reference bit for bit on every test row. They are "
-        "another model than the float one, so the limit of 0.05 mV does not hold for them.",
+        f"another model than the float one, so the limit of {TOLERANCE_MV} mV does not hold for "
+        "them.",
         columns=("Weights", "Constants, B", *REPLAY_COLUMNS),
         rows=tuple(
             (format, f"{replay.constant_bytes:,}", *_figures(replay))
@@ -135,59 +125,16 @@ def _figures(replay: Replay) -> tuple[str, ...]:
     return f"{replay.largest_difference_mv:.4f}", f"{errors.mae_mv:.2f}", f"{errors.p95_mv:.1f}"
 
 
-def cost_table(targets: TargetCheck, period_s: float) -> Table:
-    notes = [load_note(targets.device, period_s)] if targets.costs else ["None was emulated."]
-    return Table(
-        title="Cost on emulated controllers",
-        note=" ".join([*notes, *targets.notes]),
-        columns=("Target, variant and entry", *COST_COLUMNS) if targets.costs else (),
-        rows=tuple(
-            (
-                f"{cost.target} {cost.variant} {cost.entry}",
-                *(f(cost) for f in COST_COLUMNS.values()),
-            )
-            for cost in targets.costs
-        ),
-    )
-
-
-def target_replay_table(targets: TargetCheck, difference_column: str) -> Table | None:
-    if not targets.replays:
-        return None
-    verdicts = {True: "yes", False: "NO", None: "the host has no FMA"}
-    return Table(
-        title="Replay on emulated controllers",
-        note=f"Built with {' and '.join(dict.fromkeys(one.compiler for one in targets.replays))}.",
-        columns=("Target and variant", "Test rows", difference_column, "Same bits as the host"),
-        rows=tuple(
-            (
-                f"{one.target} {one.variant}",
-                f"{one.rows:,}",
-                f"{one.largest_difference_points:.5f}"
-                if one.largest_difference_mv is None
-                else f"{one.largest_difference_mv:.4f}",
-                verdicts[one.same_bits_as_host],
-            )
-            for one in targets.replays
-        ),
-    )
-
-
 def _memory(check: ExportCheck, cells: int) -> Table:
-    size = check.footprint
+    size, tracking = check.footprint, check.tracking
     items = {
         "Constants: weights, scaling and tables": size.constant_bytes,
-        "Constants of the tracker, if it is used": check.tracking and check.tracking.constant_bytes,
+        "Constants of the tracker, if it is used": tracking.constant_bytes if tracking else None,
         "Code, on this host": size.code_bytes,
         "Flash in all, on this host": size.code_bytes and size.code_bytes + size.constant_bytes,
         f"Stack of {check.name}_step, on this host": size.stack_bytes,
         "RAM for one cell": size.state_bytes,
-        "RAM for one cell's tracker, if it is used": check.tracking and TRACKER_BYTES,
+        "RAM for one cell's tracker, if it is used": TRACKER_BYTES if tracking else None,
         f"RAM for {cells:,} cells": cells * size.state_bytes,
     }
-    return Table(
-        title="Memory",
-        note="The budget covers the constants.",
-        columns=("What", "Bytes"),
-        rows=tuple((what, f"{count:,}") for what, count in items.items() if count is not None),
-    )
+    return memory_table(items)

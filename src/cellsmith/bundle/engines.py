@@ -1,10 +1,13 @@
 """The three ways to run a bundle. Only the Python one imports PyTorch."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeVar
+
+from safetensors import SafetensorError
 
 from cellsmith.bundle.manifest import C_FOLDER, ONNX, WEIGHTS
 from cellsmith.bundle.storage import AnyBundle, Bundle
@@ -20,19 +23,28 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 Engine = Literal["python", "onnx", "c"]
+Made = TypeVar("Made")
 
 
 def load_model(bundle: Bundle) -> "VoltageModel":
     from cellsmith.models.weights import with_weights
 
+    return from_weights(bundle, partial(with_weights, bundle.manifest.model), "model")
+
+
+def from_weights(bundle: AnyBundle, make: Callable[[bytes], Made], what: str) -> Made:
     weights = bundle.read(WEIGHTS)
     try:
-        return with_weights(bundle.manifest.model, weights)
-    except (RuntimeError, KeyError, ValueError) as error:
+        return make(weights)
+    except (RuntimeError, KeyError, ValueError, SafetensorError) as error:
         raise InputError(
-            f"{bundle.folder}: its weights do not fit the model that it describes. "
+            f"{bundle.folder}: its weights do not fit the {what} that it describes. "
             "Copy the bundle again, or train it again."
         ) from error
+
+
+def no_such_engine(engine: str) -> InputError:
+    return InputError(f"'{engine}' is no engine. The choices are python, onnx and c.")
 
 
 @contextmanager
@@ -49,7 +61,7 @@ def open_engine(bundle: Bundle, engine: Engine) -> Iterator[Predictor]:
         with host_program(compiler_of_engine(), c_folder(bundle), bundle.manifest.name) as program:
             yield lambda rows: program.replay(replay_records(spec, rows)).output
     else:
-        raise InputError(f"'{engine}' is no engine. The choices are python, onnx and c.")
+        raise no_such_engine(engine)
 
 
 def compiler_of_engine() -> Compiler:

@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.code import code_files
+from cellsmith.bundle.code import c_on_disk, code_files
+from cellsmith.bundle.inputs import with_possible_soc
 from cellsmith.bundle.manifest import C_FOLDER, ONNX
 from cellsmith.bundle.onnx_engine import OnnxStep
 from cellsmith.bundle.power import moments_after
-from cellsmith.bundle.prediction import with_possible_soc
-from cellsmith.bundle.replay import c_on_disk, mismatch
+from cellsmith.bundle.replay import mismatch
 from cellsmith.common.records import Record
 from cellsmith.common.thinning import evenly
-from cellsmith.embedded.power import PowerProgram, power_program, power_stem
+from cellsmith.embedded.names import power_stem
+from cellsmith.embedded.power_host import PowerProgram, power_program
 from cellsmith.embedded.toolchain import host_compiler
 from cellsmith.models.power import (
     DIRECTIONS,

@@ -8,16 +8,21 @@ import pandas as pd
 
 from cellsmith.bundle.ageing import aged_v, checked_steps_ahead, tracked_v
 from cellsmith.bundle.engines import Engine, open_engine
+from cellsmith.bundle.inputs import (
+    check_initial_soc,
+    range_warnings,
+    read_rows,
+    refuse_impossible,
+    with_possible_soc,
+)
 from cellsmith.bundle.storage import Bundle
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.reading import Source, read_log
-from cellsmith.logs.temperature import with_temperature
+from cellsmith.logs.reading import Source
 from cellsmith.models.health import AS_TRAINED, Health
-from cellsmith.models.spec import InputSpec, ModelSpec
+from cellsmith.models.spec import ModelSpec
 from cellsmith.models.tracking import LARGEST_ERROR_V, measured_v
-from cellsmith.signals.resampling import resample
 from cellsmith.signals.start_soc import Predictor, count_soc, fit_start_soc
 
 
@@ -64,12 +69,8 @@ def predict_log(
         raise InputError(f"{bundle.folder}: it has no error band. Train it again, or drop --band.")
     steps = checked_steps_ahead(bundle, mode.ahead_s) if mode.tracking else 0
     spec, health = bundle.manifest.model, mode.health
-    options = options or ReadOptions()
-    if options.rated_capacity_ah is None:
-        options = options.model_copy(update={"rated_capacity_ah": spec.capacity_ah})
-    log = read_log(path, use_voltage=initial_soc is None or mode.tracking, options=options)
-    samples, warnings = with_temperature(log, path, "temperature_c" in spec.inputs, temperature_c)
-    rows = resample(str(path), samples, spec.period_s)
+    use_voltage = initial_soc is None or mode.tracking
+    rows, warnings = read_rows(path, spec, options, temperature_c, use_voltage)
     refuse_impossible(rows, spec, str(path), [signal for signal in spec.inputs if signal != "soc"])
     if mode.tracking and np.isnan(measured_v(rows)).all():
         raise InputError(
@@ -103,45 +104,12 @@ def predict_log(
     return Prediction(table, start_soc, (*warnings, *range_warnings(rows, spec)), inputs)
 
 
-def check_initial_soc(soc: float | None) -> None:
-    if soc is not None and not 0 <= soc <= 1:
-        raise InputError(f"The initial SOC is {soc:g}. Give it from 0 to 1, such as 0.8.")
-
-
 def _band_edges(bundle: Bundle, rows: pd.DataFrame, voltage_v: FloatArray) -> dict[str, FloatArray]:
     band, soc = bundle.manifest.band, rows["soc"].to_numpy()
     assert band is not None
     dynamic_v = voltage_v - bundle.manifest.model.open_circuit_v(soc)
     half_v = band.half_width_v(dynamic_v, rows["temperature_c"].to_numpy(), soc)
     return {"lower_voltage_v": voltage_v - half_v, "upper_voltage_v": voltage_v + half_v}
-
-
-def with_possible_soc(rows: pd.DataFrame, spec: ModelSpec) -> pd.DataFrame:
-    """A count that has run away is held, as it is anyway from the trained range's edge on."""
-    return rows.assign(soc=rows["soc"].clip(*spec.possible_range("soc")))
-
-
-def refuse_impossible(rows: pd.DataFrame, spec: InputSpec, where: str, signals: list[str]) -> None:
-    for signal in signals:
-        if signal not in rows or rows[signal].isna().all():
-            raise InputError(
-                f"{where}: the model needs {signal}, which is missing. Add its column."
-            )
-        low, high = spec.possible_range(signal)
-        if len(bad := rows[signal][~rows[signal].between(low, high)]):
-            raise InputError(
-                f"{where}: {signal} reaches {bad.iloc[0]:g}, and this model's cell can only have "
-                f"{low:.3g} to {high:.3g}. Check the unit, and that the log is of one such cell."
-            )
-
-
-def range_warnings(rows: pd.DataFrame, spec: InputSpec) -> list[str]:
-    return [
-        f"{signal} is outside the trained range ({'{:g} to {:g}'.format(*spec.ranges[signal])}) "
-        f"in {count:,} of {len(rows):,} rows"
-        for signal, count in spec.outside_trained_range(rows).sum().items()
-        if count
-    ]
 
 
 def _start_soc(

@@ -43,7 +43,7 @@ def replay_raw_samples(
     )
     faster = replace(model, spec=spec.model_copy(update={"period_s": dt_s}))
     test = ReplayedLogs.of(faster, raw)
-    replay = test.judge(f"C at {dt_s:g} s", test.answers_v(program.replay))
+    replay = test.judge(f"C at {dt_s:g} s", test.answers(program.replay))
     return RawRateReplay(**dict(replay), dt_s=dt_s)
 
 

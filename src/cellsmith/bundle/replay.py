@@ -1,27 +1,24 @@
 """Logs as an exported model is fed them, and the judgement of what it answers."""
 
-import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from cellsmith.bundle.manifest import C_FOLDER
-from cellsmith.bundle.prediction import refuse_impossible, with_possible_soc
+from cellsmith.bundle.inputs import refuse_impossible, with_possible_soc
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.errors import CellsmithError
-from cellsmith.common.files import write_files
 from cellsmith.common.lazy import LazyMap
 from cellsmith.common.records import Record
 from cellsmith.embedded.host import Answers, replay_records
 from cellsmith.embedded.tolerance import tolerance_mv
+from cellsmith.models.integer import WEIGHT_TYPES
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables
 from cellsmith.scoring.errors import Errors, summarise_errors
-from cellsmith.scoring.predictions import scored_rows
+from cellsmith.scoring.predictions import scored_errors_mv
 
 
 class Replay(Record):
@@ -48,12 +45,17 @@ class ReplayedLogs:
         return cls(spec, held, expected_v)
 
     @property
-    def rows(self) -> int:
+    def row_count(self) -> int:
         return sum(map(len, self.expected_v))
 
-    def answers_v(self, replay: Callable[[FloatArray], Answers]) -> list[FloatArray]:
+    def answers(self, replay: Callable[[FloatArray], Answers]) -> list[FloatArray]:
         """What a build of the C gives for each log."""
         return [replay(replay_records(self.spec, rows)).output for rows in self.logs.values()]
+
+    def on_target(self, engine: str, answers_v: list[FloatArray], variant: str) -> dict[str, float]:
+        """An integer variant is another model than the float one, so no limit holds for it."""
+        replay = self.judge(engine, answers_v, math.inf if variant in WEIGHT_TYPES else None)
+        return {"largest_difference_mv": replay.largest_difference_mv}
 
     def judge(
         self, engine: str, answers_v: Iterable[FloatArray], limit_mv: float | None = None
@@ -71,8 +73,7 @@ class ReplayedLogs:
                     f"The exported model ({engine}) is {off_mv[worst]:.3f} mV from PyTorch at "
                     f"{rows['time_s'].iloc[worst]:g} s of {log}, and {limit_mv} mV is allowed."
                 )
-            error_v = (voltage_v - rows["voltage_v"].to_numpy())[scored_rows(rows)]
-            errors_mv.append(MILLIVOLTS_PER_VOLT * error_v)
+            errors_mv.append(scored_errors_mv(rows, voltage_v))
             largest_mv = max(largest_mv, off_mv[worst])
         return Replay(largest_difference_mv=largest_mv, errors=summarise_errors(errors_mv))
 
@@ -82,11 +83,3 @@ def mismatch(finding: str) -> CellsmithError:
         f"{finding} No bundle was written. Check the compiler (CC), or export another candidate "
         "with the `model` parameter."
     )
-
-
-@contextmanager
-def c_on_disk(code: Mapping[str, bytes]) -> Iterator[Path]:
-    """The `c/` folder of files that are not in a bundle yet."""
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        write_files(code, Path(scratch))
-        yield Path(scratch, C_FOLDER)

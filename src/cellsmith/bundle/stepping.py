@@ -1,16 +1,17 @@
 """Steps a voltage bundle one period at a time, as a device would."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cellsmith.bundle.onnx_engine import OnnxStep
-from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.models.health import Health
 from cellsmith.models.power import Moments
-from cellsmith.models.spec import ModelSpec
+from cellsmith.models.spec import InputSpec, ModelSpec
 
 
 def checked_reading(
@@ -34,6 +35,22 @@ def checked_reading(
     if len(bad := values[~((values >= low) & (values <= high))]):
         raise InputError(f"{name} is {bad[0]:g}. Give {low:.3g} to {high:.3g}, and check its unit.")
     return values if cells is None else np.broadcast_to(values, cells).copy()
+
+
+def checked_readings(
+    spec: InputSpec, given: Mapping[str, ArrayLike | None], cells: tuple[int, ...]
+) -> dict[str, FloatArray]:
+    """Those that the model reads, each with a value for every cell in a row."""
+    return {
+        name: checked_reading(name, given[name], spec.possible_range(name), cells).ravel()
+        for name in spec.inputs
+    }
+
+
+def out_of_range(spec: InputSpec, signals: Mapping[str, FloatArray]) -> BoolArray:
+    """For each cell, whether a reading is outside its trained range, or is NaN."""
+    held = [np.clip(values, *spec.ranges[name]) != values for name, values in signals.items()]
+    return np.asarray(np.any(held, axis=0))
 
 
 class VoltageEstimator:
@@ -91,14 +108,9 @@ class VoltageEstimator:
             counted = self._soc + current_a * spec.period_s / capacity_as
             soc = np.clip(counted, *spec.possible_range("soc"))
         given = {"current_a": current_a, "temperature_c": temperature_c, "soc": soc}
-        signals = {
-            name: checked_reading(name, given[name], spec.possible_range(name), cells)
-            for name in spec.inputs
-        }
-        flat = {name: values.ravel() for name, values in signals.items()}
-        voltage_v, self._state = self._model(flat, self._state)
-        self._temperature_c = flat.get("temperature_c", np.full(self._soc.size, np.nan))
-        self._soc = signals["soc"]
-        held = [np.clip(values, *spec.ranges[name]) != values for name, values in signals.items()]
-        self._outside = np.asarray(np.any(held, axis=0))
-        return spec.with_health_v(flat["soc"], voltage_v[:, 0], self._health).reshape(cells)[()]
+        signals = checked_readings(spec, given, cells)
+        outputs, self._state = self._model(signals, self._state)
+        self._temperature_c = signals.get("temperature_c", np.full(self._soc.size, np.nan))
+        self._soc = signals["soc"].reshape(cells)
+        self._outside = out_of_range(spec, signals).reshape(cells)
+        return spec.with_health_v(signals["soc"], outputs[:, 0], self._health).reshape(cells)[()]

@@ -1,25 +1,29 @@
 """Runs the exported C on each emulated controller, for its answers and its cost."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from cellsmith.bundle.code import c_on_disk
 from cellsmith.bundle.manifest import C_FOLDER
-from cellsmith.bundle.replay import ReplayedLogs, c_on_disk
+from cellsmith.bundle.replay import ReplayedLogs
+from cellsmith.bundle.soc.replay import ReplayedRuns
 from cellsmith.common.arrays import FloatArray
+from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
 from cellsmith.embedded.cost import Cost
 from cellsmith.embedded.emulation.targets import available_targets, what_to_install
-from cellsmith.embedded.host import Answers, host_program
+from cellsmith.embedded.host import host_program
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.embedded.toolchain import CompileError, host_compiler, host_fma_flags
 from cellsmith.models.integer import WEIGHT_TYPES
-from cellsmith.models.spec import InputSpec
+from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.voltage import VoltageModel
+
+Replayed = ReplayedLogs | ReplayedRuns
 
 
 class TargetReplay(Record):
@@ -39,37 +43,8 @@ class TargetCheck(Record):
     notes: tuple[str, ...] = ()  # Why a target is missing, and what to do about it.
 
 
-@dataclass(frozen=True)
-class Trial:
-    """Some rows to replay. `judge` gives a `TargetReplay`'s difference, or raises."""
-
-    spec: InputSpec
-    rows: int
-    answers: Callable[[Callable[[FloatArray], Answers]], list[FloatArray]]
-    judge: Callable[[str, list[FloatArray], str], dict[str, float]]
-
-
 def check_targets(
-    model: VoltageModel,
-    code: Mapping[str, bytes],
-    name: str,
-    logs: Mapping[str, pd.DataFrame],
-    settings: ExportSettings,
-) -> TargetCheck:
-    def trial(chosen: Mapping[str, pd.DataFrame]) -> Trial:
-        test = ReplayedLogs.of(model, chosen)
-
-        def judge(engine: str, answers_v: list[FloatArray], variant: str) -> dict[str, float]:
-            replay = test.judge(engine, answers_v, math.inf if variant in WEIGHT_TYPES else None)
-            return {"largest_difference_mv": replay.largest_difference_mv}
-
-        return Trial(model.spec, test.rows, test.answers_v, judge)
-
-    return on_targets(trial, code, name, logs, settings)
-
-
-def on_targets(
-    trial_of: Callable[[Mapping[str, pd.DataFrame]], Trial],
+    model: VoltageModel | Estimator,
     code: Mapping[str, bytes],
     name: str,
     logs: Mapping[str, pd.DataFrame],
@@ -84,13 +59,13 @@ def on_targets(
     from cellsmith.embedded.emulation.bench import costs_of
     from cellsmith.embedded.emulation.build import build_for
 
-    each = math.ceil(settings.emulated_rows / len(logs)) if settings.emulated_rows else None
-    test = trial_of({log: rows.iloc[:each].copy() for log, rows in logs.items()} if each else logs)
+    test = _first_rows(model, logs, settings.emulated_rows)
     others = [v for v in ("compact", *WEIGHT_TYPES) if f"{C_FOLDER}/{v}/{name}.c" in code]
+    builds = [*((target, "") for target in targets), *((targets[0], v) for v in others)]
     replays, costs = [], []
     with c_on_disk(code) as folder:
         on_host = {v: _host_answers(folder, name, v, test) for v in ("", *others)}
-        for target, variant in [*((t, "") for t in targets), *((targets[0], v) for v in others)]:
+        for target, variant in progress(builds, "Emulating", unit="build"):
             try:
                 with build_for(target, folder, name, variant) as build:
                     answers = test.answers(build.replay)
@@ -104,8 +79,8 @@ def on_targets(
                     target=target.name,
                     variant=variant or "fast",
                     compiler=target.compiler.version(),
-                    rows=test.rows,
-                    **test.judge(f"C on {target.name}", answers, variant),
+                    rows=test.row_count,
+                    **test.on_target(f"C on {target.name}", answers, variant),
                     same_bits_as_host=(
                         None if reference is None else all(map(np.array_equal, answers, reference))
                     ),
@@ -116,7 +91,18 @@ def on_targets(
     )
 
 
-def _host_answers(folder: Path, name: str, variant: str, test: Trial) -> list[FloatArray] | None:
+def _first_rows(
+    model: VoltageModel | Estimator, logs: Mapping[str, pd.DataFrame], rows_in_all: int | None
+) -> Replayed:
+    if rows_in_all:
+        each = math.ceil(rows_in_all / len(logs))
+        logs = {log: rows.iloc[:each].copy() for log, rows in logs.items()}
+    if isinstance(model, Estimator):
+        return ReplayedRuns.of(model, logs)
+    return ReplayedLogs.of(model, logs)
+
+
+def _host_answers(folder: Path, name: str, variant: str, test: Replayed) -> list[FloatArray] | None:
     if (compiler := host_compiler()) is None or host_fma_flags() is None:
         return None
     with host_program(compiler, folder, name, variant) as program:

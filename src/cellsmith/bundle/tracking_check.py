@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.prediction import with_possible_soc
-from cellsmith.bundle.replay import c_on_disk, mismatch
+from cellsmith.bundle.code import c_on_disk
+from cellsmith.bundle.inputs import with_possible_soc
+from cellsmith.bundle.replay import mismatch
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.records import Record
 from cellsmith.embedded.aged_host import AgedProgram, aged_program
@@ -22,7 +23,7 @@ from cellsmith.models.tracking import Evidence, Track, TrackingSettings, steps_a
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.scoring.errors import Errors, summarise_errors
-from cellsmith.scoring.predictions import scored_rows
+from cellsmith.scoring.predictions import scored_errors_mv
 
 # The filter goes row by row in Python, so a large campaign is sampled.
 MOST_LOGS = 32
@@ -141,9 +142,4 @@ def _replay(
 
 
 def _errors(logs: Tables, voltages_v: list[FloatArray]) -> Errors:
-    return summarise_errors(
-        [
-            MILLIVOLTS_PER_VOLT * (voltage_v - rows["voltage_v"].to_numpy())[scored_rows(rows)]
-            for rows, voltage_v in zip(logs.values(), voltages_v, strict=True)
-        ]
-    )
+    return summarise_errors(list(map(scored_errors_mv, logs.values(), voltages_v)))

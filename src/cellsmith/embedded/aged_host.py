@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import FloatArray, IntArray
-from cellsmith.embedded.host import Answers, HostProgram, built, replay_records
+from cellsmith.embedded.host import Answers, HostProgram, built_with, replay_records
 from cellsmith.embedded.names import c_stems
 from cellsmith.embedded.rendering import render
-from cellsmith.embedded.toolchain import Compiler, host_fma_flags
+from cellsmith.embedded.toolchain import Compiler
 from cellsmith.models.health import Health
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.tracking import measured_v
@@ -24,8 +24,7 @@ class AgedProgram:
     spec: ModelSpec
 
     def predict(self, rows: pd.DataFrame) -> FloatArray:
-        answers = self._run(rows, np.zeros(len(rows)))
-        return Answers.of(answers[:, 0], answers[:, 1].astype(int)).output
+        return Answers.of_rows(self._run(rows, np.zeros(len(rows)))).output
 
     def look_ahead_v(self, rows: pd.DataFrame, ends: IntArray, steps: int) -> FloatArray:
         """The voltage in the rows `ends`, each from a plan of `steps` rows within its segment."""
@@ -43,6 +42,5 @@ def aged_program(
     compiler: Compiler, c_folder: Path, name: str, spec: ModelSpec, health: Health, tracking: bool
 ) -> Iterator[AgedProgram]:
     main = render("harness/aged_replay.c", name, health=health, tracking=tracking)
-    sources = [c_folder.resolve() / f"{stem}.c" for stem in c_stems(name, tracking)]
-    with built(compiler, main, c_folder, [*(host_fma_flags() or []), *sources]) as program:
+    with built_with(compiler, main, c_folder, c_stems(name, tracking)) as program:
         yield AgedProgram(program, spec)

@@ -3,7 +3,6 @@
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
 
 from elftools.common.exceptions import ELFError
 from elftools.elf.elffile import ELFFile
@@ -11,7 +10,7 @@ from elftools.elf.elffile import ELFFile
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.records import Record
 from cellsmith.embedded.stack import deepest_stack_bytes
-from cellsmith.embedded.toolchain import Compiler, host_fma_flags
+from cellsmith.embedded.toolchain import CompileError, Compiler, host_fma_flags
 
 
 class Footprint(Record):
@@ -22,29 +21,26 @@ class Footprint(Record):
     code_bytes: int | None = None
     stack_bytes: int | None = None
 
+    def metrics(self) -> dict[str, float]:
+        """But for the constants, which the scores have."""
+        return self.model_dump(exclude_none=True, exclude={"constant_bytes"})
 
-class Sized(Protocol):
-    @property
-    def constant_bytes(self) -> int: ...
-
-    @property
-    def state_bytes(self) -> int: ...
-
-
-def host_footprint(model: Sized, compiler: Compiler | None, c_folder: Path, name: str) -> Footprint:
-    sizes = {"constant_bytes": model.constant_bytes, "state_bytes": model.state_bytes}
-    if compiler is None:
-        return Footprint(**sizes)
-    source = str(c_folder.resolve() / f"{name}.c")
-    flags = ["-std=c99", "-O2", *(host_fma_flags() or []), "-c", source]
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        with suppress(CellsmithError, ELFError, OSError):
-            compiler.run([*flags, "-o", "model.o"], Path(scratch))
-            with Path(scratch, "model.o").open("rb") as file:
+    def measured(self, compiler: Compiler | None, c_folder: Path, name: str) -> "Footprint":
+        """With whatever the compiler tells of the code and the stack."""
+        if compiler is None:
+            return self
+        source, sizes = c_folder.resolve() / f"{name}.c", {}
+        flags = ["-std=c99", "-O2", *(host_fma_flags() or []), "-c", str(source), "-o", "model.o"]
+        with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
+            folder = Path(scratch)
+            with suppress(CellsmithError, OSError):
+                try:
+                    compiler.run([*flags, "-fcallgraph-info=su"], folder)
+                except CompileError:  # Only GCC knows that flag.
+                    compiler.run(flags, folder)
+                graph = (folder / "model.ci").read_text()
+                sizes["stack_bytes"] = deepest_stack_bytes(graph, f"{name}_step")
+            with suppress(ELFError, OSError), (folder / "model.o").open("rb") as file:
                 sections = ELFFile(file).iter_sections()
                 sizes["code_bytes"] = sum(s["sh_size"] for s in sections if s.name[:5] == ".text")
-        with suppress(CellsmithError, OSError):
-            compiler.run([*flags, "-fcallgraph-info=su", "-o", "model.o"], Path(scratch))
-            graph = Path(scratch, "model.ci").read_text()
-            sizes["stack_bytes"] = deepest_stack_bytes(graph, f"{name}_step")
-    return Footprint(**sizes)
+        return self.model_copy(update=sizes)

@@ -39,6 +39,11 @@ class Answers:
     def of(cls, output: FloatArray, status: IntArray) -> "Answers":
         return cls(np.where(status <= Status.OUT_OF_RANGE, output, np.nan), status)
 
+    @classmethod
+    def of_rows(cls, rows: FloatArray) -> "Answers":
+        """From a harness, whose rows begin with the output and the status."""
+        return cls.of(rows[:, 0], rows[:, 1].astype(int))
+
 
 def replay_records(spec: InputSpec, rows: pd.DataFrame) -> FloatArray:
     """What a harness reads: whether a segment starts, `dt_s`, and then its three signals."""
@@ -52,8 +57,7 @@ class HostProgram:
     path: Path
 
     def replay(self, records: FloatArray) -> Answers:
-        answers = self.run(records, outputs=2)
-        return Answers.of(answers[:, 0], answers[:, 1].astype(int))
+        return Answers.of_rows(self.run(records, outputs=2))
 
     def run(self, rows: FloatArray, outputs: int) -> FloatArray:
         """Sends rows of floats, and gives the row of `outputs` floats that answers each."""
@@ -75,7 +79,6 @@ class HostProgram:
         return np.frombuffer(done.stdout, np.float32).reshape(-1, outputs)
 
 
-@contextmanager
 def host_program(
     compiler: Compiler,
     c_folder: Path,
@@ -84,17 +87,14 @@ def host_program(
     flags: Sequence[str] | None = None,
     extras: Sequence[str] = (),
     hint: float | None = None,
-) -> Iterator[HostProgram]:
-    """`variant` is a subfolder of `c_folder`. By default multiply-adds are fused if they can be.
+) -> AbstractContextManager[HostProgram]:
+    """`variant` is a subfolder of `c_folder`.
 
     For an estimator, `extras` are functions that read its state after each step, and `hint` is
     the SOC that each segment starts at.
     """
-    flags = (host_fma_flags() or []) if flags is None else flags
-    source = c_folder.resolve() / variant / f"{name}.c"
     main = render("harness/replay.c", name, extras=extras, hint=hint)
-    with built(compiler, main, c_folder, [*flags, source]) as program:
-        yield program
+    return built_with(compiler, main, c_folder, [Path(variant, name)], flags)
 
 
 def integer_probe(
@@ -102,6 +102,19 @@ def integer_probe(
 ) -> AbstractContextManager[HostProgram]:
     """A program that gives an integer variant's last layer for rows of features."""
     return built(compiler, render("harness/integer_probe.c", name, variant=variant), c_folder, [])
+
+
+def built_with(
+    compiler: Compiler,
+    main: str,
+    c_folder: Path,
+    stems: Sequence[str | Path],
+    flags: Sequence[str] | None = None,
+) -> AbstractContextManager[HostProgram]:
+    """With these sources of `c_folder`. By default multiply-adds are fused if they can be."""
+    flags = (host_fma_flags() or []) if flags is None else flags
+    sources = [c_folder.resolve() / f"{stem}.c" for stem in stems]
+    return built(compiler, main, c_folder, [*flags, *sources])
 
 
 @contextmanager

@@ -30,6 +30,10 @@ def tracking_stem(name: str) -> str:
     return f"tracking/{name}_tracking"
 
 
+def power_stem(name: str) -> str:
+    return f"power/{name}_power"
+
+
 def c_stems(name: str, tracking: bool) -> list[str]:
     """The headers and sources to build, below the `c/` folder and without their suffixes."""
     return [name, tracking_stem(name)] if tracking else [name]

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from cellsmith.common.arrays import BoolArray, FloatArray
-from cellsmith.embedded.host import HostProgram, built
+from cellsmith.embedded.host import HostProgram, built_with
 from cellsmith.embedded.rendering import render
 from cellsmith.embedded.toolchain import CompileError, Compiler
 
@@ -59,10 +60,10 @@ def pack_program(
     compiler: Compiler, c_folder: Path, name: str, cells: int, period_s: float
 ) -> Iterator[PackProgram]:
     main = render("harness/pack_replay.c", name, cells=cells)
-    source = c_folder.resolve() / f"{name}.c"
+    build = partial(built_with, compiler, main, c_folder, [name])
     with ExitStack() as stack:
         try:
-            program = stack.enter_context(built(compiler, main, c_folder, [*VECTOR_FLAGS, source]))
+            program = stack.enter_context(build(VECTOR_FLAGS))
         except CompileError:  # Not every compiler knows those flags for every processor.
-            program = stack.enter_context(built(compiler, main, c_folder, [source]))
+            program = stack.enter_context(build(()))
         yield PackProgram(program, cells, period_s)

@@ -1,26 +1,11 @@
-"""The power limits as C, and a program that asks that C for them on this machine."""
-
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import astuple, dataclass
-from pathlib import Path
-
-import numpy as np
-import pandas as pd
+"""The power limits as C."""
 
 from cellsmith import __version__
-from cellsmith.common.arrays import IntArray
-from cellsmith.embedded.host import HostProgram, built, replay_records
+from cellsmith.embedded.names import power_stem
 from cellsmith.embedded.rendering import render
-from cellsmith.embedded.toolchain import Compiler, host_fma_flags
 from cellsmith.models import band, power
-from cellsmith.models.health import AS_TRAINED, Health
-from cellsmith.models.power import DIRECTIONS, Allowed, Limit, PowerSettings
+from cellsmith.models.power import DIRECTIONS, PowerSettings
 from cellsmith.models.spec import ModelSpec
-
-
-def power_stem(name: str) -> str:
-    return f"power/{name}_power"
 
 
 def power_files(
@@ -54,37 +39,3 @@ def power_files(
         f"{power_stem(name)}.{suffix}": render(f"power/power.{suffix}", name, **values)
         for suffix in "hc"
     }
-
-
-@dataclass(frozen=True)
-class PowerProgram:
-    program: HostProgram
-    spec: ModelSpec
-
-    def limits(
-        self,
-        rows: pd.DataFrame,
-        after: IntArray,
-        allowed: Allowed,
-        hold_s: float,
-        health: Health = AS_TRAINED,
-    ) -> dict[str, Limit]:
-        """By direction, after the rows at these positions."""
-        questions = np.zeros((len(rows), 8))
-        questions[after] = (hold_s, *astuple(allowed), *astuple(health))
-        records = np.column_stack([replay_records(self.spec, rows), questions])
-        answers = self.program.run(records, outputs=7)[after, :6].astype(float).T.reshape(2, 3, -1)
-        return {
-            direction: Limit(current_a, power_w, bound.astype(int))
-            for direction, (current_a, power_w, bound) in zip(DIRECTIONS, answers, strict=True)
-        }
-
-
-@contextmanager
-def power_program(
-    compiler: Compiler, c_folder: Path, name: str, spec: ModelSpec
-) -> Iterator[PowerProgram]:
-    sources = [c_folder.resolve() / f"{stem}.c" for stem in (name, power_stem(name))]
-    main = render("harness/power_replay.c", name)
-    with built(compiler, main, c_folder, ["-O1", *(host_fma_flags() or []), *sources]) as program:
-        yield PowerProgram(program, spec)

@@ -1,4 +1,4 @@
-"""The known vectors that a bundle's self-test holds."""
+"""A bundle's self-test, and the known vectors that it holds."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,11 +7,20 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
+from cellsmith.embedded.rendering import render
 from cellsmith.embedded.tolerance import tolerance_mv
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.voltage import VoltageModel
 
 STEPS = 64
+
+
+def selftest_files(name: str, values: Mapping[str, Any]) -> dict[str, str]:
+    """By their paths below the `c/` folder."""
+    return {
+        f"selftest/{name}_selftest.h": render("selftest/selftest.h", name),
+        f"selftest/{name}_selftest.c": render("selftest/selftest.c", name, **values),
+    }
 
 
 def known_vectors(model: VoltageModel, integer: Mapping[str, IntegerNet]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cellsmith.common.errors import CellsmithError
+from cellsmith.common.errors import CellsmithError, InputError
 
 HOW_TO_GET_A_COMPILER = (
     "Install one (Debian and Ubuntu: apt install gcc; macOS: xcode-select --install; Windows: "
@@ -27,13 +27,13 @@ class Compiler:
     command: tuple[str, ...]
 
     def version(self) -> str:
-        return self.run(["--version"]).splitlines()[0]
+        return next(iter(self.run(["--version"]).splitlines()), self.command[0])
 
     def run(self, arguments: Sequence[str | Path], folder: Path | None = None) -> str:
         command = [*self.command, *map(str, arguments)]
         try:
             done = subprocess.run(
-                command, cwd=folder, capture_output=True, text=True, timeout=TIME_LIMIT_S
+                command, cwd=folder, capture_output=True, errors="replace", timeout=TIME_LIMIT_S
             )
         except (OSError, subprocess.TimeoutExpired) as error:
             raise CellsmithError(f"{self.command[0]} could not be run: {error}") from error
@@ -46,7 +46,12 @@ class Compiler:
 
 def host_compiler() -> Compiler | None:
     """The one that CC names if it is set, or else the first of the usual ones."""
-    named = tuple(shlex.split(os.environ.get("CC", "")))
+    try:
+        named = tuple(shlex.split(os.environ.get("CC", "")))
+    except ValueError as error:
+        raise InputError(
+            f"The CC environment variable is no command ({error}). Mend its quotes, or unset it."
+        ) from error
     commands = [named] if named else [("cc",), ("gcc",), ("clang",)]
     return next((Compiler(command) for command in commands if shutil.which(command[0])), None)
 

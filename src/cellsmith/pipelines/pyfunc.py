@@ -13,8 +13,8 @@ from mlflow.types import ColSpec, Schema
 
 from cellsmith import __version__
 from cellsmith.bundle.engines import load_model
+from cellsmith.bundle.inputs import refuse_impossible
 from cellsmith.bundle.manifest import SocManifest
-from cellsmith.bundle.prediction import refuse_impossible
 from cellsmith.bundle.soc.engines import load_estimator, run_python
 from cellsmith.bundle.soc.prediction import output_columns, refuse_unusable
 from cellsmith.bundle.storage import Bundle, EstimatorBundle, open_any_bundle

@@ -42,6 +42,11 @@ def scored_rows(rows: pd.DataFrame) -> BoolArray:
     return scored
 
 
+def scored_errors_mv(rows: pd.DataFrame, voltage_v: FloatArray) -> FloatArray:
+    """What `errors_mv` gives, from resampled rows and a voltage for each."""
+    return MILLIVOLTS_PER_VOLT * (voltage_v - rows["voltage_v"].to_numpy())[scored_rows(rows)]
+
+
 def errors_mv(table: pd.DataFrame, model: str) -> FloatArray:
     """Predicted less measured, in the scored rows."""
     error_v = table[predicted_column(model)] - table["voltage_v"]

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from cellsmith.bundle.soc.assembly import soc_code_files
-from cellsmith.bundle.soc.check import check_soc_code, check_soc_targets
+from cellsmith.bundle.soc.check import check_soc_code
+from cellsmith.bundle.target_check import check_targets
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.emulation.targets import TARGETS
 from cellsmith.embedded.literals import literal
@@ -42,7 +43,7 @@ def test_every_controller_gives_the_bits_of_the_host():
     require_programs(*(target.gcc for target in TARGETS.values()))
     estimator = toy_estimator("monotone")
     code = soc_code_files(estimator, "cell")
-    check = check_soc_targets(estimator, code, "cell", LOGS, ExportSettings(cells=2))
+    check = check_targets(estimator, code, "cell", LOGS, ExportSettings(cells=2))
     assert {one.target for one in check.replays} == set(TARGETS)
     assert all(one.same_bits_as_host is not False for one in check.replays)
 

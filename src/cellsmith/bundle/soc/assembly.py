@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from cellsmith.bundle import manifest
-from cellsmith.bundle.assembly import as_json, described
+from cellsmith.bundle.assembly import as_json, described, stored_files
 from cellsmith.bundle.soc.check import SocExportCheck
 from cellsmith.bundle.soc.mcmaster import entry_files
 from cellsmith.bundle.target_check import TargetCheck
@@ -37,22 +37,10 @@ def soc_bundle_files(
     report: str,
     campaign: Campaign,
 ) -> dict[str, bytes]:
-    metrics = {**scores.model_dump(), "export": check.model_dump(), "targets": targets.model_dump()}
-    files = {
-        manifest.WEIGHTS: weights_file(estimator),
-        manifest.METRICS: as_json(metrics),
-        manifest.REPORT: report.encode(),
-        **code,
-    }
+    files = stored_files(weights_file(estimator), code, check, targets, scores, report)
     facts = manifest.SocManifest(
-        **described(Sensed.of(estimator.spec), campaign, files),
+        **described(estimator, Sensed.of(estimator.spec), check, scores, campaign, files),
         target="soc",
-        name=check.name,
-        candidate=scores.exported,
-        weight_count=estimator.weight_count,
-        constant_bytes=estimator.constant_bytes,
-        budget_bytes=scores.budget_bytes,
-        c_checked=check.c_checked,
         model=estimator.spec,
         outputs=estimator.outputs,
         takes_hint=estimator.takes_hint,

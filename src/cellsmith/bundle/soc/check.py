@@ -5,17 +5,15 @@ from collections.abc import Mapping
 import pandas as pd
 
 from cellsmith.bundle.check import C_BUILDS
+from cellsmith.bundle.code import c_on_disk
 from cellsmith.bundle.manifest import C_FOLDER, ONNX
 from cellsmith.bundle.onnx_engine import OnnxStep
-from cellsmith.bundle.replay import c_on_disk
 from cellsmith.bundle.soc import mcmaster
 from cellsmith.bundle.soc.engines import run_c, run_onnx
 from cellsmith.bundle.soc.replay import ReplayedRuns, SocReplay
-from cellsmith.bundle.target_check import TargetCheck, Trial, on_targets
-from cellsmith.common.arrays import FloatArray
+from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
-from cellsmith.embedded.footprint import Footprint, host_footprint
-from cellsmith.embedded.settings import ExportSettings
+from cellsmith.embedded.footprint import Footprint
 from cellsmith.embedded.soc.layout import layout_of
 from cellsmith.embedded.tolerance import SOC_TOLERANCE
 from cellsmith.embedded.toolchain import host_compiler
@@ -45,7 +43,7 @@ class SocExportCheck(Record):
     def metrics(self) -> dict[str, float]:
         """The figures to compare between runs."""
         return {
-            **self.footprint.model_dump(exclude_none=True, exclude={"constant_bytes"}),
+            **self.footprint.metrics(),
             "export_difference_points": self.largest_difference_points,
         }
 
@@ -55,15 +53,15 @@ def check_soc_code(
 ) -> SocExportCheck:
     """Raises if any engine is off. With no compiler the C is left unchecked."""
     test, compiler = ReplayedRuns.of(estimator, logs), host_compiler()
-    replays = {"ONNX": test.judge("ONNX", run_onnx(OnnxStep(code[ONNX], test.sensed), test.rows))}
+    replays = {"ONNX": test.judge("ONNX", run_onnx(OnnxStep(code[ONNX], test.spec), test.rows))}
     sizes = Footprint(
         constant_bytes=estimator.constant_bytes, state_bytes=layout_of(estimator).state_bytes
     )
     with c_on_disk(code) as folder:
-        footprint = host_footprint(sizes, compiler, folder, name)
-        for build, (variant, flags) in C_BUILDS.items():
+        footprint = sizes.measured(compiler, folder, name)
+        for build, (variant, flags) in progress(C_BUILDS.items(), "Checking the C", unit="build"):
             if compiler and (not variant or f"{C_FOLDER}/{variant}/{name}.c" in code):
-                given = test.sensed, test.outputs, test.rows
+                given = test.spec, test.outputs, test.rows
                 found = run_c(compiler, folder, name, *given, variant, flags)
                 replays[build] = test.judge(build, found)
     entry_points = None
@@ -73,29 +71,10 @@ def check_soc_code(
         entry_points = replay.largest_difference_points
     return SocExportCheck(
         name=name,
-        rows=len(test.rows),
+        rows=test.row_count,
         tolerance_points=POINTS * SOC_TOLERANCE,
         replays=replays,
         mcmaster_difference_points=entry_points,
         compiler=compiler.version() if compiler else None,
         footprint=footprint,
     )
-
-
-def check_soc_targets(
-    estimator: Estimator,
-    code: Mapping[str, bytes],
-    name: str,
-    logs: Mapping[str, pd.DataFrame],
-    settings: ExportSettings,
-) -> TargetCheck:
-    def trial(chosen: Mapping[str, pd.DataFrame]) -> Trial:
-        test = ReplayedRuns.of(estimator, chosen)
-
-        def judge(engine: str, answers: list[FloatArray], _variant: str) -> dict[str, float]:
-            replay = test.judge(engine, answers[0][:, None])
-            return {"largest_difference_points": replay.largest_difference_points}
-
-        return Trial(test.sensed, len(test.rows), test.answers, judge)
-
-    return on_targets(trial, code, name, logs, settings)

@@ -2,14 +2,13 @@
 
 from collections.abc import Collection
 
-from cellsmith.bundle.description import cost_table, target_replay_table
+from cellsmith.bundle.export_tables import export_section, memory_table, target_tables
 from cellsmith.bundle.soc.check import MCMASTER_ROWS, SocExportCheck
 from cellsmith.bundle.soc.mcmaster import entry_path
 from cellsmith.bundle.soc.replay import OFFSET_C_RATE
 from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.embedded.soc.foxbms import adapter_path
 from cellsmith.embedded.tolerance import SOC_STD_TOLERANCE_SHARE
-from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER
 from cellsmith.scoring.sections import ExportSection, Table
 
 DIFFERENCE = "Largest difference from Python, points"
@@ -21,24 +20,14 @@ def describe_soc_export(
     tables = [
         _replays(check),
         _memory(check, targets.device.cells),
-        cost_table(targets, period_s),
-        target_replay_table(targets, DIFFERENCE),
+        *target_tables(targets, period_s, DIFFERENCE),
         _adapters(check, paths),
     ]
-    shown = tuple(table for table in tables if table is not None)
-    return ExportSection(checked=check.c_checked, summary=_summary(check), tables=shown)
-
-
-def _summary(check: SocExportCheck) -> str:
     largest = check.largest_difference_points
     within = f"within {largest:.5f} points of Python at all {check.rows:,} replayed rows"
-    if check.c_checked:
-        share = f"{100 * SOC_STD_TOLERANCE_SHARE:g} % of a filter's own deviation"
-        return f"Its C and ONNX are {within} ({check.tolerance_points:g} is allowed, and {share})."
-    return (
-        f"The C is UNCHECKED, since no C compiler was found. {HOW_TO_GET_A_COMPILER} Then export "
-        f"again. The ONNX is {within}."
-    )
+    share = f"{100 * SOC_STD_TOLERANCE_SHARE:g} % of a filter's own deviation"
+    allowed = f"{check.tolerance_points:g} is allowed, and {share}"
+    return export_section(check.c_checked, within, allowed, tables)
 
 
 def _replays(check: SocExportCheck) -> Table:
@@ -67,12 +56,7 @@ def _memory(check: SocExportCheck, cells: int) -> Table:
         "RAM for one cell": size.state_bytes,
         f"RAM for {cells:,} cells": cells * size.state_bytes,
     }
-    return Table(
-        title="Memory",
-        note="The budget covers the constants.",
-        columns=("What", "Bytes"),
-        rows=tuple((what, f"{count:,}") for what, count in items.items() if count is not None),
-    )
+    return memory_table(items)
 
 
 def _adapters(check: SocExportCheck, paths: Collection[str]) -> Table:

@@ -4,17 +4,23 @@ An estimator starts afresh with each `segment`. Only the Python engine imports P
 """
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.engines import Engine, c_folder, compiler_of_engine
-from cellsmith.bundle.manifest import ONNX, WEIGHTS
+from cellsmith.bundle.engines import (
+    Engine,
+    c_folder,
+    compiler_of_engine,
+    from_weights,
+    no_such_engine,
+)
+from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.storage import EstimatorBundle
 from cellsmith.common.arrays import FloatArray, equal_runs
-from cellsmith.common.errors import InputError
 from cellsmith.embedded.host import Answers, host_program, replay_records
 from cellsmith.embedded.toolchain import Compiler
 from cellsmith.models.soc.sensed import Sensed
@@ -31,14 +37,7 @@ ROWS_SIDE_BY_SIDE = 1_000_000
 def load_estimator(bundle: EstimatorBundle) -> "Estimator":
     from cellsmith.models.soc.storage import with_weights
 
-    weights = bundle.read(WEIGHTS)
-    try:
-        return with_weights(bundle.manifest.model, weights)
-    except (RuntimeError, KeyError, ValueError) as error:
-        raise InputError(
-            f"{bundle.folder}: its weights do not fit the estimator that it describes. "
-            "Copy the bundle again, or train it again."
-        ) from error
+    return from_weights(bundle, partial(with_weights, bundle.manifest.model), "estimator")
 
 
 def run_engine(
@@ -54,7 +53,7 @@ def run_engine(
     if engine == "c":
         built = compiler_of_engine(), c_folder(bundle), manifest.name
         return run_c(*built, manifest.sensed, manifest.outputs, rows, hint=hint)
-    raise InputError(f"'{engine}' is no engine. The choices are python, onnx and c.")
+    raise no_such_engine(engine)
 
 
 def run_python(estimator: "Estimator", rows: pd.DataFrame) -> FloatArray:
@@ -104,5 +103,4 @@ def run_c(
     extras = [C_FUNCTIONS[output] for output in outputs[1:]]
     with host_program(compiler, folder, name, variant, flags, extras, hint) as program:
         answers = program.run(replay_records(sensed, rows), 2 + len(extras))
-    soc = Answers.of(answers[:, 0], answers[:, 1].astype(int)).output
-    return np.column_stack([soc, answers[:, 2:]])
+    return np.column_stack([Answers.of_rows(answers).output, answers[:, 2:]])

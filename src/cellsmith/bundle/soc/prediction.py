@@ -4,20 +4,19 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.bundle.engines import Engine
-from cellsmith.bundle.prediction import (
-    Prediction,
+from cellsmith.bundle.inputs import (
     check_initial_soc,
     range_warnings,
+    read_rows,
     refuse_impossible,
 )
+from cellsmith.bundle.prediction import Prediction
 from cellsmith.bundle.soc.engines import run_engine
 from cellsmith.bundle.storage import EstimatorBundle
 from cellsmith.common.errors import InputError
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.reading import Source, read_log
-from cellsmith.logs.temperature import with_temperature
+from cellsmith.logs.reading import Source
 from cellsmith.models.soc.sensed import Sensed
-from cellsmith.signals.resampling import resample
 from cellsmith.signals.runs import run_numbers
 
 
@@ -31,12 +30,9 @@ def estimate_log(
 ) -> Prediction:
     """`initial_soc` is a hint for the log's start. An SOC column of the log is never read."""
     check_initial_soc(initial_soc)
-    manifest, sensed, options = bundle.manifest, bundle.manifest.sensed, options or ReadOptions()
-    if options.rated_capacity_ah is None:
-        options = options.model_copy(update={"rated_capacity_ah": sensed.capacity_ah})
-    log = read_log(path, options=options)
-    samples, warnings = with_temperature(log, path, sensed.reads_temperature, temperature_c)
-    rows = in_runs(resample(str(path), samples, sensed.period_s), sensed)
+    manifest, sensed = bundle.manifest, bundle.manifest.sensed
+    rows, warnings = read_rows(path, sensed, options, temperature_c)
+    rows = in_runs(rows, sensed)
     refuse_unusable(rows, sensed, str(path))
     if initial_soc is not None and not manifest.takes_hint:
         warnings.append(f"--initial-soc is not used, since '{manifest.candidate}' takes no hint")

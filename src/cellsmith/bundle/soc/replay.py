@@ -30,7 +30,7 @@ class SocReplay(Record):
 class ReplayedRuns:
     """Every log whole, and again from its middle with the current read too high."""
 
-    sensed: Sensed
+    spec: Sensed
     outputs: tuple[str, ...]
     rows: pd.DataFrame
     expected: FloatArray
@@ -50,14 +50,22 @@ class ReplayedRuns:
         rows = pd.concat(parts, ignore_index=True)
         return cls(sensed, estimator.outputs, rows, run_python(estimator, rows))
 
+    @property
+    def row_count(self) -> int:
+        return len(self.rows)
+
     def answers(self, replay: Callable[[FloatArray], Answers]) -> list[FloatArray]:
-        return [replay(replay_records(self.sensed, self.rows)).output]
+        return [replay(replay_records(self.spec, self.rows)).output]
+
+    def on_target(self, engine: str, answers: list[FloatArray], variant: str) -> dict[str, float]:
+        replay = self.judge(engine, answers[0][:, None])
+        return {"largest_difference_points": replay.largest_difference_points}
 
     def judge(self, engine: str, found: FloatArray) -> SocReplay:
         """`found` has the first rows, and the first outputs. Raises if any is off."""
         rows, (count, width) = self.rows.iloc[: len(found)], found.shape
         # An offset is judged by the SOC that it would miscount in an hour.
-        scales = np.array([1.0, 1.0, 1 / self.sensed.capacity_ah])[:width]
+        scales = np.array([1.0, 1.0, 1 / self.spec.capacity_ah])[:width]
         off = np.abs(found - self.expected[:count, :width]) * scales
         std = self.expected[:count, 1:2].sum(axis=1)  # Zero where there is none.
         allowed = SOC_TOLERANCE + SOC_STD_TOLERANCE_SHARE * std

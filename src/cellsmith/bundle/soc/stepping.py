@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cellsmith.bundle.onnx_engine import OnnxStep
 from cellsmith.bundle.soc.engines import first_state
-from cellsmith.bundle.stepping import checked_reading
+from cellsmith.bundle.stepping import checked_reading, checked_readings, out_of_range
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 
@@ -60,17 +60,12 @@ class SocEstimator:
         if cells is None:
             cells = checked_reading("voltage_v", known_v, (-np.inf, np.inf), None).shape
         given = {"current_a": current_a, "temperature_c": temperature_c, "voltage_v": known_v}
-        signals = {
-            name: checked_reading(name, given[name], spec.possible_range(name), cells)
-            for name in spec.inputs
-        }
+        signals = checked_readings(spec, given, cells)
         signals["voltage_v"] = np.where(missing, np.nan, signals["voltage_v"])
         if self._state is None:
             self._state = first_state(self._model, signals["voltage_v"].size, self._hint)
-        flat = {name: values.ravel() for name, values in signals.items()}
-        outputs, self._state = self._model(flat, self._state)
+        outputs, self._state = self._model(signals, self._state)
         columns = dict(zip(self._model.outputs, outputs.T.astype(float), strict=True))
-        held = [np.clip(values, *spec.ranges[name]) != values for name, values in flat.items()]
-        columns["out_of_range"] = np.any(held, axis=0)
+        columns["out_of_range"] = out_of_range(spec, signals)
         self._cells, self._last = cells, {n: v.reshape(cells)[()] for n, v in columns.items()}
         return self.soc

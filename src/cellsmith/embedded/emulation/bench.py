@@ -10,6 +10,7 @@ import numpy as np
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import CellsmithError
+from cellsmith.common.progress import progress
 from cellsmith.embedded.cost import Cost
 from cellsmith.embedded.emulation.build import Build, build_for
 from cellsmith.embedded.emulation.machine import Machine
@@ -40,7 +41,7 @@ def bench(
     tracking: bool = False,
 ) -> list[Cost]:
     costs = []
-    for target in targets:
+    for target in progress(targets, "Emulating", unit="target"):
         with build_for(target, c_folder, name, variant, tracking=tracking) as build:
             costs += costs_of(build, spec, device, TRACKING if tracking else OPEN_LOOP)
     return costs

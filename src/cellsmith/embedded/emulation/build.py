@@ -53,8 +53,7 @@ class Build:
             machine.write(given, chunk)
             machine.call("replay", given, len(chunk), answers)
             parts.append(machine.read(answers, 2 * len(chunk)))
-        output, status = np.concatenate(parts).reshape(-1, 2).T
-        return Answers.of(output, status.astype(int))
+        return Answers.of_rows(np.concatenate(parts).reshape(-1, 2))
 
 
 @contextmanager

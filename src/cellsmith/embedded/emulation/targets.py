@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cellsmith.common.errors import InputError, suggest
+from cellsmith.common.extras import install_command
 from cellsmith.embedded.toolchain import Compiler
 
 COMMON_FLAGS = ("-std=c99", "-O2", "-ffreestanding", "-ffunction-sections", "-fdata-sections")
@@ -80,5 +81,5 @@ def what_to_install() -> str | None:
         packages = " ".join(dict.fromkeys(target.debian_package for target in missing))
         steps.append(f"the cross-compilers (Debian and Ubuntu: apt install {packages})")
     if importlib.util.find_spec("unicorn") is None:
-        steps.append("Unicorn (in Cellsmith's checkout: pip install '.[emulation]')")
+        steps.append(f"Unicorn ({install_command('emulation')})")
     return f"To emulate every target, install {' and '.join(steps)}." if steps else None

@@ -1,18 +1,17 @@
 """Writes an SOC estimator as C. The same estimator and name always give the same bytes."""
 
-import hashlib
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cellsmith import __version__
-from cellsmith.embedded.generator import feature_values, float_values
 from cellsmith.embedded.pil.firmware import firmware_files
 from cellsmith.embedded.rendering import TARGET_WORDS, render
-from cellsmith.embedded.selftest import STEPS
+from cellsmith.embedded.selftest import STEPS, selftest_files
 from cellsmith.embedded.soc.layout import Layout, layout_of
 from cellsmith.embedded.tolerance import SOC_STD_TOLERANCE_SHARE, SOC_TOLERANCE
+from cellsmith.embedded.values import feature_values, float_values, identity, table_bytes
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.sensed import NO_VOLTAGE, Sensed
 
@@ -44,10 +43,7 @@ def generate_soc_c(estimator: Estimator, name: str) -> dict[str, str]:
         text = render("soc/model.c", name, **shared, **values | {"lanes": 1})
         files[f"{variant}/{name}.c".lstrip("/")] = text
     return files | {
-        f"selftest/{name}_selftest.h": render("selftest/selftest.h", name),
-        f"selftest/{name}_selftest.c": render(
-            "selftest/selftest.c", name, **shared, **_known_vectors(estimator, sensed)
-        ),
+        **selftest_files(name, shared | _known_vectors(estimator, sensed)),
         "misra/MISRA.md": render("MISRA.md", name, **shared),
         "example/main.c": render("soc/example.c", name, **shared),
         "cmake/CMakeLists.txt": render(
@@ -85,9 +81,7 @@ def _known_vectors(estimator: Estimator, sensed: Sensed) -> dict[str, Any]:
 
 
 def _identity(estimator: Estimator, layout: Layout) -> str:
-    """Eight hex digits that change with any number of the estimator, or its state's layout."""
+    """It changes with the state's layout too, so that a saved state of another is refused."""
     features = [feature.name for feature in layout.net.features]
-    digest = hashlib.sha256(f"soc {layout.title} {layout.state_bytes} {features}".encode())
-    for table in {**estimator.constants(), **estimator.layers()}.values():
-        digest.update(table.astype("<f4").tobytes())
-    return digest.hexdigest()[:8].upper()
+    tables = estimator.constants() | estimator.layers()
+    return identity(f"soc {layout.title} {layout.state_bytes} {features}", table_bytes(tables))

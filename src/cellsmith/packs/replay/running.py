@@ -123,8 +123,8 @@ def _model(log: PackLog, settings: ReplaySettings, is_logged: bool) -> Iterator[
         yield _Model(manifest.model, c_folder(bundle), manifest.name, words, seen_rows)
         return
     # Only a fit needs PyTorch.
+    from cellsmith.bundle.code import c_on_disk
     from cellsmith.bundle.manifest import C_FOLDER
-    from cellsmith.bundle.replay import c_on_disk
     from cellsmith.embedded.generator import generate_c
     from cellsmith.packs.replay.early_fit import fit_early_stretch
 

@@ -7,9 +7,9 @@ import pandas as pd
 from kedro.pipeline import Node, Pipeline
 
 from cellsmith.bundle.soc.assembly import soc_bundle_files, soc_code_files
-from cellsmith.bundle.soc.check import SocExportCheck, check_soc_code, check_soc_targets
+from cellsmith.bundle.soc.check import SocExportCheck, check_soc_code
 from cellsmith.bundle.soc.description import describe_soc_export
-from cellsmith.bundle.target_check import TargetCheck
+from cellsmith.bundle.target_check import TargetCheck, check_targets
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.soc.fitted import FittedEstimator
@@ -53,7 +53,7 @@ def emulate_soc_targets(
     settings: ExportSettings,
 ) -> TargetCheck:
     estimator = fitted[scores.exported].estimator
-    check = check_soc_targets(estimator, code, name, _tested(logs, scores), settings)
+    check = check_targets(estimator, code, name, _tested(logs, scores), settings)
     for note in check.notes:
         logger.info("%s", note)
     return check

@@ -1,0 +1,59 @@
+"""A raw log as the rows that a model is given, and what is refused or flagged in them."""
+
+import pandas as pd
+
+from cellsmith.common.errors import InputError
+from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.reading import Source, read_log
+from cellsmith.logs.temperature import with_temperature
+from cellsmith.models.spec import InputSpec, ModelSpec
+from cellsmith.signals.resampling import resample
+
+
+def read_rows(
+    path: Source,
+    spec: InputSpec,
+    options: ReadOptions | None,
+    temperature_c: float | None,
+    use_voltage: bool = True,
+) -> tuple[pd.DataFrame, list[str]]:
+    """The rows at the model's period, and the log's warnings."""
+    options = options or ReadOptions()
+    if options.rated_capacity_ah is None:
+        options = options.model_copy(update={"rated_capacity_ah": spec.capacity_ah})
+    log = read_log(path, use_voltage=use_voltage, options=options)
+    samples, warnings = with_temperature(log, path, "temperature_c" in spec.inputs, temperature_c)
+    return resample(str(path), samples, spec.period_s), warnings
+
+
+def check_initial_soc(soc: float | None) -> None:
+    if soc is not None and not 0 <= soc <= 1:
+        raise InputError(f"The initial SOC is {soc:g}. Give it from 0 to 1, such as 0.8.")
+
+
+def with_possible_soc(rows: pd.DataFrame, spec: ModelSpec) -> pd.DataFrame:
+    """A count that has run away is held, as it is anyway from the trained range's edge on."""
+    return rows.assign(soc=rows["soc"].clip(*spec.possible_range("soc")))
+
+
+def refuse_impossible(rows: pd.DataFrame, spec: InputSpec, where: str, signals: list[str]) -> None:
+    for signal in signals:
+        if signal not in rows or rows[signal].isna().all():
+            raise InputError(
+                f"{where}: the model needs {signal}, which is missing. Add its column."
+            )
+        low, high = spec.possible_range(signal)
+        if len(bad := rows[signal][~rows[signal].between(low, high)]):
+            raise InputError(
+                f"{where}: {signal} reaches {bad.iloc[0]:g}, and this model's cell can only have "
+                f"{low:.3g} to {high:.3g}. Check the unit, and that the log is of one such cell."
+            )
+
+
+def range_warnings(rows: pd.DataFrame, spec: InputSpec) -> list[str]:
+    return [
+        f"{signal} is outside the trained range ({'{:g} to {:g}'.format(*spec.ranges[signal])}) "
+        f"in {count:,} of {len(rows):,} rows"
+        for signal, count in spec.outside_trained_range(rows).sum().items()
+        if count
+    ]

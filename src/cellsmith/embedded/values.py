@@ -1,0 +1,48 @@
+"""What the templates of voltage models and of SOC estimators are both given."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellsmith.common.arrays import FloatArray
+from cellsmith.embedded.layout import LANES, Layer, unrolling
+from cellsmith.models.constants import hystereses_ah, time_constants_s
+
+
+def feature_values(net: Any, signals: Sequence[str]) -> dict[str, Any]:
+    """`net` is anything with `features` and a `state_size`."""
+    features = net.features
+    differenced = {feature.signal for feature in features if feature.differenced}
+    return {
+        "net": net,
+        "filters": [feature for feature in features if feature.has_memory],
+        "differenced": [signal for signal in signals if signal in differenced],
+        "time_constants_s": time_constants_s(features),
+        "hystereses_ah": hystereses_ah(features),
+        "unrolling": unrolling,
+    }
+
+
+def float_values(
+    constants: Mapping[str, FloatArray], weights: Mapping[str, FloatArray], compact: bool
+) -> dict[str, Any]:
+    layers = {name: Layer(name, rows) for name, rows in weights.items()}
+    tables: dict[str, NDArray[Any]] = dict(constants)
+    for layer in layers.values():
+        tables |= {layer.name: layer.rows.astype(np.float32)} if compact else layer.blocked()
+    # With one layer there is too little to share for a block of cells to be worth gathering.
+    lanes = LANES if len(layers) > 1 and not compact else 1
+    return {"tables": tables, "layers": layers, "lanes": lanes, "compact": compact, "integer": None}
+
+
+def table_bytes(tables: Mapping[str, FloatArray]) -> bytes:
+    return b"".join(table.astype("<f4").tobytes() for table in tables.values())
+
+
+def identity(*parts: str | bytes) -> str:
+    """Eight hex digits that change with any of the parts."""
+    content = b"".join(part.encode() if isinstance(part, str) else part for part in parts)
+    return hashlib.sha256(content).hexdigest()[:8].upper()
