@@ -24,12 +24,10 @@ lint: setup  ## Check style, types and the direction of imports.
 	$(BIN)/lint-imports
 
 ui: setup  ## Compare runs at http://127.0.0.1:5000.
-	MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false $(BIN)/mlflow ui \
-		--backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}" \
-		--host 127.0.0.1 --workers 1 $(ARGS)
+	$(BIN)/cellsmith ui $(ARGS)
 
 viz: setup  ## View the pipelines at http://127.0.0.1:4141.
-	$(BIN)/python -m cellsmith.cli.viz $(ARGS)
+	$(BIN)/cellsmith viz $(ARGS)
 
 serve: setup  ## Show the live page at http://127.0.0.1:8000.
 	$(BIN)/cellsmith serve $(ARGS)

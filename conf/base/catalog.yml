@@ -8,12 +8,12 @@ logs:
   metadata: { kedro-viz: { layer: logs } }
 
 log_files:
-  type: pandas.ParquetDataset
+  type: cellsmith.pipelines.datasets.ParquetDataset
   filepath: ${_work_dir}/01_logs/files.parquet
   metadata: { kedro-viz: { layer: logs } }
 
 data_quality:
-  type: pandas.ParquetDataset
+  type: cellsmith.pipelines.datasets.ParquetDataset
   filepath: ${_work_dir}/01_logs/quality.parquet
   metadata: { kedro-viz: { layer: logs } }
 
@@ -36,7 +36,7 @@ resampled_logs:
   metadata: { kedro-viz: { layer: resampled } }
 
 soc_anchors:
-  type: pandas.ParquetDataset
+  type: cellsmith.pipelines.datasets.ParquetDataset
   filepath: ${_work_dir}/02_resampled/soc_anchors.parquet
   metadata: { kedro-viz: { layer: resampled } }
 
@@ -75,7 +75,7 @@ plots:
   metadata: { kedro-viz: { layer: scores } }
 
 report:
-  type: text.TextDataset
+  type: cellsmith.pipelines.datasets.TextDataset
   filepath: ${_work_dir}/05_scores/report.html
   fs_args: { open_args_save: { encoding: utf-8 }, open_args_load: { encoding: utf-8 } }
   metadata: { kedro-viz: { layer: scores } }

@@ -1,7 +1,7 @@
 _faults_dir: ${runtime_params:work_dir,${globals:work_dir}}/faults
 
 fault_alarms:
-  type: pandas.ParquetDataset
+  type: cellsmith.pipelines.datasets.ParquetDataset
   filepath: ${_faults_dir}/alarms.parquet
   metadata: { kedro-viz: { layer: scores } }
 
@@ -11,12 +11,12 @@ fault_reports:
   metadata: { kedro-viz: { layer: scores } }
 
 fault_trials:
-  type: pandas.ParquetDataset
+  type: cellsmith.pipelines.datasets.ParquetDataset
   filepath: ${_faults_dir}/trials.parquet
   metadata: { kedro-viz: { layer: scores } }
 
 false_alarms:
-  type: pandas.ParquetDataset
+  type: cellsmith.pipelines.datasets.ParquetDataset
   filepath: ${_faults_dir}/false_alarms.parquet
   metadata: { kedro-viz: { layer: scores } }
 

@@ -19,12 +19,12 @@ forecaster:
   metadata: { kedro-viz: { layer: models } }
 
 forecast_trials:
-  type: pandas.CSVDataset
+  type: cellsmith.pipelines.datasets.CSVDataset
   filepath: ${_forecast_dir}/trials.csv
   metadata: { kedro-viz: { layer: models } }
 
 forecast_scores:
-  type: pandas.CSVDataset
+  type: cellsmith.pipelines.datasets.CSVDataset
   filepath: ${_forecast_dir}/scores.csv
   metadata: { kedro-viz: { layer: scores } }
 

@@ -25,7 +25,7 @@ soc_plots:
   metadata: { kedro-viz: { layer: scores } }
 
 soc_report:
-  type: text.TextDataset
+  type: cellsmith.pipelines.datasets.TextDataset
   filepath: ${_soc_dir}/05_scores/report.html
   fs_args: { open_args_save: { encoding: utf-8 }, open_args_load: { encoding: utf-8 } }
   metadata: { kedro-viz: { layer: scores } }

@@ -1,29 +1,17 @@
-"""Kedro's project settings."""
+"""Kedro's project settings. A project from `cellsmith new` imports them."""
 
 from omegaconf.resolvers import oc
 
-from cellsmith.pipelines.ageing_tracking import AgeingHooks
-from cellsmith.pipelines.faults import FaultHooks
-from cellsmith.pipelines.forecast_tracking import ForecastHooks
-from cellsmith.pipelines.hooks import CheckHooks, ComputeHooks, MlflowHooks
-from cellsmith.pipelines.selection_tracking import SelectionHooks
-from cellsmith.pipelines.tracking import TrackingHooks
-from cellsmith.pipelines.trips_tracking import TripsHooks
+from cellsmith.pipelines.closing import ClosingHooks
+from cellsmith.pipelines.configuration import ConfigLoader
+from cellsmith.pipelines.hooks import RunHooks
+from cellsmith.pipelines.tracking.hooks import MlflowHooks, RecordingHooks
 
 # Hooks are called last first. MlflowHooks is the plugin's own, extended.
-HOOKS = (
-    AgeingHooks(),
-    ForecastHooks(),
-    FaultHooks(),
-    SelectionHooks(),
-    TripsHooks(),
-    TrackingHooks(),
-    MlflowHooks(),
-    ComputeHooks(),
-    CheckHooks(),
-)
+HOOKS = (ClosingHooks(), RecordingHooks(), MlflowHooks(), RunHooks())
 DISABLE_HOOKS_FOR_PLUGINS = ("kedro-mlflow", "kedro_mlflow", "kedro-telemetry", "kedro-viz")
 
+CONFIG_LOADER_CLASS = ConfigLoader
 CONFIG_LOADER_ARGS = {
     "base_env": "base",
     "default_run_env": "local",

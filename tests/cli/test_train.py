@@ -49,7 +49,7 @@ def test_it_trains_anywhere_with_any_names_and_leaves_only_its_record(tmp_path):
     env = {k: v for k, v in os.environ.items() if not k.startswith(OUTSIDE_SETTINGS)}
     done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert all(line[2:3] == ":" for line in (done.stdout + done.stderr).splitlines()), done.stderr
+    assert all(line[2:3] == ":" for line in done.stderr.splitlines()), done.stderr
     manifest = json.loads((cwd / f"out {odd}/model.json").read_bytes())
     tested = [name for name, file in manifest["data"].items() if file["role"] == "test"]
     assert tested == ["${y}, 'z'.csv"]

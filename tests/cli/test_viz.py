@@ -5,7 +5,7 @@ import sys
 # In a process of its own, since kedro-viz keeps the project in globals. No socket is opened.
 VISIT = """
 import asyncio, json, pathlib, requests
-from cellsmith.cli.viz import offline_app
+from cellsmith.pipelines.viewer import offline_app
 
 def refuse(*_, **__):
     raise AssertionError("it asked another host")

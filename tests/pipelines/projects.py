@@ -40,7 +40,7 @@ PROCESSES.set_forkserver_preload(
     [
         "cellsmith",
         "cellsmith.pipeline_registry",
-        "cellsmith.pipelines.hooks",
+        "cellsmith.settings",
         "cellsmith.pipelines.pyfunc",
         "kedro.framework.cli.cli",
         "mlflow.store.model_registry.sqlalchemy_store",

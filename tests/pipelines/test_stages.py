@@ -27,9 +27,25 @@ def test_training_writes_the_bundle_of_the_design(trained):
 
 
 def test_a_run_prints_only_its_own_lines(trained):
-    for line in trained.outcome.text.splitlines():
+    for line in trained.outcome.stderr.splitlines():
         assert re.match(r"\d\d:\d\d:\d\d  \S", line), line
         assert not re.search("Warning|deprecated|site-packages", line), line
+
+
+def test_a_run_ends_with_its_models_and_where_to_look(trained):
+    metrics = json.loads((trained.bundle / "metrics.json").read_bytes())
+    header, exported, other = trained.outcome.stdout.strip().splitlines()[:3]
+    assert header.split() == ["Model", "Validation", "Test", "Bytes", "Instructions", "C"]
+    name, validation_mv, test_mv, size, instructions, verdict = exported.split()
+    score = metrics["models"][name]
+    assert name == metrics["exported"]
+    assert float(validation_mv) == pytest.approx(score["validation_mae_mv"], abs=0.05)
+    assert float(test_mv) == pytest.approx(score["test"]["mae_mv"], abs=0.05)
+    assert int(size) == score["constant_bytes"]
+    assert re.fullmatch(r"~[\d,]+", instructions)  # Nothing is emulated in this project.
+    assert verdict == "checked"
+    assert "checked" not in other
+    assert "data/bundle/report.html" in trained.outcome.stdout
 
 
 def test_the_stages_one_by_one_give_the_model_that_training_gives(trained, project):
@@ -82,6 +98,7 @@ def test_with_no_compiler_the_export_is_marked_unchecked(project):
     outcome = kedro_run(project, "--pipeline", "export", env={"CC": "no-such-cc"}).succeeded()
     assert "UNCHECKED" in outcome.stderr
     assert "apt install gcc" in outcome.stderr
+    assert "NOT CHECKED" in outcome.stdout
     assert manifest_of(project)["c_checked"] is False
     assert "UNCHECKED" in (project / "data/bundle/report.html").read_text()
 

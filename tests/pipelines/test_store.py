@@ -17,3 +17,13 @@ def test_a_damaged_store_is_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="MLFLOW_TRACKING_URI"):
         open_store(tmp_path / "mlflow.db")
     assert (tmp_path / "mlflow.db").read_text() == "not a database, " * 20
+
+
+def test_an_interruption_leaves_no_half_made_store(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("alembic.command.upgrade", interrupt)  # After MLflow's first tables.
+    with pytest.raises(KeyboardInterrupt):
+        open_store(tmp_path / "mlflow.db")
+    assert list(tmp_path.iterdir()) == []

@@ -7,6 +7,7 @@ import typer
 from pydantic import ValidationError
 
 from cellsmith.cli.exits import printable, tell
+from cellsmith.common.columns import aligned
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.cost import COST_COLUMNS, Cost, load_note
 from cellsmith.embedded.settings import DeviceSettings
@@ -23,7 +24,9 @@ def bench(
         list[str] | None,
         typer.Option(help="cortex-m7, cortex-m4f or powerpc; may be repeated. Default: all."),
     ] = None,
-    variant: Literal["fast", "compact", "int16", "int8"] = "fast",
+    variant: Annotated[
+        Literal["fast", "compact", "int16", "int8"], typer.Option(help="Which build of the C.")
+    ] = "fast",
     tracking: Annotated[
         bool, typer.Option("--tracking", help="Count track and track_pack, with the model in them.")
     ] = False,
@@ -32,8 +35,10 @@ def bench(
         float | None, typer.Option(help="Steps of each cell a second. Default: the model's.")
     ] = None,
     task_hz: Annotated[float, typer.Option(help="Of the task that does them.")] = USUAL.task_hz,
-    clock_mhz: float = USUAL.clock_mhz,
-    cycles_per_instruction: float = USUAL.cycles_per_instruction,
+    clock_mhz: Annotated[float, typer.Option(help="Of the controller.")] = USUAL.clock_mhz,
+    cycles_per_instruction: Annotated[
+        float, typer.Option(help="Assumed, for the CPU load.")
+    ] = USUAL.cycles_per_instruction,
 ) -> None:
     """Count the instructions, memory and CPU load of a bundle's C on emulated controllers."""
     from cellsmith.bundle.ageing import tracker_of
@@ -81,9 +86,8 @@ def bench(
 def _as_text(costs: list[Cost], note: str) -> str:
     rows = [["", *(cost.target for cost in costs)], ["", *(cost.entry for cost in costs)]]
     rows += [[title, *map(show, costs)] for title, show in COST_COLUMNS.items()]
-    rows += [[""], ["Instructions a cell, by function"]]
+    rows += [[""], ["By function, a cell"]]
     for function in dict.fromkeys(name for cost in costs for name in cost.profile):
         counts = (cost.profile.get(function) for cost in costs)
         rows.append([f"  {function}", *("" if n is None else f"{n:,.1f}" for n in counts)])
-    lines = (f"{row[0]:<24}{''.join(f'{cell:>12}' for cell in row[1:])}".rstrip() for row in rows)
-    return "\n".join([*lines, "", note])
+    return "\n".join([*aligned(rows), "", note])

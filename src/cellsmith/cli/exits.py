@@ -1,5 +1,6 @@
 """Turns an error that the user can act on into a message and an exit status."""
 
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ INTERRUPTED = 130
 
 @contextmanager
 def clean_exit() -> Iterator[None]:
+    """A plain `kill` is taken as Ctrl-C, so that it too clears drafts and stops emulators."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     except CellsmithError as error:
@@ -19,6 +22,8 @@ def clean_exit() -> Iterator[None]:
     except KeyboardInterrupt:
         tell("Interrupted. Nothing was left half written.")
         sys.exit(INTERRUPTED)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def tell(message: str) -> None:

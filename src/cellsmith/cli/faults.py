@@ -12,9 +12,11 @@ from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.files import replacing, write_files
 
 if TYPE_CHECKING:
+    from cellsmith.logs.options import ReadOptions
     from cellsmith.packs.faults.settings import FaultLimits
 
 
+@reading.reads_logs("cell", "capacity_ah")
 def faults(
     file: Annotated[str, typer.Argument(help="A pack's log, with a voltage for each cell.")],
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object an alarm.")] = False,
@@ -26,21 +28,14 @@ def faults(
         list[str] | None,
         typer.Option(metavar="NAME=NUMBER", help="Such as sink_mv=12; may be repeated."),
     ] = None,
-    column: reading.Columns = None,
-    cell_columns: reading.CellColumns = None,
-    positive_current: reading.PositiveCurrent = None,
-    interval_s: reading.IntervalS = None,
-    sheet: reading.Sheet = None,
-    dbc: reading.Dbc = None,
+    *,
+    options: "ReadOptions",
 ) -> None:
     """Find failing cells and sensors in a pack. A diagnostic aid, not a safety function."""
     from cellsmith.packs.faults.reading import read_for_faults
     from cellsmith.packs.faults.scan import CAUTION, scan
 
     limits = _limits(limit or [])
-    options = reading.read_options(
-        column, cell_columns, None, positive_current, interval_s, sheet, dbc
-    )
     if out:
         _refuse_other_files(out)
     result = scan(read_for_faults(file, options), limits)

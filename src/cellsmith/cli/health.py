@@ -12,9 +12,12 @@ from cellsmith.cli.exits import printable, tell
 if TYPE_CHECKING:
     import pandas as pd
 
+    from cellsmith.logs.options import ReadOptions
+
 MOST_FINDINGS = 10
 
 
+@reading.reads_logs("capacity_ah")
 def health(
     bundle: Annotated[Path, typer.Argument(help="The folder that `train --target health` wrote.")],
     file: Annotated[str, typer.Argument(help="One cell's cycles: a log, or a file of NASA's.")],
@@ -22,23 +25,15 @@ def health(
     forecast: Annotated[
         bool, typer.Option("--forecast", help="Give the cycles to end of life instead.")
     ] = False,
-    column: reading.Columns = None,
-    cell_columns: reading.CellColumns = None,
-    cell: reading.Cell = None,
-    positive_current: reading.PositiveCurrent = None,
-    interval_s: reading.IntervalS = None,
-    sheet: reading.Sheet = None,
-    dbc: reading.Dbc = None,
     temperature_c: reading.TemperatureC = None,
+    *,
+    options: "ReadOptions",
 ) -> None:
     """Estimate the capacity at each discharge, from its opening and part of a charge."""
     from cellsmith.ageing.applying import estimate_capacities, forecast_end_of_life
     from cellsmith.ageing.reading import read_cells
     from cellsmith.ageing.storage import open_health_bundle
 
-    options = reading.read_options(
-        column, cell_columns, cell, positive_current, interval_s, sheet, dbc
-    )
     opened = open_health_bundle(bundle)
     if opened.manifest.simulated_data:
         tell(f"Warning: {bundle}: it was trained on simulated cells.")

@@ -16,31 +16,24 @@ from cellsmith.common.files import replacing
 
 if TYPE_CHECKING:
     from cellsmith.logs.log import Log
+    from cellsmith.logs.options import ReadOptions
 
 MOST_GAPS_SHOWN = 3
 
 
+@reading.reads_logs()
 def inspect(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Raw logs: paths or URLs.")],
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a file.")] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="PNG", help="Draw it. For several files, name a folder.")
     ] = None,
-    column: reading.Columns = None,
-    cell_columns: reading.CellColumns = None,
-    cell: reading.Cell = None,
-    positive_current: reading.PositiveCurrent = None,
-    interval_s: reading.IntervalS = None,
-    sheet: reading.Sheet = None,
-    dbc: reading.Dbc = None,
-    capacity_ah: reading.CapacityAh = None,
+    *,
+    options: "ReadOptions",
 ) -> None:
     """Show what is read from each log, and what was repaired or flagged."""
     from cellsmith.logs.reading import read_log
 
-    options = reading.read_options(
-        column, cell_columns, cell, positive_current, interval_s, sheet, dbc, capacity_ah
-    )
     pictures = _pictures(files, plot) if plot else {}
     refused = False
     for file in files:

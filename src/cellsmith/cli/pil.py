@@ -2,9 +2,6 @@
 
 import json
 import math
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,12 +15,14 @@ from cellsmith.embedded import tolerance
 
 if TYPE_CHECKING:
     from cellsmith.bundle.pil import BoardRun
+    from cellsmith.logs.options import ReadOptions
 
 DEFAULT_BAUD = 115_200
 LONGEST_TIMEOUT_S = 3600
 STATISTICS = ("min", "mean", "max")
 
 
+@reading.reads_logs("capacity_ah")
 def pil(
     bundle: Annotated[Path, typer.Argument(help="A trained bundle.")],
     log: Annotated[str, typer.Argument(help="A raw log: a path or a URL.")],
@@ -54,21 +53,13 @@ def pil(
         Path | None, typer.Option(metavar="CSV", help="A file to write every step to.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object.")] = False,
-    column: reading.Columns = None,
-    cell_columns: reading.CellColumns = None,
-    cell: reading.Cell = None,
-    positive_current: reading.PositiveCurrent = None,
-    interval_s: reading.IntervalS = None,
-    sheet: reading.Sheet = None,
-    dbc: reading.Dbc = None,
     temperature_c: reading.TemperatureC = None,
+    *,
+    options: "ReadOptions",
 ) -> None:
     """Stream a log through a board, check each answer, and time each step."""
     _check_board(port, baud, qemu)
     _check_limits(timeout_s, {"mv": tolerance_mv, "points": tolerance_points})
-    options = reading.read_options(
-        column, cell_columns, cell, positive_current, interval_s, sheet, dbc
-    )
     if out:
         reading.refuse_overwriting(log, out, "--out")
     from cellsmith.bundle.pil import Rig, run_on_board
@@ -87,8 +78,7 @@ def pil(
         )
     allowed = usual if allowed is None else allowed
     rig = Rig(port=port, baud=baud or DEFAULT_BAUD, timeout_s=timeout_s)
-    with _kill_as_interrupt():
-        run = run_on_board(opened, log, rig, initial_soc, rows, options, temperature_c)
+    run = run_on_board(opened, log, rig, initial_soc, rows, options, temperature_c)
     for warning in run.warnings:
         tell(f"Warning: {warning}")
     facts = _facts(run, allowed)
@@ -114,16 +104,6 @@ def _check_limits(timeout_s: float, tolerances: dict[str, float | None]) -> None
     for unit, allowed in tolerances.items():
         if allowed is not None and not 0 <= allowed < math.inf:
             raise InputError(f"--tolerance-{unit} is {allowed:g}. Give 0 or more, such as 0.05.")
-
-
-@contextmanager
-def _kill_as_interrupt() -> Iterator[None]:
-    """A plain `kill` would otherwise leave QEMU running."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def _facts(run: "BoardRun", allowed: float) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """`cellsmith power`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,7 +9,11 @@ from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import tell
 from cellsmith.common.files import replacing
 
+if TYPE_CHECKING:
+    from cellsmith.logs.options import ReadOptions
 
+
+@reading.reads_logs("capacity_ah")
 def power(
     bundle: Annotated[Path, typer.Argument(help="A trained voltage bundle.")],
     log: Annotated[str, typer.Argument(help="A raw log: a path or a URL.")],
@@ -32,14 +36,9 @@ def power(
     ] = None,
     soh_capacity: Annotated[float, typer.Option(help="As for predict.")] = 1.0,
     soh_resistance: Annotated[float, typer.Option(help="As for predict.")] = 1.0,
-    column: reading.Columns = None,
-    cell_columns: reading.CellColumns = None,
-    cell: reading.Cell = None,
-    positive_current: reading.PositiveCurrent = None,
-    interval_s: reading.IntervalS = None,
-    sheet: reading.Sheet = None,
-    dbc: reading.Dbc = None,
     temperature_c: reading.TemperatureC = None,
+    *,
+    options: "ReadOptions",
 ) -> None:
     """Give the most current and power that could be held, from each moment of a log."""
     from cellsmith.bundle.power import limiter_of, limits_along
@@ -48,9 +47,6 @@ def power(
     from cellsmith.models.health import Health
     from cellsmith.models.power import HOLDS_S, Allowed
 
-    options = reading.read_options(
-        column, cell_columns, cell, positive_current, interval_s, sheet, dbc
-    )
     reading.refuse_overwriting(log, out, "--out")
     allowed = Allowed(min_v, max_v, max_discharge_a, max_charge_a, extrapolate)
     opened, health = open_bundle(bundle), Health(soh_capacity, soh_resistance)

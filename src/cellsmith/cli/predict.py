@@ -1,7 +1,7 @@
 """`cellsmith predict`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -10,7 +10,11 @@ from cellsmith.cli.exits import tell
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
 
+if TYPE_CHECKING:
+    from cellsmith.logs.options import ReadOptions
 
+
+@reading.reads_logs("capacity_ah")
 def predict(
     bundle: Annotated[Path, typer.Argument(help="A trained bundle.")],
     log: Annotated[str, typer.Argument(help="A raw log: a path or a URL.")],
@@ -40,14 +44,9 @@ def predict(
     soh_resistance: Annotated[
         float, typer.Option(help="The cell's resistance over the trained cell's, such as 1.3.")
     ] = 1.0,
-    column: reading.Columns = None,
-    cell_columns: reading.CellColumns = None,
-    cell: reading.Cell = None,
-    positive_current: reading.PositiveCurrent = None,
-    interval_s: reading.IntervalS = None,
-    sheet: reading.Sheet = None,
-    dbc: reading.Dbc = None,
     temperature_c: reading.TemperatureC = None,
+    *,
+    options: "ReadOptions",
 ) -> None:
     """Predict a log's voltage, or with an SOC bundle its state of charge."""
     from cellsmith.bundle.prediction import OPEN_LOOP, Mode, predict_log
@@ -55,9 +54,6 @@ def predict(
     from cellsmith.bundle.storage import Bundle, open_any_bundle
     from cellsmith.models.health import Health
 
-    options = reading.read_options(
-        column, cell_columns, cell, positive_current, interval_s, sheet, dbc
-    )
     reading.refuse_overwriting(log, out, "--out")
     mode = Mode(Health(soh_capacity, soh_resistance), tracking, ahead_s, band)
     if isinstance(opened := open_any_bundle(bundle), Bundle):

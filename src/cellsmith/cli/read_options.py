@@ -1,6 +1,9 @@
 """The options that say how to read a log, for every command that reads one."""
 
+import functools
+import inspect
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
@@ -11,6 +14,8 @@ from cellsmith.common.locations import Location, filesystem_of
 
 if TYPE_CHECKING:
     from cellsmith.logs.options import ReadOptions
+
+Command = Callable[..., None]
 
 Columns = Annotated[
     list[str] | None,
@@ -61,14 +66,14 @@ TemperatureC = Annotated[
 
 
 def read_options(
-    column: list[str] | None = None,
-    cell_columns: str | None = None,
-    cell: str | None = None,
-    positive_current: Literal["charges", "discharges"] | None = None,
-    interval_s: float | None = None,
-    sheet: str | None = None,
-    dbc: list[str] | None = None,
-    capacity_ah: float | None = None,
+    column: Columns = None,
+    cell_columns: CellColumns = None,
+    cell: Cell = None,
+    positive_current: PositiveCurrent = None,
+    interval_s: IntervalS = None,
+    sheet: Sheet = None,
+    dbc: Dbc = None,
+    capacity_ah: CapacityAh = None,
 ) -> "ReadOptions":
     """Only what was given is set, so that `model_dump(exclude_unset=True)` can overlay others."""
     from cellsmith.logs.options import ReadOptions
@@ -87,6 +92,29 @@ def read_options(
         "rated_capacity_ah": capacity_ah,
     }
     return ReadOptions(**{name: value for name, value in given.items() if value is not None})
+
+
+def reads_logs(*without: str) -> Callable[[Command], Command]:
+    """Give a command the options of `read_options`, which reach it as its argument `options`."""
+    shared = [
+        option.replace(kind=option.KEYWORD_ONLY)
+        for name, option in inspect.signature(read_options).parameters.items()
+        if name not in without
+    ]
+
+    def extended(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            options = read_options(**{option.name: given.pop(option.name) for option in shared})
+            command(**given, options=options)
+
+        # Typer reads both the signature and the annotations.
+        own = [p for name, p in inspect.signature(command).parameters.items() if name != "options"]
+        run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        run.__annotations__ = {option.name: option.annotation for option in (*own, *shared)}
+        return run
+
+    return extended
 
 
 def _columns(pairs: list[str]) -> dict[str, str]:

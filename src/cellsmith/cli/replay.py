@@ -3,7 +3,7 @@
 import json
 import logging
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 import typer
 
@@ -11,11 +11,15 @@ from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import printable, tell
 from cellsmith.common.errors import InputError, suggest
 
+if TYPE_CHECKING:
+    from cellsmith.logs.options import ReadOptions
+
 
 def _change(what: str) -> Any:
     return typer.Option(metavar="INPUT=X", help=f"{what}; may be repeated.")
 
 
+@reading.reads_logs("cell", "dbc", "capacity_ah")
 def replay(
     logs: Annotated[
         list[str] | None,
@@ -51,11 +55,8 @@ def replay(
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a vehicle.")] = False,
     temperature_c: Annotated[float | None, typer.Option(help="For a log with no probe.")] = None,
-    column: reading.Columns = None,
-    cell_columns: reading.CellColumns = None,
-    positive_current: reading.PositiveCurrent = None,
-    interval_s: reading.IntervalS = None,
-    sheet: reading.Sheet = None,
+    *,
+    options: "ReadOptions",
 ) -> None:
     """Run a model's generated C over every cell of a pack, and report its errors."""
     from pydantic import ValidationError
@@ -75,9 +76,7 @@ def replay(
         "temperature_c": temperature_c,
         "sensors": {k: _changes(k, pairs or []) for k, pairs in changes.items()}
         | {"cells": on_cells},
-        "reading": reading.read_options(
-            column, cell_columns, None, positive_current, interval_s, sheet
-        ),
+        "reading": options,
     }
     try:
         settings = ReplaySettings.model_validate({k: v for k, v in given.items() if v is not None})

@@ -1,24 +1,30 @@
 """`cellsmith train`."""
 
-import os
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from cellsmith.cli import read_options as reading
-from cellsmith.pipelines import LOGGING_CONFIG
+from cellsmith.common.errors import InputError
+from cellsmith.pipelines import quiet_kedro
+
+if TYPE_CHECKING:
+    from cellsmith.logs.options import ReadOptions
 
 PIPELINES = {"voltage": "training", "soc": "soc", "health": "ageing"}
 
+Target = Annotated[Literal["voltage", "soc", "health"], typer.Option(help="What the model gives.")]
+Settings = Annotated[
+    Path | None, typer.Option(metavar="YAML", help="A file of any other parameters.")
+]
 
+
+@reading.reads_logs("capacity_ah")
 def train(
     folder: Annotated[str, typer.Argument(help="The folder of logs, subfolders included.")],
     out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The folder to write.")],
-    target: Annotated[
-        Literal["voltage", "soc", "health"],
-        typer.Option(help="What the model gives."),
-    ] = "voltage",
+    target: Target = "voltage",
     test: Annotated[
         list[str] | None,
         typer.Option(metavar="GLOB", help="File names to test on; may be repeated. Default: 15 %."),
@@ -41,29 +47,15 @@ def train(
     model: Annotated[
         str | None, typer.Option(help="The candidate to export. Default: the best on validation.")
     ] = None,
-    settings: Annotated[
-        Path | None, typer.Option(metavar="YAML", help="A file of any other parameters.")
-    ] = None,
+    settings: Settings = None,
     work_dir: Annotated[
         Path | None, typer.Option(help="Keep the tables here, so that a rerun skips what is done.")
     ] = None,
-    column: reading.Columns = None,
-    cell_columns: reading.CellColumns = None,
-    cell: reading.Cell = None,
-    positive_current: reading.PositiveCurrent = None,
-    interval_s: reading.IntervalS = None,
-    sheet: reading.Sheet = None,
-    dbc: reading.Dbc = None,
+    *,
+    options: "ReadOptions",
 ) -> None:
     """Train the candidates on a folder of logs, and export the best as checked C."""
-    # Kedro sets up its logging, and says so, as it is imported.
-    os.environ.setdefault("KEDRO_LOGGING_CONFIG", str(LOGGING_CONFIG))
-    from cellsmith.pipelines.standalone import read_settings, run_training
-
-    parameters = read_settings(settings) if settings else {}
-    options = reading.read_options(
-        column, cell_columns, cell, positive_current, interval_s, sheet, dbc
-    )
+    parameters = parameters_in(settings)
     groups: dict[str, dict] = {
         "split": {"test": test} if test else {},
         "ageing": {"demo_dir": None},
@@ -85,4 +77,23 @@ def train(
         "model": model,
     }
     parameters |= {key: value for key, value in given.items() if value is not None}
+    run_target(target, parameters)
+
+
+def parameters_in(path: Path | None) -> dict[str, Any]:
+    import yaml
+
+    try:
+        values = (yaml.safe_load(path.read_bytes()) if path else None) or {}
+    except (OSError, yaml.YAMLError) as error:
+        raise InputError(f"{path}: it cannot be read as YAML. {error}") from error
+    if not isinstance(values, dict):
+        raise InputError(f"{path}: it must hold parameters by name, as in `budget_bytes: 2048`.")
+    return values
+
+
+def run_target(target: str, parameters: dict[str, Any]) -> None:
+    quiet_kedro()
+    from cellsmith.pipelines.standalone import run_training
+
     run_training(parameters, PIPELINES[target])

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from cellsmith.cli.exits import printable, tell
+from cellsmith.common.columns import aligned
 from cellsmith.common.errors import InputError
 
 # For each column: its heading, its unit, the factor to that unit, and its decimals.
@@ -86,13 +87,9 @@ def _as_text(rows: list[dict[str, Any]]) -> str:
     for key, (heading, unit, factor, decimals) in COLUMNS.items():
         cells = ("-" if row[key] is None else f"{factor * row[key]:z.{decimals}f}" for row in rows)
         table.append([heading, unit, *cells])
-    padded = [
-        [f"{cell:{'>' if place else '<'}{max(map(len, cells))}}" for cell in cells]
-        for place, cells in enumerate(table)
-    ]
     notes = [
         printable(f"{name}: {warning}")
         for name, row in zip(names, rows, strict=True)
         for warning in row["warnings"]
     ]
-    return "\n".join([*map("  ".join, zip(*padded, strict=True)), *notes])
+    return "\n".join([*aligned(list(zip(*table, strict=True))), *notes])

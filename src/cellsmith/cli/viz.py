@@ -1,51 +1,33 @@
-"""kedro-viz for `make viz`. `kedro viz run` asks PyPI for a newer version and loads web fonts."""
+"""`cellsmith viz`."""
 
-import re
-import warnings
-from collections.abc import Awaitable, Callable
-from importlib.resources import files
 from pathlib import Path
+from typing import Annotated
 
 import typer
-import uvicorn
-from fastapi import FastAPI, Request, Response
-from fastapi.responses import HTMLResponse, JSONResponse
 
-# With this the browser itself refuses whatever else the page would fetch from another host.
-ONLY_THIS_SERVER = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
-
-
-def offline_app(project: Path, env: str | None = None) -> FastAPI:
-    from kedro_viz import __version__
-    from kedro_viz.api.apps import create_api_app_from_project
-    from kedro_viz.server import load_and_populate_data
-
-    load_and_populate_data(project, env)
-    app = create_api_app_from_project(project)
-    page = files("kedro_viz").joinpath("html/index.html").read_text(encoding="utf-8")
-    page = re.sub(r'<link[^>]*href="https?://[^>]*>', "", page)
-    version = {"installed": __version__, "latest": __version__, "is_outdated": False}
-
-    @app.middleware("http")
-    async def stay_offline(
-        request: Request, call_next: Callable[[Request], Awaitable[Response]]
-    ) -> Response:
-        if request.url.path in ("/", "/workflow"):
-            return HTMLResponse(page, headers={"Content-Security-Policy": ONLY_THIS_SERVER})
-        if request.url.path == "/api/version":
-            return JSONResponse(version)
-        return await call_next(request)
-
-    return app
+from cellsmith.cli.exits import tell
+from cellsmith.cli.listening import Host, Port, refuse_taken_port
+from cellsmith.common.errors import InputError
+from cellsmith.pipelines import quiet_kedro
 
 
-def serve(host: str = "127.0.0.1", port: int = 4141, env: str | None = None) -> None:
-    """Show the pipelines of the project in the working directory."""
-    warnings.filterwarnings("ignore", message="ORJSONResponse is deprecated")  # In kedro-viz.
-    app = offline_app(Path.cwd(), env)
-    print(f"The pipelines are at http://{host}:{port}. Ctrl-C stops the server.", flush=True)
+def viz(
+    host: Host = "127.0.0.1",
+    port: Port = 4141,
+    env: Annotated[str | None, typer.Option(help="A folder in conf. Default: local.")] = None,
+) -> None:
+    """View this project's pipelines in kedro-viz, with no request to any other host."""
+    quiet_kedro()
+    import uvicorn
+    from kedro.utils import find_kedro_project
+
+    from cellsmith.pipelines.console import plain_run
+    from cellsmith.pipelines.viewer import offline_app
+
+    if (project := find_kedro_project(Path.cwd())) is None:
+        raise InputError(f"{Path.cwd()} is in no Kedro project. Start one with: cellsmith new DIR")
+    refuse_taken_port(host, port)
+    with plain_run():
+        app = offline_app(project, env)
+    tell(f"The pipelines are at http://{host}:{port}. Ctrl-C stops the server.")
     uvicorn.run(app, host=host, port=port, log_level="warning")
-
-
-if __name__ == "__main__":
-    typer.run(serve)

@@ -6,13 +6,14 @@ import signal
 import threading
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from io import BufferedIOBase
 from pathlib import Path
 from typing import cast
 
 from cellsmith.common.errors import InputError
 from cellsmith.common.locations import Location, opened
+from cellsmith.common.locks import locked
 
 
 def sha256_of(location: Location) -> str:
@@ -36,7 +37,7 @@ def replacing(target: Path) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-        with _signals_deferred():
+        with locked(target) if draft.is_dir() else nullcontext(), signals_deferred():
             _swap(draft, target, retired)
     except OSError as error:
         raise InputError(
@@ -65,7 +66,7 @@ def _swap(draft: Path, target: Path, retired: Path) -> None:
 
 
 @contextmanager
-def _signals_deferred() -> Iterator[None]:
+def signals_deferred() -> Iterator[None]:
     """Hold Ctrl-C and `kill` back until the block has ended."""
     if threading.current_thread() is not threading.main_thread():
         yield

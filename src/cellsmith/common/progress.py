@@ -7,6 +7,7 @@ stays quiet.
 import logging
 import sys
 import time
+import warnings
 from collections.abc import Iterable, Iterator, Sized
 from typing import TypeVar
 
@@ -32,6 +33,12 @@ def progress(
             yield from bar
     else:
         yield from _in_lines(items, description, total, unit)
+
+
+def hide_warnings() -> None:
+    """Keep other libraries' warnings from burying a command's lines. PYTHONWARNINGS shows them."""
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
 
 
 def _in_lines(

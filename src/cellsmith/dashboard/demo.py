@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cellsmith.common.shipped import DEMO_LOGS
 from cellsmith.dashboard.settings import VehicleSettings, read_vehicles
 from cellsmith.dashboard.telemetry import Reading
 from cellsmith.logs.reading import read_log
@@ -48,12 +49,9 @@ def demo_readings(settings: VehicleSettings, charging: bool) -> Iterator[Reading
 
 
 def _cycle() -> pd.DataFrame:
-    folder = FILES / "logs"  # A wheel has its own copy.
-    if not folder.is_dir():
-        folder = FILES.parents[3] / "data/demo_logs/25degC"
     parts = []
     for name in LOGS:
-        log = read_log(folder / name).samples
+        log = read_log(DEMO_LOGS / "25degC" / name).samples
         time_s = np.arange(0, log["time_s"].iloc[-1], PERIOD_S)
         signals = ("current_a", "voltage_v", "temperature_c")
         columns = {one: np.interp(time_s, log["time_s"], log[one]) for one in signals}

@@ -1,6 +1,12 @@
 """Kedro and MLflow wiring. A node only translates between the catalog and the library."""
 
+import os
 from pathlib import Path
 
 BUNDLES = ("bundle", "soc_bundle", "health_bundle")  # In the catalog.
 LOGGING_CONFIG = Path(__file__).with_name("logging.yml")
+
+
+def quiet_kedro() -> None:
+    """Call it before Kedro is imported, which is when that sets up its logging and says so."""
+    os.environ.setdefault("KEDRO_LOGGING_CONFIG", str(LOGGING_CONFIG))

@@ -3,7 +3,6 @@
 import importlib
 import logging.config
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from kedro.io import DatasetError
 from omegaconf.errors import OmegaConfBaseException
 
 from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.common.progress import hide_warnings
 from cellsmith.pipelines import LOGGING_CONFIG
 
 
@@ -22,7 +22,6 @@ from cellsmith.pipelines import LOGGING_CONFIG
 def plain_run() -> Iterator[None]:
     """Raises the `CellsmithError` that Kedro has wrapped, and closes an interrupted MLflow run."""
     _quieten()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     except KeyboardInterrupt:
@@ -66,5 +65,6 @@ def _quieten() -> None:
     if Path(os.environ.get("KEDRO_LOGGING_CONFIG", usual)).resolve() != LOGGING_CONFIG.resolve():
         return
     # MLflow and its plugin set their own levels as they are imported, so they go first.
-    importlib.import_module("cellsmith.pipelines.hooks")
+    importlib.import_module("cellsmith.pipelines.tracking.hooks")
     logging.config.dictConfig(yaml.safe_load(LOGGING_CONFIG.read_bytes()))
+    hide_warnings()

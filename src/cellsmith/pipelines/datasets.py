@@ -9,10 +9,12 @@ from typing import Any, TypeVar
 import pandas as pd
 from kedro.io import AbstractDataset, DatasetError
 from kedro.utils import load_obj
+from kedro_datasets import pandas, text
 
 from cellsmith.bundle.storage import open_any_bundle, save_bundle
-from cellsmith.common.files import replacing, write_files
+from cellsmith.common.files import replacing, signals_deferred, write_files
 from cellsmith.common.locations import is_url, joined
+from cellsmith.common.locks import locked
 from cellsmith.common.records import Record
 from cellsmith.partitions.store import Recipes, remove_others, store_tables
 from cellsmith.partitions.tables import Partition, StoredTables, Tables
@@ -23,6 +25,26 @@ INDEX = "index.json"
 TABLES_INDEX = "_index.json"  # Parquet readers pass over a name with this start.
 
 logger = logging.getLogger(__name__)
+
+
+class ParquetDataset(pandas.ParquetDataset):
+    """Like the two below it is Kedro's own, but Ctrl-C waits until the file is whole."""
+
+    def save(self, data: pd.DataFrame) -> None:
+        with signals_deferred():
+            super().save(data)
+
+
+class CSVDataset(pandas.CSVDataset):
+    def save(self, data: pd.DataFrame) -> None:
+        with signals_deferred():
+            super().save(data)
+
+
+class TextDataset(text.TextDataset):
+    def save(self, data: str) -> None:
+        with signals_deferred():
+            super().save(data)
 
 
 class _LocalDataset(AbstractDataset[Data, Data]):
@@ -147,7 +169,8 @@ class BundleDataset(_LocalDataset[Mapping[str, bytes]]):
         return {"model.json": (self.path / "model.json").read_bytes(), **files}
 
     def save(self, data: Mapping[str, bytes]) -> None:
-        save_bundle(data, self.path)
+        with locked(self.path):  # The user's own files are first copied from the old bundle.
+            save_bundle(data, self.path)
 
 
 class SimulatedLogsDataset(_LocalDataset[Mapping[str, pd.DataFrame]]):

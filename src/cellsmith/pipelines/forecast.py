@@ -18,7 +18,7 @@ from cellsmith.forecasting.settings import ForecastSettings
 from cellsmith.forecasting.storage import Forecasters
 from cellsmith.forecasting.tracks import with_estimates
 from cellsmith.partitions.tables import Tables
-from cellsmith.pipelines.forecast_tracking import track_trial
+from cellsmith.pipelines.tracking.forecast import track_trial
 
 logger = logging.getLogger(__name__)
 

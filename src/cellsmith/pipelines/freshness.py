@@ -45,8 +45,9 @@ def _check_within(
             used = [paths[name] for name in node.inputs if name in paths]
             if missing := [path for path in made if not path.exists()]:
                 problem = f"{missing[0]} has not been made yet"
-            elif made and _newest(used) > _newest(made):
-                problem = f"{made[0]} is older than what it was made from"
+            # Each counts, since an interruption can come between two results of one node.
+            elif stale := [path for path in made if _newest(used) > _newest([path])]:
+                problem = f"{stale[0]} is older than what it was made from"
             else:
                 continue
             raise InputError(

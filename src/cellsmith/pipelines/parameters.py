@@ -62,6 +62,7 @@ class Parameters(Record):
     replay: ReplaySettings
     simulation: SimulationSettings
     trips: TripSettings
+    own: dict[str, Any] = Field(default_factory=dict)  # For the pipelines of a user's project.
     # The catalog reads these, from `--params` or else from `globals.yml`.
     work_dir: Location | None = None
     tables_dir: Location | None = None

@@ -11,8 +11,8 @@ from kedro.pipeline import Node, Pipeline
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.partitions.tables import Tables
 from cellsmith.pipelines.parameters import Parameters
-from cellsmith.pipelines.selection_tracking import track_trial
 from cellsmith.pipelines.standalone import as_text
+from cellsmith.pipelines.tracking.selection import track_trial
 from cellsmith.selection.final import run_final, winning_parameters
 from cellsmith.selection.fits import Fitter
 from cellsmith.selection.plots import draw_plots
@@ -63,7 +63,10 @@ def search_models(
 def train_finalists(
     problem: Problem, search: Search, settings: SelectionSettings, progress: Path
 ) -> Final:
-    return run_final(problem, search, settings.search.finalists, Fitter(problem, progress))
+    final = run_final(problem, search, settings.search.finalists, Fitter(problem, progress))
+    trial, mae_mv = final.winner.trial, final.winner.validation_mae_mv
+    logger.info("The winner is trial %d (%s), at %.2f mV.", trial.number, trial.name, mae_mv)
+    return final
 
 
 def report_selection(

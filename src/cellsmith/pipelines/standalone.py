@@ -6,35 +6,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
 from kedro.framework.project import configure_project
 from kedro.framework.session import KedroSession
 
-from cellsmith.common.errors import InputError
+from cellsmith.common.shipped import CONF
 from cellsmith.pipelines.console import plain_run
-
-PACKAGE = Path(__file__).parents[1]
-
-
-def read_settings(path: Path) -> dict[str, Any]:
-    try:
-        values = yaml.safe_load(path.read_bytes()) or {}
-    except (OSError, yaml.YAMLError) as error:
-        raise InputError(f"{path}: it cannot be read as YAML. {error}") from error
-    if not isinstance(values, dict):
-        raise InputError(f"{path}: it must hold parameters by name, as in `budget_bytes: 2048`.")
-    return values
 
 
 def run_training(parameters: Mapping[str, Any], pipeline: str = "training") -> None:
     """With no `work_dir` the tables are temporary. MLflow records in the working directory."""
-    packaged = PACKAGE / "conf"
-    conf = packaged if packaged.is_dir() else PACKAGE.parents[1] / "conf"
     configure_project("cellsmith")
     with plain_run(), tempfile.TemporaryDirectory(prefix="cellsmith-") as work_dir:
         given = as_text({"work_dir": work_dir, **parameters})
         session = KedroSession.create(
-            project_path=Path.cwd(), env="base", conf_source=str(conf), runtime_params=given
+            project_path=Path.cwd(), env="base", conf_source=str(CONF), runtime_params=given
         )
         with session:
             session.run(pipeline_names=[pipeline])

@@ -7,8 +7,11 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from cellsmith.common.errors import InputError
+from cellsmith.common.files import replacing
+from cellsmith.common.locks import locked
 
 SQLITE = "sqlite:///"
+USUAL_STORE = f"{SQLITE}mlflow.db"  # As in conf/base/mlflow.yml.
 
 
 def database_of(uri: str | None, project: Path) -> Path | None:
@@ -28,18 +31,25 @@ def open_store(database: Path) -> tuple[str, str]:
     from mlflow.exceptions import MlflowException
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    uri = SQLITE + quote(database.as_posix(), safe="/:")
     # Left to itself MLflow puts this path into SQL as it is, and fails on an apostrophe.
     artifacts = database.with_name("mlruns").as_uri()
     try:
-        database.parent.mkdir(parents=True, exist_ok=True)
-        # MLflow would try a damaged file again and again.
-        with closing(sqlite3.connect(database)) as connection:
-            connection.execute("PRAGMA schema_version")
-        SqlAlchemyStore(uri, artifacts)
+        with locked(database):
+            if not database.exists():
+                # MLflow makes its tables one by one, and cannot go on from half of them.
+                with replacing(database) as draft:
+                    SqlAlchemyStore(_address(draft), artifacts).engine.dispose()
+            # MLflow would try a damaged file again and again.
+            with closing(sqlite3.connect(database)) as connection:
+                connection.execute("PRAGMA schema_version")
+            SqlAlchemyStore(_address(database), artifacts)
     except (OSError, sqlite3.Error, MlflowException) as error:
         raise InputError(
             f"{database}: MLflow cannot use it ({error}). Move it away, or name another store "
             "in MLFLOW_TRACKING_URI."
         ) from error
-    return uri, artifacts
+    return _address(database), artifacts
+
+
+def _address(database: Path) -> str:
+    return SQLITE + quote(database.as_posix(), safe="/:")

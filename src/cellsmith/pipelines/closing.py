@@ -1,0 +1,92 @@
+"""What a run says as it goes, and what it ends with: its models in a table, and where to look."""
+
+import logging
+import shlex
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import mlflow
+from kedro.framework.hooks import hook_impl
+from kedro.io import DataCatalog
+from kedro.pipeline import Node, Pipeline
+
+from cellsmith.bundle.manifest import C_FOLDER, REPORT
+from cellsmith.bundle.overview import overview
+from cellsmith.common.columns import aligned
+from cellsmith.models.instructions import estimated_instructions
+from cellsmith.packs.replay.report import PAGE
+from cellsmith.pipelines import BUNDLES
+from cellsmith.pipelines.paths import stored_paths
+
+PAGES = (
+    *("report", "soc_report", "selected", "forecast_report", "trips_report"),
+    *("fault_reports", "fault_study"),
+)
+
+logger = logging.getLogger(__name__)
+
+
+class ClosingHooks:
+    def __init__(self) -> None:
+        self._started = self._nodes = 0
+        self._bundles: dict[str, Mapping[str, bytes]] = {}
+        self._recorded = False
+
+    @hook_impl
+    def before_pipeline_run(self, pipeline: Pipeline) -> None:
+        self._started, self._nodes, self._bundles = 0, len(pipeline.nodes), {}
+
+    @hook_impl
+    def before_node_run(self, node: Node) -> None:
+        self._started += 1
+        self._recorded = mlflow.active_run() is not None
+        logger.info("Running %s (%d of %d)", node.name, self._started, self._nodes)
+
+    @hook_impl
+    def after_dataset_saved(self, dataset_name: str, data: Any) -> None:
+        if dataset_name in BUNDLES:
+            self._bundles[dataset_name] = data
+
+    @hook_impl
+    def after_pipeline_run(self, pipeline: Pipeline, catalog: DataCatalog) -> None:
+        for name, files in self._bundles.items():
+            fitted = catalog.load("models") if name == "bundle" else {}
+            estimates = {key: estimated_instructions(one.model) for key, one in fitted.items()}
+            print("", *overview(files, estimates), sep="\n")
+        made = {k: _short(p) for k, p in stored_paths(catalog, pipeline.all_outputs()).items()}
+        places = [*_pages(made), *_commands(made)]
+        if places and self._recorded:
+            places.append(("Compare runs", "cellsmith ui"))
+        if places:
+            print("", *aligned(places, left=(0, 1)), sep="\n", flush=True)
+
+
+def _pages(made: Mapping[str, Path]) -> Iterator[tuple[str, str]]:
+    if bundles := [made[name] for name in BUNDLES if name in made]:
+        for bundle in bundles:
+            yield "Read the report", str(bundle / REPORT)
+            yield "Take the C from", str(bundle / C_FOLDER)
+        return
+    for path in (made[name] for name in PAGES if name in made):
+        for page in sorted(path.rglob("*.html")) if path.is_dir() else [path]:
+            yield "Read the report", str(page)
+    if "replay_report" in made:
+        yield "Read the report", str(made["replay_report"] / PAGE)
+
+
+def _commands(made: Mapping[str, Path]) -> Iterator[tuple[str, str]]:
+    quoted = {name: shlex.quote(str(path)) for name, path in made.items()}
+    for name in quoted.keys() & {"bundle", "soc_bundle"}:
+        yield "Try it on a log", f"cellsmith predict {quoted[name]} LOG --out predicted.csv"
+    if "health_bundle" in made:
+        yield "Try it on a cell", f"cellsmith health {quoted['health_bundle']} FILE"
+    if "forecaster" in made:
+        yield "Try it on a log", f"cellsmith forecast {quoted['forecaster']} LOG --out ahead.csv"
+    if "selected" in made:
+        config = shlex.quote(str(made["selected"] / "run.yml"))
+        yield "Export it, with this --env", f"kedro run --config {config}"
+
+
+def _short(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

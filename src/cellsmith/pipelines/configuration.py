@@ -1,0 +1,30 @@
+"""A project's configuration, laid over the one that Cellsmith ships."""
+
+from pathlib import Path
+from typing import Any
+
+from kedro.config import OmegaConfigLoader
+
+from cellsmith.common import shipped
+
+GROUPED = ("globals", "mlflow", "parameters")  # Merged setting by setting. A dataset is whole.
+
+
+class ConfigLoader(OmegaConfigLoader):
+    """A project keeps working when a later version adds a parameter or moves a dataset's class."""
+
+    def __getitem__(self, key: str) -> dict[str, Any]:
+        own = super().__getitem__(key)
+        source = Path(self.conf_source)
+        is_other = source.is_dir() and not source.samefile(shipped.CONF)
+        if key in self or key not in (*GROUPED, "catalog") or not is_other:
+            return own
+        base = str(shipped.CONF / "base")
+        usual = self.load_and_merge_dir_config(base, self.config_patterns[key], key, set())
+        return _merged(usual, own) if key in GROUPED else usual | own
+
+
+def _merged(usual: Any, own: Any) -> Any:
+    if not (isinstance(usual, dict) and isinstance(own, dict)):
+        return own
+    return usual | {key: _merged(usual.get(key), value) for key, value in own.items()}

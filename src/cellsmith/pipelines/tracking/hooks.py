@@ -1,0 +1,107 @@
+"""Sets kedro-mlflow up, and records each result as it is saved."""
+
+import logging
+import warnings
+from pathlib import Path
+from typing import Any
+
+import mlflow
+from kedro.framework.context import KedroContext
+from kedro.framework.hooks import hook_impl
+from kedro.io import DataCatalog
+from kedro.pipeline import Node, Pipeline
+
+from cellsmith.common.locks import locked
+from cellsmith.common.records import Record
+from cellsmith.pipelines.paths import stored_paths
+from cellsmith.pipelines.store import database_of, is_writable, open_store
+from cellsmith.pipelines.tracking import ageing, cell_models, faults, forecast, selection, trips
+
+# MLflow warns of the plugin's own code as it is imported, in a way that no filter holds back.
+with warnings.catch_warnings(record=True):
+    from kedro_mlflow.framework.hooks.mlflow_hook import MlflowHook
+
+RECORDERS = {
+    name: record
+    for module in (ageing, cell_models, faults, forecast, selection, trips)
+    for name, record in module.RECORDERS.items()
+}
+# Datasets whose files are recorded as they are, with their folder in the run.
+FOLDERS = {
+    **{name: name for name in ("fault_reports", "fault_study", "forecaster", "forecast_report")},
+    "replay_report": "replay",
+    "selected": "selection",
+    "trips_estimators": "trips/estimators",
+    "trips_report": "trips/report",
+}
+FILES = {"trips_range": "trips", "trips_forecast": "trips"}
+
+logger = logging.getLogger(__name__)
+
+
+class RecordingHooks:
+    def __init__(self) -> None:
+        self._paths: dict[str, Path] = {}
+
+    @hook_impl
+    def before_pipeline_run(self, pipeline: Pipeline, catalog: DataCatalog) -> None:
+        self._paths = stored_paths(catalog, pipeline.all_outputs())
+
+    @hook_impl
+    def after_dataset_saved(self, dataset_name: str, data: Any) -> None:
+        if not mlflow.active_run():
+            return
+        if dataset_name in RECORDERS:
+            RECORDERS[dataset_name](data)
+        elif dataset_name in FOLDERS and dataset_name in self._paths:
+            mlflow.log_artifacts(str(self._paths[dataset_name]), FOLDERS[dataset_name])
+        elif dataset_name in FILES and dataset_name in self._paths:
+            mlflow.log_artifact(str(self._paths[dataset_name]), FILES[dataset_name])
+
+
+class MlflowHooks(MlflowHook):
+    """The plugin's hooks, made to work in any directory and with settings objects."""
+
+    @hook_impl
+    def after_context_created(self, context: KedroContext) -> None:
+        loader: Any = context.config_loader
+        loader.config_patterns.setdefault("mlflow", ["mlflow*"])
+        config = loader["mlflow"]
+        database = database_of(config["server"]["mlflow_tracking_uri"], context.project_path)
+        self._is_mlflow_enabled = database is None or is_writable(database)
+        if not self._is_mlflow_enabled:
+            logger.warning(
+                "%s cannot be written, so MLflow does not record this run. MLFLOW_TRACKING_URI "
+                "names another place.",
+                database,
+            )
+            return
+        if database is None:
+            super().after_context_created(context)
+            return
+        with locked(database):  # Two first runs would both create the experiment.
+            config["server"]["mlflow_tracking_uri"], artifacts = open_store(database)
+            creation = config["tracking"]["experiment"].setdefault("create_experiment_kwargs", {})
+            creation.setdefault("artifact_location", artifacts)
+            loader["mlflow"] = config
+            super().after_context_created(context)
+
+    @hook_impl
+    def before_pipeline_run(
+        self, run_params: dict[str, Any], pipeline: Pipeline, catalog: DataCatalog
+    ) -> None:
+        if self._is_mlflow_enabled:
+            super().before_pipeline_run(run_params, pipeline, catalog)
+
+    @hook_impl
+    def before_node_run(
+        self, node: Node, catalog: DataCatalog, inputs: dict[str, Any], is_async: bool
+    ) -> None:
+        # The plugin flattens dictionaries into single parameters, but not settings objects.
+        plain = {
+            name: value.model_dump(mode="json", exclude_unset=True)
+            if isinstance(value, Record)
+            else value
+            for name, value in inputs.items()
+        }
+        super().before_node_run(node, catalog, plain, is_async)

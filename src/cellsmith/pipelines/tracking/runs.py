@@ -1,0 +1,80 @@
+"""The few ways in which results go into the active MLflow run and its children."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import mlflow
+from mlflow.entities import Metric, Param, Run
+
+from cellsmith.common.files import write_files
+
+Point = tuple[str, float, int]  # A metric, its value and its step.
+Recorders = Mapping[str, Callable[[Any], object]]
+
+
+def active_run() -> Run:
+    """As the store has it now."""
+    run = mlflow.active_run()
+    assert run is not None
+    return mlflow.get_run(run.info.run_id)
+
+
+def log_child(name: str, params: Mapping[str, object], metrics: Mapping[str, float]) -> None:
+    """A child run that is complete at once. With no active run, nothing is recorded."""
+    if mlflow.active_run():
+        _write(_new_child(name), params, as_points(metrics))
+
+
+def add_to_child(name: str, params: Mapping[str, object], points: list[Point]) -> None:
+    """A child run that several stages add to."""
+    _write(children().get(name) or _new_child(name), params, points)
+
+
+def children() -> dict[str, str]:
+    """The IDs of the active run's children, by name."""
+    parent = active_run().info
+    found = mlflow.MlflowClient().search_runs(
+        [parent.experiment_id], f"tags.`mlflow.parentRunId` = '{parent.run_id}'"
+    )
+    return {run.info.run_name: run.info.run_id for run in found}
+
+
+def log_once(metrics: Mapping[str, float]) -> None:
+    _write(active_run().info.run_id, {}, as_points(metrics))
+
+
+def as_points(metrics: Mapping[str, float]) -> list[Point]:
+    return [(key, value, 0) for key, value in metrics.items()]
+
+
+@contextmanager
+def logged_files(files: Mapping[str, bytes], name: str) -> Iterator[Path]:
+    """Log the files in the folder `name`, and yield a copy of that folder."""
+    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
+        folder = Path(scratch, name)
+        write_files(files, folder)
+        mlflow.log_artifacts(str(folder), name)
+        yield folder
+
+
+def _new_child(name: str) -> str:
+    client, parent = mlflow.MlflowClient(), active_run().info
+    tags = {"mlflow.parentRunId": parent.run_id}
+    run_id: str = client.create_run(parent.experiment_id, run_name=name, tags=tags).info.run_id
+    client.set_terminated(run_id)
+    return run_id
+
+
+def _write(run_id: str, params: Mapping[str, object], points: list[Point]) -> None:
+    """A metric that the run has is left as it is: logged twice, it would be drawn as a curve."""
+    client, now_ms = mlflow.MlflowClient(), int(1000 * time.time())
+    logged = client.get_run(run_id).data.metrics
+    client.log_batch(
+        run_id,
+        [Metric(k, float(v), now_ms, int(step)) for k, v, step in points if k not in logged],
+        [Param(key, str(value)) for key, value in params.items()],
+    )
