@@ -34,6 +34,7 @@ serve: setup  ## Show the live page at http://127.0.0.1:8000.
 
 results: setup  ## Remake the docs' figures from the public data sets in DATA.
 	@test -n "$(DATA)" || { echo "Name the data sets' folder: make results DATA=FOLDER"; exit 2; }
+	$(BIN)/pip install --quiet --requirement benchmarks/requirements.txt
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.figures "$(DATA)" $(ARGS)
 
 DEMO := src/cellsmith/dashboard/demo_files

@@ -1,9 +1,10 @@
 """The monotone circuit against one change at a time, on the validation logs of a finished run.
 
-python -m benchmarks.ablation WORK_DIR [--seeds 2] [--only WORDS]
+`python -m benchmarks.ablation WORK_DIR [--seed N] [--only WORDS]` prints a JSON object a change.
 """
 
 import argparse
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -29,12 +30,11 @@ from cellsmith.signals.presets import FeatureSettings
 
 PARAMETERS = Path(__file__).parents[1] / "conf/base/parameters_modelling.yml"
 BUDGET_BYTES = 5120
-TEACHER_SHAPE = (64, 64, 64)
 RESTED_ROWS = 15_000
 EPOCHS = 10  # Later ones gain less than seeds differ by.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Change:
     candidate: Mapping[str, Any] = field(default_factory=dict)
     training: Mapping[str, Any] = field(default_factory=dict)
@@ -42,8 +42,11 @@ class Change:
     logs: Callable[["Study", ModelSpec], dict[str, pd.DataFrame]] | None = None  # To train on.
 
 
+LARGE = Change({"shape": (64, 64, 64)})
+
+
 class Study:
-    def __init__(self, work_dir: Path) -> None:
+    def __init__(self, work_dir: Path, seed: int) -> None:
         text = (work_dir / "02_resampled/campaign.json").read_text()
         self.campaign = Campaign.model_validate_json(text)
         folder = str(work_dir / "03_features")
@@ -52,10 +55,9 @@ class Study:
         self.candidate = settings.candidates["monotone"]
         training = settings.training.overridden_by(self.candidate.training)
         self.training = training.model_copy(update={"epochs": EPOCHS})
-        self.guide = cache(self._guide)
-        self.teacher = cache(lambda: self.fit(Change({"shape": TEACHER_SHAPE}), seed=0).model)
+        self.seed, self.guide, self.fit = seed, cache(self._guide), cache(self._fit)
 
-    def fit(self, change: Change, seed: int) -> Fitted:
+    def _fit(self, change: Change) -> Fitted:
         candidate = Candidate(**{**dict(self.candidate), **change.candidate})
         spec = sized(candidate, FeatureSettings(), self.campaign.basis, BUDGET_BYTES).spec
         if change.variant:
@@ -64,7 +66,8 @@ class Study:
         logs, split = change.logs(self, spec) if change.logs else {}, self.campaign.split
         split = split.model_copy(update={"train": tuple(dict.fromkeys([*split.train, *logs]))})
         training = self.training.overridden_by(TrainingSettings(**change.training))
-        return fit_candidate("net", spec, self.tables | logs, split, training, seed, self.guide)
+        tables = self.tables | logs
+        return fit_candidate("net", spec, tables, split, training, self.seed, self.guide)
 
     def _guide(self) -> VoltageModel:
         spec, split = plan_guide(self.campaign.basis).spec, self.campaign.split
@@ -85,7 +88,7 @@ def distilled(study: Study, spec: ModelSpec) -> dict[str, pd.DataFrame]:
     logs, tables = {}, with_features(study.tables, spec)
     for name in study.campaign.split.train:
         table = tables[name]
-        taught_v = study.teacher().predict(table) - spec.ocv(table["soc"].to_numpy())
+        taught_v = study.fit(LARGE).model.predict(table) - spec.ocv(table["soc"].to_numpy())
         logs[name] = table.assign(dynamic_v=((table["dynamic_v"] + taught_v) / 2).astype("float32"))
     return logs
 
@@ -107,7 +110,7 @@ CHANGES = {
         {"features": "quick"}, {"restart_share": 0.2}
     ),
     "An ensemble of two nets": Change({"shape": (16, 12, 10)}, variant="ensemble"),
-    "A large net": Change({"shape": TEACHER_SHAPE}),
+    "A large net": LARGE,
     "Distilled from the large net": Change(logs=distilled),
     "int16 weights": Change({"number_format": "int16"}),
     "int8 weights": Change({"number_format": "int8"}),
@@ -117,19 +120,16 @@ CHANGES = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work_dir", type=Path)
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="Run the changes with this in their title.")
     options = parser.parse_args()
     FAMILIES.update({variant.family: variant for variant in VARIANTS})
-    study = Study(options.work_dir)
-    print("| Change | Shape | Validation MAE, mV | By seed |\n|---|---|---|---|")
+    study = Study(options.work_dir, options.seed)
     for title, change in CHANGES.items():
         if options.only in title:
-            fits = [study.fit(change, seed) for seed in range(options.seeds)]
-            maes_mv = [fit.validation_mae_mv for fit in fits]
-            shape = "-".join(map(str, fits[0].model.spec.shape))
-            each = ", ".join(f"{mae_mv:.2f}" for mae_mv in maes_mv)
-            print(f"| {title} | {shape} | {np.mean(maes_mv):.2f} | {each} |", flush=True)
+            fitted = study.fit(change)
+            figures = {"shape": fitted.model.spec.shape, "mae_mv": fitted.validation_mae_mv}
+            print(json.dumps({"change": title, **figures}), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,6 @@
-"""Power limits against the simulator, or against a cycler's pulses. See docs/power.md.
+"""Power limits against the simulator or a cycler's pulses, and their cost. See docs/results.md."""
 
-python -m benchmarks.power_limits simulated BUNDLE [--seed N] [--truth FOLDER]
-python -m benchmarks.power_limits pulses BUNDLE LOG...
-python -m benchmarks.power_limits cost BUNDLE
-"""
-
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,43 +37,43 @@ app = typer.Typer(add_completion=False)
 
 
 @app.command()
-def simulated(bundle: Path, seed: int = 1, moments: int = 30, truth: Path | None = None) -> None:
-    """For a bundle trained on the demo logs. The folder `truth` keeps the simulations."""
-    opened, drives = open_bundle(bundle), []
+def truth(folder: Path, seed: int = 1, moments: int = 30) -> None:
+    """Simulate new drives of the demo cell, with its true limits at random moments of each."""
+    folder.mkdir(parents=True, exist_ok=True)
     for index, (ambient_c, route) in enumerate(DRIVES.items()):
-        stem = f"{seed}_{moments}_{ambient_c}"
-        files = [truth / f"{stem}_{part}.parquet" for part in ("log", "cases")] if truth else []
-        if files and all(file.exists() for file in files):
-            drives.append([pd.read_parquet(file) for file in files])
-            continue
         rng = np.random.default_rng([seed, index])
         drive = drive_with_limits(
             route, ambient_c, moments, WINDOWS_V, BEYOND_TRAINING_A, HOLDS_S, rng
         )
-        drives.append(list(drive))
-        for file, table in zip(files, drive, strict=False):
-            file.parent.mkdir(parents=True, exist_ok=True)
+        for file, table in zip(_drive_files(folder, ambient_c), drive, strict=True):
             table.to_parquet(file)
-
-    for most_a in (DRIVES_PEAK_A, BEYOND_TRAINING_A):
-        for extrapolate in (False, True):
-            cases = pd.concat(answer_cases(opened, *drive, most_a, extrapolate) for drive in drives)
-            print(f"\nCurrent limits of {most_a} A{', extrapolating' * extrapolate} (simulated)")
-            detailed = most_a == DRIVES_PEAK_A and not extrapolate
-            _show(cases, ["true_bound"], *([["hold_s", "direction"], ["min_v"]] * detailed))
-            if detailed:
-                _show(cases[cases["true_bound"] == "voltage"], ["hold_s", "direction"])
 
 
 @app.command()
-def pulses(bundle: Path, logs: list[Path]) -> None:
-    """For logs of 10 s pulses that the bundle was not trained on."""
+def simulated(bundle: Path, truth: Path, out: Path | None = None) -> None:
+    """For a bundle trained on the demo logs, and a folder from `truth`. OUT gets each case."""
+    opened = open_bundle(bundle)
+    drives = [[*map(pd.read_parquet, _drive_files(truth, ambient_c))] for ambient_c in DRIVES]
+    cases = pd.concat(
+        answer_cases(opened, *drive, most_a, extrapolate).assign(
+            most_discharge_a=most_a[0], most_charge_a=most_a[1], extrapolate=extrapolate
+        )
+        for most_a in (DRIVES_PEAK_A, BEYOND_TRAINING_A)
+        for extrapolate in (False, True)
+        for drive in drives
+    )
+    _report(cases, ["most_discharge_a", "extrapolate", "true_bound"], out)
+
+
+@app.command()
+def pulses(bundle: Path, logs: list[Path], out: Path | None = None) -> None:
+    """For logs of 10 s pulses that the bundle was not trained on. OUT gets each case."""
     opened, cases = open_bundle(bundle), []
     limiter = limiter_of(opened)
     for log in logs:
         rows = predict_log(opened, log, "onnx").inputs
         found = pulses_in(read_log(log).samples, limiter.spec.capacity_ah, PULSE_S)
-        print(f"{log.name}: {len(found)} pulses, of which {found['steady'].sum()} held steady")
+        about = {"log": f"{log.parent.name}/{log.name}", "pulses_in_log": len(found)}
         found = found[found["steady"]]
         after = rows["time_s"].searchsorted(found["start_s"], side="right") - 2
         moments = moments_after(limiter, rows, after)
@@ -88,8 +84,8 @@ def pulses(bundle: Path, logs: list[Path]) -> None:
             allowed = replace(wide, **{side: pulse["limit_v"]})
             limit = limiter.limits(moments[index : index + 1], allowed, PULSE_S)[pulse["direction"]]
             given = {"given_a": limit.current_a[0], "bound": Bound(limit.bound[0]).name.lower()}
-            cases.append(pulse | given | {"log": log.name, "pulse_a": round(pulse["true_a"])})
-    _show(pd.DataFrame(cases), ["log"], ["direction", "pulse_a"], ["bound"])
+            cases.append(pulse | given | about)
+    _report(pd.DataFrame(cases), ["log", "direction"], out)
 
 
 @app.command()
@@ -107,7 +103,7 @@ def cost(bundle: Path) -> None:
         graph = build.call_graph + added[1].with_suffix(".ci").read_text()
         build = replace(build, objects=(*build.objects, *added), call_graph=graph)
         machine = Machine(build.image("ask", f"{name}_init"), counting=True)
-        print(f"{target.name} (emulated): {build.stack_bytes(f'{name}_power_limits')} B of stack")
+        about = {"target": target.name, "stack_bytes": build.stack_bytes(f"{name}_power_limits")}
         state, limits = machine.reserve(build.state_bytes()), machine.reserve(24)
     # So narrow a window that both directions are searched in full.
     for hold_s in HOLDS_S:
@@ -118,12 +114,17 @@ def cost(bundle: Path) -> None:
             machine.call(f"{name}_init", state, now)
             assert machine.call("ask", state, now, allowed, machine.store([hold_s]), limits) <= 1
             counts.append(machine.profile.total())
-        print(f"{hold_s:g} s: {max(counts):,} instructions")
+        print(json.dumps({**about, "hold_s": hold_s, "emulated_instructions": max(counts)}))
 
 
-def _show(cases: pd.DataFrame, *groupings: list[str]) -> None:
-    for by in ([], *groupings):
-        print(judge_limits(cases, by).round(3).to_string())
+def _drive_files(folder: Path, ambient_c: int) -> list[Path]:
+    return [folder / f"{ambient_c}_{part}.parquet" for part in ("log", "cases")]
+
+
+def _report(cases: pd.DataFrame, by: list[str], out: Path | None) -> None:
+    print(judge_limits(cases, by).round(3).to_string())
+    if out:
+        cases.to_parquet(out)
 
 
 if __name__ == "__main__":

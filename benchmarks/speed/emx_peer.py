@@ -6,8 +6,8 @@ import numpy as np
 from emx_onnx_cgen.compiler import Compiler, CompilerOptions
 from onnx import NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 
-from benchmarks.nets import Workload
-from benchmarks.peer_side import ENTRY, Peer
+from benchmarks.speed.nets import Workload
+from benchmarks.speed.peer_side import ENTRY, Peer
 from cellsmith.common.arrays import FloatArray
 from cellsmith.models.integer import LARGEST_ACTIVATION, IntegerNet
 from cellsmith.models.lstm import Lstm

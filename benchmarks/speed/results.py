@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.nets import Workload
+from benchmarks.speed.nets import Workload
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import CellsmithError
 
+STEP = "Cellsmith `step`"
+STEP_PACK = "Cellsmith `step_pack`"
 SPEED_FLAGS = ("-O2", "-O3", "-O3 -funroll-loops")
 TOLERANCE_V = 2e-5  # The nets' answers vary by millivolts.
 

@@ -7,8 +7,8 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from numpy.typing import NDArray
 
-from benchmarks.nets import Workload
-from benchmarks.peer_side import Peer
+from benchmarks.speed.nets import Workload
+from benchmarks.speed.peer_side import Peer
 
 RELUS = {"compare": "(sum > 0.0f) ? sum : 0.0f", "fmaxf": "fmaxf(sum, 0.0f)"}
 

@@ -3,8 +3,8 @@
 import emlearn
 from emlearn.net import c_generate_net_loadable
 
-from benchmarks.nets import Workload
-from benchmarks.peer_side import Peer, UnsupportedNetError
+from benchmarks.speed.nets import Workload
+from benchmarks.speed.peer_side import Peer, UnsupportedNetError
 
 ENTRY_SOURCE = """
 void peer(const float *features, float *output)

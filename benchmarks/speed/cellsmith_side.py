@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.nets import CELLS, Workload
-from benchmarks.results import SPEED_FLAGS, Result, Run, fastest
+from benchmarks.speed.nets import CELLS, Workload
+from benchmarks.speed.results import SPEED_FLAGS, STEP, STEP_PACK, Result, Run, fastest
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.files import write_files
@@ -18,8 +18,6 @@ from cellsmith.embedded.emulation.machine import Machine
 from cellsmith.embedded.emulation.targets import Target
 from cellsmith.embedded.generator import generate_c
 
-STEP = "Cellsmith `step`"
-STEP_PACK = "Cellsmith `step_pack`"
 NAME = "cell"
 NET_ROOTS = ("net", "net_lanes")  # Features in, volts out. Neither is ever inlined.
 # PowerPC code built for size calls these to save registers, and the call graph leaves them out.

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.nets import Workload
-from benchmarks.results import SPEED_FLAGS, Result, Run, fastest
+from benchmarks.speed.nets import Workload
+from benchmarks.speed.results import SPEED_FLAGS, Result, Run, fastest
 from cellsmith.common.arrays import FloatArray
 from cellsmith.embedded.emulation.image import Image, link
 from cellsmith.embedded.emulation.machine import Machine

@@ -1,0 +1,38 @@
+"""The README's few figures: each default model beside its classical baseline."""
+
+from typing import Any
+
+from benchmarks.figures.pages import table
+from benchmarks.figures.runs import Runs
+from benchmarks.figures.wording import model_title
+
+DATA_SETS = ("lg_hg2",)
+SOC_TITLES = {
+    "kalman": "Kalman filter on a monotone circuit",
+    "circuit_kalman": "Kalman filter on the equivalent circuit",
+}
+
+
+def tables(runs: Runs) -> dict[str, str]:
+    voltage, soc = (runs.lg_hg2(pipeline).metrics() for pipeline in ("training", "soc"))
+    rows = []
+    for name in (voltage["exported"], voltage["baseline"]):
+        score = voltage["models"][name]
+        error = "MAE {mae_mv:.1f} mV, p95 {p95_mv:.0f} mV".format(**score["test"])
+        rows.append(["Voltage", model_title(score), error, *_cost(voltage, name)])
+    for name in (soc["exported"], soc["baseline"]):
+        error = f"RMSE {soc['models'][name]['scenarios']['clean']['rmse']['points']:.2f} points"
+        title = SOC_TITLES.get(name, f"`{name}`")
+        rows.append(["SOC, never told its start", title, error, *_cost(soc, name)])
+    header = ["Output", "Model", "Error", "Constants, B", "Emulated Cortex-M7 instructions a step"]
+    return {"headline": table(header, rows)}
+
+
+def _cost(metrics: dict[str, Any], name: str) -> list[str]:
+    """Only the exported model is emulated."""
+    costs = {(c["target"], c["variant"], c["entry"]): c for c in metrics["targets"]["costs"]}
+    count = costs["cortex-m7", "fast", "step"]["instructions_per_cell"]
+    return [
+        f"{metrics['models'][name]['constant_bytes']:,}",
+        f"{count:,.0f}" if name == metrics["exported"] else "Not counted",
+    ]
