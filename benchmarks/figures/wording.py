@@ -1,6 +1,8 @@
-"""How the voltage studies name what a bundle's `metrics.json` holds."""
+"""How the studies name what a bundle's `metrics.json` holds."""
 
 from typing import Any
+
+from benchmarks.figures.pages import table
 
 TARGET_TITLES = {"cortex-m7": "Cortex-M7", "cortex-m4f": "Cortex-M4F", "powerpc": "PowerPC"}
 FAMILY_TITLES = {
@@ -9,6 +11,10 @@ FAMILY_TITLES = {
     "circuit": "Equivalent circuit",
     "linear": "Linear",
 }
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.0f} %"
 
 
 def model_title(score: dict[str, Any]) -> str:
@@ -27,3 +33,21 @@ def lead_over_circuit(metrics: dict[str, Any]) -> str:
         f"with a 95 % interval of {low_mv:+.1f} to {high_mv:+.1f} over {score['test']['logs']} "
         "logs."
     )
+
+
+def cost_table(costs: list[dict[str, Any]], entries: tuple[str, str]) -> str:
+    by_entry = {(cost["target"], cost["variant"], cost["entry"]): cost for cost in costs}
+    rows = []
+    for target, variant in dict.fromkeys(key[:2] for key in by_entry):
+        pair = [by_entry[target, variant, entry] for entry in entries]
+        rows.append(
+            [
+                TARGET_TITLES[target] + ("" if variant == "fast" else f", {variant}"),
+                *(
+                    " / ".join(f"{cost[figure]:,.0f}" for cost in pair)
+                    for figure in ("instructions_per_cell", "code_bytes", "stack_bytes")
+                ),
+            ]
+        )
+    title = " / ".join(f"`{entry}`" for entry in entries)
+    return table([title, "Emulated instructions a cell", "Code, B", "Stack, B"], rows)

@@ -4,7 +4,7 @@ from typing import Any
 
 from benchmarks.figures.pages import table
 from benchmarks.figures.runs import Runs, StudyError
-from benchmarks.figures.wording import TARGET_TITLES, lead_over_circuit, model_title
+from benchmarks.figures.wording import cost_table, lead_over_circuit, model_title
 
 DATA_SETS = ("lg_hg2",)
 ENTRIES = ("step", "step_pack")
@@ -82,31 +82,13 @@ def _cost(targets: dict[str, Any]) -> str:
     pack = next(c for c in costs if (c["target"], c["entry"]) == ("powerpc", "step_pack"))
     compilers = " and ".join(dict.fromkeys(f"`{one['compiler']}`" for one in targets["replays"]))
     return (
-        f"{_cost_table(costs, ENTRIES)}\n\nThe state is {pack['state_bytes']} bytes a cell. At "
+        f"{cost_table(costs, ENTRIES)}\n\nThe state is {pack['state_bytes']} bytes a cell. At "
         f"{device['clock_mhz']:g} MHz and an assumed {device['cycles_per_instruction']:g} cycles "
         f"an instruction, {device['cells']} cells a second take {pack['mean_load_percent']:.2f} % "
         f"of the PowerPC. They raise the peak load of a {device['task_hz']:g} Hz task by "
         f"{pack['peak_load_percent']:.1f} points in one slot, and by "
         f"{pack['spread_peak_load_percent']:.2f} if spread. The compilers are {compilers}."
     )
-
-
-def _cost_table(costs: list[dict[str, Any]], entries: tuple[str, str]) -> str:
-    by_entry = {(cost["target"], cost["variant"], cost["entry"]): cost for cost in costs}
-    rows = []
-    for target, variant in dict.fromkeys(key[:2] for key in by_entry):
-        pair = [by_entry[target, variant, entry] for entry in entries]
-        rows.append(
-            [
-                TARGET_TITLES[target] + ("" if variant == "fast" else f", {variant}"),
-                *(
-                    " / ".join(f"{cost[figure]:,.0f}" for cost in pair)
-                    for figure in ("instructions_per_cell", "code_bytes", "stack_bytes")
-                ),
-            ]
-        )
-    title = " / ".join(f"`{entry}`" for entry in entries)
-    return table([title, "Emulated instructions a cell", "Code, B", "Stack, B"], rows)
 
 
 def _tracking_accuracy(metrics: dict[str, Any]) -> str:
@@ -128,6 +110,6 @@ def _tracking_accuracy(metrics: dict[str, Any]) -> str:
 
 def _tracking_cost(costs: list[dict[str, Any]]) -> str:
     return (
-        f"{_cost_table(costs, ('track', 'track_pack'))}\n\nThe state and the tracker take "
+        f"{cost_table(costs, ('track', 'track_pack'))}\n\nThe state and the tracker take "
         f"{costs[0]['state_bytes']} bytes a cell together."
     )
