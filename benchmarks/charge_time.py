@@ -111,16 +111,24 @@ def scored(case: Case) -> dict[str, object]:
     }
 
 
+def summary(charges: pd.DataFrame) -> pd.DataFrame:
+    """For each group, the medians over its charges, and their rises in all."""
+    groups = charges.groupby("group", sort=False)
+    return groups.median().assign(rises=groups["rises"].sum(), charges=groups.size())
+
+
 def main() -> None:
     sources = {"lg_hg2": lg_hg2, "nasa": nasa, "simulated": simulated}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", choices=sources)
     parser.add_argument("paths", type=Path, nargs="*")
+    parser.add_argument("--json", action="store_true", help="A line for each charge.")
     given = parser.parse_args()
     table = pd.DataFrame(map(scored, sources[given.source](*given.paths)))
-    groups = pd.concat([table, table.assign(group="all")]).groupby("group")
-    summary = groups.median().assign(rises=groups["rises"].sum(), charges=groups.size())
-    print(summary.round(1).to_string())
+    if given.json:
+        print(table.to_json(orient="records", lines=True), end="")
+    else:
+        print(summary(pd.concat([table, table.assign(group="all")])).round(1).to_string())
 
 
 if __name__ == "__main__":

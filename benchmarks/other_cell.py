@@ -1,10 +1,11 @@
 """Scores fitted SOC estimators on one log of a cell that they were not trained on.
 
 The log's fullest point is taken as an SOC of 1. Each estimator starts afresh at `--from-s`, and
-reads the current scaled to its own cell's capacity.
+reads the current scaled to its own cell's capacity. Each gets a line of JSON.
 """
 
 import argparse
+import json
 from pathlib import Path
 
 from cellsmith.fitting.soc.fitted import read_estimator
@@ -34,11 +35,13 @@ def main() -> None:
         )
         runs = runs_of(options.log.name, rows[rows["time_s"] >= options.from_s])
         sums = run_trials({folder.name: estimator}, {CLEAN: Scenario("", runs)}, 2.0).runs
-        rmse_points = (sums["squares"].sum() / sums["rows"].sum()) ** 0.5
-        print(
-            f"{folder.name}: from an SOC of {runs[0].soc[0]:.3f}, RMSE {rmse_points:.2f} points, "
-            f"worst {sums['worst_points'].max():.1f}"
-        )
+        figures = {
+            "estimator": folder.name,
+            "start_soc": float(runs[0].soc[0]),
+            "rmse_points": float(sums["squares"].sum() / sums["rows"].sum()) ** 0.5,
+            "worst_points": float(sums["worst_points"].max()),
+        }
+        print(json.dumps(figures))
 
 
 if __name__ == "__main__":

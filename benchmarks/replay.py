@@ -1,18 +1,23 @@
 """Times the replay of 180 cells in C beside onnxruntime stepping the same model, cells batched.
 
-Run `python -m benchmarks.replay BUNDLE...` from the checkout. It exits with 1 if the goal is
-missed, and with 2 if the two sides disagree. docs/packs.md has the method.
+Run `python -m benchmarks.replay BUNDLE...` from the checkout. It exits with 2 if the two sides
+disagree, and, unless it prints JSON, with 1 if the goal is missed. docs/results/vehicles.md has
+the method.
 """
 
+import argparse
+import json
 import os
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import onnxruntime
+import pandas as pd
 
 from cellsmith.bundle.engines import c_folder, compiler_of_engine
 from cellsmith.bundle.manifest import ONNX
@@ -29,22 +34,26 @@ REPEATS = 3
 TRUCK = TruckSettings(hours=5, period_s=1)
 
 
-def main(folders: list[str]) -> int:
-    if not folders:
-        print("Name a voltage bundle, such as the data/bundle of `make run`.", file=sys.stderr)
-        return 2
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("bundles", type=Path, nargs="+", help="Of voltage models.")
+    parser.add_argument("--json", action="store_true", help="Print the figures, and judge none.")
+    given = parser.parse_args()
     try:
-        print(f"{compiler_of_engine().version()}, onnxruntime {onnxruntime.__version__}\n")
-        print("| Model | C, ns | onnxruntime, ns | Ratio | Largest difference, mV |")
-        print("|---|---|---|---|---|")
-        ratios = [_compare(open_bundle(Path(folder))) for folder in folders]
+        versions = [compiler_of_engine().version(), f"onnxruntime {onnxruntime.__version__}"]
+        timings = [_compare(open_bundle(folder)) for folder in given.bundles]
     except CellsmithError as error:
         print(error, file=sys.stderr)
         return 2
-    return int(min(ratios) < GOAL)
+    if given.json:
+        print(json.dumps({"versions": versions, "timings": timings}))
+        return 0
+    print(", ".join(versions), pd.DataFrame(timings).to_string(index=False), sep="\n\n")
+    return int(min(one["ratio"] for one in timings) < GOAL)
 
 
-def _compare(bundle: Bundle) -> float:
+def _compare(bundle: Bundle) -> dict[str, Any]:
+    """Times are for one cell and step."""
     spec, inputs = bundle.manifest.model, _inputs(bundle)
     built = pack_program(
         compiler_of_engine(), c_folder(bundle), bundle.manifest.name, TRUCK.cells, spec.period_s
@@ -55,10 +64,14 @@ def _compare(bundle: Bundle) -> float:
     apart_mv = MILLIVOLTS_PER_VOLT * np.abs(c_v - onnx_v).max()
     if not apart_mv <= tolerance_mv(spec.number_format):
         raise CellsmithError(f"{bundle.folder}: the two sides are {apart_mv:.3f} mV apart.")
-    c_ns, onnx_ns = (1e9 * seconds / c_v.size for seconds in (c_s, onnx_s))
-    model = f"{spec.family} {'-'.join(map(str, spec.shape))}"
-    print(f"| {model} | {c_ns:.0f} | {onnx_ns:.0f} | {onnx_s / c_s:.1f} | {apart_mv:.4f} |")
-    return onnx_s / c_s
+    return {
+        "family": spec.family,
+        "shape": spec.shape,
+        "c_ns": 1e9 * c_s / c_v.size,
+        "onnxruntime_ns": 1e9 * onnx_s / c_v.size,
+        "ratio": onnx_s / c_s,
+        "largest_difference_mv": float(apart_mv),
+    }
 
 
 def _inputs(bundle: Bundle) -> PackInputs:
@@ -114,4 +127,4 @@ def _best(run: Callable[[], FloatArray]) -> tuple[float, FloatArray]:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

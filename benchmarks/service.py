@@ -28,6 +28,8 @@ from cellsmith.dashboard.demo import demo_readings, demo_vehicles
 from cellsmith.dashboard.guards import TOKEN_VARIABLE
 from cellsmith.dashboard.settings import VehicleSettings
 
+PERCENTILES = {"p50": 50, "p99": 99, "most": 100}
+
 Request = tuple[float, str, bytes | None]  # When it is due, its path and its body.
 
 
@@ -84,6 +86,7 @@ def main() -> None:
     for name, default in (("packs", 50), ("cells", 96), ("seconds", 120)):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--together", action="store_true", help="All send at the same instant.")
+    parser.add_argument("--json", action="store_true", help="The figures as one object.")
     given = parser.parse_args()
     settings = demo_vehicles()["yours"].model_copy(update={"series": given.cells})
     logs = [bodies(settings, given.seconds, charging) for charging in (False, True)]
@@ -98,10 +101,17 @@ def main() -> None:
         page = [(start_s + t / 2, "/pack0", None) for t in range(2 * given.seconds)]
         *senders, viewer = pool.map(lambda plan: timed(port, plan), [*plans, page])
     stored = sum(receipt["samples"] for _, receipt in senders)
-    print(f"{stored:,} of {given.packs * given.seconds:,} samples stored.")
-    for name, latencies_s in (("samples", [one for one, _ in senders]), ("page", viewer[0])):
-        p50, p99, most = 1000 * np.percentile(latencies_s, [50, 99, 100])
-        print(f"{name}: p50 {p50:.1f} ms, p99 {p99:.1f} ms, most {most:.1f} ms")
+    sent = given.packs * given.seconds
+    latencies_ms = {
+        name: {key: 1000 * np.percentile(latencies_s, at) for key, at in PERCENTILES.items()}
+        for name, latencies_s in (("samples", [one for one, _ in senders]), ("page", viewer[0]))
+    }
+    if given.json:
+        print(json.dumps({"sent": sent, "stored": stored, "latencies_ms": latencies_ms}))
+        return
+    print(f"{stored:,} of {sent:,} samples stored.")
+    for name, figures in latencies_ms.items():
+        print(f"{name}: " + ", ".join(f"{key} {ms:.1f} ms" for key, ms in figures.items()))
 
 
 if __name__ == "__main__":
