@@ -56,6 +56,12 @@ def test_logs_csv_is_read_as_a_spreadsheet_saves_it(tmp_path, encoding):
     assert read_labels(tmp_path) == {"ä/a.csv": expected}
 
 
+@pytest.mark.parametrize("above", ["sep=;", "Campaign 7, winter\n\nFile name;list.xlsx"])
+def test_lines_above_the_header_do_not_lose_the_split(tmp_path, above):
+    (tmp_path / "logs.csv").write_text(f"{above}\nfile;split\na.csv;test\n")
+    assert read_labels(tmp_path) == {"a.csv": Label(split="test")}
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

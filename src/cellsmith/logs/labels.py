@@ -15,6 +15,7 @@ from cellsmith.common.records import Record
 
 LABELS_FILE = "logs.csv"
 MOST_LABELS_BYTES = 50_000_000
+MOST_TITLE_LINES = 20
 FOLDERS_SEARCHED = 4
 # A hyphen after a letter or digit joins two words, and might or might not be a minus.
 FOLDER_TEMPERATURE = re.compile(
@@ -49,7 +50,9 @@ def read_labels(folder: Location) -> dict[str, Label] | None:
         return None
     except OSError as error:
         raise InputError(f"{location}: it cannot be opened ({error}). Check the path.") from error
-    rows = _rows(content, location)
+    lines = _lines(content)
+    above = next((at for at, line in enumerate(lines[:MOST_TITLE_LINES]) if _is_header(line)), 0)
+    rows = _rows(lines[above:], location)
     fields = [_field(header) for header in (rows[0] if rows else ())]
     if "file" not in fields:
         if "split" in fields:
@@ -59,7 +62,7 @@ def read_labels(folder: Location) -> dict[str, Label] | None:
         if field is None and _plain(header) not in ("", "note", "notes", "comment"):
             raise InputError(f"{location}: '{header}' is not known. {suggest(header, HEADERS)}")
     labels: dict[str, Label] = {}
-    for number, row in enumerate(rows[1:], start=2):
+    for number, row in enumerate(rows[1:], start=above + 2):
         where = f"{location}, row {number}"
         given = {field: cell for field, cell in zip(fields, row, strict=False) if field and cell}
         name = given.pop("file", "").replace("\\", "/").removeprefix("./")
@@ -126,14 +129,23 @@ def stated_temperature(location: Location) -> tuple[float, str] | None:
     return temperature_for(label, parts[outermost - 1 : -1])
 
 
-def _rows(content: bytes, location: str) -> list[list[str]]:
+def _lines(content: bytes) -> list[str]:
     try:
         text = content.decode(
             "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         )
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
-    lines = text.strip().splitlines()
+    return text.strip().splitlines()
+
+
+def _is_header(line: str) -> bool:
+    """A cycler's preamble may name a file too, but no other field beside it."""
+    fields = set(map(_field, re.split(r"[,;\t]", line))) - {None}
+    return "file" in fields and len(fields) > 1
+
+
+def _rows(lines: Sequence[str], location: str) -> list[list[str]]:
     separator = max(",;\t", key=lines[0].count) if lines else ","
     try:
         rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
