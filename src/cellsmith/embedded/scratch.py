@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cellsmith.common.files import write_files
-from cellsmith.embedded.host import HostProgram, built
+from cellsmith.embedded.host import HostProgram, built_with
 from cellsmith.embedded.toolchain import Compiler
 
 
@@ -17,6 +17,6 @@ def built_from(
     """`main` with every source among `files`."""
     with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
         write_files(files, folder := Path(scratch))
-        sources = [folder / name for name in files if name.endswith(".c")]
-        with built(compiler, main, folder, [*flags, *sources]) as program:
+        stems = [name.removesuffix(".c") for name in files if name.endswith(".c")]
+        with built_with(compiler, main, folder, stems, flags) as program:
             yield program

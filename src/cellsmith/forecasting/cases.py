@@ -14,7 +14,6 @@ from cellsmith.fitting.splits import profile_log
 from cellsmith.forecasting.tracks import held_track, later_soc, records_of, runs_of, whole_steps
 from cellsmith.partitions.tables import Tables
 
-POINTS = 100.0
 SECONDS_PER_MINUTE = 60.0
 GROUPS = {
     "drives": "Drives",

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.forecasting.cases import POINTS, Case
+from cellsmith.forecasting.cases import Case
+from cellsmith.models.soc.spec import POINTS
 
 
 def forecast_soc(records: pd.DataFrame, change: FloatArray) -> FloatArray:

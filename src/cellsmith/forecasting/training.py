@@ -14,8 +14,9 @@ from torch.nn.functional import pad, smooth_l1_loss
 
 from cellsmith.common.progress import progress
 from cellsmith.fitting.descent import MAX_GRADIENT_NORM
-from cellsmith.forecasting.cases import POINTS, Case
+from cellsmith.forecasting.cases import Case
 from cellsmith.forecasting.net import UNUSED, ForecastNet
+from cellsmith.models.soc.spec import POINTS
 
 # Neighbouring records are nearly the same example, so one is kept in each such span.
 EXAMPLE_SPACING_S = 10.0
