@@ -2,16 +2,16 @@
 
 import logging
 import tempfile
-from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.common.files import write_files
 from cellsmith.fitting.splits import SplitSettings
 from cellsmith.logs.ingestion import IngestionSettings
+from cellsmith.pipelines.wiring import Files, pipeline_of
 
 if TYPE_CHECKING:
     from cellsmith.ageing.fleet import Fleet
@@ -27,7 +27,7 @@ def read_cycles(
     ingestion: IngestionSettings,
     split: SplitSettings,
     rated_ah: float | None,
-) -> tuple[Any, Mapping[str, bytes]]:
+) -> tuple[Any, Files]:
     from cellsmith.ageing.fleet import read_fleet
     from cellsmith.simulation.ageing import demo_files
 
@@ -89,7 +89,7 @@ def export_health(
     name: str,
     budget_bytes: int,
     rated_ah: float | None,
-) -> Mapping[str, bytes]:
+) -> Files:
     from cellsmith.ageing.assembly import Findings, assemble
 
     found = Findings(fleet, capacity, charge_left, forecasts)
@@ -102,11 +102,10 @@ def create_pipeline() -> Pipeline:
     capacity, left, forecasts = "capacity_comparison", "charge_left_comparison", "fade_forecasts"
     reading = ["params:data_dir", settings, "params:ingestion", "params:split", rated]
     found = [fleet, capacity, left, forecasts, estimator]
-    steps: list[tuple[Callable, list[str], list[str] | str]] = [
+    return pipeline_of(
         (read_cycles, reading, [fleet, "ageing_demo_logs"]),
         (estimate_capacity, [fleet, settings, budget, "params:model"], [capacity, estimator]),
         (estimate_charge_left, [fleet, settings], left),
         (forecast_fade, [fleet, settings], forecasts),
         (export_health, [*found, settings, "params:name", budget, rated], "health_bundle"),
-    ]
-    return Pipeline([Node(step, given, made, name=step.__name__) for step, given, made in steps])
+    )

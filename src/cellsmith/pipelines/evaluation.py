@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.common.lazy import LazyMap
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.choice import choose
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.partitions.tables import Tables, select
+from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.scoring.plots import draw_plots
 from cellsmith.scoring.predictions import prediction_table
 from cellsmith.scoring.probes import with_probes
@@ -36,33 +37,20 @@ def score_predictions(
 
 
 def create_pipeline() -> Pipeline:
-    return Pipeline(
-        [
-            Node(
-                predict_unseen_logs,
-                ["models", "resampled_logs", "campaign"],
+    return pipeline_of(
+        (predict_unseen_logs, ["models", "resampled_logs", "campaign"], "predictions"),
+        (
+            score_predictions,
+            [
+                "models",
                 "predictions",
-                name="predict_unseen_logs",
-            ),
-            Node(
-                score_predictions,
-                [
-                    "models",
-                    "predictions",
-                    "resampled_logs",
-                    "campaign",
-                    "params:budget_bytes",
-                    "params:model",
-                ],
-                "scores",
-                name="score_predictions",
-            ),
-            Node(draw_plots, ["scores", "models", "predictions"], "plots", name="draw_plots"),
-            Node(
-                render_report,
-                ["scores", "plots", "campaign", "data_quality", "soc_anchors"],
-                "report",
-                name="render_report",
-            ),
-        ]
+                "resampled_logs",
+                "campaign",
+                "params:budget_bytes",
+                "params:model",
+            ],
+            "scores",
+        ),
+        (draw_plots, ["scores", "models", "predictions"], "plots"),
+        (render_report, ["scores", "plots", "campaign", "data_quality", "soc_anchors"], "report"),
     )

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 
 import pandas as pd
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.bundle.assembly import bundle_files
 from cellsmith.bundle.check import ExportCheck, check_code
@@ -24,6 +24,7 @@ from cellsmith.models.integer import IntegerNet
 from cellsmith.models.power import PowerSettings
 from cellsmith.models.tracking import TrackingSettings
 from cellsmith.partitions.tables import Tables, select
+from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.scoring.plots import draw_plots
 from cellsmith.scoring.report import render_report
 from cellsmith.scoring.scores import Scores
@@ -31,7 +32,6 @@ from cellsmith.scoring.verdict import verdict
 
 logger = logging.getLogger(__name__)
 
-Files = Mapping[str, bytes]
 IntegerNets = Mapping[str, IntegerNet]
 Powers = Mapping[str, PowerSettings]
 Trackers = Mapping[str, TrackingSettings]
@@ -166,62 +166,29 @@ def create_pipeline() -> Pipeline:
     chosen = ["models", "export_scores"]
     replayed = [*chosen, "code", "resampled_logs", "params:name"]
     evidence = ["predictions", "campaign", "data_quality", "soc_anchors"]
-    return Pipeline(
-        [
-            Node(
-                choose_model,
-                ["models", "scores", "params:budget_bytes", "params:model"],
-                "export_scores",
-                name="choose_model",
-            ),
-            Node(
-                quantise_model,
-                [*chosen, "feature_tables", "campaign"],
-                "integer_nets",
-                name="quantise_model",
-            ),
-            Node(
-                tune_trackers,
-                [*chosen, "resampled_logs", "campaign", "params:export"],
-                "trackers",
-                name="tune_trackers",
-            ),
-            Node(
-                calibrate_power,
-                [*chosen, "feature_tables", "campaign", "params:export"],
-                "power_settings",
-                name="calibrate_power",
-            ),
-            Node(
-                generate_code,
-                [
-                    *chosen,
-                    "integer_nets",
-                    "params:name",
-                    "trackers",
-                    "power_settings",
-                    "params:export",
-                ],
-                "code",
-                name="generate_code",
-            ),
-            Node(
-                replay_test_logs,
-                [*replayed, "integer_nets", "logs", "trackers", "power_settings"],
-                "export_check",
-                name="replay_test_logs",
-            ),
-            Node(
-                emulate_targets,
-                [*replayed, "params:export"],
-                "target_check",
-                name="emulate_targets",
-            ),
-            Node(
-                assemble_bundle,
-                [*chosen, "code", "export_check", "target_check", *evidence],
-                "bundle",
-                name="assemble_bundle",
-            ),
-        ]
+    return pipeline_of(
+        (
+            choose_model,
+            ["models", "scores", "params:budget_bytes", "params:model"],
+            "export_scores",
+        ),
+        (quantise_model, [*chosen, "feature_tables", "campaign"], "integer_nets"),
+        (tune_trackers, [*chosen, "resampled_logs", "campaign", "params:export"], "trackers"),
+        (
+            calibrate_power,
+            [*chosen, "feature_tables", "campaign", "params:export"],
+            "power_settings",
+        ),
+        (
+            generate_code,
+            [*chosen, "integer_nets", "params:name", "trackers", "power_settings", "params:export"],
+            "code",
+        ),
+        (
+            replay_test_logs,
+            [*replayed, "integer_nets", "logs", "trackers", "power_settings"],
+            "export_check",
+        ),
+        (emulate_targets, [*replayed, "params:export"], "target_check"),
+        (assemble_bundle, [*chosen, "code", "export_check", "target_check", *evidence], "bundle"),
     )

@@ -1,10 +1,9 @@
 """Pack logs to alarms with their evidence, the detector's C, and the injection study."""
 
 import logging
-from collections.abc import Mapping
 
 import pandas as pd
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.packs.faults.demo import failing_truck, sound_truck
 from cellsmith.packs.faults.reading import read_for_faults
@@ -13,6 +12,7 @@ from cellsmith.packs.faults.scan import scan
 from cellsmith.packs.faults.settings import FaultSettings
 from cellsmith.packs.faults.study import study
 from cellsmith.packs.log import PackLog
+from cellsmith.pipelines.wiring import Files, pipeline_of
 
 logger = logging.getLogger(__name__)
 
@@ -25,9 +25,7 @@ def read_packs(settings: FaultSettings) -> tuple[list[PackLog], list[PackLog]]:
     return [failing_truck(*size)], [sound_truck(*size, settings.study.seed)]
 
 
-def find_faults(
-    logs: list[PackLog], settings: FaultSettings
-) -> tuple[pd.DataFrame, Mapping[str, bytes]]:
+def find_faults(logs: list[PackLog], settings: FaultSettings) -> tuple[pd.DataFrame, Files]:
     alarms = []
     files: dict[str, bytes] = {}
     for number, log in enumerate(logs, start=1):
@@ -40,7 +38,7 @@ def find_faults(
 
 def inject_faults(
     logs: list[PackLog], settings: FaultSettings
-) -> tuple[pd.DataFrame, pd.DataFrame, Mapping[str, bytes]]:
+) -> tuple[pd.DataFrame, pd.DataFrame, Files]:
     trials, false_alarms = study(logs, settings.limits, settings.study)
     return trials, false_alarms, study_files(trials, false_alarms)
 
@@ -48,15 +46,8 @@ def inject_faults(
 def create_pipeline() -> Pipeline:
     settings, searched, injected = "params:faults", "fault_logs", "fault_study_logs"
     studied = ["fault_trials", "false_alarms", "fault_study"]
-    return Pipeline(
-        [
-            Node(read_packs, settings, [searched, injected], name="read_packs"),
-            Node(
-                find_faults,
-                [searched, settings],
-                ["fault_alarms", "fault_reports"],
-                name="find_faults",
-            ),
-            Node(inject_faults, [injected, settings], studied, name="inject_faults"),
-        ]
+    return pipeline_of(
+        (read_packs, settings, [searched, injected]),
+        (find_faults, [searched, settings], ["fault_alarms", "fault_reports"]),
+        (inject_faults, [injected, settings], studied),
     )

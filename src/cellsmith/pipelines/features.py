@@ -1,11 +1,12 @@
 """Resampled rows to the candidate features and the target."""
 
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.partitions.store import Recipes
 from cellsmith.partitions.tables import Tables, select, source
 from cellsmith.partitions.tasks import Task
+from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.signals.basis import candidate_table
 from cellsmith.signals.ocv import NEEDED
 from cellsmith.signals.presets import FeatureSettings, choose_features
@@ -21,4 +22,4 @@ def build_features(logs: Tables, campaign: Campaign, settings: FeatureSettings) 
 
 def create_pipeline() -> Pipeline:
     inputs = ["resampled_logs", "campaign", "params:features"]
-    return Pipeline([Node(build_features, inputs, "feature_tables", name="build_features")])
+    return pipeline_of((build_features, inputs, "feature_tables"))

@@ -1,13 +1,12 @@
 """Resampled logs to forecasters of the SOC, their scores and a report."""
 
 import logging
-from collections.abc import Callable, Mapping
 
 import pandas as pd
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
-from cellsmith.common.errors import InputError, suggest
 from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.candidates import require_configured
 from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.soc.tournament import fit_estimators
 from cellsmith.forecasting.cases import cases_of, drives_and_charges, refuse_short_logs
@@ -19,6 +18,7 @@ from cellsmith.forecasting.storage import Forecasters
 from cellsmith.forecasting.tracks import with_estimates
 from cellsmith.partitions.tables import Tables
 from cellsmith.pipelines.tracking.forecast import track_trial
+from cellsmith.pipelines.wiring import Files, pipeline_of
 
 logger = logging.getLogger(__name__)
 
@@ -26,11 +26,8 @@ logger = logging.getLogger(__name__)
 def estimate_present_soc(
     logs: Tables, campaign: Campaign, settings: ForecastSettings, soc: SocSettings, budget: int
 ) -> tuple[Forecasters, Tables]:
-    if (name := settings.estimator) not in soc.candidates:
-        raise InputError(
-            f"forecast.estimator is '{name}', which is not in soc.candidates. "
-            f"{suggest(name, soc.candidates)}"
-        )
+    name = settings.estimator
+    require_configured([name], "forecast.estimator", soc.candidates, "soc")
     tracks = drives_and_charges(logs, campaign)
     refuse_short_logs(tracks, campaign, max(settings.horizons_min), max(settings.steps_s))
     alone = soc.model_copy(update={"train": (name,)})
@@ -50,7 +47,7 @@ def search_forecasters(
 
 def score_forecasts(
     forecasters: Forecasters, tracks: Tables, trials: pd.DataFrame, campaign: Campaign
-) -> tuple[pd.DataFrame, Mapping[str, bytes]]:
+) -> tuple[pd.DataFrame, Files]:
     held = list(contests(tracks, campaign, list(forecasters.nets.values())))
     scores, ahead = score(held), held[-1].ahead
     training = cases_of(tracks, campaign, "training", ahead.step_s, ahead.horizons_min)
@@ -63,7 +60,7 @@ def score_forecasts(
 def create_pipeline() -> Pipeline:
     present, tracks, trials = "forecast_estimator", "forecast_tracks", "forecast_trials"
     settings = ["campaign", "params:forecast"]
-    steps: list[tuple[Callable, list[str], list[str]]] = [
+    return pipeline_of(
         (
             estimate_present_soc,
             ["resampled_logs", *settings, "params:soc", "params:budget_bytes"],
@@ -75,5 +72,4 @@ def create_pipeline() -> Pipeline:
             ["forecaster", tracks, trials, "campaign"],
             ["forecast_scores", "forecast_report"],
         ),
-    ]
-    return Pipeline([Node(step, given, made, name=step.__name__) for step, given, made in steps])
+    )

@@ -4,13 +4,14 @@ import logging
 from pathlib import Path
 
 import pandas as pd
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.common.locations import Location, is_url
 from cellsmith.logs.folder import screen_logs
 from cellsmith.logs.ingestion import IngestionSettings, ingestion_tasks
 from cellsmith.partitions.store import Recipes
 from cellsmith.partitions.tables import StoredTables
+from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.simulation.storage import is_simulated
 
 logger = logging.getLogger(__name__)
@@ -41,14 +42,7 @@ def _location(data_dir: str) -> Location:
 
 def create_pipeline() -> Pipeline:
     settings = ["params:data_dir", "params:ingestion", "params:capacity_ah"]
-    return Pipeline(
-        [
-            Node(read_logs, settings, "logs", name="read_logs"),
-            Node(
-                compare_logs,
-                ["logs", "params:data_dir"],
-                ["log_files", "data_quality"],
-                name="compare_logs",
-            ),
-        ]
+    return pipeline_of(
+        (read_logs, settings, "logs"),
+        (compare_logs, ["logs", "params:data_dir"], ["log_files", "data_quality"]),
     )

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 
 import pandas as pd
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import plan_candidates
@@ -12,6 +12,7 @@ from cellsmith.fitting.choice import eligible, quick_enough
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.settings import ModellingSettings
 from cellsmith.fitting.tournament import fit_candidates
+from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.signals.presets import FeatureSettings
 
 logger = logging.getLogger(__name__)
@@ -43,6 +44,4 @@ def fit_models(
 def create_pipeline() -> Pipeline:
     settings = ["params:modelling", "params:features", "params:budget_bytes", "params:model"]
     settings.append("params:budget_instructions")
-    return Pipeline(
-        [Node(fit_models, ["feature_tables", "campaign", *settings], "models", name="fit_models")]
-    )
+    return pipeline_of((fit_models, ["feature_tables", "campaign", *settings], "models"))

@@ -1,18 +1,18 @@
 """Pack logs through a model's generated C, to a report for each vehicle."""
 
 import logging
-from collections.abc import Mapping
 
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.common.errors import InputError
 from cellsmith.packs.replay.fleet import fleet_files, replay_fleet
 from cellsmith.packs.replay.settings import ReplaySettings
+from cellsmith.pipelines.wiring import Files, pipeline_of
 
 logger = logging.getLogger(__name__)
 
 
-def replay_packs(settings: ReplaySettings) -> Mapping[str, bytes]:
+def replay_packs(settings: ReplaySettings) -> Files:
     reports = replay_fleet(settings)
     if all(report.error for report in reports):
         raise InputError("\n".join(map(str, reports)))
@@ -22,4 +22,4 @@ def replay_packs(settings: ReplaySettings) -> Mapping[str, bytes]:
 
 
 def create_pipeline() -> Pipeline:
-    return Pipeline([Node(replay_packs, "params:replay", "replay_report", name="replay_packs")])
+    return pipeline_of((replay_packs, "params:replay", "replay_report"))

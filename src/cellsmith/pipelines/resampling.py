@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 import pandas as pd
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.splits import Split, SplitSettings, split_logs
@@ -13,6 +13,7 @@ from cellsmith.partitions.tables import Tables, select, source
 from cellsmith.partitions.tasks import Task
 from cellsmith.partitions.workers import per_log
 from cellsmith.pipelines.parameters import ResamplingSettings
+from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.signals.basis import RANGED, Basis, extreme_rows, trained_ranges
 from cellsmith.signals.full_charge import reference_capacity_ah
 from cellsmith.signals.ocv import fit_ocv_by_log
@@ -88,31 +89,17 @@ def _stated(files: pd.DataFrame, column: str) -> dict[str, Any]:
 
 def create_pipeline() -> Pipeline:
     settings, capacity = "params:resampling", "params:capacity_ah"
-    return Pipeline(
-        [
-            Node(
-                resample_logs,
-                ["logs", "log_files", settings],
-                "periodic_logs",
-                name="resample_logs",
-            ),
-            Node(
-                choose_split,
-                ["periodic_logs", "log_files", "params:split"],
-                "split",
-                name="choose_split",
-            ),
-            Node(
-                count_reference_soc,
-                ["periodic_logs", "split", "log_files", capacity, "params:initial_soc", settings],
-                ["resampled_logs", "soc_anchors"],
-                name="count_reference_soc",
-            ),
-            Node(
-                fit_ocv_curve,
-                ["resampled_logs", "split", "soc_anchors", "log_files", capacity, settings],
-                "campaign",
-                name="fit_ocv_curve",
-            ),
-        ]
+    return pipeline_of(
+        (resample_logs, ["logs", "log_files", settings], "periodic_logs"),
+        (choose_split, ["periodic_logs", "log_files", "params:split"], "split"),
+        (
+            count_reference_soc,
+            ["periodic_logs", "split", "log_files", capacity, "params:initial_soc", settings],
+            ["resampled_logs", "soc_anchors"],
+        ),
+        (
+            fit_ocv_curve,
+            ["resampled_logs", "split", "soc_anchors", "log_files", capacity, settings],
+            "campaign",
+        ),
     )

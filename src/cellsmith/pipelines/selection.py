@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.partitions.tables import Tables
 from cellsmith.pipelines.parameters import Parameters
 from cellsmith.pipelines.standalone import as_text
 from cellsmith.pipelines.tracking.selection import track_trial
+from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.selection.final import run_final, winning_parameters
 from cellsmith.selection.fits import Fitter
 from cellsmith.selection.plots import draw_plots
@@ -76,7 +77,7 @@ def report_selection(
     search: Search,
     final: Final,
     values: dict[str, Any],
-) -> Mapping[str, bytes]:
+) -> Files:
     given = Parameters.model_validate(values)
     carried = given.model_dump(mode="json", include=CARRIED_OVER, exclude_unset=True)
     winning = winning_parameters(problem, final) | carried
@@ -101,12 +102,11 @@ def create_pipeline() -> Pipeline:
         f"selection_{name}" for name in ("problem", "features", "sizes", "search", "final")
     )
     resumed = ["params:selection", "selection_progress"]
-    steps: list[tuple[Any, list[str], str]] = [
+    return pipeline_of(
         (pose_problem, ["feature_tables", "campaign", "parameters"], problem),
         (choose_features, [problem, "params:selection"], choice),
         (cross_validate_sizes, [problem, *resumed], sizes),
         (search_models, [problem, choice, *resumed], search),
         (train_finalists, [problem, search, *resumed], final),
         (report_selection, [problem, choice, sizes, search, final, "parameters"], "selected"),
-    ]
-    return Pipeline([Node(step, given, made, name=step.__name__) for step, given, made in steps])
+    )

@@ -1,11 +1,10 @@
 """Makes the demo cell's logs with PyBaMM."""
 
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
+from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.simulation import simulate_campaign
 
 
 def create_pipeline() -> Pipeline:
-    return Pipeline(
-        [Node(simulate_campaign, "params:simulation", "simulated_logs", name="simulate_campaign")]
-    )
+    return pipeline_of((simulate_campaign, "params:simulation", "simulated_logs"))

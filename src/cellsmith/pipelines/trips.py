@@ -1,10 +1,10 @@
 """A vehicle's trips to statistics, models of range, SOC and temperature, and a report."""
 
 import logging
-from collections.abc import Callable, Mapping
 
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
+from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.trips.estimation import fit_estimators
 from cellsmith.trips.estimation_scores import estimates, estimation_scores, learning_curve
 from cellsmith.trips.fleet import Fleet, gather, read_folder
@@ -21,8 +21,6 @@ from cellsmith.trips.settings import TripSettings
 from cellsmith.trips.simulated import simulated_files
 from cellsmith.trips.storage import estimator_files, estimators_from
 from cellsmith.trips.trends import fit_trends
-
-Files = Mapping[str, bytes]
 
 logger = logging.getLogger(__name__)
 
@@ -86,18 +84,13 @@ def report_trips(
 def create_pipeline() -> Pipeline:
     fleet, pack_models = "trips_fleet", ["trips_forecast", "trips_estimators"]
     results = ["trips_statistics", "trips_range_results", "trips_pack_results"]
-    steps: list[tuple[Callable, list[str], str | list[str]]] = [
-        (read_trips, [], [fleet, "trips_simulated"]),
-        (describe_trips, [fleet], "trips_statistics"),
-        (fit_range_model, [fleet], "trips_range"),
-        (score_range_model, ["trips_range", fleet], "trips_range_results"),
-        (fit_pack_models, [fleet], pack_models),
-        (score_pack_models, [*pack_models, fleet], "trips_pack_results"),
-        (report_trips, [fleet, *results], "trips_report"),
-    ]
-    return Pipeline(
-        [
-            Node(step, [*given, "params:trips"], made, name=step.__name__)
-            for step, given, made in steps
-        ]
+    settings = "params:trips"
+    return pipeline_of(
+        (read_trips, [settings], [fleet, "trips_simulated"]),
+        (describe_trips, [fleet, settings], "trips_statistics"),
+        (fit_range_model, [fleet, settings], "trips_range"),
+        (score_range_model, ["trips_range", fleet, settings], "trips_range_results"),
+        (fit_pack_models, [fleet, settings], pack_models),
+        (score_pack_models, [*pack_models, fleet, settings], "trips_pack_results"),
+        (report_trips, [fleet, *results, settings], "trips_report"),
     )

@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Mapping
 
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.soc.fitted import FittedEstimator
 from cellsmith.fitting.soc.tournament import choose
 from cellsmith.partitions.tables import Tables
+from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.scoring.soc.plots import draw_soc_plots
 from cellsmith.scoring.soc.report import render_soc_report
 from cellsmith.scoring.soc.scenarios import plan_scenarios
@@ -40,25 +41,16 @@ def score_soc_scenarios(
 
 def create_pipeline() -> Pipeline:
     settings = ["params:soc_scoring", "params:budget_bytes", "params:model"]
-    return Pipeline(
-        [
-            Node(
-                score_soc_scenarios,
-                ["soc_models", "resampled_logs", "campaign", *settings],
-                ["soc_trials", "soc_scores"],
-                name="score_soc_scenarios",
-            ),
-            Node(
-                draw_soc_plots,
-                ["soc_scores", "soc_models", "soc_trials"],
-                "soc_plots",
-                name="draw_soc_plots",
-            ),
-            Node(
-                render_soc_report,
-                ["soc_scores", "soc_plots", "campaign", "data_quality", "soc_anchors"],
-                "soc_report",
-                name="render_soc_report",
-            ),
-        ]
+    return pipeline_of(
+        (
+            score_soc_scenarios,
+            ["soc_models", "resampled_logs", "campaign", *settings],
+            ["soc_trials", "soc_scores"],
+        ),
+        (draw_soc_plots, ["soc_scores", "soc_models", "soc_trials"], "soc_plots"),
+        (
+            render_soc_report,
+            ["soc_scores", "soc_plots", "campaign", "data_quality", "soc_anchors"],
+            "soc_report",
+        ),
     )

@@ -1,10 +1,10 @@
 """The chosen SOC estimator to checked C and ONNX, in a bundle."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import pandas as pd
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.bundle.soc.assembly import soc_bundle_files, soc_code_files
 from cellsmith.bundle.soc.check import SocExportCheck, check_soc_code
@@ -15,6 +15,7 @@ from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.soc.fitted import FittedEstimator
 from cellsmith.fitting.soc.tournament import choose
 from cellsmith.partitions.tables import Tables, select
+from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.scoring.soc.plots import draw_soc_plots
 from cellsmith.scoring.soc.report import render_soc_report
 from cellsmith.scoring.soc.scores import SocScores
@@ -22,7 +23,6 @@ from cellsmith.scoring.soc.trials import Trials
 
 logger = logging.getLogger(__name__)
 
-Files = Mapping[str, bytes]
 Estimators = Mapping[str, FittedEstimator]
 
 
@@ -89,7 +89,7 @@ def create_pipeline() -> Pipeline:
     replayed = [*chosen, "soc_code", "resampled_logs", "params:name"]
     checks = ["soc_code", "soc_export_check", "soc_target_check"]
     evidence = ["soc_trials", "campaign", "data_quality", "soc_anchors"]
-    nodes: list[tuple[Callable[..., object], list[str], str]] = [
+    return pipeline_of(
         (
             choose_estimator,
             ["soc_models", "soc_scores", "params:budget_bytes", "params:model"],
@@ -99,5 +99,4 @@ def create_pipeline() -> Pipeline:
         (replay_soc_logs, replayed, "soc_export_check"),
         (emulate_soc_targets, [*replayed, "params:export"], "soc_target_check"),
         (assemble_soc_bundle, [*chosen, *checks, *evidence], "soc_bundle"),
-    ]
-    return Pipeline([Node(*node, name=node[0].__name__) for node in nodes])
+    )

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 
-from kedro.pipeline import Node, Pipeline
+from kedro.pipeline import Pipeline
 
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.fitting.campaign import Campaign
@@ -11,6 +11,7 @@ from cellsmith.fitting.soc.fitted import FittedEstimator
 from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.soc.tournament import fit_estimators
 from cellsmith.partitions.tables import Tables
+from cellsmith.pipelines.wiring import pipeline_of
 
 logger = logging.getLogger(__name__)
 
@@ -30,4 +31,4 @@ def fit_soc_estimators(
 
 def create_pipeline() -> Pipeline:
     inputs = ["resampled_logs", "campaign", "params:soc", "params:budget_bytes", "params:model"]
-    return Pipeline([Node(fit_soc_estimators, inputs, "soc_models", name="fit_soc_estimators")])
+    return pipeline_of((fit_soc_estimators, inputs, "soc_models"))
