@@ -1,12 +1,11 @@
 """A model as C and ONNX files."""
 
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from cellsmith.bundle.manifest import C_FOLDER, ONNX
-from cellsmith.common.files import write_files
+from cellsmith.common.files import scratch_folder
 from cellsmith.embedded.generator import generate_c
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.onnx_step import build_onnx
@@ -31,6 +30,5 @@ def code_files(
 @contextmanager
 def c_on_disk(code: Mapping[str, bytes]) -> Iterator[Path]:
     """The `c/` folder of files that are not in a bundle yet."""
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        write_files(code, Path(scratch))
-        yield Path(scratch, C_FOLDER)
+    with scratch_folder(code) as folder:
+        yield folder / C_FOLDER

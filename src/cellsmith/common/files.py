@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 import signal
+import tempfile
 import threading
 import uuid
 from collections.abc import Iterator, Mapping
@@ -26,6 +27,14 @@ def write_files(files: Mapping[str, bytes], folder: Path) -> None:
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
+
+
+@contextmanager
+def scratch_folder(files: Mapping[str, bytes] | None = None) -> Iterator[Path]:
+    """A folder that holds these files, and is removed when the block ends."""
+    with tempfile.TemporaryDirectory(prefix="cellsmith-") as name:
+        write_files(files or {}, folder := Path(name))
+        yield folder
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """The memory that a model's C takes."""
 
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,6 +7,7 @@ from elftools.common.exceptions import ELFError
 from elftools.elf.elffile import ELFFile
 
 from cellsmith.common.errors import CellsmithError
+from cellsmith.common.files import scratch_folder
 from cellsmith.common.records import Record
 from cellsmith.embedded.stack import deepest_stack_bytes
 from cellsmith.embedded.toolchain import CompileError, Compiler, host_fma_flags
@@ -31,8 +31,7 @@ class Footprint(Record):
             return self
         source, sizes = c_folder.resolve() / f"{name}.c", {}
         flags = ["-std=c99", "-O2", *(host_fma_flags() or []), "-c", str(source), "-o", "model.o"]
-        with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-            folder = Path(scratch)
+        with scratch_folder() as folder:
             with suppress(CellsmithError, OSError):
                 try:
                     compiler.run([*flags, "-fcallgraph-info=su"], folder)

@@ -1,7 +1,6 @@
 """Builds a model's C for this machine, and replays logs through it."""
 
 import subprocess
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import pandas as pd
 
 from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.common.errors import CellsmithError
+from cellsmith.common.files import scratch_folder
 from cellsmith.embedded.rendering import render
 from cellsmith.embedded.toolchain import TIME_LIMIT_S, Compiler, host_fma_flags
 from cellsmith.models.spec import InputSpec
@@ -121,9 +121,8 @@ def built_with(
 def built(
     compiler: Compiler, main: str, c_folder: Path, arguments: Sequence[str | Path]
 ) -> Iterator[HostProgram]:
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        source, program = Path(scratch, "main.c"), Path(scratch, "program.exe")
-        source.write_text(main)
+    with scratch_folder({"main.c": main.encode()}) as folder:
+        source, program = folder / "main.c", folder / "program.exe"
         compiler.run(
             ["-std=c99", "-O2", "-I", c_folder.resolve(), *arguments, source, "-o", program]
         )

@@ -1,14 +1,12 @@
 """A folder of cycled cells to a health bundle."""
 
 import logging
-import tempfile
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kedro.pipeline import Pipeline
 
 from cellsmith.ageing.settings import AgeingSettings
-from cellsmith.common.files import write_files
+from cellsmith.common.files import scratch_folder
 from cellsmith.fitting.splits import SplitSettings
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.pipelines.wiring import Files, pipeline_of
@@ -33,9 +31,8 @@ def read_cycles(
 
     test = (*split.test, *split.held_out)
     demo = demo_files() if str(folder) == settings.demo_dir else {}
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        write_files(demo, Path(scratch))
-        fleet = read_fleet(scratch if demo else str(folder), settings, ingestion, test, rated_ah)
+    with scratch_folder(demo) as scratch:
+        fleet = read_fleet(str(scratch if demo else folder), settings, ingestion, test, rated_ah)
     _tell_of(fleet)
     return fleet, demo
 

@@ -3,11 +3,9 @@
 import io
 import json
 import runpy
-import tempfile
 import zipfile
 from collections.abc import Iterable
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,7 @@ import pandas as pd
 from onnx import helper, numpy_helper
 
 from cellsmith.common.arrays import FloatArray
+from cellsmith.common.files import scratch_folder
 from cellsmith.models.soc.sensed import READINGS
 
 PERIOD_S = 1.0
@@ -46,9 +45,9 @@ def entry_files(step: onnx.ModelProto, name: str, period_s: float) -> dict[str, 
 
 def run_entry(entry: bytes, rows: pd.DataFrame) -> FloatArray:
     """Only for an entry that this process has just made, since it runs the script."""
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        zipfile.ZipFile(io.BytesIO(entry)).extractall(scratch)
-        model = runpy.run_path(str(Path(scratch, SCRIPT)))["Model"]
+    with scratch_folder() as folder:
+        zipfile.ZipFile(io.BytesIO(entry)).extractall(folder)
+        model = runpy.run_path(str(folder / SCRIPT))["Model"]
     state, socs = None, []
     for current_a, temperature_c, voltage_v in rows[list(READINGS)].to_numpy(np.float32):
         soc, state = model([current_a, voltage_v, temperature_c], state)

@@ -1,6 +1,5 @@
 """A model's C, compiled for one target."""
 
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cellsmith.common.arrays import FloatArray
+from cellsmith.common.files import scratch_folder
 from cellsmith.embedded.emulation.image import Image, link
 from cellsmith.embedded.emulation.machine import Machine
 from cellsmith.embedded.emulation.targets import COMMON_FLAGS, Target
@@ -69,8 +69,7 @@ def build_for(
     if flags is None:
         flags = ("-Os",) if variant == "compact" else ()
     c_folder = c_folder.resolve()
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        folder = Path(scratch)
+    with scratch_folder() as folder:
         (folder / "main.c").write_text(render("harness/bare_replay.c", name))
         options = [*COMMON_FLAGS, *flags, "-I", str(c_folder), "-c"]
         sources = {"model.o": c_folder / variant / f"{name}.c", "main.o": folder / "main.c"}

@@ -1,6 +1,5 @@
 """A bare program for a target: no C library and no start-up code."""
 
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from elftools.elf.elffile import ELFFile
 from elftools.elf.sections import Symbol as ElfSymbol
 from elftools.elf.sections import SymbolTableSection
 
+from cellsmith.common.files import scratch_folder
 from cellsmith.embedded.emulation.targets import Target
 from cellsmith.embedded.rendering import template_text
 
@@ -37,8 +37,8 @@ def link(
     target: Target, inputs: Sequence[Path], roots: Sequence[str], flags: Sequence[str]
 ) -> Image:
     """Of the sources or objects in `inputs`, only what the `roots` need is kept."""
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        memory, program = Path(scratch, "memory.c"), Path(scratch, "program.elf")
+    with scratch_folder() as folder:
+        memory, program = folder / "memory.c", folder / "program.elf"
         memory.write_text(template_text("harness/memory.c"))
         target.compiler.run(
             [

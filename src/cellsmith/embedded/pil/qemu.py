@@ -3,13 +3,13 @@
 import queue
 import shutil
 import subprocess
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.common.files import scratch_folder
 from cellsmith.embedded.emulation.targets import COMMON_FLAGS, TARGETS
 from cellsmith.embedded.pil.firmware import QEMU_PORT, firmware_files
 from cellsmith.embedded.pil.link import POLL_S
@@ -85,8 +85,8 @@ def build_firmware(c_folder: Path, name: str, program: Path) -> None:
 @contextmanager
 def open_qemu(c_folder: Path, name: str) -> Iterator[QemuLine]:
     _require_tools()
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        program, messages = Path(scratch, "firmware.elf"), Path(scratch, "messages.txt")
+    with scratch_folder() as folder:
+        program, messages = folder / "firmware.elf", folder / "messages.txt"
         build_firmware(c_folder, name, program)
         with _start(program, messages) as process:
             line = QemuLine(process, messages)

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
-from tempfile import TemporaryDirectory
 from typing import Any
 
+from cellsmith.common.files import scratch_folder
 from cellsmith.logs.log import Finding, UnreadableError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.vehicles.decoding import decoded
@@ -30,9 +30,9 @@ from cellsmith.logs.vehicles.recording import Recording, Runs
 @contextmanager
 def opened_mdf(content: bytes, options: ReadOptions) -> Iterator[Recording]:
     """Its signals can be loaded until the block ends."""
-    with quietly("asammdf"), TemporaryDirectory(prefix="cellsmith-") as folder:
+    with quietly("asammdf"), scratch_folder() as folder:
         data_bytes = check_blocks(content)
-        with closing(_open(content, folder)) as mdf:
+        with closing(_open(content, str(folder))) as mdf:
             _check_sizes(mdf, data_bytes, len(content))
             yield _recording(mdf, options, is_unfinalised(content))
 

@@ -1,6 +1,5 @@
 """The few ways in which results go into the active MLflow run and its children."""
 
-import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +9,7 @@ from typing import Any
 import mlflow
 from mlflow.entities import Metric, Param, Run
 
-from cellsmith.common.files import write_files
+from cellsmith.common.files import scratch_folder, write_files
 
 Point = tuple[str, float, int]  # A metric, its value and its step.
 Recorders = Mapping[str, Callable[[Any], object]]
@@ -54,9 +53,8 @@ def as_points(metrics: Mapping[str, float]) -> list[Point]:
 @contextmanager
 def logged_files(files: Mapping[str, bytes], name: str) -> Iterator[Path]:
     """Log the files in the folder `name`, and yield a copy of that folder."""
-    with tempfile.TemporaryDirectory(prefix="cellsmith-") as scratch:
-        folder = Path(scratch, name)
-        write_files(files, folder)
+    with scratch_folder() as scratch:
+        write_files(files, folder := scratch / name)
         mlflow.log_artifacts(str(folder), name)
         yield folder
 
