@@ -53,8 +53,6 @@ class LstmRegressor:
             self._net = _Net(inputs.shape[1], self.steps, self.units)
             descend(self._net, runs, runs, settings, "lstm")
 
-    @torch.no_grad()
     def predict(self, inputs: FloatArray) -> FloatArray:
-        parts = torch.tensor(inputs).float().split(ROWS_AT_ONCE)
-        outputs = [self._net(part[None], torch.zeros(1, 0))[0][0] for part in parts]
-        return torch.cat(outputs).numpy().astype(np.float64)
+        rows = torch.tensor(inputs).float()
+        return self._net.run(rows[None], ROWS_AT_ONCE)[0].numpy().astype(np.float64)

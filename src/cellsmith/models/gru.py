@@ -1,10 +1,9 @@
 """A one-layer GRU, in PyTorch's form: the reset gate acts after the recurrent weights."""
 
-from torch import Tensor, nn
+from torch import nn
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.models.graph import Value
-from cellsmith.models.gru_steps import gru_units
 from cellsmith.models.recurrent import Recurrent, TanhFit
 from cellsmith.models.spec import ModelSpec
 
@@ -28,11 +27,6 @@ class Gru(Recurrent):
     @property
     def state_size(self) -> int:
         return self.units
-
-    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        scaled = self.scaling(features)
-        units = gru_units(self.layer, scaled, state)
-        return self.read_out(scaled, units), units[:, -1]
 
     def layers(self) -> dict[str, FloatArray]:
         from_features, from_units = self.gate_layers()

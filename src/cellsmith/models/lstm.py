@@ -1,8 +1,7 @@
 """A one-layer LSTM. Its state is the units' outputs, then their memories."""
 
 import numpy as np
-import torch
-from torch import Tensor, nn
+from torch import nn
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.models.graph import Value
@@ -26,11 +25,6 @@ class Lstm(Recurrent):
     @property
     def state_size(self) -> int:
         return 2 * self.units
-
-    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        scaled = self.scaling(features)
-        units, after = self.layer(scaled, [part[None].contiguous() for part in state.chunk(2, 1)])
-        return self.read_out(scaled, units), torch.cat(after, dim=-1)[0]
 
     def layers(self) -> dict[str, FloatArray]:
         layers = {

@@ -15,6 +15,7 @@ from torch import Tensor, nn
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.models.graph import Value
+from cellsmith.models.gru_steps import gru_units
 from cellsmith.models.layers import Scaling, as_array, as_layer
 from cellsmith.models.net import Net
 from cellsmith.models.spec import ModelSpec, Shape
@@ -41,6 +42,20 @@ class TanhFit:
         }
 
 
+def run_recurrent(layer: nn.LSTM | nn.GRU, scaled: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+    """The units `[run, time, unit]`, and the `[run, state]` that they end in."""
+    if isinstance(layer, nn.GRU):
+        units = gru_units(layer, scaled, state)
+        return units, units[:, -1]
+    units, after = layer(scaled, lstm_halves(state))
+    return units, torch.cat(after, dim=-1)[0]
+
+
+def lstm_halves(state: Tensor) -> tuple[Tensor, ...]:
+    """The units' outputs and their memories, as PyTorch takes them."""
+    return tuple(half.contiguous() for half in state[None].chunk(2, dim=-1))
+
+
 class Recurrent(Net):
     """One recurrent layer, and a linear output that sees both its units and the features."""
 
@@ -63,6 +78,11 @@ class Recurrent(Net):
 
     def calibrate(self, features: Tensor, target: Tensor) -> None:
         self.scaling.calibrate(features, target)
+
+    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        scaled = self.scaling(features)
+        units, state = run_recurrent(self.layer, scaled, state)
+        return self.read_out(scaled, units), state
 
     def read_out(self, scaled: Tensor, units: Tensor) -> Tensor:
         seen = torch.cat([scaled, self.dropout(units)], dim=-1)

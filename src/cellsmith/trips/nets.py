@@ -8,8 +8,8 @@ from torch import Tensor, nn
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.records import Record
 from cellsmith.fitting.batches import Run
-from cellsmith.models.gru_steps import gru_units
 from cellsmith.models.net import Learner
+from cellsmith.models.recurrent import run_recurrent
 from cellsmith.trips.classical import Classical, Target
 from cellsmith.trips.settings import Family, InputSet
 from cellsmith.trips.steps import START_OF
@@ -86,12 +86,7 @@ class TripNet(Learner):
         if torch.is_grad_enabled():
             # With few trips, a net learns to tell them apart by their slow signals' levels.
             scaled = scaled + self._jitter * torch.randn_like(scaled[:, :1])
-        if self.spec.family == "gru":
-            units = gru_units(self.layer, scaled, state)
-            state = units[:, -1]
-        else:
-            units, after = self.layer(scaled, [p[None].contiguous() for p in state.chunk(2, 1)])
-            state = torch.cat(after, dim=-1)[0]
+        units, state = run_recurrent(self.layer, scaled, state)
         output = self.output(torch.cat([self.dropout(units), scaled], dim=-1))[..., 0]
         return self.level[0] + self.level[1] * output, state
 
@@ -100,10 +95,9 @@ class TripNet(Learner):
         wanted = (trip[self.spec.target].to_numpy() - guide) * LOSS_SCALE[self.spec.target]
         return Run(features, torch.tensor(wanted, dtype=torch.float32))
 
-    @torch.no_grad()
     def estimate(self, trip: pd.DataFrame, classical: Classical) -> FloatArray:
         features, guide = self._features(trip, classical)
-        output, _ = self(features[None], torch.zeros(1, self.state_size))
+        output = self.run(features[None], len(features))
         return guide + output[0].numpy() / LOSS_SCALE[self.spec.target]
 
     def _features(self, trip: pd.DataFrame, classical: Classical) -> tuple[Tensor, FloatArray]:

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from cellsmith.common.errors import InputError
-from cellsmith.models.gru_steps import gru_units
 from cellsmith.models.layers import Scaling
 from cellsmith.models.net import Learner
+from cellsmith.models.recurrent import lstm_halves, run_recurrent
 from cellsmith.models.soc.published_lstm import PublishedLstm
 from cellsmith.models.soc.spec import NetSettings
 from cellsmith.signals.features import Feature
@@ -81,12 +81,7 @@ class SocRecurrent(_Scaled):
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         scaled = self.scaling(features)
-        if self.is_lstm:
-            units, after = self.layer(scaled, _halves(state))
-            state = torch.cat(after, dim=-1)[0]
-        else:
-            units = gru_units(self.layer, scaled, state)
-            state = units[:, -1]
+        units, state = run_recurrent(self.layer, scaled, state)
         outputs = self.output(torch.cat([scaled, self.dropout(units)], dim=-1))
         return MIDDLE_SOC + SOC_SCALE * outputs[..., 0], state
 
@@ -107,9 +102,5 @@ class SocPublishedLstm(Learner):
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         self.lstm.recurrent_dropout = self.dropout.p
-        outputs, after = self.lstm(features, _halves(state))
+        outputs, after = self.lstm(features, lstm_halves(state))
         return MIDDLE_SOC + SOC_SCALE * outputs[..., 0], torch.cat(after, dim=-1)[0]
-
-
-def _halves(state: Tensor) -> tuple[Tensor, ...]:
-    return tuple(half.contiguous() for half in state[None].chunk(2, dim=-1))
