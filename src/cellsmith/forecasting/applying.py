@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from cellsmith.bundle.inputs import range_warnings, read_rows
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.locations import Location
 from cellsmith.forecasting.errors import forecast_soc
@@ -10,10 +11,8 @@ from cellsmith.forecasting.net import ForecastNet
 from cellsmith.forecasting.storage import Forecasters
 from cellsmith.forecasting.tracks import held_track, records_of, runs_of, with_estimates
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.reading import read_log
-from cellsmith.logs.temperature import with_temperature
+from cellsmith.models.soc.sensed import Sensed
 from cellsmith.signals.basis import Basis
-from cellsmith.signals.resampling import resample
 
 STRAY_V = 0.3  # Beyond the OCV curve's ends, for most of a log, is another kind of cell.
 
@@ -27,14 +26,11 @@ def forecast_log(
 ) -> tuple[pd.DataFrame, list[str]]:
     """A row for each of the forecaster's steps, and warnings. No row depends on a later one."""
     net, basis = _named(forecasters, name), forecasters.estimator.spec
-    options = options or ReadOptions()
-    if options.rated_capacity_ah is None:
-        options = options.model_copy(update={"rated_capacity_ah": basis.capacity_ah})
-    log, is_input = read_log(path, options=options), "temperature_c" in basis.ranges
-    samples, warnings = with_temperature(log, path, is_input, temperature_c)
-    if not is_input:
-        samples = samples.assign(temperature_c=np.nan)
-    track = held_track(resample(str(path), samples, basis.period_s), basis.period_s)
+    # A forecaster reads the temperature if training had one, whether or not its estimator does.
+    is_input = "temperature_c" in basis.ranges
+    sensed = Sensed.of(basis).model_copy(update={"reads_temperature": is_input})
+    rows, warnings = read_rows(path, sensed, options, temperature_c)
+    track = held_track(rows if is_input else rows.assign(temperature_c=np.nan), basis.period_s)
     _refuse_another_cell(track, basis, path)
     runs = runs_of(with_estimates({"log": track}, forecasters.estimator)["log"])
     every = (records_of(run, basis, net.spec.step_s) for run in runs)
@@ -43,12 +39,7 @@ def forecast_log(
         raise InputError(f"{path}: it is shorter than the forecaster's {net.spec.step_s:g} s step.")
     if len(runs) > 1:
         warnings.append(f"the estimate starts afresh after each of its {len(runs) - 1} gaps")
-    warnings += [
-        f"{signal} is outside the trained range ({ends[0]:g} to {ends[1]:g}) in {count:,} rows"
-        for signal, ends in basis.ranges.items()
-        if signal in track and (count := (~track[signal].between(*ends)).sum())
-    ]
-    return pd.concat(tables, ignore_index=True), warnings
+    return pd.concat(tables, ignore_index=True), warnings + range_warnings(track, sensed)
 
 
 def _named(forecasters: Forecasters, name: str | None) -> ForecastNet:
