@@ -35,9 +35,9 @@ def cell_v(current_a, capacity=1.0, resistance=1.0):
     return np.array(voltages_v)
 
 
-def aged_log(current_a, seed=0, **shares):
+def aged_log(current_a, **shares):
     """With 0.5 mV of noise, and the SOC counted as if the cell were new."""
-    noise_v = np.random.default_rng(seed).normal(0, 0.0005, len(current_a))
+    noise_v = np.random.default_rng(0).normal(0, 0.0005, len(current_a))
     return pd.DataFrame(
         {
             "current_a": current_a,

@@ -55,11 +55,11 @@ def us_dates(log):
     return [f"{m.month}/{m.day}/{m.year} {m.hour % 12 or 12}:{m:%M:%S %p}" for m in moments]
 
 
-def digatron_text(log, units="[V],[A],[C],[Ah]", dates=None):
+def digatron_text(log, units="[V],[A],[C],[Ah]"):
     """With the real export's preamble, NUL byte, trailing commas and hours beyond 24."""
     lines = ["", "Measurement ID,7", "Nominal Voltage, 3.7", "", "\0"]
     lines += ["Time Stamp,Status,Prog Time,Voltage,Current,Temperature,Capacity,", f",,,{units},"]
-    for date, row in zip(dates or us_dates(log), log.itertuples(), strict=True):
+    for date, row in zip(us_dates(log), log.itertuples(), strict=True):
         minutes, seconds = divmod(row.time_s + 26 * 3600 - 30, 60)
         elapsed = f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
         readings = f"{row.voltage_v},{row.current_a},{row.temperature_c},{row.counter_ah}"

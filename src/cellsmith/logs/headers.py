@@ -68,13 +68,11 @@ def find_quantities(
     units: Mapping[str, str],
     options: ReadOptions,
     ignored: Collection[str] = (),
-    *,
-    needs_time: bool = True,
 ) -> Quantities:
     """Raises `UnreadableError` if a needed quantity is missing, or two columns fit it equally.
 
     `units` has those that the file states apart from the names. With "voltage_v" among the
-    `ignored`, no voltage is looked for. Signals that carry their own times need no `needs_time`.
+    `ignored`, no voltage is looked for.
     """
     if len(names) > MAX_COLUMNS:
         raise UnreadableError(
@@ -95,8 +93,6 @@ def find_quantities(
         ranked.pop("voltage", None)
     if options.cell and use_voltage:
         given["voltage"] = _chosen_cell(cells, options.cell)
-    if not needs_time:
-        ranked = {role: found for role, found in ranked.items() if role not in TIME_ROLES}
 
     taken = {column.name for column in given.values()}
     ranked = {
@@ -105,7 +101,7 @@ def find_quantities(
         if role not in given and (free := [(n, name) for n, name in found if name not in taken])
     }
     present = {*ranked, *given, *(["voltage"] if cells or not use_voltage else [])}
-    if not needs_time or options.interval_s or present & set(TIME_ROLES):
+    if options.interval_s or present & set(TIME_ROLES):
         present.add("time")
     _refuse_missing(names, present)
     columns = {role: _best(role, found, units, known) for role, found in ranked.items()}

@@ -14,8 +14,6 @@ from cellsmith.logs.tables.table import Request
 from cellsmith.logs.tables.values import to_reading
 from cellsmith.logs.vehicles import is_vehicle_log, read_vehicle_log
 
-HEAD_BYTES = 4096
-
 Source = Location | Frame
 
 
@@ -40,6 +38,6 @@ def read_log(
 def read_file(path: Source, options: ReadOptions, ignored: Collection[str] = ()) -> Reading:
     """What the file holds, before anything is checked or repaired."""
     content = path.content() if isinstance(path, Frame) else without_wrapping(file_content(path))
-    if is_vehicle_log(content[:HEAD_BYTES]):
+    if is_vehicle_log(content):
         return read_vehicle_log(content, options, ignored)
     return to_reading(read_tables(content, Request(options, ignored)), options)

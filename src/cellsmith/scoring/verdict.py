@@ -1,5 +1,6 @@
 """The result of a run, in a few plain sentences."""
 
+from cellsmith.logs.log import count_of
 from cellsmith.scoring.errors import Interval
 from cellsmith.scoring.scores import Scores
 
@@ -9,7 +10,7 @@ LEAST_LOGS_TO_BE_SURE = 6
 
 def verdict(scores: Scores) -> list[str]:
     name, score = scores.exported, scores.models[scores.exported]
-    logs = f"{score.test.logs} test log{'s' if score.test.logs > 1 else ''}"
+    logs = count_of(score.test.logs, "test log")
     return [
         f"'{name}' predicts the voltage of {logs} with an MAE of {score.test.mae_mv:.1f} mV and a "
         f"p95 of {score.test.p95_mv:.1f} mV, in {score.constant_bytes:,} of "

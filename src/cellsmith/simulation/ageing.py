@@ -16,6 +16,7 @@ OCV_V = (2.9, 3.4, 3.55, 3.68, 3.78, 3.96, 4.19)
 INTERVAL_S = 30.0
 DISCHARGE_A, CHARGE_A = 2.0, 1.0
 REST_ROWS = 4
+CYCLES = 48
 
 
 def fading_capacity_ah(cycles: int, temperature_c: float, seed: int) -> FloatArray:
@@ -58,10 +59,10 @@ def cycled_log(capacities_ah: FloatArray, temperature_c: float, seed: int) -> pd
     return pd.DataFrame(rows.round(4), columns=columns)
 
 
-def demo_files(cycles: int = 48) -> dict[str, bytes]:
+def demo_files() -> dict[str, bytes]:
     """Four cells at each of two temperatures."""
     files = {NOTICE_FILE: NOTICE.encode()}
     for seed, temperature_c in enumerate([25.0] * 4 + [45.0] * 4):
-        log = cycled_log(fading_capacity_ah(cycles, temperature_c, seed), temperature_c, seed)
+        log = cycled_log(fading_capacity_ah(CYCLES, temperature_c, seed), temperature_c, seed)
         files[f"cell{seed + 1}.bdf.parquet"] = log.to_parquet()
     return files

@@ -100,7 +100,7 @@ def _read_part(table: Table, options: ReadOptions) -> _Part:
                 f"column '{column.name}' names no direction. It needs words such as 'charge' and "
                 "'discharge', or C and D, or 1 and -1."
             )
-    return _without_blank_rows(part, options)
+    return _without_blank_rows(part)
 
 
 def _numbers_of(table: Table) -> dict[str, FloatArray]:
@@ -147,7 +147,7 @@ def _add_cells(part: _Part, cells: Sequence[Column]) -> None:
     part.unstated |= set() if stated else {"voltage_v"}
 
 
-def _without_blank_rows(part: _Part, options: ReadOptions) -> _Part:
+def _without_blank_rows(part: _Part) -> _Part:
     """Spreadsheets leave empty rows, which lose nothing and take no time."""
     blank = np.isnan(part.values["current_a"])
     if not blank.any():

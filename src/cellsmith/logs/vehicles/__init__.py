@@ -11,9 +11,9 @@ from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.vehicles.kinds import Kind, kind_of
 
 
-def is_vehicle_log(head: bytes) -> bool:
+def is_vehicle_log(content: bytes) -> bool:
     """Whether the first 4 kB of a file, unpacked, are those of an MDF file or a CAN log."""
-    return kind_of(head) is not None
+    return kind_of(content) is not None
 
 
 def read_vehicle_log(content: bytes, options: ReadOptions, ignored: Collection[str]) -> Reading:

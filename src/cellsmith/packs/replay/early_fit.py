@@ -55,7 +55,9 @@ def fit_early_stretch(
         ranges = trained_ranges([rows])
         basis = Basis(period_s=period_s, capacity_ah=capacity_ah, ranges=ranges, ocv=ocv)
         features = tuple(feature.name for feature in circuit_features(basis, RC_PAIRS))
-        spec = ModelSpec(**dict(basis), family="circuit", shape=TABLE_SHAPE, features=features)
+        spec = ModelSpec(
+            **basis.basis_fields(), family="circuit", shape=TABLE_SHAPE, features=features
+        )
         dynamic_v = (rows["voltage_v"] - ocv(rows["soc"].to_numpy())).where(rows["fit_to"])
         block = BLOCKS * rows["fit_to"].cumsum() // rows["fit_to"].sum()
         validates = block % VALIDATING_EVERY == VALIDATING_EVERY // 2

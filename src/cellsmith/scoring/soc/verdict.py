@@ -1,5 +1,6 @@
 """The result of a SOC run, in a few plain sentences."""
 
+from cellsmith.logs.log import count_of
 from cellsmith.scoring.soc.scenarios import CLEAN, offset_name, start_name
 from cellsmith.scoring.soc.scores import SocScores
 from cellsmith.scoring.verdict import compared
@@ -17,7 +18,7 @@ def headline_scenarios(scores: SocScores) -> list[str]:
 def soc_verdict(scores: SocScores) -> list[str]:
     score = scores.models[scores.exported]
     clean = score.scenarios[CLEAN]
-    logs = f"{len(clean.by_log)} test log{'s' * (len(clean.by_log) > 1)}"
+    logs = count_of(len(clean.by_log), "test log")
     sentences = [
         f"'{scores.exported}' estimates the SOC of {logs} with a mean RMSE of "
         f"{clean.rmse.points:.2f} points, never told the start, in {score.constant_bytes:,} of "
