@@ -50,7 +50,7 @@ class Study:
         text = (work_dir / "02_resampled/campaign.json").read_text()
         self.campaign = Campaign.model_validate_json(text)
         folder = str(work_dir / "03_features")
-        self.tables = dict(LogTablesDataset(folder, folder).load())
+        self.tables = dict(LogTablesDataset(folder, {"path": folder}).load())
         settings = ModellingSettings(**yaml.safe_load(PARAMETERS.read_text())["modelling"])
         self.candidate = settings.candidates["monotone"]
         training = settings.training.overridden_by(self.candidate.training)

@@ -4,7 +4,7 @@ _tables_dir: ${runtime_params:tables_dir,${globals:tables_dir,${_work_dir}}}
 logs:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/01_logs/samples
-  tables: ${_tables_dir}/01_logs/samples
+  tables: { path: "${_tables_dir}/01_logs/samples" }
   metadata: { kedro-viz: { layer: logs } }
 
 log_files:
@@ -20,7 +20,7 @@ data_quality:
 periodic_logs:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/02_resampled/periodic
-  tables: ${_tables_dir}/02_resampled/periodic
+  tables: { path: "${_tables_dir}/02_resampled/periodic" }
   metadata: { kedro-viz: { layer: resampled } }
 
 split:
@@ -32,7 +32,7 @@ split:
 resampled_logs:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/02_resampled/with_soc
-  tables: ${_tables_dir}/02_resampled/with_soc
+  tables: { path: "${_tables_dir}/02_resampled/with_soc" }
   metadata: { kedro-viz: { layer: resampled } }
 
 soc_anchors:
@@ -49,7 +49,7 @@ campaign:
 feature_tables:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/03_features
-  tables: ${_tables_dir}/03_features
+  tables: { path: "${_tables_dir}/03_features" }
   metadata: { kedro-viz: { layer: features } }
 
 models:
@@ -60,7 +60,7 @@ models:
 predictions:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/05_scores/predictions
-  tables: ${_tables_dir}/05_scores/predictions
+  tables: { path: "${_tables_dir}/05_scores/predictions" }
   metadata: { kedro-viz: { layer: scores } }
 
 scores:

@@ -10,7 +10,7 @@ forecast_estimator:
 forecast_tracks:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_forecast_dir}/tracks
-  tables: ${_forecast_tables_dir}/forecast/tracks
+  tables: { path: "${_forecast_tables_dir}/forecast/tracks" }
   metadata: { kedro-viz: { layer: features } }
 
 forecaster:

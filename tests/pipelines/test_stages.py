@@ -57,6 +57,15 @@ def test_the_stages_one_by_one_give_the_model_that_training_gives(trained, proje
         assert made[file] == expected[file]
 
 
+def test_a_tilde_is_the_home_folder(project, tmp_path):
+    home = {"HOME": str(tmp_path / "home")}
+    options = ("--pipeline", "ingestion", "--params", "work_dir=~/work")
+    run(project, "kedro", "run", *options, env=home).succeeded()
+    assert len(list(tmp_path.glob("home/work/01_logs/samples/*.parquet"))) == 4
+    assert (tmp_path / "home/work/01_logs/files.parquet").is_file()
+    assert not (project / "~").exists()
+
+
 def test_a_stage_names_the_first_one_whose_results_are_missing(project):
     shutil.rmtree(project / "data/work/03_features")
     kedro_run(project, "--pipeline", "export").refused("not been made yet", "'features' pipeline")

@@ -14,6 +14,10 @@ class ConfigLoader(OmegaConfigLoader):
     """A project keeps working when a later version adds a parameter or moves a dataset's class."""
 
     def __getitem__(self, key: str) -> dict[str, Any]:
+        values = self._over_shipped(key)
+        return _at_home(values) if key == "catalog" else values
+
+    def _over_shipped(self, key: str) -> dict[str, Any]:
         own = super().__getitem__(key)
         source = Path(self.conf_source)
         is_other = source.is_dir() and not source.samefile(shipped.CONF)
@@ -28,3 +32,12 @@ def _merged(usual: Any, own: Any) -> Any:
     if not (isinstance(usual, dict) and isinstance(own, dict)):
         return own
     return usual | {key: _merged(usual.get(key), value) for key, value in own.items()}
+
+
+def _at_home(value: Any, key: str = "") -> Any:
+    """No shell expands `work_dir=~/x`, and Kedro would make a folder named `~` in the project."""
+    if isinstance(value, dict):
+        return {name: _at_home(item, name) for name, item in value.items()}
+    if key in ("path", "filepath") and str(value).startswith("~/"):
+        return str(Path(value).expanduser())
+    return value

@@ -49,7 +49,7 @@ class TextDataset(text.TextDataset):
 
 class _LocalDataset(AbstractDataset[Data, Data]):
     def __init__(self, path: str, metadata: dict[str, Any] | None = None) -> None:
-        self.path, self.metadata = Path(str(path)).expanduser(), metadata
+        self.path, self.metadata = Path(str(path)), metadata
 
     def _describe(self) -> dict[str, Any]:
         return {"filepath": str(self.path)}
@@ -61,12 +61,15 @@ class _LocalDataset(AbstractDataset[Data, Data]):
 class LogTablesDataset(_LocalDataset[Any]):
     """A Parquet file for each log, read only when it is asked for. It takes tables or tasks.
 
-    The index is in `path`, and the files in `tables`, which may be any fsspec address.
+    The index is in `path`, and the files in `tables.path`, which may be any fsspec address. Kedro
+    anchors a key of that name at the project, so a notebook finds them from its own folder.
     """
 
-    def __init__(self, path: str, tables: str, metadata: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, path: str, tables: Mapping[str, str], metadata: dict[str, Any] | None = None
+    ) -> None:
         super().__init__(path, metadata)
-        self._tables = tables if is_url(tables) else Path(str(tables)).expanduser().absolute()
+        self._tables = tables["path"] if is_url(tables["path"]) else Path(tables["path"])
         self._index = self.path / TABLES_INDEX
 
     def _describe(self) -> dict[str, Any]:
