@@ -16,7 +16,7 @@ from cellsmith.pipelines.parameters import checked_parameters
 from docs.pages import ROOT
 
 # Programs that are not Cellsmith's, and that name nothing of it.
-OTHERS = {".", "./example", "apt", "cc", "cd", "cp", "echo", "mkdir"}
+OTHERS = {".", "./example", "apt", "cc", "cd", "cp", "echo", "jupyter", "mkdir"}
 CELLSMITH = typer.main.get_command(app)
 DEFAULTS = {
     name: value
