@@ -7,7 +7,7 @@ import typer
 
 from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import tell
-from cellsmith.common.files import replacing
+from cellsmith.cli.log_tables import write_table
 
 if TYPE_CHECKING:
     from cellsmith.logs.options import ReadOptions
@@ -32,8 +32,5 @@ def forecast(
     reading.refuse_overwriting(log, out, "--out")
     forecasters = open_forecasters(folder)
     table, warnings = forecast_log(forecasters, log, model, options, temperature_c)
-    with replacing(out) as draft:
-        table.round(6).to_csv(draft, index=False)
-    for warning in warnings:
-        tell(f"Warning: {log}: {warning}")
+    write_table(table.round(6), out, log, warnings)
     tell(f"{out}: {len(table):,} rows, from {model or next(iter(forecasters.nets))}")

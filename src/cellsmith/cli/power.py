@@ -7,7 +7,7 @@ import typer
 
 from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import tell
-from cellsmith.common.files import replacing
+from cellsmith.cli.log_tables import write_table
 
 if TYPE_CHECKING:
     from cellsmith.logs.options import ReadOptions
@@ -53,10 +53,7 @@ def power(
     limiter = limiter_of(opened, health)
     found = predict_log(opened, log, "onnx", initial_soc, options, temperature_c, Mode(health))
     table = limits_along(limiter, found.inputs, allowed, hold_s or HOLDS_S, every_s)
-    with replacing(out) as draft:
-        table.round(4).to_csv(draft, index=False)
-    for warning in found.warnings:
-        tell(f"Warning: {log}: {warning}")
+    write_table(table.round(4), out, log, found.warnings)
     shares = table.filter(like="_bound").stack().value_counts(normalize=True)
     bounds = ", ".join(f"{100 * share:.0f} % by {bound}" for bound, share in shares.items())
     tell(f"{out}: {len(table):,} rows, from an SOC of {found.start_soc:.3f}. Limits: {bounds}.")

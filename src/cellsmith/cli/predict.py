@@ -7,8 +7,8 @@ import typer
 
 from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import tell
+from cellsmith.cli.log_tables import write_table
 from cellsmith.common.errors import InputError
-from cellsmith.common.files import replacing
 
 if TYPE_CHECKING:
     from cellsmith.logs.options import ReadOptions
@@ -65,9 +65,6 @@ def predict(
             f"{bundle}: it estimates SOC, and --band, --tracking and the --soh options are for a "
             "voltage model. Drop them."
         )
-    with replacing(out) as draft:
-        prediction.table.round(6).to_csv(draft, index=False)
-    for warning in prediction.warnings:
-        tell(f"Warning: {log}: {warning}")
+    write_table(prediction.table.round(6), out, log, prediction.warnings)
     found = " (read from the opening voltage)" * (initial_soc is None)
     tell(f"{out}: {len(prediction.table):,} rows, from an SOC of {prediction.start_soc:.3f}{found}")

@@ -1,7 +1,6 @@
 """Runs a pipeline from any directory, on the base configuration."""
 
 import re
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from kedro.framework.project import configure_project
 from kedro.framework.session import KedroSession
 
+from cellsmith.common.files import scratch_folder
 from cellsmith.common.shipped import CONF
 from cellsmith.pipelines.console import plain_run
 
@@ -16,8 +16,8 @@ from cellsmith.pipelines.console import plain_run
 def run_training(parameters: Mapping[str, Any], pipeline: str = "training") -> None:
     """With no `work_dir` the tables are temporary. MLflow records in the working directory."""
     configure_project("cellsmith")
-    with plain_run(), tempfile.TemporaryDirectory(prefix="cellsmith-") as work_dir:
-        given = as_text({"work_dir": work_dir, **parameters})
+    with plain_run(), scratch_folder() as work_dir:
+        given = as_text({"work_dir": str(work_dir), **parameters})
         session = KedroSession.create(
             project_path=Path.cwd(), env="base", conf_source=str(CONF), runtime_params=given
         )
