@@ -1,9 +1,10 @@
-"""The README's few figures: each default model beside its classical baseline."""
+"""The README's picture and few figures: each default model beside its classical baseline."""
 
+import shutil
 from typing import Any
 
 from benchmarks.figures.pages import table
-from benchmarks.figures.runs import Runs
+from benchmarks.figures.runs import ROOT, Runs
 from benchmarks.figures.wording import model_title
 
 DATA_SETS = ("lg_hg2",)
@@ -15,6 +16,8 @@ SOC_TITLES = {
 
 def tables(runs: Runs) -> dict[str, str]:
     voltage, soc = (runs.lg_hg2(pipeline).metrics() for pipeline in ("training", "soc"))
+    plots = runs.lg_hg2("training").folder / "work/05_scores/plots"
+    shutil.copyfile(plots / voltage["exported"] / "traces.png", ROOT / "docs/traces.png")
     rows = []
     for name in (voltage["exported"], voltage["baseline"]):
         score = voltage["models"][name]
