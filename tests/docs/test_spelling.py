@@ -9,11 +9,12 @@ import yaml
 
 from cellsmith.cli import kedro_commands
 from cellsmith.common.errors import InputError
-from docs.pages import PAGES, Page, commands_in
+from docs.pages import PAGES, ROOT, Page, commands_in
 from docs.spelling import CELLSMITH, CHECKS, GROUPS, check_command, check_parameters, is_parameter
 
 # test_examples.py runs all of these but `text`, and test_recipes.py the `jinja`.
 LANGUAGES = {"sh", "python", "c", "yaml", "csv", "json", "jinja", "text"}
+RESULTS_COMMAND = ROOT / "benchmarks/figures/__main__.py"
 FILE_NAME = re.compile(r".*\.(json|csv|yml|html|png|parquet|py|onnx|db)")
 
 
@@ -45,6 +46,7 @@ def check_inline(code):
     elif flag := re.match(r"--[a-z][a-z-]*", code):
         commands = (CELLSMITH, kedro_commands.run, *CELLSMITH.commands.values())
         known = {"--help", *(o for one in commands for p in one.params for o in p.opts)}
+        known |= set(re.findall(r'"(--[a-z-]+)"', RESULTS_COMMAND.read_text()))
         assert flag[0] in known, "no command has this option"
     elif (name := re.match(r"(\w+)\.[\w.]+", code)) and name[1] in GROUPS:
         assert FILE_NAME.fullmatch(name[0]) or is_parameter(name[0]), "there is no such parameter"

@@ -23,9 +23,9 @@ WRITTEN = {
     "src/{package}/settings.py": "settings.py.txt",
 }
 COPIED = {
-    shipped.CONF: ("base/parameters*.yml", "base/globals.yml", "base/mlflow.yml"),
-    shipped.DEMO_LOGS: ("**/*.*",),
-    shipped.NOTEBOOKS: ("*.ipynb",),
+    "conf": (shipped.CONF, ("base/parameters*.yml", "base/globals.yml", "base/mlflow.yml")),
+    "data/demo_logs": (shipped.DEMO_LOGS, ("**/*.*",)),
+    "notebooks": (shipped.NOTEBOOKS, ("*.ipynb",)),
 }
 
 
@@ -67,7 +67,7 @@ def project_files(package: str) -> dict[str, bytes]:
     for path, template in WRITTEN.items():
         text = Template((TEMPLATES / template).read_text(encoding="utf-8")).safe_substitute(values)
         files[path.format(package=package)] = text.encode()
-    for folder, patterns in COPIED.items():
+    for place, (folder, patterns) in COPIED.items():
         for file in (file for pattern in patterns for file in folder.glob(pattern)):
-            files[file.relative_to(shipped.ROOT).as_posix()] = file.read_bytes()
+            files[f"{place}/{file.relative_to(folder).as_posix()}"] = file.read_bytes()
     return files
