@@ -1,6 +1,5 @@
 """Fits the estimators of SOC and battery temperature: the classical ones, and the nets."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -17,8 +16,6 @@ from cellsmith.trips.settings import InputSet, TripSettings
 from cellsmith.trips.steps import each_trip
 
 TASKS: list[tuple[Target, bool]] = list(product(get_args(Target), (False, True)))
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -74,5 +71,4 @@ def fit_net(
         net = TripNet(spec, settings.nets.jitter * spec.guided)
         runs = [[net.run_of(trip, classical) for trip in each_trip(s)] for s in (train, validation)]
         descend(net, runs[0], runs[1], settings.nets.training, spec.name)
-    logger.info("Trained %s on %d trips.", spec.name, len(runs[0]))
     return net
