@@ -1,5 +1,6 @@
 """How the studies name what a bundle's `metrics.json` holds."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from benchmarks.figures.pages import table
@@ -15,6 +16,11 @@ FAMILY_TITLES = {
 
 def percent(share: float) -> str:
     return f"{100 * share:.0f} %"
+
+
+def listed(words: Iterable[str]) -> str:
+    *firsts, last = list(words) or ["none"]
+    return f"{', '.join(firsts)} and {last}" if firsts else last
 
 
 def model_title(score: dict[str, Any]) -> str:

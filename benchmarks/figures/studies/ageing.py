@@ -9,7 +9,7 @@ import pandas as pd
 from benchmarks.figures.footprint import code_and_state_bytes
 from benchmarks.figures.pages import table
 from benchmarks.figures.runs import Runs
-from benchmarks.figures.wording import percent
+from benchmarks.figures.wording import listed, percent
 from cellsmith.ageing.comparison import EXPORTED, LEFT
 from cellsmith.ageing.forecast_scores import NEAR_CYCLES, forecast_summary
 
@@ -39,9 +39,12 @@ def tables(runs: Runs) -> dict[str, str]:
 
 def _cycles(cycles: pd.DataFrame) -> str:
     apart_mah = 1e3 * (cycles["capacity_ah"] - cycles["stated_ah"]).abs().max()
+    window_share = (cycles["window_ah"] / cycles["capacity_ah"]).median()
     return (
         f"Of {len(cycles):,} discharges, {cycles['capacity_ah'].isna().sum()} give no capacity. "
-        f"The others', counted from the current, are within {apart_mah:.1f} mAh of NASA's own."
+        f"The other capacities, counted from the current, are within {apart_mah:.1f} mAh of NASA's "
+        "own. The part of a charge that a model reads is, in the median, "
+        f"{percent(window_share)} of the capacity."
     )
 
 
@@ -81,7 +84,7 @@ def _capacity(scores: pd.DataFrame, fits: pd.DataFrame) -> str:
 
 def _least_covered(scores: pd.DataFrame) -> str:
     own = scores[(scores["task"] == "with_charge") & (scores["model"] == EXPORTED)]
-    cells = " and ".join(
+    cells = listed(
         f"{row.cell} ({percent(row.coverage)} of its discharges, bias {row.bias_ah:+.2f} Ah)"
         for row in own.nsmallest(2, "coverage").itertuples()
     )
@@ -96,7 +99,7 @@ def _c(bundle: Path, fits: pd.DataFrame, check: dict[str, float]) -> str:
         f"Fitted to all the cells, the bundle has `{chosen['with_charge']}` with the charge, and "
         f"`{chosen['opening']}` without. Its C has {manifest['constant_bytes']:,} bytes of "
         f"constants. Built for a Cortex-M7 with `-Os`, it has {code_bytes:,} bytes of code and "
-        f"{state_bytes} of state a cell. On the host it is within "
+        f"{state_bytes} bytes of state a cell. On the host it is within "
         f"{1e3 * check['largest_difference_ah']:.3f} mAh of Python on {check['discharges']:,} "
         "discharges."
     )

@@ -5,7 +5,7 @@ from typing import Any
 from benchmarks.figures.pages import table
 from benchmarks.figures.runs import Runs, StudyError
 from benchmarks.figures.soc_tables import COMPARED, ROWS, estimator_title, scenario_table
-from benchmarks.figures.wording import cost_table
+from benchmarks.figures.wording import cost_table, listed
 
 DATA_SETS = ("lg_hg2",)
 LATE_STARTS = ("start_90", "start_60", "start_30")
@@ -46,7 +46,7 @@ def _temperatures(metrics: dict[str, Any]) -> str:
     rows = []
     for name in ("clean", "start_60", "start_30"):
         points = scores[name]["by_temperature"]
-        cells = (f"{points[t]:.2f}" if t in points else "Never so low" for t in temperatures)
+        cells = (f"{points[t]:.2f}" if t in points else "No log gets there" for t in temperatures)
         rows.append([metrics["labels"][name], *cells])
     return table(["`kalman`'s RMSE, points", *temperatures], rows)
 
@@ -54,10 +54,10 @@ def _temperatures(metrics: dict[str, Any]) -> str:
 def _convergence(metrics: dict[str, Any]) -> str:
     scores = metrics["models"]["kalman"]["scenarios"]
     found = [scores[name]["convergence"] for name in LATE_STARTS]
-    medians = ", ".join(
+    medians = listed(
         "never" if one["median_s"] is None else f"{one['median_s']:.0f} s" for one in found
     )
-    never = ", ".join(f"{one['runs'] - one['converged']} of {one['runs']}" for one in found)
+    never = listed(f"{one['runs'] - one['converged']} of {one['runs']}" for one in found)
     return (
         "From 90, 60 and 30 %, the median times until it stays within "
         f"{metrics['settings']['converged_points']:g} points are {medians}. The runs that end "

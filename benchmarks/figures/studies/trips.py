@@ -4,7 +4,7 @@ import pandas as pd
 
 from benchmarks.figures.pages import table
 from benchmarks.figures.runs import Runs
-from benchmarks.figures.wording import percent
+from benchmarks.figures.wording import listed, percent
 from cellsmith.trips.signals import LABELS
 
 DATA_SETS = ("tum_bmw_i3",)
@@ -54,7 +54,7 @@ def _short(trip: str) -> str:
 def _flagged(notes: pd.DataFrame) -> str:
     def trips(words: str) -> str:
         files = notes.loc[notes["note"].str.contains(words), "file"].unique()
-        return ", ".join(map(_short, files)) or "none"
+        return listed(map(_short, files))
 
     return (
         f"The logger froze or interpolated in {trips('held or interpolated')}. The heater's signal "
@@ -81,8 +81,8 @@ def _trends(trends: pd.DataFrame) -> str:
 
 def _range(scores: pd.DataFrame) -> str:
     titles = {
-        "each trip left out": "All {} trips, each left out",
-        "test trips": "The {} from B33 on",
+        "each trip left out": "All {} that are long enough, each unseen",
+        "test trips": "The {} of those from B33 on",
     }
     rows = (
         [
@@ -118,7 +118,7 @@ def _soc_errors(steps: pd.DataFrame, estimated: pd.DataFrame, curve: pd.DataFram
     counts = steps[steps["for_pack"]].groupby("role")["trip"].nunique()
     own = estimated.query("target == 'soc' and not knows_start and net == ''")
     bias_points = (own["estimate"] - own["actual"]).groupby(own["trip"]).mean()
-    biases = ", ".join(f"{_short(trip)} {points:+.1f}" for trip, points in bias_points.items())
+    biases = listed(f"{_short(trip)} {points:+.1f}" for trip, points in bias_points.items())
     classical = curve.query("target == 'soc' and inputs == ''").sort_values("trips")
     fewest, whole = classical.iloc[0], classical.iloc[-1]
     return (
@@ -130,14 +130,18 @@ def _soc_errors(steps: pd.DataFrame, estimated: pd.DataFrame, curve: pd.DataFram
     )
 
 
+def _signal(name: str) -> str:
+    return LABELS[name].replace("-", " ").replace("soc", "SOC")
+
+
 def _ranking(ranking: pd.DataFrame) -> str:
     firsts = {
-        target: ", ".join(LABELS[signal] for signal in own["signal"].head(MOST_SIGNALS))
+        target: listed(_signal(signal) for signal in own["signal"].head(MOST_SIGNALS))
         for target, own in ranking.groupby("target")
     }
     return (
-        f"LASSO ranks these first for SOC: {firsts['soc']}. For battery temperature it ranks "
-        f"these: {firsts['battery_c']}."
+        f"For SOC, LASSO ranks {firsts['soc']} first. For battery temperature it ranks "
+        f"{firsts['battery_c']} first."
     )
 
 
