@@ -9,7 +9,7 @@ export MLFLOW_MODEL_CATALOG_URI :=
 # Without this Kedro opens each run with a note on its own logging.
 export KEDRO_LOGGING_CONFIG ?= $(CURDIR)/src/cellsmith/pipelines/logging.yml
 
-.PHONY: run test lint ui viz serve results demo-models setup
+.PHONY: run test lint ui viz serve results promises demo-models setup
 
 run: setup  ## Train on the simulated demo cell.
 	$(BIN)/kedro run --pipeline training
@@ -37,12 +37,15 @@ results: setup  ## Remake the docs' figures from the public data sets in DATA.
 	$(BIN)/pip install --quiet --requirement benchmarks/requirements.txt
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.figures "$(DATA)" $(ARGS)
 
+promises: setup  ## Add what is new to the stored interface, and store a new version's files.
+	OMP_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m promises
+
 DEMO := src/cellsmith/dashboard/demo_files
-demo-models: setup  ## Train the live page's demo models again, as when the bundle's format changes.
+demo-models: setup  ## Train the live page's demo models again.
 	for target in soc voltage; do \
 		$(BIN)/cellsmith train data/demo_logs --target $$target --out data/demo_$$target \
 			--settings $(DEMO)/training.yml && \
-		cp data/demo_$$target/model.json data/demo_$$target/model.onnx $(DEMO)/$$target || exit; \
+		cp data/demo_$$target/model.* data/demo_$$target/weights.* $(DEMO)/$$target || exit; \
 	done
 
 setup: $(INSTALLED)

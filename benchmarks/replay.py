@@ -19,8 +19,9 @@ import numpy as np
 import onnxruntime
 import pandas as pd
 
-from cellsmith.bundle.engines import c_folder, compiler_of_engine
+from cellsmith.bundle.engines import compiler_of_engine
 from cellsmith.bundle.manifest import ONNX
+from cellsmith.bundle.sources import c_folder
 from cellsmith.bundle.storage import Bundle, open_bundle
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.errors import CellsmithError

@@ -13,7 +13,6 @@ def write_toy_bundle(model, folder):
     files = {f"c/{path}": text.encode() for path, text in generate_c(model, "cell").items()}
     files[manifest.WEIGHTS] = weights_file(model)
     described = manifest.Manifest(
-        format_version=manifest.FORMAT_VERSION,
         cellsmith_version=__version__,
         target="voltage",
         name="cell",

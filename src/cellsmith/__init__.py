@@ -8,9 +8,9 @@ import os
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.common.errors import CellsmithError, InputError, LogWarning
 
-__all__ = ["CellsmithError", "InputError", "load"]
+__all__ = ["CellsmithError", "InputError", "LogWarning", "load"]
 
 __version__ = "0.1.0"
 

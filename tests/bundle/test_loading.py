@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import cellsmith
-from cellsmith.bundle.loading import LogWarning
 from cellsmith.bundle.prediction import Mode, predict_log
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.models.health import Health
@@ -16,7 +15,7 @@ from logs.logfiles import write_bdf
 from pipelines.projects import small_drive
 
 LOG = small_drive(1)[["time_s", "voltage_v", "current_a", "temperature_c"]]
-pytestmark = pytest.mark.filterwarnings("ignore::cellsmith.bundle.loading.LogWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::cellsmith.LogWarning")
 
 
 @pytest.fixture
@@ -128,7 +127,7 @@ def test_a_bad_log_or_option_is_refused_in_python_s_words(model, log, options, p
 
 
 def test_findings_are_warnings(model):
-    with pytest.warns(LogWarning, match="temperature_c is outside the trained range"):
+    with pytest.warns(cellsmith.LogWarning, match="temperature_c is outside the trained range"):
         model.predict(LOG.assign(temperature_c=50.0))
 
 
@@ -138,6 +137,7 @@ def test_a_damaged_bundle_is_refused_as_it_is_loaded(bundle):
         cellsmith.load(bundle)
     manifest = json.loads((bundle / "model.json").read_text())
     manifest["files"]["model.onnx"] = hashlib.sha256(b"cut").hexdigest()
+    del manifest["seal"]
     (bundle / "model.json").write_text(json.dumps(manifest))
     with pytest.raises(cellsmith.InputError, match="ONNX cannot be run"):
         cellsmith.load(bundle)

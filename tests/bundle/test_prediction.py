@@ -87,7 +87,9 @@ def test_a_log_without_temperature_takes_the_stated_one_and_says_so(predict, bun
 
 def changed(bundle, **entries):
     path = bundle / "model.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | entries))
+    stored = json.loads(path.read_text()) | entries
+    del stored["seal"]
+    path.write_text(json.dumps(stored))
 
 
 @pytest.mark.usefixtures("c_compiler")

@@ -19,7 +19,7 @@ def test_the_manifest_has_the_ranges_and_the_hashes_of_the_data(trained):
     ("change", "phrase"),
     [
         (lambda stored: json.dumps({**stored, "format_version": 99}), "Upgrade Cellsmith"),
-        (lambda stored: json.dumps({**stored, "inputs": 3}), "damaged .inputs"),
+        (lambda stored: json.dumps({**stored, "inputs": 3}), "damaged .it has changed"),
         (lambda stored: json.dumps(stored)[:200], "damaged"),
         (lambda stored: '{"format": "layers-model"}', "not a Cellsmith bundle"),
         (lambda stored: '{"format_version": 7}', "not a Cellsmith bundle"),

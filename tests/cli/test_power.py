@@ -9,7 +9,7 @@ from pipelines.projects import run, small_drive
 
 LIMITS = {"min_v": 3.6, "max_v": 4.1, "max_discharge_a": 8.0, "max_charge_a": 1.5}
 FLAGS = [part for name, v in LIMITS.items() for part in (f"--{name.replace('_', '-')}", v)]
-pytestmark = pytest.mark.filterwarnings("ignore::cellsmith.bundle.loading.LogWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::cellsmith.LogWarning")
 
 
 def test_the_command_the_log_and_the_estimator_give_the_same_limits(trained, tmp_path):

@@ -58,7 +58,6 @@ def assemble(
     chosen = found.capacity.fits.query("exported")
     inputs = VIEWS[chosen["task"].iloc[-1]]
     manifest = HealthManifest(
-        format_version=layout.FORMAT_VERSION,
         cellsmith_version=__version__,
         target="health",
         name=name,

@@ -5,7 +5,8 @@ from contextlib import AbstractContextManager
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.engines import Engine, c_folder, compiler_of_engine
+from cellsmith.bundle.engines import Engine, compiler_of_engine
+from cellsmith.bundle.sources import c_folder
 from cellsmith.bundle.storage import Bundle
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError

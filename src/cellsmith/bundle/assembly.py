@@ -11,6 +11,7 @@ from cellsmith.bundle.check import ExportCheck
 from cellsmith.bundle.manifest import DataFile, Manifest, TrainedRange
 from cellsmith.bundle.soc.check import SocExportCheck
 from cellsmith.bundle.target_check import TargetCheck
+from cellsmith.embedded.names import model_id_of
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.models.soc.estimator import Estimator
@@ -72,9 +73,9 @@ def described(
     """The manifest's fields that are found in the same way for voltage and for SOC."""
     ranges = spec.ranges
     return {
-        "format_version": manifest.FORMAT_VERSION,
         "cellsmith_version": __version__,
         "name": check.name,
+        "c_id": model_id_of(files[f"{manifest.C_FOLDER}/{check.name}.h"].decode()),
         "candidate": scores.exported,
         "inputs": {
             signal: TrainedRange(trained_min=ranges[signal][0], trained_max=ranges[signal][1])

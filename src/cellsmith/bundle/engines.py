@@ -1,26 +1,22 @@
 """The three ways to run a bundle. Only the Python one imports PyTorch."""
 
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 from safetensors import SafetensorError
 
-from cellsmith.bundle.manifest import C_FOLDER, ONNX, WEIGHTS
-from cellsmith.bundle.storage import AnyBundle, Bundle
+from cellsmith.bundle.manifest import ONNX, WEIGHTS
+from cellsmith.bundle.sources import c_folder
+from cellsmith.bundle.storage import REMEDY, AnyBundle, Bundle
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.host import host_program, replay_records
-from cellsmith.embedded.names import c_stems, checked_name
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, Compiler, host_compiler
 from cellsmith.signals.start_soc import Predictor
 
 if TYPE_CHECKING:
     from cellsmith.models.voltage import VoltageModel
-
-logger = logging.getLogger(__name__)
 
 Engine = Literal["python", "onnx", "c"]
 Made = TypeVar("Made")
@@ -38,8 +34,7 @@ def from_weights(bundle: AnyBundle, make: Callable[[bytes], Made], what: str) ->
         return make(weights)
     except (RuntimeError, KeyError, ValueError, SafetensorError) as error:
         raise InputError(
-            f"{bundle.folder}: its weights do not fit the {what} that it describes. "
-            "Copy the bundle again, or train it again."
+            f"{bundle.folder}: its weights do not fit the {what} that it describes. {REMEDY}"
         ) from error
 
 
@@ -68,16 +63,3 @@ def compiler_of_engine() -> Compiler:
     if (compiler := host_compiler()) is None:
         raise CellsmithError(f"The C engine needs a C compiler. {HOW_TO_GET_A_COMPILER}")
     return compiler
-
-
-def c_folder(bundle: AnyBundle, tracking: bool = False) -> Path:
-    """The C is used as it lies, so that an edit made for a firmware can be tried."""
-    stems = c_stems(checked_name(bundle.manifest.name), tracking)
-    for file in (f"{C_FOLDER}/{stem}{suffix}" for stem in stems for suffix in (".h", ".c")):
-        try:
-            bundle.read(file)
-        except InputError:
-            if not (bundle.folder / file).is_file():
-                raise
-            logger.warning("%s has been edited since it was checked.", bundle.folder / file)
-    return bundle.folder / C_FOLDER

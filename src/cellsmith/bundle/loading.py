@@ -20,7 +20,7 @@ from cellsmith.bundle.soc.prediction import estimate_log
 from cellsmith.bundle.soc.stepping import SocEstimator
 from cellsmith.bundle.stepping import VoltageEstimator, checked_reading
 from cellsmith.bundle.storage import Bundle, EstimatorBundle, open_any_bundle
-from cellsmith.common.errors import InputError, suggest
+from cellsmith.common.errors import InputError, LogWarning, suggest
 from cellsmith.logs.frame import Frame
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Source
@@ -30,10 +30,6 @@ from cellsmith.models.power import HOLDS_S, Allowed, Limiter
 
 LogLike: TypeAlias = str | PathLike[str] | pd.DataFrame
 ANY_SIZE = (0.0, 1e6)
-
-
-class LogWarning(UserWarning):
-    """A log was repaired or flagged, or lies outside what the model was trained on."""
 
 
 class VoltageBundle:

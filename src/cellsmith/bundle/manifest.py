@@ -3,14 +3,13 @@
 from typing import Literal
 
 from cellsmith.common.records import Record
+from cellsmith.common.sealed import Sealed
 from cellsmith.models.band import Band
 from cellsmith.models.power import PowerSettings
 from cellsmith.models.soc.sensed import Sensed
 from cellsmith.models.soc.spec import EstimatorSpec, Output
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.tracking import TrackingSettings
-
-FORMAT_VERSION = 1
 
 MANIFEST = "model.json"
 WEIGHTS = "weights.safetensors"
@@ -30,11 +29,11 @@ class DataFile(Record):
     sha256: str
 
 
-class SharedManifest(Record):
-    format_version: int
+class SharedManifest(Sealed):
     cellsmith_version: str
     target: str
     name: str  # Of the C files and symbols.
+    c_id: str | None = None  # NAME_MODEL_ID, which edited C must still have.
     candidate: str
     inputs: dict[str, TrainedRange]
     weight_count: int

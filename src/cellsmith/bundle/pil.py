@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.engines import c_folder
 from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.soc.prediction import estimate_log
+from cellsmith.bundle.sources import c_folder
 from cellsmith.bundle.storage import Bundle, EstimatorBundle
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import CellsmithError, InputError
@@ -17,6 +17,7 @@ from cellsmith.common.locations import Location
 from cellsmith.common.records import Record
 from cellsmith.embedded.host import Status, replay_records
 from cellsmith.embedded.pil.board import connect, model_id_in
+from cellsmith.embedded.pil.firmware import firmware_files
 from cellsmith.embedded.pil.link import Line
 from cellsmith.embedded.pil.qemu import INSTRUCTION_S, open_qemu
 from cellsmith.embedded.pil.serial_line import open_serial
@@ -111,8 +112,9 @@ def run_on_board(
     """`rows` keeps to that many from the log's start."""
     if isinstance(bundle, EstimatorBundle) and initial_soc is not None:
         raise InputError("On a board the estimator finds its own first SOC. Drop --initial-soc.")
-    folder, name = c_folder(bundle), bundle.manifest.name
-    model_id, emulated = model_id_in(folder, name), rig.port is None
+    name, emulated = bundle.manifest.name, rig.port is None
+    folder = c_folder(bundle, others=firmware_files(name) if emulated else ())
+    model_id = model_id_in(folder, name)
     # The board comes first, so that a fault of the rig shows without a wait for PyTorch.
     with _open_line(rig, folder, name) as line:
         board = connect(line, model_id, rig.timeout_s)

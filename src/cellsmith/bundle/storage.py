@@ -1,6 +1,5 @@
 """Reads and writes the bundle's folder."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -9,19 +8,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from pydantic import ValidationError
-
 from cellsmith.bundle.manifest import (
-    FORMAT_VERSION,
     MANIFEST,
+    ONNX,
+    WEIGHTS,
     Manifest,
     SharedManifest,
     SocManifest,
 )
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing, write_files
+from cellsmith.common.sealed import read_json, read_unchanged
 
 Kind = TypeVar("Kind", bound=SharedManifest)
+REMEDY = "Copy the whole bundle again, or train it again."
+TARGETS = ("voltage", "soc", "health")
+UNKNOWN_TARGET = "It is damaged, or a newer version made it. Upgrade Cellsmith, or copy it again."
 
 
 @dataclass(frozen=True)
@@ -31,17 +33,7 @@ class AnyBundle:
 
     def read(self, file: str) -> bytes:
         """The file as it was written. One that has changed since is refused."""
-        path = self.folder / file
-        try:
-            content = path.read_bytes()
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}. Copy the whole bundle again.") from error
-        if hashlib.sha256(content).hexdigest() != self.manifest.files.get(file):
-            raise InputError(
-                f"{path}: it has changed since the bundle was made. Copy the bundle again, or "
-                "train it again."
-            )
-        return content
+        return read_unchanged(self.folder / file, self.manifest.files.get(file), REMEDY)
 
 
 @dataclass(frozen=True)
@@ -73,36 +65,29 @@ def open_any_bundle(folder: Path) -> Bundle | EstimatorBundle:
 
 
 def read_manifest(folder: Path, kinds: Mapping[str, type[Kind]]) -> Kind:
-    """`kinds` has the targets that the caller can use."""
+    """`kinds` has the targets that the caller can use. The model's other files must be whole."""
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(
             f"{folder}: this is no bundle, since it has no {MANIFEST}. Name the folder that "
             "`cellsmith train --out` or the export pipeline wrote."
         )
-    try:
-        stored = json.loads(path.read_bytes())
-        if not (isinstance(stored, dict) and "cellsmith_version" in stored):
-            raise InputError(
-                f"{folder}: this is not a Cellsmith bundle. Its {MANIFEST} is another program's."
-            )
-        if stored["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{path}: its format is version {stored['format_version']}, and this Cellsmith "
-                f"reads up to version {FORMAT_VERSION}. Upgrade Cellsmith."
-            )
-        if (target := stored["target"]) not in kinds:
-            raise InputError(
-                f"{folder}: this bundle's target is {target}, and this needs {' or '.join(kinds)}. "
-                "Train one with that --target."
-            )
-        return kinds[target].model_validate(stored)
-    except ValidationError as error:
-        first = error.errors()[0]
-        cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        cause = f"{type(error).__name__}: {error}"
-    raise InputError(f"{path}: it is damaged ({cause}). Copy the bundle again, or train it again.")
+    stored = read_json(path, REMEDY)
+    if not (isinstance(stored, dict) and "cellsmith_version" in stored):
+        raise InputError(
+            f"{folder}: this is not a Cellsmith bundle. Its {MANIFEST} is another program's."
+        )
+    if (target := stored.get("target", "not stated")) not in list(kinds):
+        advice = "Train one with that --target." if target in TARGETS else UNKNOWN_TARGET
+        raise InputError(
+            f"{folder}: this bundle's target is {target}, and this needs {' or '.join(kinds)}. "
+            + advice
+        )
+    manifest = kinds[target].from_file(path, stored, REMEDY)
+    for file in (WEIGHTS, ONNX):  # Whichever of them the caller goes on to use.
+        if file in manifest.files:
+            AnyBundle(folder, manifest).read(file)
+    return manifest
 
 
 def check_destination(folder: Path) -> None:
@@ -135,6 +120,7 @@ def save_bundle(files: Mapping[str, bytes], folder: Path) -> None:
 def _is_empty_or_bundle(folder: Path) -> bool:
     try:
         stored = json.loads((folder / MANIFEST).read_bytes())
-        return {"format_version", "cellsmith_version", "files"} <= set(stored)
+        has_keys = {"format_version", "cellsmith_version", "files"} <= set(stored)
+        return has_keys and isinstance(stored["files"], dict)
     except (OSError, ValueError, TypeError):
         return not any(folder.iterdir())

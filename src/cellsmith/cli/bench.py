@@ -42,7 +42,7 @@ def bench(
 ) -> None:
     """Count the instructions, memory and CPU load of a bundle's C on emulated controllers."""
     from cellsmith.bundle.ageing import tracker_of
-    from cellsmith.bundle.engines import c_folder
+    from cellsmith.bundle.sources import c_folder
     from cellsmith.bundle.storage import Bundle, open_any_bundle, open_bundle
     from cellsmith.embedded.emulation.targets import (
         available_targets,
@@ -65,9 +65,7 @@ def bench(
     if tracking:
         tracker_of(open_bundle(bundle))
     spec = opened.manifest.model if isinstance(opened, Bundle) else opened.manifest.sensed
-    folder, manifest = c_folder(opened, tracking), opened.manifest
-    if not (folder / subfolder / f"{manifest.name}.c").is_file():
-        raise InputError(f"{bundle}: it has no {variant} C. See its c folder for those it has.")
+    folder, manifest = c_folder(opened, tracking, subfolder), opened.manifest
     targets = [target_named(name) for name in target] if target else available_targets()
     if not targets or not set(targets) <= set(available_targets()):
         raise CellsmithError(str(what_to_install()))

@@ -16,6 +16,10 @@ class InputError(CellsmithError):
     exit_status = 2
 
 
+class LogWarning(UserWarning):
+    """A log was repaired or flagged, or lies outside what the model was trained on."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a mistyped word, or else lists them all."""
     known = list(choices)

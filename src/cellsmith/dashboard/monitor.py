@@ -15,7 +15,7 @@ from cellsmith.common.errors import InputError
 from cellsmith.common.records import Record
 from cellsmith.dashboard.state import GAP_S, State
 from cellsmith.dashboard.status import Live, live
-from cellsmith.dashboard.store import Store
+from cellsmith.dashboard.store import StorageError, Store
 from cellsmith.dashboard.telemetry import Reading, RefusedError
 from cellsmith.dashboard.vehicle import Vehicle
 from cellsmith.packs.samples import CELL_RANGE_V
@@ -38,7 +38,13 @@ class Monitor:
         self._state: State | None = None
         self._latest: Reading | None = None
         self._live: Live | None = None
-        self._current()
+        try:
+            self._current()
+        except (StorageError, ValueError, LookupError, TypeError) as error:
+            cause = str(error.__cause__ or error).partition("\n")[0]
+            raise InputError(
+                f"{store.path}: it is damaged ({cause}). Restore it, or name another --database."
+            ) from error
 
     def progress(self) -> tuple[int, float | None]:
         """The count of samples, and the time of the last."""

@@ -13,9 +13,11 @@ from cellsmith.common.records import Record
 from cellsmith.dashboard.telemetry import Reading
 
 APPLICATION_ID = 0x43454C31  # "CEL1": tells this layout from any other SQLite file.
+FORMAT_VERSION = 1  # Of the tables, and of the states in them.
 SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE IF NOT EXISTS samples (
     vehicle TEXT, time_s REAL, current_a REAL, voltages_v BLOB, temperatures_c BLOB,
     speed_kmh REAL, ambient_c REAL, plugged_in INTEGER, PRIMARY KEY (vehicle, time_s));
@@ -39,7 +41,7 @@ class Alarm(Record):
 
 class Store:
     def __init__(self, path: Path) -> None:
-        self._lock, self._path = threading.Lock(), path
+        self._lock, self.path = threading.Lock(), path
         try:
             self._db = sqlite3.connect(path, timeout=1.0, check_same_thread=False)
             # A second service would keep states of its own, and overwrite this one's.
@@ -47,6 +49,12 @@ class Store:
             marked = self._db.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID
             if not marked and self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
                 raise sqlite3.DatabaseError("it is another program's database")
+            if (version := self._db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
+                self._db.close()
+                raise InputError(
+                    f"{path}: its format is version {version}, and this Cellsmith reads up to "
+                    f"version {FORMAT_VERSION}. Upgrade Cellsmith."
+                )
             self._db.executescript(
                 f"PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; {SCHEMA}"
             )
@@ -101,4 +109,4 @@ class Store:
             with self._lock, self._db:
                 yield self._db
         except sqlite3.Error as error:
-            raise StorageError(f"{self._path}: {error}. Check that its disk has room.") from error
+            raise StorageError(f"{self.path}: {error}. Check that its disk has room.") from error

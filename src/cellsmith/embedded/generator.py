@@ -70,6 +70,7 @@ def _tracking_files(name: str, model_id: str, settings: TrackingSettings) -> dic
     values = {
         "version": __version__,
         "settings": settings,
+        "model_id": model_id,
         "tracker_id": identity(f"{model_id} {settings.constants()}"),
         "surprise_noise_v": SURPRISE_NOISE_V,
         "largest_error_v": LARGEST_ERROR_V,

@@ -26,6 +26,12 @@ def checked_name(name: str) -> str:
     return name
 
 
+def model_id_of(source: str) -> str | None:
+    """As a model's header defines it, and as its source demands it."""
+    found = re.search(r"_MODEL_ID\s+(?:!=\s+)?0x([0-9A-Fa-f]{8})u", source)
+    return found[1] if found else None
+
+
 def tracking_stem(name: str) -> str:
     return f"tracking/{name}_tracking"
 

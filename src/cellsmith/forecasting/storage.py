@@ -4,14 +4,12 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
 
-from pydantic import ValidationError
 from safetensors import SafetensorError
 from safetensors.torch import load, save
 
 from cellsmith.common.errors import InputError
-from cellsmith.common.records import Record
+from cellsmith.common.sealed import Sealed, read_json, read_unchanged
 from cellsmith.forecasting.families import name_of, untrained
 from cellsmith.forecasting.net import ForecastNet, NetSpec
 from cellsmith.models.soc.estimator import Estimator
@@ -21,8 +19,7 @@ from cellsmith.models.soc.storage import weights_file, with_weights
 INDEX, ESTIMATOR_FILE = "forecaster.json", "estimator.safetensors"
 
 
-class Index(Record):
-    format_version: Literal[1] = 1
+class Index(Sealed):
     estimator: EstimatorSpec
     nets: tuple[NetSpec, ...]
     sha256: dict[str, str]  # By file.
@@ -45,25 +42,18 @@ class Forecasters:
 
 
 def open_forecasters(folder: Path) -> Forecasters:
+    index = Index.from_file(folder / INDEX, read_json(folder / INDEX, _REMEDY), _REMEDY)
+
+    def checked(name: str) -> bytes:
+        return read_unchanged(folder / name, index.sha256.get(name), _REMEDY)
+
     try:
-        index = Index.model_validate_json((folder / INDEX).read_bytes())
-
-        def checked(name: str) -> bytes:
-            content = (folder / name).read_bytes()
-            if hashlib.sha256(content).hexdigest() != index.sha256.get(name):
-                raise InputError(f"{folder / name}: it has changed since it was written. {_REMEDY}")
-            return content
-
         nets = {name_of(spec.family, spec.step_s): untrained(spec) for spec in index.nets}
         for net in nets.values():
             net.load_state_dict(load(checked(_file_of(net.spec))))
         return Forecasters(with_weights(index.estimator, checked(ESTIMATOR_FILE)), nets)
-    except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}. {_REMEDY}") from error
-    except (ValidationError, SafetensorError, RuntimeError) as error:
-        raise InputError(
-            f"{folder / INDEX}: it is damaged, or from another version of Cellsmith. {_REMEDY}"
-        ) from error
+    except (SafetensorError, RuntimeError) as error:
+        raise InputError(f"{folder / INDEX}: the weights do not fit it. {_REMEDY}") from error
 
 
 _REMEDY = "Give the folder forecast/forecaster, as `kedro run --pipeline forecast` writes it."

@@ -38,14 +38,20 @@ def _plain(error: BaseException | None) -> CellsmithError | None:
     from kedro.config import MissingConfigException
 
     outermost = error
+    is_load = isinstance(error, DatasetError) and "Failed while loading" in str(error)
     while error is not None:
         if isinstance(error, CellsmithError):
             return error
         if isinstance(error, MissingConfigException | OmegaConfBaseException | yaml.YAMLError):
             return InputError(f"The configuration cannot be read. {outermost}")
-        if isinstance(outermost, DatasetError) and isinstance(error, OSError):
+        if isinstance(outermost, DatasetError) and isinstance(error, OSError) and not is_load:
             return CellsmithError(f"{error}. Check the permissions and the free space.")
         error = error.__cause__
+    if is_load:
+        return InputError(
+            f"{str(outermost)[:600]}\nIt is missing or damaged, or a newer Cellsmith wrote it. Run "
+            "the pipeline that makes it again, or upgrade Cellsmith."
+        )
     if isinstance(outermost, ValueError) and str(outermost).startswith("Pipeline "):
         # Kedro's answer to --nodes, --tags and the like, when they select nothing.
         return InputError(str(outermost))

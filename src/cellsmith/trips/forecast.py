@@ -1,14 +1,14 @@
 """Battery temperature some minutes ahead, from the trip so far."""
 
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.common.records import Record
+from cellsmith.common.sealed import Sealed
 from cellsmith.trips.linear import Linear
 from cellsmith.trips.ridge import fit_ridge
 from cellsmith.trips.steps import by_trip, each_trip, smoothed
@@ -17,8 +17,7 @@ from cellsmith.trips.thermal import LumpedThermal
 MEMORIES_S = (30.0, 120.0, 600.0)
 
 
-class TemperatureForecast(Record):
-    format_version: Literal[1] = 1
+class TemperatureForecast(Sealed):
     period_s: float
     rise_c: dict[int, Linear]  # By the minutes ahead.
 

@@ -9,12 +9,12 @@ model.predict(recent.conditions(), soc=0.64).range_km
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 
-from pydantic import Field, PositiveFloat, ValidationError
+from pydantic import Field, PositiveFloat
 
 from cellsmith.common.errors import InputError
-from cellsmith.common.records import Record
+from cellsmith.common.sealed import Sealed, read_json
 from cellsmith.trips.linear import Linear
 
 WH_PER_KWH = 1000.0
@@ -82,8 +82,7 @@ class RangeEstimate:
     unfamiliar: tuple[str, ...]  # The terms that are missing, or outside the trained range.
 
 
-class RangeModel(Record):
-    format_version: Literal[1] = 1
+class RangeModel(Sealed):
     log_wh_km: Linear
     low_factor: PositiveFloat  # The interval's ends, as multiples of the estimate.
     high_factor: PositiveFloat
@@ -95,14 +94,11 @@ class RangeModel(Record):
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        try:
-            return cls.model_validate_json(Path(path).read_bytes())
-        except (OSError, ValidationError) as error:
-            cause = error.strerror if isinstance(error, OSError) else error.errors()[0]["msg"]
-            raise InputError(
-                f"{path}: it is no range model ({cause}). The trips pipeline writes one as "
-                "trips/models/range.json."
-            ) from error
+        remedy = "The trips pipeline writes a range model as trips/models/range.json."
+        stored = read_json(Path(path), remedy)
+        if not (isinstance(stored, dict) and stored.keys() & {"log_wh_km", "full_kwh"}):
+            raise InputError(f"{path}: it is no range model. {remedy}")
+        return cls.from_file(Path(path), stored, remedy)
 
     def predict(self, conditions: Conditions, soc: float) -> RangeEstimate:
         """Outside its trained range a term is held at that range's end, and is named."""

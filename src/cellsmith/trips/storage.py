@@ -1,35 +1,52 @@
 """The estimators as files: JSON and safetensors, which hold no code."""
 
+import hashlib
+import json
 from collections.abc import Mapping
+from pathlib import Path
 
 from safetensors.torch import load, save
 
-from cellsmith.common.records import Record
+from cellsmith.common.errors import InputError
+from cellsmith.common.sealed import Sealed
 from cellsmith.trips.classical import Classical
 from cellsmith.trips.estimation import Estimators
 from cellsmith.trips.nets import NetSpec, TripNet
 from cellsmith.trips.settings import InputSet
 
 INDEX = "estimators.json"
+_REMEDY = "Run the trips pipeline again."
 
 
-class _Index(Record):
+class _Index(Sealed):
     classical: dict[InputSet, Classical]
     nets: tuple[NetSpec, ...]
+    sha256: dict[str, str]  # By file.
 
 
 def estimator_files(estimators: Estimators) -> dict[str, bytes]:
-    specs = tuple(net.spec for net in estimators.nets.values())
-    index = _Index(classical=dict(estimators.classical), nets=specs)
-    return {INDEX: index.model_dump_json(indent=1).encode()} | {
+    files = {
         f"{name}.safetensors": save({k: v.clone() for k, v in net.state_dict().items()})
         for name, net in estimators.nets.items()
     }
+    specs = tuple(net.spec for net in estimators.nets.values())
+    index = _Index(classical=dict(estimators.classical), nets=specs, sha256=_hashes(files))
+    return {INDEX: index.model_dump_json(indent=1).encode(), **files}
 
 
 def estimators_from(files: Mapping[str, bytes]) -> Estimators:
-    index = _Index.model_validate_json(files[INDEX])
+    try:
+        stored = json.loads(files[INDEX])
+    except (KeyError, ValueError) as error:
+        raise InputError(f"{INDEX}: it is missing or damaged. {_REMEDY}") from error
+    index = _Index.from_file(Path(INDEX), stored, _REMEDY)
+    for file, _ in sorted(index.sha256.items() - _hashes(files).items()):
+        raise InputError(f"{file}: it is missing, or has changed since it was written. {_REMEDY}")
     nets = {spec.name: TripNet(spec) for spec in index.nets}
     for name, net in nets.items():
         net.load_state_dict(load(files[f"{name}.safetensors"]))
     return Estimators(index.classical, nets)
+
+
+def _hashes(files: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}

@@ -8,15 +8,14 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import cellsmith
 from cellsmith.bundle import manifest
 from cellsmith.bundle.soc.assembly import soc_code_files
 from cellsmith.bundle.soc.prediction import estimate_log
 from cellsmith.bundle.storage import open_any_bundle, open_bundle, save_bundle
-from cellsmith.cli.bench import bench
-from cellsmith.cli.pil import pil
-from cellsmith.cli.predict import predict
+from cellsmith.cli.main import app
 from cellsmith.common.errors import InputError
 from cellsmith.embedded.pil.qemu import QEMU, TARGET
 from cellsmith.models.soc.storage import weights_file
@@ -27,14 +26,19 @@ from toy_estimators import sensed_drive, toy_estimator
 READINGS = ["voltage_v", "current_a", "temperature_c"]
 DRIVE = sensed_drive(300, model=toy_estimator("monotone").model)
 LOG = DRIVE[["time_s", *READINGS]]
-pytestmark = pytest.mark.filterwarnings("ignore::cellsmith.bundle.loading.LogWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::cellsmith.LogWarning")
+
+
+def command(*words):
+    result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout.splitlines()
 
 
 def write_bundle(kind, folder):
     estimator = toy_estimator(kind)
     files = soc_code_files(estimator, "cell") | {manifest.WEIGHTS: weights_file(estimator)}
     described = manifest.SocManifest(
-        format_version=manifest.FORMAT_VERSION,
         cellsmith_version=cellsmith.__version__,
         target="soc",
         name="cell",
@@ -68,10 +72,10 @@ def log(tmp_path):
 @pytest.mark.usefixtures("c_compiler")
 def test_the_three_engines_agree_and_only_the_start_takes_the_hint(folder, tmp_path):
     log = write_bdf(tmp_path / "log.csv", pd.concat([LOG, LOG.assign(time_s=LOG["time_s"] + 9000)]))
-    tables = []
+    tables, out = [], tmp_path / "out.csv"
     for engine in ("python", "onnx", "c"):
-        predict(folder, str(log), tmp_path / "out.csv", engine, initial_soc=0.6)
-        tables.append(pd.read_csv(tmp_path / "out.csv"))
+        command("predict", folder, log, f"--out={out}", f"--engine={engine}", "--initial-soc=0.6")
+        tables.append(pd.read_csv(out))
         np.testing.assert_allclose(tables[-1], tables[0], atol=2e-5)
     assert list(tables[0]) == ["time_s", "predicted_soc", "soc_std", "current_offset_a"]
     error = tables[0]["predicted_soc"].to_numpy().reshape(2, -1) - DRIVE["soc"].to_numpy()
@@ -85,11 +89,11 @@ def test_an_estimate_sees_no_later_row(folder):
 
 def test_what_is_for_a_voltage_model_is_refused(folder, log, tmp_path):
     with pytest.raises(InputError, match="for a voltage model"):
-        predict(folder, log, tmp_path / "out.csv", band=True)
+        command("predict", folder, log, "--out", tmp_path / "out.csv", "--band")
     with pytest.raises(InputError, match="needs a voltage model"):
         open_bundle(folder)
     with pytest.raises(InputError, match="--tolerance-points"):
-        pil(folder, log, qemu=True, tolerance_mv=1.0)
+        command("pil", folder, log, "--qemu", "--tolerance-mv=1")
     with pytest.raises(InputError, match="voltage"):
         cellsmith.load(folder).predict(LOG.drop(columns="voltage_v"))
 
@@ -99,11 +103,11 @@ def test_a_hint_that_is_not_used_is_said_so(log, tmp_path):
     assert "takes no hint" in " ".join(estimate_log(bundle, log, "onnx", 0.3).warnings)
 
 
-def test_it_is_benched_and_run_on_an_emulated_board(folder, log, capsys):
+def test_it_is_benched_and_run_on_an_emulated_board(folder, log):
     require_programs(QEMU, TARGET.gcc)
-    bench(folder, as_json=True, target=["cortex-m7"], cells=2)
-    pil(folder, log, qemu=True, rows=40, timeout_s=60, as_json=True)
-    step, _, board = map(json.loads, capsys.readouterr().out.splitlines())
+    lines = command("bench", folder, "--json", "--target=cortex-m7", "--cells=2")
+    lines += command("pil", folder, log, "--qemu", "--rows=40", "--timeout-s=60", "--json")
+    step, _, board = map(json.loads, lines)
     assert board["passed"] and board["largest_difference_points"] < 0.001
     counted = board["mean_step_emulated_instructions"]
     assert counted == pytest.approx(step["instructions_per_cell"], rel=0.05)

@@ -1,6 +1,5 @@
 """A board that runs the firmware, as the host sees it."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from struct import Struct
@@ -12,6 +11,7 @@ from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.progress import progress
 from cellsmith.embedded.host import Answers
+from cellsmith.embedded.names import model_id_of
 from cellsmith.embedded.pil.link import Line, Link
 from cellsmith.embedded.pil.protocol import HELLO_ANSWER, STEP_ANSWER, STEP_REQUEST, VERSION, Kind
 
@@ -72,10 +72,10 @@ def connect(line: Line, model_id: int, timeout_s: float) -> Board:
 
 def model_id_in(c_folder: Path, name: str) -> int:
     header = c_folder / f"{name}.h"
-    found = re.search(rb"#\s*define\s+\w+_MODEL_ID\s+0x([0-9A-Fa-f]{8})", header.read_bytes())
+    found = model_id_of(header.read_text(errors="replace"))
     if found is None:
         raise InputError(f"{header}: it has no {name.upper()}_MODEL_ID. Copy the bundle again.")
-    return int(found[1], 16)
+    return int(found, 16)
 
 
 def _unpacked(layout: Struct, payload: bytes, link: Link) -> tuple[Any, ...]:

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.engines import c_folder, compiler_of_engine
+from cellsmith.bundle.engines import compiler_of_engine
+from cellsmith.bundle.sources import c_folder
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray
 from cellsmith.common.errors import InputError
