@@ -1,0 +1,275 @@
+bench:
+- requires argument 1
+- argument 1 string
+- --json boolean
+- --target array of string
+- --variant 'fast'
+- --variant 'compact'
+- --variant 'int16'
+- --variant 'int8'
+- --tracking boolean
+- --cells integer
+- --rate-hz number
+- --task-hz number
+- --clock-mhz number
+- --cycles-per-instruction number
+- --json default False
+- --variant default fast
+- --tracking default False
+- --cells default 180
+- --task-hz default 10.0
+- --clock-mhz default 200.0
+- --cycles-per-instruction default 1.5
+cellsmith:
+- requires nothing
+- --version boolean
+- --version default False
+convert:
+- requires argument 1 argument 2
+- argument 1 string
+- argument 2 string
+- --column array of string
+- --cell-columns string
+- --cell string
+- --positive-current 'charges'
+- --positive-current 'discharges'
+- --interval-s number
+- --sheet string
+- --dbc array of string
+- --capacity-ah number
+demo:
+- requires nothing
+- --out string
+- --target 'voltage'
+- --target 'soc'
+- --target 'health'
+- --settings string
+- --out default demo_bundle
+- --target default voltage
+faults:
+- requires argument 1
+- argument 1 string
+- --json boolean
+- --out string
+- --limit array of string
+- --column array of string
+- --cell-columns string
+- --positive-current 'charges'
+- --positive-current 'discharges'
+- --interval-s number
+- --sheet string
+- --dbc array of string
+- --json default False
+forecast:
+- requires --out argument 1 argument 2
+- argument 1 string
+- argument 2 string
+- --out string
+- --model string
+- --temperature-c number
+- --column array of string
+- --cell-columns string
+- --cell string
+- --positive-current 'charges'
+- --positive-current 'discharges'
+- --interval-s number
+- --sheet string
+- --dbc array of string
+health:
+- requires argument 1 argument 2
+- argument 1 string
+- argument 2 string
+- --json boolean
+- --forecast boolean
+- --temperature-c number
+- --column array of string
+- --cell-columns string
+- --cell string
+- --positive-current 'charges'
+- --positive-current 'discharges'
+- --interval-s number
+- --sheet string
+- --dbc array of string
+- --json default False
+- --forecast default False
+inspect:
+- requires argument 1
+- argument 1 array of string
+- --json boolean
+- --plot string
+- --column array of string
+- --cell-columns string
+- --cell string
+- --positive-current 'charges'
+- --positive-current 'discharges'
+- --interval-s number
+- --sheet string
+- --dbc array of string
+- --capacity-ah number
+- --json default False
+new:
+- requires argument 1
+- argument 1 string
+pil:
+- requires argument 1 argument 2
+- argument 1 string
+- argument 2 string
+- --port string
+- --baud integer
+- --qemu boolean
+- --initial-soc number
+- --rows integer
+- --timeout-s number
+- --tolerance-mv number
+- --tolerance-points number
+- --out string
+- --json boolean
+- --temperature-c number
+- --column array of string
+- --cell-columns string
+- --cell string
+- --positive-current 'charges'
+- --positive-current 'discharges'
+- --interval-s number
+- --sheet string
+- --dbc array of string
+- --qemu default False
+- --timeout-s default 2.0
+- --json default False
+power:
+- requires --max-charge-a --max-discharge-a --max-v --min-v --out argument 1 argument 2
+- argument 1 string
+- argument 2 string
+- --out string
+- --min-v number
+- --max-v number
+- --max-discharge-a number
+- --max-charge-a number
+- --hold-s array of number
+- --every-s number
+- --extrapolate boolean
+- --initial-soc number
+- --soh-capacity number
+- --soh-resistance number
+- --temperature-c number
+- --column array of string
+- --cell-columns string
+- --cell string
+- --positive-current 'charges'
+- --positive-current 'discharges'
+- --interval-s number
+- --sheet string
+- --dbc array of string
+- --extrapolate default False
+- --soh-capacity default 1.0
+- --soh-resistance default 1.0
+predict:
+- requires --out argument 1 argument 2
+- argument 1 string
+- argument 2 string
+- --out string
+- --engine 'python'
+- --engine 'onnx'
+- --engine 'c'
+- --initial-soc number
+- --band boolean
+- --tracking boolean
+- --ahead-s number
+- --soh-capacity number
+- --soh-resistance number
+- --temperature-c number
+- --column array of string
+- --cell-columns string
+- --cell string
+- --positive-current 'charges'
+- --positive-current 'discharges'
+- --interval-s number
+- --sheet string
+- --dbc array of string
+- --engine default python
+- --band default False
+- --tracking default False
+- --soh-capacity default 1.0
+- --soh-resistance default 1.0
+replay:
+- requires nothing
+- argument 1 array of string
+- --out string
+- --bundle string
+- --parallel number
+- --fit-share number
+- --capacity-ah number
+- --soc 'logged'
+- --soc 'counted'
+- --override array of string
+- --offset array of string
+- --scale array of string
+- --on-cells string
+- --workers integer
+- --scheduler string
+- --json boolean
+- --temperature-c number
+- --column array of string
+- --cell-columns string
+- --positive-current 'charges'
+- --positive-current 'discharges'
+- --interval-s number
+- --sheet string
+- --out default replay
+- --on-cells default *
+- --workers default 0
+- --json default False
+serve:
+- requires nothing
+- argument 1 string
+- --database string
+- --host string
+- --port integer
+- --speed number
+- --host default 127.0.0.1
+- --port default 8000
+- --speed default 20.0
+train:
+- requires --out argument 1
+- argument 1 string
+- --out string
+- --target 'voltage'
+- --target 'soc'
+- --target 'health'
+- --test array of string
+- --capacity-ah number
+- --initial-soc number
+- --budget-bytes integer
+- --budget-instructions integer
+- --name string
+- --model string
+- --settings string
+- --work-dir string
+- --column array of string
+- --cell-columns string
+- --cell string
+- --positive-current 'charges'
+- --positive-current 'discharges'
+- --interval-s number
+- --sheet string
+- --dbc array of string
+- --target default voltage
+trips:
+- requires argument 1
+- argument 1 array of string
+- --json boolean
+- --column array of string
+- --json default False
+ui:
+- requires nothing
+- --host string
+- --port integer
+- --host default 127.0.0.1
+- --port default 5000
+viz:
+- requires nothing
+- --host string
+- --port integer
+- --env string
+- --host default 127.0.0.1
+- --port default 4141

@@ -1,0 +1,422 @@
+params:
+- data_dir string
+- data_dir integer
+- capacity_ah number
+- capacity_ah null
+- initial_soc number
+- initial_soc null
+- budget_bytes integer
+- budget_instructions integer
+- budget_instructions null
+- model string
+- model null
+- name string
+- compute object
+- ingestion object
+- split object
+- resampling object
+- features object
+- modelling object
+- soc object
+- soc_scoring object
+- selection object
+- forecast object
+- ageing object
+- faults object
+- export object
+- replay object
+- simulation object
+- trips object
+- own object
+- work_dir string
+- work_dir integer
+- work_dir null
+- tables_dir string
+- tables_dir integer
+- tables_dir null
+- bundle_dir string
+- bundle_dir integer
+- bundle_dir null
+- simulation_dir string
+- simulation_dir integer
+- simulation_dir null
+params.ageing:
+- demo_dir string
+- demo_dir null
+- cutoff_v number
+- cutoff_v null
+- charge_window_v array
+- families array of 'cycle_count'
+- families array of 'ridge'
+- families array of 'local_ridge'
+- families array of 'svr'
+- families array of 'knn'
+- families array of 'xgboost'
+- families array of 'mlp'
+- families array of 'lstm'
+- folds integer
+- trials integer
+- most_rows integer
+- lstm_batches integer
+- charge_left boolean
+- end_of_life_soh number
+- seed integer
+params.compute:
+- threads integer
+- threads null
+- workers integer
+- scheduler string
+- scheduler null
+- timeout_s number
+params.export:
+- cells integer
+- rate_hz number
+- rate_hz null
+- task_hz number
+- clock_mhz number
+- cycles_per_instruction number
+- tracking boolean
+- power boolean
+- power_margin number
+- emulate boolean
+- emulated_rows integer
+- emulated_rows null
+params.faults:
+- logs array of string
+- simulated_cells integer
+- simulated_hours number
+- limits object
+- study object
+params.faults.limits:
+- sink_mv number
+- resistance_share number
+- capacity_share number
+- imbalance_mv number
+- spreads number
+- jump_mv number
+- rise_c number
+- hottest_c number
+params.faults.study:
+- repeats integer
+- seed integer
+- known_faults array of string
+- thresholds_mv array of number
+params.features:
+- ewm_alphas array of number
+- bank_time_constants_s array of number
+- warming_time_constants_s array of number
+- extra array of string
+params.forecast:
+- horizons_min array of integer
+- steps_s array of number
+- families array of 'load'
+- families array of 'habit'
+- families array of 'lstm'
+- estimator string
+- trials integer
+- batches integer
+- seed integer
+- space object
+params.forecast.space:
+- learning_rate array
+- weight_decay array
+- loss_knee_points array
+- most_recurrent_dropout number
+- lstm_units array of integer
+- hidden_units array of integer
+params.ingestion:
+- columns object of string
+- cell_columns string
+- cell_columns null
+- cell string
+- cell null
+- positive_current 'charges'
+- positive_current 'discharges'
+- positive_current null
+- interval_s number
+- interval_s null
+- sheet string
+- sheet null
+- dbc array of string
+- rated_capacity_ah number
+- rated_capacity_ah null
+- max_interval_s number
+- by_file object of object
+params.ingestion.by_file.*:
+- columns object of string
+- cell_columns string
+- cell_columns null
+- cell string
+- cell null
+- positive_current 'charges'
+- positive_current 'discharges'
+- positive_current null
+- interval_s number
+- interval_s null
+- sheet string
+- sheet null
+- dbc array of string
+- rated_capacity_ah number
+- rated_capacity_ah null
+params.modelling:
+- seed integer
+- train array of string
+- require_monotone boolean
+- candidates object
+- training object
+params.modelling.training:
+- epochs integer
+- batches_per_epoch integer
+- batch_size integer
+- window_steps integer
+- learning_rate number
+- weight_decay number
+- dropout number
+- plateau_epochs integer
+- plateau_factor number
+- patience_epochs integer
+- guide_share number
+- restart_share number
+- sparse_row_power number
+- rising_share number
+params.replay:
+- logs string
+- logs integer
+- logs array of string
+- logs null
+- bundle string
+- bundle integer
+- bundle null
+- parallel number
+- fit_share number
+- capacity_ah number
+- capacity_ah null
+- soc 'logged'
+- soc 'counted'
+- soc null
+- temperature_c number
+- temperature_c null
+- sensors object
+- reading object
+- truck object
+params.replay.reading:
+- columns object of string
+- cell_columns string
+- cell_columns null
+- cell string
+- cell null
+- positive_current 'charges'
+- positive_current 'discharges'
+- positive_current null
+- interval_s number
+- interval_s null
+- sheet string
+- sheet null
+- dbc array of string
+- rated_capacity_ah number
+- rated_capacity_ah null
+params.replay.sensors:
+- override object of number
+- scale object of number
+- offset object of number
+- cells string
+params.replay.truck:
+- cells integer
+- hours number
+- period_s integer
+- capacity_ah number
+- ambient_c number
+- seed integer
+- capacity_spread number
+- resistance_spread number
+- soc_spread number
+- voltage_noise_v number
+params.resampling:
+- period_s number
+- ocv_points integer
+- start_soc object of number
+params.selection:
+- candidates array of string
+- candidates null
+- features object
+- sizes object
+- search object
+params.selection.features:
+- correlation_threshold number
+- keep array of string
+- resamples integer
+- least_gain_mv number
+- most integer
+params.selection.search:
+- time_budget_s number
+- trials integer
+- trials null
+- effort number
+- finalists integer
+- space object
+params.selection.search.space:
+- feature_sets array of 'own'
+- feature_sets array of 'chosen'
+- time_constant_factor array
+- learning_rate array
+- weight_decay array
+- dropout array of number
+- number_formats array of 'float32'
+- number_formats array of 'int16'
+- number_formats array of 'int8'
+params.selection.sizes:
+- widths array of integer
+- folds integer
+- effort number
+params.simulation:
+- seed integer
+- temperatures_c array of integer
+- drives_per_temperature integer
+- slow_discharge boolean
+- pulse_tests boolean
+- voltage_noise_v number
+- current_noise_a number
+- temperature_noise_c number
+params.soc:
+- seed integer
+- train array of string
+- candidates object
+- episodes integer
+- model_instructions integer
+- sensors object
+- training object
+- tuning object
+params.soc.sensors:
+- current_offset_c_rate number
+- current_gain number
+- voltage_offset_v number
+- temperature_offset_c number
+params.soc.training:
+- epochs integer
+- batches_per_epoch integer
+- batch_size integer
+- window_steps integer
+- learning_rate number
+- weight_decay number
+- dropout number
+- plateau_epochs integer
+- plateau_factor number
+- patience_epochs integer
+- guide_share number
+- restart_share number
+- sparse_row_power number
+- rising_share number
+params.soc.tuning:
+- generations integer
+- population integer
+params.soc_scoring:
+- starts array of number
+- current_offsets_a array of number
+- current_gain_errors array of number
+- voltage_offsets_v array of number
+- temperature_offsets_c array of number
+- capacity_errors array of number
+- chain_days number
+- chain_rest_h number
+- converged_points number
+params.split:
+- test array of string
+- validation array of string
+- held_out array of string
+- share number
+params.trips:
+- data_dir string
+- data_dir integer
+- data_dir null
+- simulated_trips integer
+- columns object of string
+- seed integer
+- period_s number
+- test array of string
+- pack_trips array of string
+- cold_below_c number
+- reserve_soc number
+- horizons_min array of integer
+- nets object
+params.trips.nets:
+- families array of 'lstm'
+- families array of 'gru'
+- input_sets array of 'full'
+- input_sets array of 'small'
+- units integer
+- jitter number
+- unguided boolean
+- curve_shares array of number
+- training object
+params.trips.nets.training:
+- epochs integer
+- batches_per_epoch integer
+- batch_size integer
+- window_steps integer
+- learning_rate number
+- weight_decay number
+- dropout number
+- plateau_epochs integer
+- plateau_factor number
+- patience_epochs integer
+- guide_share number
+- restart_share number
+- sparse_row_power number
+- rising_share number
+vehicles.yml:
+- requires charger_kw consumption_wh_km series soc_bundle
+- name string
+- name null
+- soc_bundle string
+- voltage_bundle string
+- voltage_bundle null
+- health_bundle string
+- health_bundle null
+- range_model string
+- range_model null
+- series integer
+- parallel integer
+- capacity_ah number
+- capacity_ah null
+- consumption_wh_km number
+- charger_kw number
+- odometer_km number
+- min_v number
+- max_v number
+- max_discharge_c_rate number
+- max_charge_c_rate number
+- max_charge_c_rate object of number
+- cold_extra_per_c number
+- charge_logs string
+- charge_logs null
+- taper object
+- taper null
+- replay string
+- replay null
+- replay_options object
+vehicles.yml.replay_options:
+- requires nothing
+- columns object of string
+- cell_columns string
+- cell_columns null
+- cell string
+- cell null
+- positive_current 'charges'
+- positive_current 'discharges'
+- positive_current null
+- interval_s number
+- interval_s null
+- sheet string
+- sheet null
+- dbc array of string
+- rated_capacity_ah number
+- rated_capacity_ah null
+vehicles.yml.taper:
+- requires curves
+- curves array of object
+- charges integer
+vehicles.yml.taper.curves.*:
+- requires c_rates depths temperature_c
+- temperature_c number
+- c_rates array of number
+- depths array of number
