@@ -53,7 +53,8 @@ def tables(runs: Runs) -> dict[str, str]:
 
 
 def _joined(runs: Sequence[Run], name: str) -> pd.DataFrame:
-    return pd.concat(pd.read_parquet(run.folder / f"work/faults/{name}.parquet") for run in runs)
+    files = (run.folder / f"work/faults/{name}.parquet" for run in runs)
+    return pd.concat(map(pd.read_parquet, files), ignore_index=True)
 
 
 def _found(packs: dict[str, Run]) -> str:
@@ -75,9 +76,8 @@ def _injected(trials: dict[str, pd.DataFrame]) -> str:
     for packs, own in trials.items():
         for row in detection(own).itertuples():
             cell = percent(row.found) + (f", {_delay(row.delay_h)}" if row.found else "")
-            columns.setdefault(f"{packs}: {row.method}", {})[TITLES[row.fault].format(row.size)] = (
-                cell
-            )
+            title = TITLES[row.fault].format(row.size)
+            columns.setdefault(f"{packs}: {row.method}", {})[title] = cell
     cars, simulated = (detection(own)["trials"].max() for own in trials.values())
     found = pd.concat(trials.values()).dropna(subset="delay_h").query(f"method == '{DETECTOR}'")
     return (
@@ -88,7 +88,7 @@ def _injected(trials: dict[str, pd.DataFrame]) -> str:
 
 
 def _delay(hours: float) -> str:
-    if hours < 0.5:
+    if hours < 0.25:
         return f"{60 * hours:.1f} min"
     return f"{hours:.1f} h" if hours < 10 else f"{hours:,.0f} h"
 

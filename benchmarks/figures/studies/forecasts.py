@@ -24,7 +24,7 @@ def tables(runs: Runs) -> dict[str, str]:
     header = [
         *(f"RMSE in points, at a step of {steps}", "0 min", "Forecaster"),
         *(f"{minutes} min" for minutes in ahead["horizon_min"].unique()),
-        "Over the better naive one's",
+        "Times the better naive one's",
     ]
     return {"soc_forecasts": table(header, rows)}
 
@@ -34,4 +34,5 @@ def _by_step(scores: pd.DataFrame) -> str:
 
 
 def _gain(scores: pd.DataFrame) -> str:
-    return f"{1 - scores['gain'].max():.2f} to {1 - scores['gain'].min():.2f}"
+    least, most = (f"{ratio:.2f}" for ratio in (1 - scores["gain"]).agg(["min", "max"]))
+    return least if least == most else f"{least} to {most}"
