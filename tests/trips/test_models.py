@@ -14,7 +14,8 @@ from cellsmith.trips.classical import Classical
 from cellsmith.trips.estimation import Estimators, fit_net
 from cellsmith.trips.estimation_scores import estimation_scores
 from cellsmith.trips.fleet import gather
-from cellsmith.trips.forecast import TemperatureForecast, forecast_scores
+from cellsmith.trips.forecast import TemperatureForecast
+from cellsmith.trips.forecast_scores import forecast_scores
 from cellsmith.trips.nets import NetSpec, TripNet
 from cellsmith.trips.ranking import rank_signals
 from cellsmith.trips.reading import parse_trip

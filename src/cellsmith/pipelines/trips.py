@@ -8,7 +8,8 @@ from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.trips.estimation import fit_estimators
 from cellsmith.trips.estimation_scores import estimates, estimation_scores, learning_curve
 from cellsmith.trips.fleet import Fleet, gather, read_folder
-from cellsmith.trips.forecast import TemperatureForecast, forecast_scores
+from cellsmith.trips.forecast import TemperatureForecast
+from cellsmith.trips.forecast_scores import forecast_scores
 from cellsmith.trips.plots import draw_plots
 from cellsmith.trips.range import RangeModel
 from cellsmith.trips.range_fit import fit_range, range_cases
