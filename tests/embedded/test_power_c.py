@@ -17,8 +17,7 @@ from cellsmith.models.band import Band
 from cellsmith.models.health import Health
 from cellsmith.models.power import Allowed, Bound, Limiter
 from embedded.c_models import STRICT, pointer, sample
-from embedded.test_review import CORTEX_M7, cppcheck_findings
-from programs import output_of, require_programs
+from embedded.test_review import review_add_on
 from toy_models import BANK, toy_drive, toy_model
 
 BAND = Band(base_v=0.004, per_dynamic_v=0.03, per_cold_c=2e-4, per_low_soc=0.1, logs=5)
@@ -107,12 +106,4 @@ def test_a_bad_input_gives_no_current_and_the_state_is_never_changed(c_compiler,
 
 
 def test_it_passes_the_firmware_review(monotone):
-    require_programs("gcc", "clang", "g++")
-    folder = monotone[-1]
-    for compiler in ("gcc", "clang"):
-        flags = ["-std=c99", *STRICT, "-Wshadow", "-Wundef", "-O2", "-I.", "-c"]
-        assert output_of(compiler, *flags, SOURCE, cwd=folder) == ""
-    header = ["-x", "c++", "-fsyntax-only", "-I.", "power/cell_power.h"]
-    assert output_of("g++", *STRICT, *header, cwd=folder) == ""
-    found = cppcheck_findings(folder, SOURCE, "cell.c", *CORTEX_M7)
-    assert found <= {"misra-c2012-2.5", "misra-c2012-8.7"}
+    review_add_on(monotone[-1], "power/cell_power")

@@ -120,13 +120,17 @@ def test_the_misra_check_sees_a_breach_that_is_put_in(tmp_path):
     assert "misra-c2012-15.1" in cppcheck_findings(folder, "cell.c", *CORTEX_M7)
 
 
-def test_the_tracker_passes_the_same_review(tmp_path):
+def review_add_on(folder, stem):
+    """Strict builds and MISRA, for a pair of files that is built beside `cell.c`."""
     require_programs("gcc", "clang", "g++")
-    folder, source = write_c(toy_model("linear"), tmp_path), "tracking/cell_tracking.c"
     for compiler in ("gcc", "clang"):
         flags = ["-std=c99", *STRICT, "-Wshadow", "-Wundef", "-O2", "-I.", "-c"]
-        assert output_of(compiler, *flags, source, cwd=folder) == ""
-    header = ["-x", "c++", "-fsyntax-only", "-I.", "tracking/cell_tracking.h"]
+        assert output_of(compiler, *flags, f"{stem}.c", cwd=folder) == ""
+    header = ["-x", "c++", "-fsyntax-only", "-I.", f"{stem}.h"]
     assert output_of("g++", *STRICT, *header, cwd=folder) == ""
-    found = cppcheck_findings(folder, source, "cell.c", *CORTEX_M7)
+    found = cppcheck_findings(folder, f"{stem}.c", "cell.c", *CORTEX_M7)
     assert found <= {"misra-c2012-2.5", "misra-c2012-8.7"}
+
+
+def test_the_tracker_passes_the_same_review(tmp_path):
+    review_add_on(write_c(toy_model("linear"), tmp_path), "tracking/cell_tracking")

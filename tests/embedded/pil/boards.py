@@ -12,7 +12,6 @@ from cellsmith.common.files import write_files
 from cellsmith.embedded.generator import generate_c
 from cellsmith.embedded.pil.firmware import firmware_files
 
-STRICT = ("-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic", "-Werror")
 # Reading the timer takes 7 ticks and a step takes STEP_TICKS. It wraps in the first step.
 PORT = """
 #include <stdio.h>

@@ -8,7 +8,8 @@ from cellsmith.embedded.emulation.targets import TARGETS
 from cellsmith.embedded.pil.frames import Decoder, Frame, encode
 from cellsmith.embedded.pil.protocol import Kind, Refusal
 from cellsmith.embedded.toolchain import Compiler
-from embedded.pil.boards import STRICT, HostBoard
+from embedded.c_models import STRICT
+from embedded.pil.boards import HostBoard
 from programs import require_programs
 
 HELLO = Frame(Kind.HELLO, 7)

@@ -9,10 +9,9 @@ from cellsmith.embedded.toolchain import Compiler
 from cellsmith.packs.faults.firmware import c_files, check_c, compiled
 from cellsmith.packs.faults.scan import scan
 from cellsmith.packs.faults.settings import FaultLimits
+from embedded.c_models import STRICT
 from packs.faults.faulty_packs import CHANGES, HOUR, altered, faulty_truck, parked
 from programs import output_of, require_programs
-
-STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic", "-Werror"]
 
 
 def test_the_c_raises_what_python_does_at_the_same_samples():
