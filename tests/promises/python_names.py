@@ -13,8 +13,9 @@ CALLED = (
     "cellsmith.trips.range:RecentDriving.step",
     "cellsmith.trips.range:RecentDriving.conditions",
     "cellsmith.trips.range:Conditions",
-    # A project from `cellsmith new` calls the first, and a model in MLflow names the second.
+    # A project from `cellsmith new` calls the first two, and a model in MLflow names the third.
     "cellsmith.pipeline_registry:register_pipelines",
+    "cellsmith.pipelines:quiet_kedro",
     "cellsmith.pipelines.pyfunc:_load_pyfunc",
 )
 NAMED = (

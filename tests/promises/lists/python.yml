@@ -38,6 +38,8 @@ cellsmith.pipelines.pyfunc:_load_pyfunc:
 - requires data_path
 - data_path
 - data_path at 0
+cellsmith.pipelines:quiet_kedro:
+- requires nothing
 cellsmith.settings:CONFIG_LOADER_ARGS:
 - exists
 cellsmith.settings:CONFIG_LOADER_CLASS:
