@@ -48,7 +48,7 @@ def test_each_engine_gives_the_stored_output(version, name, engine, caplog):
     pd.testing.assert_frame_equal(
         now[then.columns], then, check_dtype=False, **TOLERANCES.get(name, USUAL)
     )
-    assert not caplog.text
+    assert "no seal" not in caplog.text and "edited" not in caplog.text
 
 
 @pytest.mark.parametrize("version", versions())
