@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
+from scipy.stats import gamma
 
 from benchmarks.figures.footprint import code_and_state_bytes
 from benchmarks.figures.pages import table
@@ -107,4 +108,9 @@ def _false(false_alarms: dict[str, pd.DataFrame]) -> str:
     )
     methods = (method[0].upper() + method[1:] for method in rates["Cars"].index)
     header = ["False alarms (per 1,000 cell-hours)", "Cell-hours", *methods, "The detector's notes"]
-    return table(header, rows)
+    in_cars = rates["Cars"].loc[DETECTOR]
+    most_per_1000 = 1000 * gamma.ppf(0.95, in_cars["faults"] + 1) / in_cars["cell_hours"]
+    return (
+        f"{table(header, rows)}\n\nIf cells are independent, the detector's rate in the cars is "
+        f"under {most_per_1000:.3f} at 95 % confidence."
+    )
