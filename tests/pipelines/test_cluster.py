@@ -82,11 +82,12 @@ def test_a_worker_that_is_killed_midway_changes_no_result(project, cluster):
     assert_same_results(project / "alone", project / "dask")
 
 
-def test_local_workers_change_no_result(project):
+def test_local_workers_change_no_result_and_print_nothing(project):
     run(project, *TO_FEATURES, "--params", "work_dir=alone").succeeded()
     kedro = [sys.executable, "-m", *TO_FEATURES, "--params", "work_dir=dask,compute.workers=2"]
     done = subprocess.run(kedro, cwd=project, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
+    assert "tcp://" not in done.stderr, done.stderr
     assert_same_results(project / "alone", project / "dask")
 
 

@@ -27,6 +27,10 @@ def open_cluster(scheduler: str | None, workers: int, timeout_s: float) -> Itera
     with ExitStack() as stack:
         address: Any = scheduler
         if scheduler is None:
+            # `silence_logs` misses this process's own scheduler if the root logger has a handler.
+            logger = logging.getLogger("distributed")
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
             local = dask.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
