@@ -19,11 +19,12 @@ LOGS = {"drive.csv": sensed_drive(120)}
 
 
 @pytest.mark.usefixtures("c_compiler")
-@pytest.mark.parametrize("file", ["c/cell.c", "model.onnx", "mcmaster/cell.zip"])
-def test_code_of_another_estimator_is_caught(file):
+@pytest.mark.parametrize("files", ["c/cell.c c/cell.h", "model.onnx", "mcmaster/cell.zip"])
+def test_code_of_another_estimator_is_caught(files):
     estimator = toy_estimator("ffnn")
     code = soc_code_files(estimator, "cell")
-    code[file] = soc_code_files(toy_estimator("ffnn", seed=1), "cell")[file]
+    other = soc_code_files(toy_estimator("ffnn", seed=1), "cell")
+    code |= {file: other[file] for file in files.split()}
     with pytest.raises(CellsmithError, match=r"points from Python's at \d+ s of drive\.csv"):
         check_soc_code(estimator, code, "cell", LOGS)
 
