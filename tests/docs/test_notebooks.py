@@ -61,6 +61,7 @@ def test_the_c_that_the_notebook_calls_matches_and_the_project_s_bundle_stays(pr
     text, pictures = executed(project, "3_take_one_to_c.ipynb")
     assert float(re.search(r"at most (\S+) mV from PyTorch\.\n", text)[1]) < 0.05
     assert pictures == 1
+    assert "Mlflow run" not in text
     assert (project / "data/notebook_bundle/c/cell.c").is_file()
     assert files_in(project / "data/bundle") == before
     assert {path.suffix for path in (project / "notebooks").iterdir()} == {".ipynb"}

@@ -12,6 +12,7 @@ loggers:
   cellsmith: { level: INFO }
   kedro: { level: CRITICAL } # It logs a node's error before raising it, which would show it twice.
   kedro_mlflow: { level: ERROR }
+  kedro_mlflow.framework: { level: ERROR } # In a notebook, a later import resets the one above.
   mlflow: { level: ERROR }
   alembic: { level: ERROR }
 
