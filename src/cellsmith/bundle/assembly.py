@@ -1,6 +1,5 @@
 """Gathers a run's results into the files of a bundle."""
 
-import hashlib
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +10,7 @@ from cellsmith.bundle.check import ExportCheck
 from cellsmith.bundle.manifest import DataFile, Manifest, TrainedRange
 from cellsmith.bundle.soc.check import SocExportCheck
 from cellsmith.bundle.target_check import TargetCheck
+from cellsmith.common.sealed import hashes_of
 from cellsmith.embedded.names import model_id_of
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.fitted import Fitted
@@ -90,7 +90,7 @@ def described(
             log: DataFile(role=campaign.split.role_of(log), sha256=sha256)
             for log, sha256 in campaign.sha256.items()
         },
-        "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
+        "files": hashes_of(files),
     }
 
 

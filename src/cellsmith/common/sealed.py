@@ -6,7 +6,7 @@ The seal tells damage and stray edits. It is no signature: anyone can remove it 
 import hashlib
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -99,6 +99,11 @@ def read_json(path: Path, remedy: str) -> Any:
         raise InputError(f"{path}: {error.strerror}. {remedy}") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: it is damaged (no whole JSON: {error}). {remedy}") from error
+
+
+def hashes_of(files: Mapping[str, bytes]) -> dict[str, str]:
+    """For a sealed record to hold, by file."""
+    return {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
 
 
 def read_unchanged(path: Path, sha256: str | None, remedy: str) -> bytes:

@@ -1,6 +1,5 @@
 """Forecasters and their estimator as files: JSON and safetensors, which hold no code."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +8,7 @@ from safetensors import SafetensorError
 from safetensors.torch import load, save
 
 from cellsmith.common.errors import InputError
-from cellsmith.common.sealed import Sealed, read_json, read_unchanged
+from cellsmith.common.sealed import Sealed, hashes_of, read_json, read_unchanged
 from cellsmith.forecasting.families import name_of, untrained
 from cellsmith.forecasting.net import ForecastNet, NetSpec
 from cellsmith.models.soc.estimator import Estimator
@@ -36,7 +35,7 @@ class Forecasters:
         index = Index(
             estimator=self.estimator.spec,
             nets=tuple(net.spec for net in self.nets.values()),
-            sha256={name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
+            sha256=hashes_of(files),
         )
         return {INDEX: index.model_dump_json(indent=1).encode(), **files}
 

@@ -1,6 +1,5 @@
 """The estimators as files: JSON and safetensors, which hold no code."""
 
-import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 from safetensors.torch import load, save
 
 from cellsmith.common.errors import InputError
-from cellsmith.common.sealed import Sealed
+from cellsmith.common.sealed import Sealed, hashes_of
 from cellsmith.trips.classical import Classical
 from cellsmith.trips.estimation import Estimators
 from cellsmith.trips.nets import NetSpec, TripNet
@@ -30,7 +29,7 @@ def estimator_files(estimators: Estimators) -> dict[str, bytes]:
         for name, net in estimators.nets.items()
     }
     specs = tuple(net.spec for net in estimators.nets.values())
-    index = _Index(classical=dict(estimators.classical), nets=specs, sha256=_hashes(files))
+    index = _Index(classical=dict(estimators.classical), nets=specs, sha256=hashes_of(files))
     return {INDEX: index.model_dump_json(indent=1).encode(), **files}
 
 
@@ -40,13 +39,10 @@ def estimators_from(files: Mapping[str, bytes]) -> Estimators:
     except (KeyError, ValueError) as error:
         raise InputError(f"{INDEX}: it is missing or damaged. {_REMEDY}") from error
     index = _Index.from_file(Path(INDEX), stored, _REMEDY)
-    for file, _ in sorted(index.sha256.items() - _hashes(files).items()):
+    if changed := index.sha256.items() - hashes_of(files).items():
+        file, _ = min(changed)
         raise InputError(f"{file}: it is missing, or has changed since it was written. {_REMEDY}")
     nets = {spec.name: TripNet(spec) for spec in index.nets}
     for name, net in nets.items():
         net.load_state_dict(load(files[f"{name}.safetensors"]))
     return Estimators(index.classical, nets)
-
-
-def _hashes(files: Mapping[str, bytes]) -> dict[str, str]:
-    return {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
