@@ -1,19 +1,18 @@
 """The memory that generated C takes on a Cortex-M7, for the kinds that are not emulated."""
 
-import tempfile
 from pathlib import Path
 
 from elftools.elf.elffile import ELFFile
 
 from benchmarks.figures.runs import StudyError
 from cellsmith.common.errors import CellsmithError
+from cellsmith.common.files import scratch_folder
 from cellsmith.embedded.emulation.targets import TARGETS
 
 
 def code_and_state_bytes(c_folder: Path, name: str) -> tuple[int, int]:
     """Built with `-Os`. The code is without its constants."""
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
+    with scratch_folder() as folder:
         (folder / "sized.c").write_text(f'#include "{name}.c"\n{name}_state_t sized_state;\n')
         flags = ["-std=c99", "-Os", "-fno-common", f"-I{c_folder}", "-c", "sized.c"]
         try:

@@ -36,6 +36,13 @@ class Run:
         """Of the bundle that the run left."""
         return json.loads((self.folder / "bundle/metrics.json").read_bytes())
 
+    def emulated_metrics(self) -> dict[str, Any]:
+        """Only if they hold the costs on every target."""
+        metrics = self.metrics()
+        if notes := metrics["targets"]["notes"]:
+            raise StudyError(f"Not every target was emulated. {' '.join(notes)}")
+        return metrics
+
 
 @dataclass(frozen=True)
 class Runs:

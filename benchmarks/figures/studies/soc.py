@@ -3,7 +3,7 @@
 from typing import Any
 
 from benchmarks.figures.pages import table
-from benchmarks.figures.runs import Runs, StudyError
+from benchmarks.figures.runs import Runs
 from benchmarks.figures.soc_tables import COMPARED, ROWS, estimator_title, scenario_table
 from benchmarks.figures.wording import cost_table, listed
 
@@ -13,9 +13,7 @@ WITH_GOALS = ("clean", "start_60", "start_30", "current_plus_0.3_a", "current_mi
 
 
 def tables(runs: Runs) -> dict[str, str]:
-    metrics = runs.lg_hg2("soc").metrics()
-    if notes := metrics["targets"]["notes"]:
-        raise StudyError(f"Not every target was emulated. {' '.join(notes)}")
+    metrics = runs.lg_hg2("soc").emulated_metrics()
     return {
         "soc_scenarios": f"{scenario_table(metrics, ROWS)}\n\n{_against_circuit(metrics)}",
         "soc_temperatures": f"{_temperatures(metrics)}\n\n{_convergence(metrics)}",

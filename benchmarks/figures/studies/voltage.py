@@ -3,7 +3,7 @@
 from typing import Any
 
 from benchmarks.figures.pages import table
-from benchmarks.figures.runs import Runs, StudyError
+from benchmarks.figures.runs import Runs
 from benchmarks.figures.wording import cost_table, lead_over_circuit, model_title
 
 DATA_SETS = ("lg_hg2",)
@@ -13,9 +13,7 @@ HELD_OUT_CASES = ("pulses", "resting", "charging")
 
 def tables(runs: Runs) -> dict[str, str]:
     training = runs.lg_hg2("training")
-    metrics = training.metrics()
-    if notes := metrics["targets"]["notes"]:
-        raise StudyError(f"Not every target was emulated. {' '.join(notes)}")
+    metrics = training.emulated_metrics()
     bench = ("cellsmith", "bench", training.folder / "bundle", "--tracking", "--json")
     return {
         "voltage_accuracy": _accuracy(metrics),
