@@ -15,17 +15,22 @@ def test_the_manifest_has_the_ranges_and_the_hashes_of_the_data(trained):
     assert -10 < manifest.inputs["current_a"].trained_min < -8
 
 
+def unsealed(stored):
+    return {key: value for key, value in stored.items() if key != "seal"}
+
+
 @pytest.mark.parametrize(
     ("change", "phrase"),
     [
         (lambda stored: json.dumps({**stored, "format_version": 99}), "Upgrade Cellsmith"),
         (lambda stored: json.dumps({**stored, "inputs": 3}), "damaged .it has changed"),
+        (lambda stored: json.dumps({**unsealed(stored), "inputs": 3}), "damaged .inputs"),
         (lambda stored: json.dumps(stored)[:200], "damaged"),
         (lambda stored: '{"format": "layers-model"}', "not a Cellsmith bundle"),
         (lambda stored: '{"format_version": 7}', "not a Cellsmith bundle"),
         (lambda stored: "[]", "not a Cellsmith bundle"),
     ],
-    ids=["newer", "altered", "cut short", "foreign", "foreign with a version", "a list"],
+    ids=["newer", "edited", "altered", "cut short", "foreign", "foreign with a version", "a list"],
 )
 def test_a_manifest_that_cannot_be_used_is_told_for_what_it_is(bundle, change, phrase):
     path = bundle / "model.json"

@@ -8,14 +8,14 @@ import pytest
 import yaml
 from nbclient import NotebookClient
 
-from docs.checkout import BRIEF, LOGS, TINY
+from docs.checkout import LOGS, TINY
 from docs.pages import ROOT
 from pipelines.projects import OUTSIDE_SETTINGS, files_in, run
 
 QUICK = {
     "resampling": TINY["resampling"],
     "export": {"emulate": False, "tracking": False, "power": False},
-    "modelling": {**TINY["modelling"], "train": ["linear", "circuit"], "training": BRIEF},
+    "modelling": {**TINY["modelling"], "train": ["linear", "circuit"]},
 }
 
 
