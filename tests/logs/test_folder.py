@@ -12,13 +12,19 @@ SETTINGS = IngestionSettings()
 
 def test_logs_are_named_by_their_path_and_notes_are_passed_over(tmp_path):
     path = write_bdf(tmp_path / "cell 1" / "a.csv", drive())
-    for note in ("SOURCE.md", "Readme file.txt", ".DS_Store"):
+    for note in ("SOURCE.md", "Readme file.txt", "LICENSE", ".DS_Store", "~$a.xlsx"):
         (tmp_path / note).write_text("Not a log.")
     folder = read_folder(tmp_path, SETTINGS)
     assert list(folder.logs) == folder.files["file"].tolist() == ["cell 1/a.csv"]
     assert folder.files["sha256"][0] == hashlib.sha256(path.read_bytes()).hexdigest()
     assert folder.quality.empty
     assert list(folder.quality.columns) == QUALITY_COLUMNS
+
+
+@pytest.mark.parametrize("name", ["License plate 4711.csv", "readme_cell_3.csv"])
+def test_a_log_whose_name_opens_like_a_notes_is_read(tmp_path, name):
+    write_bdf(tmp_path / name, drive())
+    assert list(read_folder(tmp_path, SETTINGS).logs) == [name]
 
 
 def test_a_bad_file_is_set_aside_with_its_cause(tmp_path):

@@ -8,7 +8,9 @@ from cellsmith.common.errors import InputError
 from cellsmith.common.locations import Location, filesystem_of, is_url, joined
 
 NOTE_SUFFIXES = (".md", ".pdf", ".png", ".jpg", ".html")
-NOTE_PREFIXES = ("readme", "license", "licence", "~$")  # The last is Excel's lock file.
+NOTE_PREFIXES = ("readme", "license", "licence")
+PROSE_SUFFIXES = ("", ".txt", ".rst")  # A car's log may be named for its licence plate.
+HIDDEN_PREFIXES = (".", "~$", "__MACOSX")  # The second is Excel's lock file.
 # What `cellsmith train` leaves in the working directory, which may be the folder of logs.
 RUN_RECORDS = ("mlruns", "mlflow.db")
 
@@ -57,11 +59,12 @@ def _remote_names(folder: str) -> list[PurePosixPath]:
 
 
 def _is_passed_over(name: PurePosixPath) -> bool:
+    suffix = name.suffix.lower()
     return (
-        name.suffix.lower() in NOTE_SUFFIXES
-        or name.name.lower().startswith(NOTE_PREFIXES)
+        suffix in NOTE_SUFFIXES
+        or (suffix in PROSE_SUFFIXES and name.name.lower().startswith(NOTE_PREFIXES))
         or name.parts[0].startswith(RUN_RECORDS)
-        or any(part.startswith(".") or part == "__MACOSX" for part in name.parts)
+        or any(part.startswith(HIDDEN_PREFIXES) for part in name.parts)
     )
 
 
