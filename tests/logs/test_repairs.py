@@ -129,6 +129,13 @@ def test_a_bad_temperature_takes_the_last_good_one(read):
     log = read(cell_log([-1] * 5, temperature_c=[20, 21, -273, np.nan, 24]))
     assert log.samples["temperature_c"].tolist() == [20, 21, 21, 21, 24]
     assert checks_of(log) == ["bad temperature"]
+    assert "stands in" not in log.findings[0].detail
+
+
+def test_rows_that_take_a_later_temperature_are_told_of(read):
+    log = read(cell_log([-1] * 5, temperature_c=[np.nan, -273, 22, 23, 24]))
+    assert log.samples["temperature_c"].tolist() == [22, 22, 22, 23, 24]
+    assert "the first good one stands in for the 2 rows before it" in log.findings[0].detail
 
 
 @pytest.mark.parametrize(

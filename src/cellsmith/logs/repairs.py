@@ -186,6 +186,9 @@ def hold_missing_temperatures(samples: pd.DataFrame) -> Repaired:
         return samples, []
     what = count_of(bad.sum(), "missing or impossible temperature")
     detail = f"held the last good reading over {what}, from {first_row(samples, bad)}"
+    # Dropping the opening rows would lose the rest and the charge that fix the first SOC.
+    if opening := int(bad.argmin()):
+        detail += f"; the first good one stands in for the {count_of(opening, 'row')} before it"
     held = samples["temperature_c"].mask(bad).ffill().bfill()
     return samples.assign(temperature_c=held), [Finding("repaired", "bad temperature", detail)]
 
