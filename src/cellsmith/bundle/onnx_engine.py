@@ -6,6 +6,7 @@ import numpy as np
 import onnxruntime
 import pandas as pd
 
+from cellsmith.bundle.storage import REMEDY
 from cellsmith.common.arrays import FloatArray, equal_runs
 from cellsmith.common.errors import InputError
 from cellsmith.models.spec import InputSpec
@@ -19,14 +20,13 @@ class OnnxStep:
     def __init__(self, file: bytes, spec: InputSpec) -> None:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = 1
-        advice = "Copy the bundle again, or train it again."
         try:
             session = onnxruntime.InferenceSession(file, options, ["CPUExecutionProvider"])
         except Exception as error:  # ONNX Runtime's errors have no narrower base.
-            raise InputError(f"The bundle's ONNX cannot be run ({error}). {advice}") from error
+            raise InputError(f"The bundle's ONNX cannot be run ({error}). {REMEDY}") from error
         shapes = {one.name: one.shape for one in session.get_inputs()}
         if set(shapes) != {*spec.inputs, "state"}:
-            raise InputError(f"The bundle's ONNX is not of the model that it describes. {advice}")
+            raise InputError(f"The bundle's ONNX is not of the model that it describes. {REMEDY}")
         self.spec, self._session, self._width = spec, session, shapes["state"][1]
         self._inputs = spec.inputs
         self.outputs = [one.name for one in session.get_outputs()[:-1]]
