@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.common.progress import progress
 from cellsmith.models.constants import BYTES_PER_NUMBER
 from cellsmith.models.soc.constants import (
     BEND_V,
@@ -241,7 +242,7 @@ class KalmanEstimator(Estimator):
 
         kalman, dt_s = readings.started(self.model, self.settings, self.hint), self.spec.period_s
         results = np.empty((3, *readings.voltage_v.shape))
-        for row, features in enumerate(readings.features):
+        for row, features in enumerate(progress(readings.features, "Filtering", unit="row")):
             kalman.predict(readings.current_a[row], dt_s)
             kalman.correct(features.astype(float), readings.voltage_v[row], dt_s)
             results[:2, row], results[2, row] = kalman.estimates[:2], kalman.variances[SOC]
