@@ -3,6 +3,7 @@
 import functools
 import multiprocessing
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -96,6 +97,12 @@ class Outcome:
         assert "Traceback" not in self.text, self.text
         for phrase in phrases:
             assert phrase in self.stderr, self.text
+
+
+def row_of(shown, start):
+    """The cells of the one line in a printed table that starts so."""
+    (line,) = (line for line in shown.splitlines() if line.startswith(start))
+    return re.split(r" {2,}", line)
 
 
 def run(cwd, *command, env=None, prepare=None):

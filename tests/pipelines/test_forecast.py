@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from pipelines.projects import mlflow_runs, run
+from pipelines.projects import mlflow_runs, row_of, run
 
 FORECAST = "data/work/forecast"
 COMMAND = ("kedro", "run", "--pipeline", "forecast", "--params")
@@ -14,7 +14,7 @@ SETTINGS = (
 @pytest.fixture(scope="module")
 def forecast(trained, tmp_path_factory):
     project = trained.copied_to(tmp_path_factory.mktemp("forecast") / "project")
-    run(project, *COMMAND, SETTINGS).succeeded()
+    (project / "shown.txt").write_text(run(project, *COMMAND, SETTINGS).succeeded().stdout)
     return project
 
 
@@ -40,3 +40,5 @@ def test_the_command_makes_the_forecasts_that_were_scored(forecast):
     scores = pd.read_csv(forecast / FORECAST / "scores.csv")
     scored = scores.query("step_s == 1 and group == 'drives' and forecaster == 'lstm'").iloc[-1]
     assert scored["rmse_points"] == pytest.approx((error**2).mean() ** 0.5, abs=1e-3)
+    shown = row_of((forecast / "shown.txt").read_text(), "lstm  ")
+    assert shown == ["lstm", f"{scored['rmse_points']:.2f}"]

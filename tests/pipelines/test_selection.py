@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from cellsmith.pipelines.selection import create_pipeline
-from pipelines.projects import mlflow_runs, run
+from pipelines.projects import mlflow_runs, row_of, run
 
 SELECTED = "data/work/selection/selected"
 # As it is configured the candidate cannot learn, so the winner is one that the search has made.
@@ -20,7 +20,8 @@ SETTINGS = (
 @pytest.fixture(scope="module")
 def selected(trained, tmp_path_factory):
     project = trained.copied_to(tmp_path_factory.mktemp("selection") / "it's 50% a project")
-    run(project, "kedro", "run", "--pipeline", "selection", "--params", SETTINGS).succeeded()
+    outcome = run(project, "kedro", "run", "--pipeline", "selection", "--params", SETTINGS)
+    (project / "shown.txt").write_text(outcome.succeeded().stdout)
     return project
 
 
@@ -47,6 +48,13 @@ def test_training_takes_the_winner_as_it_is_written_and_gets_the_same_model(
     exported = scores["models"][scores["exported"]]
     assert exported["validation_mae_mv"] == pytest.approx(winner["validation_mae_mv"], rel=1e-9)
     assert exported["constant_bytes"] == winner["trial"]["cost"]["constant_bytes"] <= 1500
+
+
+def test_the_run_ends_with_the_winners_error_and_bytes(selected):
+    winner = winner_in(selected)
+    row = row_of((selected / "shown.txt").read_text(), f"gated (trial {winner['trial']['number']})")
+    bytes_ = winner["trial"]["cost"]["constant_bytes"]
+    assert row[1:3] == [f"{winner['validation_mae_mv']:.1f}", f"{bytes_:,}"]
 
 
 def test_the_chosen_features_are_among_what_training_is_given(selected):

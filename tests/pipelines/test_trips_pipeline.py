@@ -1,5 +1,5 @@
 from cellsmith.trips.range import RangeModel
-from pipelines.projects import mlflow_runs, run
+from pipelines.projects import mlflow_runs, row_of, run
 
 COMMAND = ("kedro", "run", "--pipeline", "trips", "--params")
 QUICK = (
@@ -10,14 +10,19 @@ QUICK = (
 
 
 def test_the_default_run_is_marked_as_simulated_and_is_recorded(project):
-    run(project, *COMMAND, QUICK).succeeded()
+    shown = run(project, *COMMAND, QUICK).succeeded().stdout
     folder = project / "data/work/trips"
     assert RangeModel.load(folder / "models/range.json").simulated
     assert "These trips are simulated" in (folder / "report/report.html").read_text()
     assert {path.suffix for path in folder.glob("models/**/*.*")} == {".json", ".safetensors"}
     client, (parent, *children) = mlflow_runs(project)
     assert len(children) == 4
-    assert "range/each trip left out/model_mae_wh_km" in parent.data.metrics
+    errors = [
+        parent.data.metrics[f"range/each trip left out/{name}_mae_wh_km"]
+        for name in ("model", "fleet")
+    ]
+    assert row_of(shown, "Energy, each trip left out")[-2:] == [f"{one:.2f}" for one in errors]
+    assert "Errors are on simulated trips" in shown
     stored = {file.path for file in client.list_artifacts(parent.info.run_id, "trips")}
     assert stored >= {"trips/range.json", "trips/report", "trips/estimators"}
 

@@ -1,9 +1,10 @@
-"""The forecast report: one page that needs no other file."""
+"""The forecast report, and its main figures as a table for the terminal."""
 
 from collections.abc import Mapping
 
 import pandas as pd
 
+from cellsmith.common.columns import aligned
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.forecasting.cases import GROUPS
 from cellsmith.forecasting.scores import NAIVE
@@ -31,6 +32,25 @@ def verdict(scores: pd.DataFrame) -> list[str]:
         f"{GROUPS[group]}: the RMSE of '{name}' is {1 - gain.max():.2f} to {1 - gain.min():.2f} "
         "times that of the better naive forecast."
         for group, gain in gains
+    ]
+
+
+def overview(scores: pd.DataFrame, campaign: Campaign) -> list[str]:
+    """Each forecaster at the finest step and the farthest horizon."""
+    finest = scores[scores["step_s"] == scores["step_s"].min()]
+    step_s, horizon_min = finest["step_s"].iloc[0], finest["horizon_min"].max()
+    rmse = finest[finest["horizon_min"] == horizon_min].pivot_table(
+        "rmse_points", "forecaster", "group", sort=False
+    )
+    rows = [
+        [f"{name}{' (baseline)' * (name in NAIVE)}", *(f"{points:.2f}" for points in own)]
+        for name, own in rmse.iterrows()
+    ]
+    logs = "simulated logs" if campaign.simulated else "logs kept out of training"
+    return [
+        *aligned([["Forecaster", *(GROUPS[group] for group in rmse.columns)], *rows]),
+        f"Errors are RMSE in points of SOC, {horizon_min} min ahead with a record every "
+        f"{step_s:g} s, on {logs}.",
     ]
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,26 @@ from kedro.pipeline import Node, Pipeline
 from cellsmith.bundle.manifest import C_FOLDER, REPORT
 from cellsmith.bundle.overview import overview
 from cellsmith.common.columns import aligned
+from cellsmith.forecasting.report import overview as forecast_overview
 from cellsmith.models.instructions import estimated_instructions
+from cellsmith.packs.faults.report import study_overview
 from cellsmith.packs.replay.report import PAGE
 from cellsmith.pipelines import BUNDLES
 from cellsmith.pipelines.paths import stored_paths
+from cellsmith.selection.report import overview as selection_overview
+from cellsmith.trips.report import overview as trips_overview
 
 PAGES = (
     *("report", "soc_report", "selected", "forecast_report", "trips_report"),
     *("fault_reports", "fault_study"),
 )
+# By a study's last result: what makes its table, and from which of the catalog's entries.
+STUDIES: dict[str, tuple[Callable[..., list[str]], list[str]]] = {
+    "selected": (selection_overview, ["selection_final", "campaign"]),
+    "forecast_report": (forecast_overview, ["forecast_scores", "campaign"]),
+    "trips_report": (trips_overview, ["trips_range_results", "trips_pack_results", "trips_range"]),
+    "fault_study": (study_overview, ["fault_trials", "false_alarms", "params:faults"]),
+}
 
 logger = logging.getLogger(__name__)
 
@@ -54,6 +65,9 @@ class ClosingHooks:
             fitted = catalog.load("models") if name == "bundle" else {}
             estimates = {key: estimated_instructions(one.model) for key, one in fitted.items()}
             print("", *overview(files, estimates), sep="\n")
+        for name, (table_of, inputs) in STUDIES.items():
+            if name in pipeline.all_outputs() and (table := table_of(*map(catalog.load, inputs))):
+                print("", *table, sep="\n")
         made = {k: _short(p) for k, p in stored_paths(catalog, pipeline.all_outputs()).items()}
         places = [*_pages(made), *_commands(made)]
         if places and self._recorded:

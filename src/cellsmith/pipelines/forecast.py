@@ -1,7 +1,5 @@
 """Resampled logs to forecasters of the SOC, their scores and a report."""
 
-import logging
-
 import pandas as pd
 from kedro.pipeline import Pipeline
 
@@ -11,7 +9,7 @@ from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.soc.tournament import fit_estimators
 from cellsmith.forecasting.cases import cases_of, drives_and_charges, refuse_short_logs
 from cellsmith.forecasting.plots import draw_plots
-from cellsmith.forecasting.report import render_report, verdict
+from cellsmith.forecasting.report import render_report
 from cellsmith.forecasting.scores import contests, score
 from cellsmith.forecasting.settings import ForecastSettings
 from cellsmith.forecasting.storage import Forecasters
@@ -19,8 +17,6 @@ from cellsmith.forecasting.tracks import with_estimates
 from cellsmith.partitions.tables import Tables
 from cellsmith.pipelines.tracking.forecast import track_trial
 from cellsmith.pipelines.wiring import Files, pipeline_of
-
-logger = logging.getLogger(__name__)
 
 
 def estimate_present_soc(
@@ -52,8 +48,6 @@ def score_forecasts(
     scores, ahead = score(held), held[-1].ahead
     training = cases_of(tracks, campaign, "training", ahead.step_s, ahead.horizons_min)
     plots = draw_plots(scores, trials, held[-1], training)
-    for line in verdict(scores):
-        logger.info(line)
     return scores, plots | {"report.html": render_report(scores, trials, campaign, plots).encode()}
 
 

@@ -64,10 +64,7 @@ def search_models(
 def train_finalists(
     problem: Problem, search: Search, settings: SelectionSettings, progress: Path
 ) -> Final:
-    final = run_final(problem, search, settings.search.finalists, Fitter(problem, progress))
-    trial, mae_mv = final.winner.trial, final.winner.validation_mae_mv
-    logger.info("The winner is trial %d (%s), at %.2f mV.", trial.number, trial.name, mae_mv)
-    return final
+    return run_final(problem, search, settings.search.finalists, Fitter(problem, progress))
 
 
 def report_selection(

@@ -16,7 +16,7 @@ from cellsmith.trips.range_fit import fit_range, range_cases
 from cellsmith.trips.range_scores import range_scores, unseen_range
 from cellsmith.trips.ranking import rank_signals
 from cellsmith.trips.reading import parse_trip
-from cellsmith.trips.report import render_report, verdict
+from cellsmith.trips.report import render_report
 from cellsmith.trips.results import PackResults, RangeResults, Statistics
 from cellsmith.trips.settings import TripSettings
 from cellsmith.trips.simulated import simulated_files
@@ -75,8 +75,6 @@ def report_trips(
     pack: PackResults,
     settings: TripSettings,
 ) -> Files:
-    for line in verdict(ranges, pack):
-        logger.info(line)
     plots = draw_plots(fleet.measured, statistics, ranges, pack, settings.cold_below_c)
     page = render_report(fleet, statistics, ranges, pack, settings, plots)
     return plots | {"report.html": page.encode()}

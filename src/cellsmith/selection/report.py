@@ -1,9 +1,10 @@
-"""The page that says which model won, and why."""
+"""Which model won, and why: as a page, and as tables."""
 
 from collections.abc import Mapping
 
 import pandas as pd
 
+from cellsmith.common.columns import aligned
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.scoring.pages import render_page
 from cellsmith.selection.results import FeatureChoice, Final, Search, Sizes, Trial
@@ -27,6 +28,25 @@ def render_report(
         campaign=campaign,
         images=images,
     )
+
+
+def overview(final: Final, campaign: Campaign) -> list[str]:
+    rows = [
+        [
+            f"{one.trial.name} (trial {one.trial.number})",
+            f"{one.validation_mae_mv:.1f}",
+            f"{one.trial.cost.constant_bytes:,}",
+            f"~{one.trial.cost.instructions:,}",
+            "passed over: its voltage can rise with discharge" * one.passed_over,
+        ]
+        for one in final.finalists
+    ]
+    logs = "simulated logs" if campaign.simulated else "validation logs"
+    return [
+        *aligned([["Model", "Validation", "Bytes", "Instructions"], *rows], left=(0, 4)),
+        f"Errors are MAE in mV, on {logs}. The first model is the winner.",
+        "Instructions are estimated, of one step on a Cortex-M7. There is no C until the export.",
+    ]
 
 
 def described(trial: Trial) -> dict[str, object]:

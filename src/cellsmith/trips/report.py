@@ -1,32 +1,64 @@
-"""The trips' report, and the few sentences that head it."""
+"""The trips' report, and its main figures as a table for the terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
+from cellsmith.common.columns import aligned
 from cellsmith.scoring.pages import render_page
 from cellsmith.trips.fleet import Fleet
 from cellsmith.trips.plots import TARGETS
+from cellsmith.trips.range import RangeModel
 from cellsmith.trips.results import PackResults, RangeResults, Statistics
 from cellsmith.trips.settings import TripSettings
 
 
-def verdict(ranges: RangeResults, pack: PackResults) -> list[str]:
-    lines = [
-        f"Energy per km, {row.group} ({row.trips}): MAE {row.model_mae_wh_km:.1f} Wh/km, beside "
-        f"{row.fleet_mae_wh_km:.1f} for the fleet's mean."
-        for row in ranges.scores.itertuples()
-    ]
+class Contest(NamedTuple):
+    output: str
+    measure: str
+    model: str
+    error: float
+    baseline: str
+    baseline_error: float
+
+    def __str__(self) -> str:
+        return (
+            f"{self.output}: {self.measure} is {self.error:.2f} ({self.model}), beside "
+            f"{self.baseline_error:.2f} ({self.baseline})."
+        )
+
+
+def contests(ranges: RangeResults, pack: PackResults) -> Iterator[Contest]:
+    """A net is the one that validation chose. Its rival is the best classical way on test."""
+    for row in ranges.scores.to_dict("records"):
+        output = f"Energy, {row['group']} ({row['trips']})"
+        ours, fleet = row["model_mae_wh_km"], row["fleet_mae_wh_km"]
+        yield Contest(output, "MAE in Wh/km", "range model", ours, "fleet's mean", fleet)
     for (target, knows_start), rows in pack.scores.groupby(["target", "knows_start"], sort=False):
         (name, unit), net = TARGETS[target], rows[rows["chosen"]].iloc[0]
         classical = rows[rows["net"] == ""].sort_values("test_rmse").iloc[0]
-        lines.append(
-            f"{name}, {'given' if knows_start else 'not given'} its start: test RMSE "
-            f"{net['test_rmse']:.2f} {unit} ({net['model']}, {net['inputs']} inputs), beside "
-            f"{classical['test_rmse']:.2f} ({classical['model']})."
+        yield Contest(
+            f"{name}, {'with' if knows_start else 'without'} its start",
+            f"RMSE in {unit}",
+            f"{net['model']}, {net['inputs']} inputs",
+            net["test_rmse"],
+            classical["model"],
+            classical["test_rmse"],
         )
-    return lines + [
-        f"Battery temperature in {row.horizon_min} minutes: RMSE {row.model_rmse_c:.2f} °C, "
-        f"beside {row.held_rmse_c:.2f} for holding it."
-        for row in pack.forecast.itertuples()
+    for row in pack.forecast.to_dict("records"):
+        output = f"Battery temperature in {row['horizon_min']} min"
+        ours, held = row["model_rmse_c"], row["held_rmse_c"]
+        yield Contest(output, "RMSE in °C", "forecast", ours, "held", held)
+
+
+def overview(ranges: RangeResults, pack: PackResults, model: RangeModel) -> list[str]:
+    rows = [
+        [one.output, one.measure, f"{one.error:.2f}", f"{one.baseline_error:.2f}"]
+        for one in contests(ranges, pack)
+    ]
+    trips = "simulated trips" if model.simulated else "trips"
+    return [
+        *aligned([["Output", "Error", "Model", "Baseline"], *rows], left=(0, 1)),
+        f"Errors are on {trips} kept out of training. These models have no C.",
     ]
 
 
@@ -42,7 +74,7 @@ def render_report(
     return render_page(
         "cellsmith.trips",
         "trips.html.j2",
-        verdict=verdict(ranges, pack),
+        verdict=[str(one) for one in contests(ranges, pack)],
         trips=fleet.recorded.to_dict("records"),
         notes=fleet.notes.to_dict("records"),
         roles=dict(zip(fleet.steps["trip"], fleet.steps["role"], strict=True)),

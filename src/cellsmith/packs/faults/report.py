@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from cellsmith.common.columns import aligned
 from cellsmith.common.names import matches
 from cellsmith.common.progress import progress
 from cellsmith.packs.faults.firmware import c_files, check_c
 from cellsmith.packs.faults.injection import FAULTS
 from cellsmith.packs.faults.plots import detection_curves, evidence
 from cellsmith.packs.faults.scan import CAUTION, Scan
-from cellsmith.packs.faults.settings import NOTES
+from cellsmith.packs.faults.settings import NOTES, FaultSettings
 from cellsmith.packs.faults.study import detection, false_alarm_rates
 from cellsmith.scoring.pages import render_page
 
@@ -59,6 +60,23 @@ def study_files(trials: pd.DataFrame, false_alarms: pd.DataFrame) -> dict[str, b
         "detection.csv": found.to_csv(index=False).encode(),
         "false_alarms.csv": rates.to_csv(index=False).encode(),
     }
+
+
+def study_overview(
+    trials: pd.DataFrame, false_alarms: pd.DataFrame, settings: FaultSettings
+) -> list[str]:
+    if trials.empty:
+        return []
+    found = trials["delay_h"].notna().groupby(trials["method"]).agg(["sum", "size"])
+    rows = [
+        [method, "{} of {}".format(*found.loc[method]), f"{rate:.2f}"]
+        for method, rate in false_alarm_rates(false_alarms)[["method", "faults_per_1000"]].values
+    ]
+    return [
+        *aligned([["Method", "Faults found", "False alarms"], *rows]),
+        f"The faults were injected into {'the' if settings.logs else 'simulated'} logs, at every "
+        "size. False alarms are per 1,000 cell-hours.",
+    ]
 
 
 def _page(name: str, **values: object) -> bytes:
