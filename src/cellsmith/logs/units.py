@@ -63,6 +63,7 @@ GLUED = re.compile(r"(.*?[a-z\d])(mAh|Ah|mV|mA|Mv|Ma|Ms|Sec|DegC|degC|[VACKFS])"
 TWO_WORD_UNIT = re.compile(r"(?i)(deg(?:rees?)?|°)[\s_.]+(?=(?:[cfk]|celsius)$)")
 
 
+@lru_cache(maxsize=16384)
 def unit_of(text: str) -> Unit | None:
     if len(text) > MAX_UNIT_LENGTH:
         return None
