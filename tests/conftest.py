@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,10 @@ from cellsmith.embedded.toolchain import host_compiler
 from programs import require_programs
 
 ROOT = Path(__file__).parents[1]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or each full collection goes through all that the tests have imported.
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ import tempfile
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
+from unittest import mock
 from urllib.parse import quote
 
 import numpy as np
@@ -37,18 +38,7 @@ TINY = {
 }
 # Each command gets a process of its own, forked from one that has paid for the slow imports.
 PROCESSES = multiprocessing.get_context("forkserver")
-PROCESSES.set_forkserver_preload(
-    [
-        "cellsmith",
-        "cellsmith.pipeline_registry",
-        "cellsmith.settings",
-        "cellsmith.pipelines.pyfunc",
-        "kedro.framework.cli.cli",
-        "mlflow.store.model_registry.sqlalchemy_store",
-        "mlflow.store.tracking.sqlalchemy_store",
-        "torch._dynamo",
-    ]
-)
+PROCESSES.set_forkserver_preload(["pipelines.warm"])
 
 
 def small_drive(seed):
@@ -112,7 +102,9 @@ def run(cwd, *command, env=None, prepare=None):
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(OUTSIDE_SETTINGS)}
         arguments = (cwd, list(map(str, command)), inherited | (env or {}), prepare, streams)
         process = PROCESSES.Process(target=_become, args=arguments)
-        process.start()
+        # Before Python 3.12.8 the server does not take this process's `sys.path`.
+        with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(sys.path)):
+            process.start()
         process.join()
         return Outcome(process.exitcode, *(path.read_text() for path in streams))
 
