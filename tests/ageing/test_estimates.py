@@ -1,5 +1,4 @@
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.ageing.validation import choose
 from cellsmith.common.errors import InputError
 from cellsmith.logs.ingestion import IngestionSettings
+from real_data import real_files
 
 LINEAR = AgeingSettings(families=["local_ridge"])
 
@@ -106,10 +106,7 @@ def test_too_small_a_budget_is_refused_with_one_that_serves(fleet):
 
 
 def test_nasas_room_temperature_cells_are_counted_as_nasa_did_and_estimated_within_40_mah(tmp_path):
-    folder = Path(__file__).parents[3] / "shared" / "data" / "nasa_pcoe"
-    if not folder.is_dir():
-        pytest.skip("NASA's cells are not at ../shared/data/nasa_pcoe")
-    for archive in folder.glob("*.zip"):
+    for archive in real_files("nasa_pcoe/*.zip"):
         (tmp_path / archive.name).symlink_to(archive)
     fleet = read_fleet(tmp_path, LINEAR, IngestionSettings())
     assert fleet.cycles["capacity_ah"].tolist() == pytest.approx(

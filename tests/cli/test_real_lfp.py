@@ -4,20 +4,17 @@ import json
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from cellsmith.bundle.engines import load_model
 from cellsmith.bundle.storage import open_bundle
-from pipelines.projects import ROOT, run
+from pipelines.projects import run
+from real_data import real_file
 
-FOLDER = ROOT.parent / "shared/data/plett_a123"
 
-
-@pytest.mark.skipif(not FOLDER.is_dir(), reason="the A123 data is not at ../shared/data/plett_a123")
 def test_an_lfp_model_scores_well_unseen_and_rests_higher_after_a_charge(project):
     (project / "quick.yml").write_text("{modelling: {train: [monotone]}, export: {emulate: false}}")
     options = ("--out", "lfp", "--test", "*P15*", "--settings", "quick.yml")
-    outcome = run(project, "cellsmith", "train", FOLDER, *options).succeeded()
+    outcome = run(project, "cellsmith", "train", real_file("plett_a123"), *options).succeeded()
     assert "is taken from the folder name" in outcome.text
     metrics = json.loads((project / "lfp/metrics.json").read_bytes())
     assert metrics["models"]["monotone"]["test"]["mae_mv"] < 12

@@ -9,6 +9,7 @@ from cellsmith.dashboard.charging.countdown import RAMP_S, Countdown
 from cellsmith.dashboard.charging.duration import charge_times, counted_down
 from cellsmith.dashboard.charging.taper import HELD_WITHIN_V, fit_taper, full_charges
 from cellsmith.logs.reading import read_log
+from real_data import real_file
 
 END = 0.05
 
@@ -93,9 +94,9 @@ def test_a_charger_that_halves_its_current_is_shown_at_once():
     assert 2999 < counted_down(3000, 3200, 1) < 3000
 
 
-def test_a_real_charge_kept_out_of_fitting_is_within_five_percent(lg_hg2_dir):
+def test_a_real_charge_kept_out_of_fitting_is_within_five_percent():
     names = "25degC/551_Charge4", "25degC/551_Charge5", "0degC/589_Charge3"
-    *fitted_to, test = (read_log(lg_hg2_dir / f"{name}.csv.xz").samples for name in names)
+    *fitted_to, test = (read_log(real_file(f"lg_hg2/{name}.csv.xz")).samples for name in names)
     (rows,) = full_charges(test, 2.781, 4.2)
     soc = 1 - (rows["counter_ah"].max() - rows["counter_ah"]) / 2.781
     left_s = (rows["time_s"].max() - rows["time_s"]).to_numpy()

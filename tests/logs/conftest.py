@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pandas as pd
 import pytest
 
@@ -46,11 +44,3 @@ def reading(tmp_path_factory):
         return read_file(path, ReadOptions(**options))
 
     return write_and_read
-
-
-@pytest.fixture(scope="session")
-def shared_data():
-    folder = Path(__file__).parents[3] / "shared" / "data"
-    if not (folder / "formats").is_dir():
-        pytest.skip("the cyclers' sample exports are not at ../shared/data")
-    return folder

@@ -6,6 +6,7 @@ import pytest
 
 from cellsmith.logs.folder import read_folder
 from cellsmith.logs.ingestion import IngestionSettings
+from real_data import real_file
 
 FAULTS = {
     "25degC/551_Cap_1C*": set(),
@@ -26,10 +27,10 @@ NAMES = {pattern: f"{pattern.split('/')[0]}/{index}" for index, pattern in enume
 
 
 @pytest.fixture(scope="module")
-def folder(lg_hg2_dir, tmp_path_factory):
+def folder(tmp_path_factory):
     root = tmp_path_factory.mktemp("renamed")
     for pattern, name in NAMES.items():
-        (source,) = lg_hg2_dir.glob(pattern)
+        source = real_file(f"lg_hg2/{pattern}")
         (root / name).parent.mkdir(exist_ok=True)
         shutil.copyfile(source, root / name)
     return read_folder(root, IngestionSettings())

@@ -7,6 +7,7 @@ from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import read_log
 from logs.logfiles import checks_of
+from real_data import real_file
 
 FORMATS = {
     "arbin": "Arbin",
@@ -25,11 +26,11 @@ REPAIRS = {"rows": DROPPED_ROWS, "duration_s": {"restarted time"}}
 
 
 @pytest.mark.parametrize("vendor", FORMATS)
-def test_every_sample_matches_or_differs_by_a_reported_repair(shared_data, vendor):
-    expected = pd.read_csv(shared_data / "formats" / "expected.csv")
+def test_every_sample_matches_or_differs_by_a_reported_repair(vendor):
+    expected = pd.read_csv(real_file("formats/expected.csv"))
     assert set(expected["vendor"]) == set(FORMATS)
     for row in expected[expected["vendor"] == vendor].to_dict("records"):
-        log = read_log(shared_data / "formats" / row["file"])
+        log = read_log(real_file(f"formats/{row['file']}"))
         samples = log.samples
         figures = {
             "rows": len(samples),
@@ -60,14 +61,14 @@ def test_every_sample_matches_or_differs_by_a_reported_repair(shared_data, vendo
         ("calce/INR18650-20R/25degC/*", 12561),
     ],
 )
-def test_calces_workbooks_and_tables_are_read_whole(shared_data, pattern, rows):
-    (path,) = shared_data.glob(pattern)
+def test_calces_workbooks_and_tables_are_read_whole(pattern, rows):
+    path = real_file(pattern)
     log = read_log(path)
     assert (log.format, len(log.samples)) == ("Arbin", rows)
 
 
-def test_calces_ocv_files_need_an_interval(shared_data):
-    (path,) = shared_data.glob("calce/A123/25degC/*OCV*")
+def test_calces_ocv_files_need_an_interval():
+    path = real_file("calce/A123/25degC/*OCV*")
     with pytest.raises(UnreadableError, match="--interval-s"):
         read_log(path)
     samples = read_log(path, options=ReadOptions(interval_s=5)).samples
@@ -75,14 +76,14 @@ def test_calces_ocv_files_need_an_interval(shared_data):
 
 
 @pytest.mark.parametrize("name", ["A123_DYN_50_P25_s1", "A123_OCV_P25_S1"])
-def test_pletts_discharges_are_negative_in_both_conventions(shared_data, name):
-    samples = read_log(shared_data / "plett_a123" / "25degC" / f"{name}.csv.xz").samples
+def test_pletts_discharges_are_negative_in_both_conventions(name):
+    samples = read_log(real_file(f"plett_a123/25degC/{name}.csv.xz")).samples
     assert samples["current_a"].mean() < 0
     assert samples["counter_ah"].iloc[-1] == pytest.approx(-2.0, abs=0.1)
 
 
-def test_a_cars_cells_are_found_and_its_pack_voltage_alone_is_refused(shared_data):
-    log = read_log(shared_data / "ev_cell_faults" / "car2_processed.zip")
+def test_a_cars_cells_are_found_and_its_pack_voltage_alone_is_refused():
+    log = read_log(real_file("ev_cell_faults/car2_processed.zip"))
     assert list(log.cell_voltages) == [f"V_{number}" for number in range(1, 89)]
     with pytest.raises(UnreadableError, match="one cell"):
-        read_log(shared_data / "tum_bmw_i3" / "TripA01.csv.gz")
+        read_log(real_file("tum_bmw_i3/TripA01.csv.gz"))

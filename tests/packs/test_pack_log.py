@@ -1,5 +1,4 @@
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,10 +8,10 @@ from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.packs.log import read_pack_log
 from cellsmith.packs.truck import CellDefect, TruckSettings, simulate_truck
+from real_data import real_file
 
 SMALL = TruckSettings(cells=12, hours=1, period_s=1)
 TRUCK = simulate_truck(SMALL)
-CARS = Path(__file__).parents[2].parent / "shared" / "data" / "ev_cell_faults"
 
 
 def telemetry():
@@ -91,9 +90,8 @@ def test_what_cannot_be_read_is_refused_with_the_fix(changed, message, tmp_path)
         read(changed(telemetry()), tmp_path)
 
 
-@pytest.mark.skipif(not CARS.is_dir(), reason="the cars are not at ../shared/data/ev_cell_faults")
 def test_a_real_car_is_read_as_its_source_describes_it():
-    log = read_pack_log(CARS / "car2_processed.zip")
+    log = read_pack_log(real_file("ev_cell_faults/car2_processed.zip"))
     assert log.voltages_v.shape == (14_384, 88)
     assert log.start == datetime(2019, 4, 15, 17, 42, 30)
     assert (log.current_a[0], log.soc[0], log.temperatures_c[0, 0]) == (-44.3, 0.92, 26)

@@ -6,6 +6,7 @@ import pytest
 from cellsmith.common.errors import InputError
 from cellsmith.trips.energy import summarise
 from cellsmith.trips.reading import parse_trip, read_trip
+from real_data import real_file
 from trips.trip_files import as_bytes, plain_trip
 
 BY_HAND = {
@@ -114,8 +115,8 @@ def test_a_heater_that_takes_more_than_the_pack_gives_is_flagged():
     assert read(table).measured_part().samples["heating_kw"].isna().all()
 
 
-def test_a_real_trip_has_the_totals_that_its_authors_list(bmw_i3_dir):
-    summary = summarise(read_trip(bmw_i3_dir / "TripB38.csv.gz"))
+def test_a_real_trip_has_the_totals_that_its_authors_list():
+    summary = summarise(read_trip(real_file("tum_bmw_i3/TripB38.csv.gz")))
     figures = (summary.distance_km, summary.duration_min, summary.soc_used_points)
     assert figures == pytest.approx((18.90, 27.38, 16.2), abs=0.005)
 
@@ -123,5 +124,5 @@ def test_a_real_trip_has_the_totals_that_its_authors_list(bmw_i3_dir):
 @pytest.mark.parametrize(
     ("name", "check"), [("A06", "heater"), ("B02", "frozen logger"), ("B34", "frozen logger")]
 )
-def test_the_faults_of_real_trips_are_found(bmw_i3_dir, name, check):
-    assert checks_of(read_trip(bmw_i3_dir / f"Trip{name}.csv.gz")) == {check}
+def test_the_faults_of_real_trips_are_found(name, check):
+    assert checks_of(read_trip(real_file(f"tum_bmw_i3/Trip{name}.csv.gz"))) == {check}

@@ -1,6 +1,5 @@
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +9,7 @@ from cellsmith.packs.faults.detector import Detector
 from cellsmith.packs.faults.scan import scan
 from cellsmith.packs.log import read_pack_log
 from packs.faults.faulty_packs import HOUR, ONSET_S, altered, faulty_truck, parked
-
-CARS = Path("/work/shared/data/ev_cell_faults")
+from real_data import real_file
 
 
 def found(log):
@@ -89,9 +87,9 @@ def test_bad_samples_are_refused_and_leave_the_state_alone():
         scan(replace(parked(hours=1), cell_names=("a", "b")))
 
 
-@pytest.mark.skipif(not CARS.exists(), reason="the four cars' logs are not on this machine")
 def test_the_sinking_cell_of_car_2_and_the_event_of_car_4_are_found_in_time():
-    two, four = (scan(read_pack_log(CARS / f"car{n}_processed.zip")).records() for n in (2, 4))
+    cars = (real_file(f"ev_cell_faults/car{n}_processed.zip") for n in (2, 4))
+    two, four = (scan(read_pack_log(car)).records() for car in cars)
     (sinking,) = (alarm for alarm in two if alarm["kind"] not in ("imbalance", "sensor"))
     assert (sinking["cell"], sinking["kind"]) == ("V_82", "self_discharge")
     assert sinking["time"] < "2019-07-10"
