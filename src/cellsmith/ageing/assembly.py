@@ -20,7 +20,6 @@ from cellsmith.ageing.small import VIEWS, CapacityEstimator
 from cellsmith.ageing.storage import HealthManifest, weights_file
 from cellsmith.bundle import manifest as layout
 from cellsmith.bundle.manifest import DataFile, TrainedRange
-from cellsmith.common.sealed import hashes_of
 from cellsmith.common.spreadsheets import without_formulas
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, host_compiler
 
@@ -105,8 +104,7 @@ def assemble(
         "capacity_by_count.csv": capacity_table(fleet, by_count=True).as_csv("cycle"),
         **{f"{layout.C_FOLDER}/{file}": content for file, content in c_files.items()},
     }
-    manifest = manifest.model_copy(update={"files": hashes_of(files)})
-    return {layout.MANIFEST: manifest.model_dump_json(indent=1).encode(), **files}
+    return HealthManifest.pack(files, **dict(manifest))
 
 
 def _checked(

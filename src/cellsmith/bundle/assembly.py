@@ -1,6 +1,5 @@
 """Gathers a run's results into the files of a bundle."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ from cellsmith.bundle.check import ExportCheck
 from cellsmith.bundle.manifest import DataFile, Manifest, TrainedRange
 from cellsmith.bundle.soc.check import SocExportCheck
 from cellsmith.bundle.target_check import TargetCheck
-from cellsmith.common.sealed import hashes_of
+from cellsmith.common.sealed import as_json
 from cellsmith.embedded.names import model_id_of
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.fitted import Fitted
@@ -33,7 +32,8 @@ def bundle_files(
 ) -> dict[str, bytes]:
     model, tracking = fitted.model, check.tracking
     files = stored_files(weights_file(model), code, check, targets, scores, report)
-    facts = Manifest(
+    return Manifest.pack(
+        files,
         **described(model, model.spec, check, scores, campaign, files),
         target="voltage",
         model=model.spec,
@@ -41,7 +41,6 @@ def bundle_files(
         tracking=tracking.models[scores.exported].settings if tracking else None,
         power=check.power.settings if check.power else None,
     )
-    return {manifest.MANIFEST: as_json(facts.model_dump()), **files}
 
 
 def stored_files(
@@ -90,9 +89,4 @@ def described(
             log: DataFile(role=campaign.split.role_of(log), sha256=sha256)
             for log, sha256 in campaign.sha256.items()
         },
-        "files": hashes_of(files),
     }
-
-
-def as_json(values: object) -> bytes:
-    return (json.dumps(values, indent=2, ensure_ascii=False) + "\n").encode()

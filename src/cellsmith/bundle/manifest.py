@@ -3,7 +3,7 @@
 from typing import Literal
 
 from cellsmith.common.records import Record
-from cellsmith.common.sealed import Sealed
+from cellsmith.common.sealed import Index
 from cellsmith.models.band import Band
 from cellsmith.models.power import PowerSettings
 from cellsmith.models.soc.sensed import Sensed
@@ -17,6 +17,7 @@ ONNX = "model.onnx"
 METRICS = "metrics.json"
 REPORT = "report.html"
 C_FOLDER = "c"
+REMEDY = "Copy the whole bundle again, or train it again."
 
 
 class TrainedRange(Record):
@@ -29,7 +30,11 @@ class DataFile(Record):
     sha256: str
 
 
-class SharedManifest(Sealed):
+class SharedManifest(Index):
+    file_name = MANIFEST
+    remedy = REMEDY
+    hashes_field = "files"
+
     cellsmith_version: str
     target: str
     name: str  # Of the C files and symbols.

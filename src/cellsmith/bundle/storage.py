@@ -11,6 +11,7 @@ from typing import TypeVar
 from cellsmith.bundle.manifest import (
     MANIFEST,
     ONNX,
+    REMEDY,
     WEIGHTS,
     Manifest,
     SharedManifest,
@@ -18,22 +19,16 @@ from cellsmith.bundle.manifest import (
 )
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing, write_files
-from cellsmith.common.sealed import read_json, read_unchanged
+from cellsmith.common.sealed import Stored, read_json
 
 Kind = TypeVar("Kind", bound=SharedManifest)
-REMEDY = "Copy the whole bundle again, or train it again."
 TARGETS = ("voltage", "soc", "health")
 UNKNOWN_TARGET = "It is damaged, or a newer version made it. Upgrade Cellsmith, or copy it again."
 
 
 @dataclass(frozen=True)
-class AnyBundle:
-    folder: Path
-    manifest: SharedManifest
-
-    def read(self, file: str) -> bytes:
-        """The file as it was written. One that has changed since is refused."""
-        return read_unchanged(self.folder / file, self.manifest.files.get(file), REMEDY)
+class AnyBundle(Stored[SharedManifest]):
+    pass
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
-"""JSON that users keep: it states its format's version, and is sealed with a hash of itself.
+"""How every model that users keep is stored: as versioned JSON, beside files that it hashes.
 
+The JSON is sealed with a hash of itself, and the weights are safetensors, which hold no code.
 The seal tells damage and stray edits. It is no signature: anyone can remove it or make another.
 """
 
@@ -7,8 +8,9 @@ import hashlib
 import json
 import logging
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from pydantic import (
     SerializerFunctionWrapHandler,
@@ -16,6 +18,7 @@ from pydantic import (
     model_serializer,
     model_validator,
 )
+from safetensors import SafetensorError
 
 from cellsmith.common.errors import InputError
 from cellsmith.common.records import Record
@@ -31,7 +34,7 @@ class NewerFormatError(ValueError):
 
 
 class Sealed(Record):
-    """Any dump of it has the seal. What is validated is checked, and then migrated."""
+    """A record that is dumped with its seal. Validation checks the seal, and then migrates it."""
 
     # The first turns the JSON of version 1 into that of version 2, and so on.
     migrations: ClassVar[tuple[Migration, ...]] = ()
@@ -86,35 +89,87 @@ class Sealed(Record):
         return sealed(dump(self))
 
 
+class Index(Sealed):
+    """The JSON of a stored model, with the SHA-256 of each file that lies beside it.
+
+    A kind of model subclasses it with its own fields, one of which holds the hashes by file.
+    """
+
+    file_name: ClassVar[str]
+    remedy: ClassVar[str]  # What to do about any damaged file of this kind.
+    hashes_field: ClassVar[str] = "sha256"
+
+    @classmethod
+    def pack(cls, contents: Mapping[str, bytes], /, **fields: Any) -> dict[str, bytes]:
+        """The files to store: `contents`, and an index of `fields` that vouches for them."""
+        hashes = {file: hashlib.sha256(one).hexdigest() for file, one in contents.items()}
+        index = cls(**fields | {cls.hashes_field: hashes})
+        return {cls.file_name: as_json(index.model_dump(mode="json")), **contents}
+
+
+Kind = TypeVar("Kind", bound=Index, covariant=True)
+Made = TypeVar("Made")
+
+
+@dataclass(frozen=True)
+class Stored(Generic[Kind]):
+    """A stored model whose index has been read. It gives its other files only if they match."""
+
+    folder: Path
+    manifest: Kind
+    in_memory: Mapping[str, bytes] | None = field(default=None, repr=False)  # Replaces the folder.
+
+    @classmethod
+    def open(cls, kind: type[Kind], source: Path | Mapping[str, bytes]) -> Self:
+        """`source` is a folder, or its files by name."""
+        folder, files = (source, None) if isinstance(source, Path) else (Path(), source)
+        path = folder / kind.file_name
+        stored = read_json(path, kind.remedy, files)
+        return cls(folder, kind.from_file(path, stored, kind.remedy), files)
+
+    def read(self, file: str) -> bytes:
+        """The file as it was written. One that has changed since is refused."""
+        path, index = self.folder / file, self.manifest
+        content = _content(path, index.remedy, self.in_memory)
+        if hashlib.sha256(content).hexdigest() != getattr(index, index.hashes_field).get(file):
+            raise InputError(f"{path}: it has changed since it was written. {index.remedy}")
+        return content
+
+    def load(self, file: str, make: Callable[[bytes], Made]) -> Made:
+        """What `make` builds from a file of weights, which are refused if they do not fit it."""
+        try:
+            return make(self.read(file))
+        except (RuntimeError, KeyError, ValueError, SafetensorError) as error:
+            raise InputError(
+                f"{self.folder / file}: these weights do not fit the model that "
+                f"{self.manifest.file_name} describes. {self.manifest.remedy}"
+            ) from error
+
+
 def sealed(stored: dict[str, Any]) -> dict[str, Any]:
-    """Of the values alone: an editor may change the spaces, the order of keys, or 1.0 to 1."""
+    """Add a seal of the values alone: an editor may change spaces, keys' order, or 1.0 to 1."""
     values = json.loads(json.dumps(_without_seal(stored)), parse_int=float)
     return stored | {SEAL: hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()}
 
 
-def read_json(path: Path, remedy: str) -> Any:
+def as_json(values: object) -> bytes:
+    return (json.dumps(values, indent=2, ensure_ascii=False) + "\n").encode()
+
+
+def read_json(path: Path, remedy: str, in_memory: Mapping[str, bytes] | None = None) -> Any:
     try:
-        return json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. {remedy}") from error
+        return json.loads(_content(path, remedy, in_memory))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: it is damaged (no whole JSON: {error}). {remedy}") from error
 
 
-def hashes_of(files: Mapping[str, bytes]) -> dict[str, str]:
-    """For a sealed record to hold, by file."""
-    return {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-
-
-def read_unchanged(path: Path, sha256: str | None, remedy: str) -> bytes:
-    """A file whose hash a sealed record holds."""
+def _content(path: Path, remedy: str, in_memory: Mapping[str, bytes] | None) -> bytes:
     try:
-        content = path.read_bytes()
+        return path.read_bytes() if in_memory is None else in_memory[path.as_posix()]
+    except KeyError:
+        raise InputError(f"{path}: it is missing. {remedy}") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. {remedy}") from error
-    if hashlib.sha256(content).hexdigest() != sha256:
-        raise InputError(f"{path}: it has changed since it was written. {remedy}")
-    return content
 
 
 def _is_sealed(stored: dict[str, Any]) -> bool:

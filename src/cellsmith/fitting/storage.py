@@ -1,4 +1,4 @@
-"""A fitted candidate on disk, between one stage and the next."""
+"""A fitted candidate in the work folder, between one stage and the next. It has no hashes."""
 
 import json
 from pathlib import Path
@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from cellsmith.common.files import write_files
+from cellsmith.common.sealed import as_json
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.models.band import Band
 from cellsmith.models.spec import ModelSpec
@@ -17,14 +19,11 @@ FACTS, WEIGHTS, CURVE = "candidate.json", "weights.safetensors", "curve.parquet"
 def write_candidate(
     facts: dict[str, Any], weights: bytes, curve: pd.DataFrame, folder: Path
 ) -> None:
-    folder.mkdir()
-    (folder / FACTS).write_text(json.dumps(facts, indent=2))
-    (folder / WEIGHTS).write_bytes(weights)
-    curve.to_parquet(folder / CURVE)
+    write_files({FACTS: as_json(facts), WEIGHTS: weights, CURVE: curve.to_parquet()}, folder)
 
 
 def read_candidate(folder: Path) -> tuple[dict[str, Any], bytes, pd.DataFrame]:
-    facts = json.loads((folder / FACTS).read_text())
+    facts = json.loads((folder / FACTS).read_bytes())
     return facts, (folder / WEIGHTS).read_bytes(), pd.read_parquet(folder / CURVE)
 
 

@@ -1,22 +1,22 @@
-"""A model's weights as safetensors, a format that holds numbers and no code."""
+"""A voltage model to and from its spec and its weights."""
 
 from dataclasses import replace
 
 import torch
-from safetensors.torch import load, save
+from safetensors.torch import load
 
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.spec import ModelSpec
+from cellsmith.models.tensors import tensors_file
 from cellsmith.models.voltage import VoltageModel
 
 INTEGER_PREFIX = "integer."
 
 
 def weights_file(model: VoltageModel) -> bytes:
-    tensors = {name: value.clone().contiguous() for name, value in model.net.state_dict().items()}
-    for name, table in model.integer.tables().items() if model.integer else ():
-        tensors[INTEGER_PREFIX + name] = torch.tensor(table).contiguous()
-    return save(tensors)
+    tables = model.integer.tables() if model.integer else {}
+    integer = {INTEGER_PREFIX + name: torch.tensor(table) for name, table in tables.items()}
+    return tensors_file({**model.net.state_dict(), **integer})
 
 
 def with_weights(spec: ModelSpec, file: bytes) -> VoltageModel:

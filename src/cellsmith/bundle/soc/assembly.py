@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from cellsmith.bundle import manifest
-from cellsmith.bundle.assembly import as_json, described, stored_files
+from cellsmith.bundle.assembly import described, stored_files
 from cellsmith.bundle.soc.check import SocExportCheck
 from cellsmith.bundle.soc.mcmaster import entry_files
 from cellsmith.bundle.target_check import TargetCheck
@@ -38,11 +38,11 @@ def soc_bundle_files(
     campaign: Campaign,
 ) -> dict[str, bytes]:
     files = stored_files(weights_file(estimator), code, check, targets, scores, report)
-    facts = manifest.SocManifest(
+    return manifest.SocManifest.pack(
+        files,
         **described(estimator, Sensed.of(estimator.spec), check, scores, campaign, files),
         target="soc",
         model=estimator.spec,
         outputs=estimator.outputs,
         takes_hint=estimator.takes_hint,
     )
-    return {manifest.MANIFEST: as_json(facts.model_dump()), **files}

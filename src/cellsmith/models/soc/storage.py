@@ -1,7 +1,5 @@
 """An estimator to and from its spec and its weights as safetensors."""
 
-from safetensors.torch import load, save
-
 from cellsmith.common.errors import InputError
 from cellsmith.models import weights
 from cellsmith.models.soc.classical import CoulombCounting, OcvLookup
@@ -9,14 +7,13 @@ from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.kalman import KalmanEstimator
 from cellsmith.models.soc.learned import NetEstimator
 from cellsmith.models.soc.spec import NET_KINDS, EstimatorSpec
+from cellsmith.models.tensors import fill, tensors_file
 
 
 def weights_file(estimator: Estimator) -> bytes:
     if isinstance(estimator, KalmanEstimator):
         return weights.weights_file(estimator.model)
-    if isinstance(estimator, NetEstimator):
-        return save({name: value.clone() for name, value in estimator.net.state_dict().items()})
-    return save({})
+    return tensors_file(estimator.net.state_dict() if isinstance(estimator, NetEstimator) else {})
 
 
 def with_weights(spec: EstimatorSpec, file: bytes) -> Estimator:
@@ -28,6 +25,6 @@ def with_weights(spec: EstimatorSpec, file: bytes) -> Estimator:
         return KalmanEstimator(weights.with_weights(spec.voltage_model, file), spec.filter)
     if spec.kind in NET_KINDS and spec.net:
         estimator = NetEstimator(spec)
-        estimator.net.load_state_dict(load(file))
+        fill(estimator.net, file)
         return estimator
     raise InputError(f"The description of this '{spec.kind}' estimator is incomplete. Train again.")
