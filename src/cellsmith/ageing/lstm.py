@@ -10,24 +10,27 @@ from cellsmith.common.arrays import FloatArray
 from cellsmith.fitting.batches import Run
 from cellsmith.fitting.descent import descend, repeatably
 from cellsmith.fitting.settings import TrainingSettings
-from cellsmith.models.net import Learner
+from cellsmith.models.recurrent_net import RecurrentNet
 
 ROWS_AT_ONCE = 4096
 
 
-class _Net(Learner):
-    """A row's last `steps` values are its sequence. The others go with each of them."""
+class _Net(RecurrentNet):
+    """Each row is a sequence: its last `steps` values, with the other values at every step."""
 
     def __init__(self, inputs: int, steps: int, units: int) -> None:
         super().__init__()
         self.steps = steps
-        self.lstm = nn.LSTM(inputs - steps + 1, units, batch_first=True)
-        self.output = nn.Linear(units + inputs - steps, 1)
+        self.add_layers(nn.LSTM, inputs - steps + 1, units, bypass=inputs - steps)
+
+    @property
+    def state_size(self) -> int:
+        return 0  # Nothing is carried from one row to the next.
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         rows = features.flatten(0, 1)
         fixed, sequence = rows[:, : -self.steps], rows[:, -self.steps :, None]
-        units, _ = self.lstm(torch.cat([sequence, fixed[:, None].expand(-1, self.steps, -1)], 2))
+        units, _ = self.recur(torch.cat([sequence, fixed[:, None].expand(-1, self.steps, -1)], 2))
         return self.output(torch.cat([units[:, -1], fixed], 1)).reshape(features.shape[:2]), state
 
 

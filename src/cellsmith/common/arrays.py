@@ -25,3 +25,10 @@ def equal_runs(values: NDArray[Any]) -> list[slice]:
 def true_runs(mask: BoolArray) -> list[slice]:
     """The stretches in which a mask holds."""
     return [run for run in equal_runs(mask) if mask[run.start]]
+
+
+def trailing_mean(values: FloatArray, rows: int) -> FloatArray:
+    """The mean of the last `rows` values along the last axis, or of all so far if fewer."""
+    total = np.cumsum(values, axis=-1, dtype=np.float64)
+    total[..., rows:] = total[..., rows:] - total[..., :-rows]
+    return total / np.minimum(np.arange(1, values.shape[-1] + 1), rows)

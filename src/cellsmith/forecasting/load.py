@@ -13,12 +13,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import softplus
 
-from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, trailing_mean
 from cellsmith.forecasting.cases import SECONDS_PER_MINUTE
 from cellsmith.forecasting.net import Examples, ForecastNet, NetSpec
 from cellsmith.forecasting.tracks import whole_steps
 from cellsmith.models.layers import Dense
-from cellsmith.models.soc.published_lstm import trailing_mean
 
 WINDOWS_S = (1200, 2400, 4800, 9600)  # Of driving: a rest in between does not count.
 TREND_S = 600

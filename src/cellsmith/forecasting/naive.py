@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, trailing_mean
 from cellsmith.common.progress import progress
 from cellsmith.forecasting.cases import GROUPS, SECONDS_PER_MINUTE, Case
 from cellsmith.forecasting.errors import group_errors, soc_errors
 from cellsmith.forecasting.net import Horizons
 from cellsmith.forecasting.tracks import whole_steps
-from cellsmith.models.soc.published_lstm import trailing_mean
 
 NO_CHANGE, MEAN_CURRENT = "no_change", "mean_current"
 WINDOWS_S = (1, 10, 30, 60, 120, 300, 600, 900, 1200, 1800, 2700, 3600, 5400, 7200, 14400)

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import BoolArray, FloatArray, equal_runs
+from cellsmith.common.arrays import BoolArray, FloatArray, equal_runs, trailing_mean
 from cellsmith.common.progress import progress
 from cellsmith.models.soc.estimator import Estimator
-from cellsmith.models.soc.published_lstm import INPUTS, lstm_inputs, trailing_mean
+from cellsmith.models.soc.published_lstm import INPUTS, lstm_inputs
 from cellsmith.signals.basis import Basis
 
 SENSED = ["voltage_v", "current_a", "temperature_c"]

@@ -24,10 +24,6 @@ class Gru(Recurrent):
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec, nn.GRU)
 
-    @property
-    def state_size(self) -> int:
-        return self.units
-
     def layers(self) -> dict[str, FloatArray]:
         from_features, from_units = self.gate_layers()
         return {

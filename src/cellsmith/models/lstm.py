@@ -22,10 +22,6 @@ class Lstm(Recurrent):
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec, nn.LSTM)
 
-    @property
-    def state_size(self) -> int:
-        return 2 * self.units
-
     def layers(self) -> dict[str, FloatArray]:
         layers = {
             "gates": self.by_unit(self._fused_layer(), GATE_FACTORS),

@@ -10,14 +10,13 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.models.graph import Value
-from cellsmith.models.gru_steps import gru_units
 from cellsmith.models.layers import Scaling, as_array, as_layer
 from cellsmith.models.net import Net
+from cellsmith.models.recurrent_net import Layer, RecurrentNet
 from cellsmith.models.spec import ModelSpec, Shape
 
 
@@ -42,21 +41,7 @@ class TanhFit:
         }
 
 
-def run_recurrent(layer: nn.LSTM | nn.GRU, scaled: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-    """The units `[run, time, unit]`, and the `[run, state]` that they end in."""
-    if isinstance(layer, nn.GRU):
-        units = gru_units(layer, scaled, state)
-        return units, units[:, -1]
-    units, after = layer(scaled, lstm_halves(state))
-    return units, torch.cat(after, dim=-1)[0]
-
-
-def lstm_halves(state: Tensor) -> tuple[Tensor, ...]:
-    """The units' outputs and their memories, as PyTorch takes them."""
-    return tuple(half.contiguous() for half in state[None].chunk(2, dim=-1))
-
-
-class Recurrent(Net):
+class Recurrent(Net, RecurrentNet):
     """One recurrent layer, and a linear output that sees both its units and the features."""
 
     default_features = "lean"
@@ -64,13 +49,10 @@ class Recurrent(Net):
     shape_lengths = (1,)
     tanh: ClassVar[TanhFit]
 
-    def __init__(self, spec: ModelSpec, layer: type[nn.LSTM] | type[nn.GRU]) -> None:
+    def __init__(self, spec: ModelSpec, layer: Layer) -> None:
         super().__init__(spec)
-        self.units = spec.shape[0]
         self.scaling = Scaling(self.features, spec.capacity_ah)
-        self.layer = layer(len(self.features), self.units, batch_first=True)
-        self.output = nn.Linear(len(self.features) + self.units, 1)
-        self.dropout = nn.Dropout(0.0)
+        self.add_layers(layer, len(self.features), spec.shape[0], bypass=len(self.features))
 
     @classmethod
     def shapes(cls) -> Iterator[Shape]:
@@ -80,13 +62,8 @@ class Recurrent(Net):
         self.scaling.calibrate(features, target)
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        scaled = self.scaling(features)
-        units, state = run_recurrent(self.layer, scaled, state)
-        return self.read_out(scaled, units), state
-
-    def read_out(self, scaled: Tensor, units: Tensor) -> Tensor:
-        seen = torch.cat([scaled, self.dropout(units)], dim=-1)
-        return self.output(seen)[..., 0] * self.scaling.voltage_v
+        outputs, state = RecurrentNet.forward(self, self.scaling(features), state)
+        return outputs * self.scaling.voltage_v, state
 
     def gate_layers(self) -> tuple[FloatArray, FloatArray]:
         """The layers from the raw features and from the units, with PyTorch's order of gates."""

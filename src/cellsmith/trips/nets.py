@@ -8,8 +8,7 @@ from torch import Tensor, nn
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.records import Record
 from cellsmith.fitting.batches import Run
-from cellsmith.models.net import Learner
-from cellsmith.models.recurrent import run_recurrent
+from cellsmith.models.recurrent_net import LAYERS, RecurrentNet
 from cellsmith.trips.classical import Classical, Target
 from cellsmith.trips.settings import Family, InputSet
 from cellsmith.trips.steps import START_OF
@@ -49,35 +48,28 @@ class NetSpec(Record):
         return [*signals, OTHER[self.target], "current_a2", *start]
 
 
-class TripNet(Learner):
+class TripNet(RecurrentNet):
     mean: Tensor
     scale: Tensor
-    level: Tensor  # The target's mean and its spread.
+    level: Tensor  # The target's mean and standard deviation.
 
     def __init__(self, spec: NetSpec, jitter: float = 0.0) -> None:
         super().__init__()
         self.spec, width = spec, len(spec.inputs) + spec.guided
         steady = [name in LOAD_SIGNALS for name in spec.inputs] + [False] * spec.guided
         self._jitter = jitter * ~torch.tensor(steady)
-        kind = nn.LSTM if spec.family == "lstm" else nn.GRU
-        self.layer = kind(width, spec.units, batch_first=True)
-        self.dropout = nn.Dropout(0.0)
-        self.output = nn.Linear(spec.units + width, 1)
+        self.add_layers(LAYERS[spec.family], width, spec.units, bypass=width)
         for weights in self.output.parameters():
             nn.init.zeros_(weights)  # So that a guided net starts as its guide.
         self.register_buffer("mean", torch.zeros(width))
         self.register_buffer("scale", torch.ones(width))
         self.register_buffer("level", torch.ones(2))
 
-    @property
-    def state_size(self) -> int:
-        return self.spec.units * (2 if self.spec.family == "lstm" else 1)
-
     def calibrate(self, features: Tensor, target: Tensor) -> None:
         self.mean = features.nanmean(dim=0).nan_to_num()
-        spread = (features - self.mean).square().nanmean(dim=0).sqrt()
+        std = (features - self.mean).square().nanmean(dim=0).sqrt()
         # An input that never varied in training can have taught the net nothing.
-        self.scale = torch.where(spread > 1e-5 * (1 + self.mean.abs()), spread, torch.inf)
+        self.scale = torch.where(std > 1e-5 * (1 + self.mean.abs()), std, torch.inf)
         self.level = torch.stack([target.mean(), target.std()])
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
@@ -86,7 +78,8 @@ class TripNet(Learner):
         if torch.is_grad_enabled():
             # With few trips, a net learns to tell them apart by their slow signals' levels.
             scaled = scaled + self._jitter * torch.randn_like(scaled[:, :1])
-        units, state = run_recurrent(self.layer, scaled, state)
+        units, state = self.recur(scaled, state)
+        # Stored nets have the units first, unlike `RecurrentNet.forward`.
         output = self.output(torch.cat([self.dropout(units), scaled], dim=-1))[..., 0]
         return self.level[0] + self.level[1] * output, state
 

@@ -1,4 +1,4 @@
-"""An estimator that is a net and its features."""
+"""An SOC estimator that is a net and its features."""
 
 import numpy as np
 import pandas as pd
@@ -7,14 +7,16 @@ import torch
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.models.constants import BYTES_PER_NUMBER
+from cellsmith.models.families import FAMILIES
 from cellsmith.models.net import Learner, Net
 from cellsmith.models.soc.classical import held
 from cellsmith.models.soc.constants import net_constants
 from cellsmith.models.soc.estimator import Estimate, Estimator
-from cellsmith.models.soc.nets import SocFfnn, SocPublishedLstm, SocRecurrent
+from cellsmith.models.soc.nets import MIDDLE_SOC, SOC_SCALE, SocFfnn, SocPublishedLstm, SocRecurrent
 from cellsmith.models.soc.published_lstm import lstm_inputs
+from cellsmith.models.soc.sensed import READINGS
 from cellsmith.models.soc.spec import EstimatorSpec
-from cellsmith.models.soc.twin import twin_of
+from cellsmith.models.spec import ModelSpec
 from cellsmith.signals.features import Feature, feature_table
 
 SIGNALS = ("voltage_v", "current_a", "temperature_c", "elapsed_s")  # Since the estimator started.
@@ -22,7 +24,7 @@ ROWS_AT_ONCE = 100_000
 
 
 class NetEstimator(Estimator):
-    """It starts untrained."""
+    """An FFNN, LSTM or GRU from voltage, current and temperature to SOC. It starts untrained."""
 
     def __init__(self, spec: EstimatorSpec) -> None:
         super().__init__(spec)
@@ -40,7 +42,7 @@ class NetEstimator(Estimator):
         elif spec.kind == "ffnn":
             self.net = SocFfnn(spec.net, self.features, spec.capacity_ah)
         else:
-            self.net = SocRecurrent(spec.net, self.features, spec.capacity_ah, spec.kind == "lstm")
+            self.net = SocRecurrent(spec.net, self.features, spec.capacity_ah, spec.kind)
 
     @property
     def why_no_c(self) -> str | None:
@@ -53,7 +55,20 @@ class NetEstimator(Estimator):
         return None
 
     def twin(self) -> Net:
-        return twin_of(self.net, self.spec, self.features)
+        """The same net in a voltage family, whose C and ONNX step then give the SOC."""
+        spec, shape = self.spec, self.settings.shape
+        names = tuple(feature.name for feature in self.features)
+        twin_spec = _TwinSpec(**spec.basis_fields(), family=spec.kind, shape=shape, features=names)
+        with torch.random.fork_rng():  # Its first weights must not use up a seeded run's numbers.
+            twin = FAMILIES[spec.kind](twin_spec)
+        weights = {
+            f"dense.{name}" if name.startswith("layers.") else name: value
+            for name, value in self.net.state_dict().items()
+        }
+        bias = f"dense.layers.{len(shape)}.bias" if spec.kind == "ffnn" else "output.bias"
+        weights[bias] = weights[bias] + MIDDLE_SOC / SOC_SCALE
+        twin.load_state_dict(weights | {"scaling.voltage_v": torch.tensor(SOC_SCALE)})
+        return twin
 
     def constants(self) -> dict[str, FloatArray]:
         return super().constants() | (
@@ -77,7 +92,7 @@ class NetEstimator(Estimator):
     def inputs(
         self, voltage_v: FloatArray, current_a: FloatArray, temperature_c: FloatArray
     ) -> FloatArray:
-        """`[time, input]` of one run."""
+        """The net's inputs for one run, as `[time, input]`."""
         spec = self.spec
         voltage_v = held(voltage_v[None], float(spec.ocv(np.array(0.5))))[0]
         if spec.kind == "published_lstm":
@@ -96,3 +111,8 @@ class NetEstimator(Estimator):
         runs = zip(voltage_v, current_a, temperature_c, strict=True)
         inputs = torch.from_numpy(np.stack([self.inputs(*readings) for readings in runs]))
         return Estimate(self.net.run(inputs, ROWS_AT_ONCE).clamp(0, 1).numpy())
+
+
+class _TwinSpec(ModelSpec):
+    def feature_list(self) -> list[Feature]:
+        return [Feature.named(name, READINGS) for name in self.features]

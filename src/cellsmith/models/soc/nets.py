@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from cellsmith.common.errors import InputError
 from cellsmith.models.layers import Scaling
 from cellsmith.models.net import Learner
-from cellsmith.models.recurrent import lstm_halves, run_recurrent
+from cellsmith.models.recurrent_net import LAYERS, RecurrentNet
 from cellsmith.models.soc.published_lstm import PublishedLstm
 from cellsmith.models.soc.spec import NetSettings
 from cellsmith.signals.features import Feature
@@ -64,30 +64,20 @@ class SocFfnn(_Scaled):
         return MIDDLE_SOC + SOC_SCALE * self.layers[-1](values)[..., 0], state
 
 
-class SocRecurrent(_Scaled):
-    """One recurrent layer, and a linear output that sees both its units and the features."""
-
+class SocRecurrent(_Scaled, RecurrentNet):
     def __init__(
-        self, settings: NetSettings, features: Sequence[Feature], capacity_ah: float, lstm: bool
+        self, settings: NetSettings, features: Sequence[Feature], capacity_ah: float, kind: str
     ) -> None:
         super().__init__(settings, features, capacity_ah)
-        self.units, self.is_lstm = settings.shape[0], lstm
-        self.layer = (nn.LSTM if lstm else nn.GRU)(len(features), self.units, batch_first=True)
-        self.output = nn.Linear(len(features) + self.units, 1)
-
-    @property
-    def state_size(self) -> int:
-        return self.units * (1 + self.is_lstm)
+        self.add_layers(LAYERS[kind], len(features), settings.shape[0], bypass=len(features))
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        scaled = self.scaling(features)
-        units, state = run_recurrent(self.layer, scaled, state)
-        outputs = self.output(torch.cat([scaled, self.dropout(units)], dim=-1))
-        return MIDDLE_SOC + SOC_SCALE * outputs[..., 0], state
+        outputs, state = super().forward(self.scaling(features), state)
+        return MIDDLE_SOC + SOC_SCALE * outputs, state
 
 
 class SocPublishedLstm(Learner):
-    """The training's `dropout` is its recurrent dropout."""
+    """The published LSTM as an SOC net. The training's `dropout` sets its recurrent dropout."""
 
     def __init__(self, settings: NetSettings) -> None:
         super().__init__()
@@ -95,12 +85,12 @@ class SocPublishedLstm(Learner):
 
     @property
     def state_size(self) -> int:
-        return 2 * self.lstm.layer.hidden_size
+        return self.lstm.state_size
 
     def calibrate(self, features: Tensor, target: Tensor) -> None:
         self.lstm.calibrate(features)
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         self.lstm.recurrent_dropout = self.dropout.p
-        outputs, after = self.lstm(features, lstm_halves(state))
-        return MIDDLE_SOC + SOC_SCALE * outputs[..., 0], torch.cat(after, dim=-1)[0]
+        outputs, state = self.lstm(features, state)
+        return MIDDLE_SOC + SOC_SCALE * outputs[..., 0], state

@@ -13,7 +13,7 @@ def test_the_written_out_gru_gives_the_values_and_gradients_of_pytorch(runs, ste
 
     scaled = net.scaling(features)
     units, last = net.layer(scaled, first[None])
-    expected_v = net.read_out(scaled, units)
+    expected_v = net.output(torch.cat([scaled, units], dim=-1))[..., 0] * net.scaling.voltage_v
     voltage_v, state = net(features, first)
 
     torch.testing.assert_close((voltage_v, state), (expected_v, last[0]))
