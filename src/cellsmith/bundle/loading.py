@@ -21,9 +21,8 @@ from cellsmith.bundle.soc.stepping import SocEstimator
 from cellsmith.bundle.stepping import VoltageEstimator, checked_reading
 from cellsmith.bundle.storage import Bundle, EstimatorBundle, open_any_bundle
 from cellsmith.common.errors import InputError, LogWarning, suggest
-from cellsmith.logs.frame import Frame
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.reading import Source
+from cellsmith.logs.reading import Frame, Source
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
 from cellsmith.models.health import Health
 from cellsmith.models.power import HOLDS_S, Allowed, Limiter

@@ -6,7 +6,7 @@ import pandas as pd
 from cellsmith.bundle.power import limiter_of, moments_after
 from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.storage import Bundle
-from cellsmith.logs.frame import Frame
+from cellsmith.logs.reading import Frame
 from cellsmith.models.power import Allowed
 
 

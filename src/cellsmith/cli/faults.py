@@ -32,13 +32,13 @@ def faults(
     options: "ReadOptions",
 ) -> None:
     """Find failing cells and sensors in a pack. A diagnostic aid, not a safety function."""
-    from cellsmith.packs.faults.reading import read_for_faults
     from cellsmith.packs.faults.scan import CAUTION, scan
+    from cellsmith.packs.log import read_pack_log
 
     limits = _limits(limit or [])
     if out:
         _refuse_other_files(out)
-    result = scan(read_for_faults(file, options), limits)
+    result = scan(read_pack_log(file, options, needs_sign=False), limits)
     for finding in result.log.findings:
         tell(f"Warning: {file}: {finding}")
     for alarm in result.records():

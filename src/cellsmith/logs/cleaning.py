@@ -1,19 +1,19 @@
 """From what a reader found in a file to a checked log, whatever the format."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from cellsmith.logs import repairs, scales, timeline
 from cellsmith.logs.charge import interval_charge_ah
-from cellsmith.logs.checks import compare_with_counter
-from cellsmith.logs.counter import Comparison, compare
+from cellsmith.logs.counter import Comparison, compare, compare_with_counter
+from cellsmith.logs.draft import Draft
 from cellsmith.logs.frozen import blank_frozen_voltages
 from cellsmith.logs.gaps import split_at_gaps
-from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, Log, Repaired, UnreadableError
+from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, Log
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.sign import Claim, settle_sign
 
@@ -40,29 +40,10 @@ class Reading:
     held_forward: bool = False
 
 
-class _Draft:
-    """The samples on their way to a log. Their index stays the row's number in the file."""
-
-    def __init__(self, reading: Reading) -> None:
-        self.samples = reading.samples
-        self.findings = list(reading.findings)
-        self._refuse_too_few()
-
-    def apply(self, step: Callable[..., Repaired], *arguments: Any) -> bool:
-        """Whether the step found anything."""
-        self.samples, found = step(self.samples, *arguments)
-        self.findings += found
-        self._refuse_too_few()
-        return bool(found)
-
-    def _refuse_too_few(self) -> None:
-        if len(self.samples) < 2:
-            raise UnreadableError("it has fewer than two usable rows. Export it again.")
-
-
 def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     """Correct what the evidence settles, with a finding for each, and refuse what it does not."""
-    draft = _Draft(reading)
+    draft = Draft(reading.findings, reading.samples)
+    draft.refuse_too_few()
     cells = _clean_cells(draft, reading.cell_voltages)
     draft.apply(repairs.drop_incomplete_rows)
     draft.apply(repairs.drop_current_codes)
@@ -90,7 +71,7 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     return Log(reading.format, samples, tuple(draft.findings), understood, cells)
 
 
-def _clean_cells(draft: _Draft, written: pd.DataFrame | None) -> pd.DataFrame | None:
+def _clean_cells(draft: Draft, written: pd.DataFrame | None) -> pd.DataFrame | None:
     """Where the voltage is the cells' mean, a placeholder in one of them must not move it."""
     if written is None or written.columns.empty:
         return None
@@ -108,7 +89,7 @@ def _clean_cells(draft: _Draft, written: pd.DataFrame | None) -> pd.DataFrame | 
     return cells
 
 
-def _settle_units(draft: _Draft, unstated: frozenset[str], rated_ah: float | None) -> Comparison:
+def _settle_units(draft: Draft, unstated: frozenset[str], rated_ah: float | None) -> Comparison:
     draft.apply(scales.settle_voltage_unit)
     draft.apply(scales.settle_temperature_unit, unstated)
     counter, rate = compare(draft.samples), scales.clock_rate(draft.samples)
@@ -120,7 +101,7 @@ def _settle_units(draft: _Draft, unstated: frozenset[str], rated_ah: float | Non
     return counter
 
 
-def _settle_sign(draft: _Draft, reading: Reading, options: ReadOptions, counter: Comparison) -> str:
+def _settle_sign(draft: Draft, reading: Reading, options: ReadOptions, counter: Comparison) -> str:
     """Returns what positive current does in the file, and how that is known."""
     claim: Claim = "user" if options.positive_current else reading.sign_from
     discharges = options.positive_current == "discharges"
@@ -143,7 +124,7 @@ def _settle_sign(draft: _Draft, reading: Reading, options: ReadOptions, counter:
     return f"positive current {does}, {f'as {signed.witness} shows' if signed.witness else source}"
 
 
-def _compare_charge(draft: _Draft, rated_ah: float | None) -> None:
+def _compare_charge(draft: Draft, rated_ah: float | None) -> None:
     samples = draft.samples
     has_counter = samples["counter_ah"].notna().any()
     if has_counter or rated_ah:

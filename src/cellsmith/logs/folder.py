@@ -1,22 +1,30 @@
-"""Keeps account of every file below a folder: which are used, and what was found in each."""
+"""Keeps account of every file below a folder, and checks each log against its peers there."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.common.errors import InputError
 from cellsmith.common.locations import Location
 from cellsmith.logs.ingestion import IngestionSettings, ingestion_tasks
-from cellsmith.logs.labels import Label
+from cellsmith.logs.labels import Label, folder_temperature_c
 from cellsmith.logs.log import Finding
-from cellsmith.logs.peers import compare_with_peers, copy_originals
 from cellsmith.logs.summary import Summary
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.partitions.workers import run_tasks
 
 QUALITY_COLUMNS = ["file", "action", "check", "detail"]
+COPY_TOLERANCES = {"voltage_v": 1e-4, "current_a": 1e-4, "temperature_c": 1e-2, "time_s": 1e-2}
+IDLE_SHARE_OF_PEAK = 0.002
+SHORT_SHARE_OF_USUAL = 0.2
+# A loaded cell heats itself, so it may be far warmer than its chamber but hardly colder.
+ALLOWED_OFFSET_C = (-6.0, 15.0)
+
+Found = Iterator[tuple[str, Finding]]
 
 
 @dataclass(frozen=True)
@@ -65,3 +73,98 @@ def screen_logs(folder: Location, tables: Tables, facts: Mapping[str, Mapping[st
     )
     quality = quality.sort_values("file", kind="stable", ignore_index=True)
     return Folder(select(tables, used), files, quality)
+
+
+def compare_with_peers(
+    summaries: Mapping[str, Summary],
+    originals: Mapping[str, str],
+    discharge_temperatures_c: Mapping[str, float | None],
+) -> Found:
+    """A log that is set aside is no longer a peer: it does not count towards what is usual."""
+    for name, original in originals.items():
+        yield name, Finding("set aside", "copy", f"it holds the same samples as {original}")
+    peers = {name: summary for name, summary in summaries.items() if name not in originals}
+    for set_aside in (_idle_logs, _logs_without_temperature):
+        for name, finding in list(set_aside(peers)):
+            del peers[name]
+            yield name, finding
+    yield from _short_discharges(peers)
+    yield from _wrong_temperatures({name: discharge_temperatures_c[name] for name in peers})
+
+
+def copy_originals(tables: Tables, summaries: Mapping[str, Summary]) -> dict[str, str]:
+    """For each log that repeats an earlier one, perhaps in another format, that one's name."""
+    originals = {}
+    by_length: dict[int, list[str]] = {}
+    for name, summary in summaries.items():
+        alike = by_length.setdefault(summary.rows, [])
+        suspects = (other for other in alike if _same_outline(summary, summaries[other]))
+        original = next((s for s in suspects if _same_samples(tables[name], tables[s])), None)
+        if original is None:
+            alike.append(name)
+        else:
+            originals[name] = original
+    return originals
+
+
+def _same_outline(one: Summary, other: Summary) -> bool:
+    """What a copy must share, so that few logs have to be read again."""
+    figures = [
+        (s.voltage_min_v, s.voltage_max_v, s.current_min_a, s.current_max_a) for s in (one, other)
+    ]
+    charge_ah = 1e-3 * (one.duration_s / SECONDS_PER_HOUR + one.discharged_ah + 1)
+    return bool(np.allclose(figures[0], figures[1], 0, 2e-4, equal_nan=True)) and (
+        abs(one.net_charge_ah - other.net_charge_ah) <= charge_ah or one.segments > 1
+    )
+
+
+def _same_samples(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    return all(
+        np.allclose(one[column], other[column], 0, tolerance, equal_nan=True)
+        for column, tolerance in COPY_TOLERANCES.items()
+    )
+
+
+def _idle_logs(summaries: Mapping[str, Summary]) -> Found:
+    peaks_a = {name: max(s.current_max_a, -s.current_min_a) for name, s in summaries.items()}
+    usual_a = np.median(list(peaks_a.values()))
+    for name, peak_a in peaks_a.items():
+        if peak_a <= IDLE_SHARE_OF_PEAK * usual_a:
+            detail = f"no current flows in its {summaries[name].duration_s:,.0f} s"
+            yield name, Finding("set aside", "no load", detail)
+
+
+def _logs_without_temperature(summaries: Mapping[str, Summary]) -> Found:
+    without = [name for name, summary in summaries.items() if summary.temperature_min_c is None]
+    if len(without) < len(summaries):
+        detail = "the other logs have a temperature; give its own in logs.csv to use it"
+        for name in without:
+            yield name, Finding("set aside", "no temperature", detail)
+
+
+def _short_discharges(summaries: Mapping[str, Summary]) -> Found:
+    drawn_ah = {
+        name: -summary.net_charge_ah
+        for name, summary in summaries.items()
+        if -summary.net_charge_ah > 0.5 * summary.discharged_ah > 0
+    }
+    usual_ah = float(np.median(list(drawn_ah.values()))) if drawn_ah else 0.0
+    for name, charge_ah in drawn_ah.items():
+        if charge_ah < SHORT_SHARE_OF_USUAL * usual_ah:
+            detail = f"it stops after {charge_ah:.2f} Ah, where most discharges draw {usual_ah:.2f}"
+            yield name, Finding("flagged", "short discharge", detail)
+
+
+def _wrong_temperatures(discharge_temperatures_c: Mapping[str, float | None]) -> Found:
+    """Cells are often charged at room temperature, so only the discharge is compared."""
+    for name, measured_c in discharge_temperatures_c.items():
+        label = folder_temperature_c(name.split("/")[:-1])
+        if label is None or measured_c is None or np.isnan(measured_c):
+            continue
+        labelled_c = label[0]
+        if not ALLOWED_OFFSET_C[0] <= measured_c - labelled_c <= ALLOWED_OFFSET_C[1]:
+            detail = (
+                f"it discharged at {measured_c:.1f} °C in a folder named for {labelled_c:g} °C; "
+                "the measured temperature is used"
+            )
+            yield name, Finding("flagged", "wrong temperature", detail)

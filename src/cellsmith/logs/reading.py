@@ -1,18 +1,46 @@
-"""The one way from a file to a checked log."""
+"""The one way from a file or a DataFrame to a checked log."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
+
+import pandas as pd
+import pyarrow as pa
 
 from cellsmith.common.locations import Location
 from cellsmith.logs.cleaning import Reading, clean
-from cellsmith.logs.frame import Frame
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
-from cellsmith.logs.log import Log, reading_of
+from cellsmith.logs.log import Log, UnreadableError, reading_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.tables.containers import read_tables, without_wrapping
 from cellsmith.logs.tables.packing import file_content
 from cellsmith.logs.tables.table import Request
 from cellsmith.logs.tables.values import to_reading
 from cellsmith.logs.vehicles import is_vehicle_log, read_vehicle_log
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A DataFrame in place of a file, so that it gets the same checks and repairs."""
+
+    table: pd.DataFrame
+
+    def __str__(self) -> str:
+        return "the DataFrame"
+
+    def content(self) -> bytes:
+        """The table as a Parquet file. A named index, or one of times, becomes a column."""
+        table, index = self.table, self.table.index
+        if index.name is None and isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+            table = table.rename_axis("time")
+        unnamed = not any(name and name not in table.columns for name in table.index.names)
+        table = table.reset_index(drop=unnamed).rename(columns=str)
+        try:
+            return table.to_parquet(index=False)
+        except (pa.ArrowException, ValueError) as error:
+            raise UnreadableError(
+                f"its columns cannot be read ({error}). Give each its own name and one type."
+            ) from error
+
 
 Source = Location | Frame
 

@@ -5,10 +5,9 @@ from dataclasses import replace
 import pandas as pd
 
 from cellsmith.common.errors import InputError
-from cellsmith.logs.frame import Frame
 from cellsmith.logs.labels import stated_temperature
 from cellsmith.logs.log import Finding, Log
-from cellsmith.logs.reading import Source
+from cellsmith.logs.reading import Frame, Source
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
 
 

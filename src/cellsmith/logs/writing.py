@@ -12,7 +12,7 @@ from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
 from cellsmith.logs.charge import gap_charge_ah, interval_charge_ah
-from cellsmith.logs.checks import counter_resets
+from cellsmith.logs.counter import counter_resets
 from cellsmith.logs.log import Log
 
 SUFFIXES = (".bdf.csv", ".bdf.parquet")

@@ -13,7 +13,7 @@ from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.tables.containers import read_tables, without_wrapping
 from cellsmith.logs.tables.packing import file_content
 from cellsmith.packs.columns import PackRequest
-from cellsmith.packs.samples import checked_samples, possible_v
+from cellsmith.packs.samples import clean_pack, possible_v
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +44,19 @@ class PackLog:
         return possible_v(self.voltages_v)
 
 
-def read_pack_log(path: Location, options: ReadOptions | None = None) -> PackLog:
-    """Read and check one file, or raise `UnreadableError` with its name."""
+def read_pack_log(
+    path: Location, options: ReadOptions | None = None, *, needs_sign: bool = True
+) -> PackLog:
+    """Read and check one file, or raise `UnreadableError` with its name.
+
+    A parked pack's voltages cannot show the current's sign. The fault detector finds leaks without
+    it, and reads with `needs_sign` off.
+    """
     request = PackRequest(options or ReadOptions())
     with reading_of(path):
         tables = read_tables(without_wrapping(file_content(path)), request)
-        samples, findings = checked_samples(tables, request.options)
+        draft = clean_pack(tables, request.options, needs_sign)
+    samples = draft.samples
     pack, cells = samples["pack"], samples["cell"]
     probes = samples.get("probe", samples.iloc[:, :0])
     time_s = pack["time_s"].to_numpy()
@@ -66,7 +73,7 @@ def read_pack_log(path: Location, options: ReadOptions | None = None) -> PackLog
         start=_date(start_s.iloc[0]) if len(start_s) else None,
         soc=None if np.isnan(soc).all() else soc,
         speed_kmh=None if np.isnan(speed_kmh).all() else speed_kmh,
-        findings=tuple(dict.fromkeys(findings)),
+        findings=tuple(dict.fromkeys(draft.findings)),
     )
 
 

@@ -6,12 +6,11 @@ import pandas as pd
 from kedro.pipeline import Pipeline
 
 from cellsmith.packs.faults.demo import failing_truck, sound_truck
-from cellsmith.packs.faults.reading import read_for_faults
 from cellsmith.packs.faults.report import report_files, study_files
 from cellsmith.packs.faults.scan import scan
 from cellsmith.packs.faults.settings import FaultSettings
 from cellsmith.packs.faults.study import study
-from cellsmith.packs.log import PackLog
+from cellsmith.packs.log import PackLog, read_pack_log
 from cellsmith.pipelines.wiring import Files, pipeline_of
 
 logger = logging.getLogger(__name__)
@@ -19,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 def read_packs(settings: FaultSettings) -> tuple[list[PackLog], list[PackLog]]:
     """The logs to search, and those to inject faults into."""
-    if logs := [read_for_faults(path) for path in settings.logs]:
+    if logs := [read_pack_log(path, needs_sign=False) for path in settings.logs]:
         return logs, logs
     size = settings.simulated_cells, settings.simulated_hours
     return [failing_truck(*size)], [sound_truck(*size, settings.study.seed)]

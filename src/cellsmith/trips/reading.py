@@ -1,4 +1,4 @@
-"""From a file to a checked trip, through the table readers that every log goes through."""
+"""From a file to a checked trip, with flags on what the car cannot have measured."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,28 +7,31 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from cellsmith.common.arrays import true_runs
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.locations import Location
+from cellsmith.logs.draft import FEWEST_ROWS, MOST_IMPOSSIBLE_SHARE, Draft
 from cellsmith.logs.headers import TIME_ROLES, Column, NotALogError, Quantities
-from cellsmith.logs.log import Finding, UnreadableError, count_of, reading_of
+from cellsmith.logs.log import UnreadableError, count_of, reading_of
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.pack_repairs import drop_repeated_times, turn_current
+from cellsmith.logs.repairs import MAX_CURRENT_A
 from cellsmith.logs.tables.containers import read_tables, without_wrapping
-from cellsmith.logs.tables.numbers import read_numbers
 from cellsmith.logs.tables.packing import file_content, unpacked
 from cellsmith.logs.tables.table import Request, Table, with_rows
-from cellsmith.logs.tables.times import is_clock, read_times
-from cellsmith.trips.checks import checked
 from cellsmith.trips.signals import LABELS, PACK_LABELS, SIGNALS, find_signals
-from cellsmith.trips.trip import Trip
+from cellsmith.trips.trip import STANDSTILL_KMH, Trip, drawn_kw, gaps, is_plugged_in
 
 NEEDED = ["time_s", "speed_kmh", "voltage_v", "current_a"]
-FEWEST_ROWS = 3
-MOST_IMPOSSIBLE_SHARE = 0.05
-LIMITS = {"voltage_v": (1.0, 2000.0), "current_a": (-5000.0, 5000.0)} | {
+LIMITS = {"voltage_v": (1.0, 2000.0), "current_a": (-MAX_CURRENT_A, MAX_CURRENT_A)} | {
     name: signal.limits for name, signal in SIGNALS.items()
 }
 CLEAR_CORRELATION = 0.3
+SHORTEST_INVENTED_S = 30.0
+LEAST_LOAD_A = 1.0
+# Rounding bends an interpolated line by less than this, and a sensor's noise by more.
+STRAIGHTNESS = 0.015
+HEATER_ON_KW = 1.0
+LEAST_SUPPLY_SHARE = 0.75  # Of the heater's power. The rest allows for lag and for sensor errors.
 
 
 @dataclass(frozen=True)
@@ -73,10 +76,15 @@ def parse_trip(name: str, content: bytes, columns: Mapping[str, str] | None = No
     request = _request(columns or {})
     with reading_of(name):
         tables = with_rows(read_tables(without_wrapping(unpacked(content)), request))
-        findings = [finding for table in tables for finding in table.findings]
-        samples = pd.concat([_samples(t, request.options, findings) for t in tables])
-        samples = _in_order(_possible(samples, findings), findings)
-        return checked(name, _charging_positive(samples, findings), findings)
+        draft = Draft(finding for table in tables for finding in table.findings)
+        parts = [_samples(draft, table, request.options) for table in tables]
+        draft.samples = pd.concat(parts, ignore_index=True)
+        _drop_impossible_values(draft)
+        _put_in_order(draft)
+        if _positive_discharges(draft.samples):
+            draft.turn_current("current_a")
+        heater_is_sound = _flag_unmeasured(draft)
+    return Trip(name, draft.samples, tuple(draft.findings), heater_is_sound)
 
 
 def check_labels(columns: Mapping[str, str]) -> None:
@@ -91,13 +99,9 @@ def _request(columns: Mapping[str, str]) -> _TripRequest:
     return _TripRequest(ReadOptions.model_validate({"columns": of_pack}), given=columns)
 
 
-def _samples(table: Table, options: ReadOptions, findings: list[Finding]) -> pd.DataFrame:
+def _samples(draft: Draft, table: Table, options: ReadOptions) -> pd.DataFrame:
     found = cast(_TripQuantities, table.found)
-    clocks = {c.name for role in TIME_ROLES for c in found.columns.get(role, ())}
-    cells = {n: c for n, c in table.columns.items() if n not in clocks or not is_clock(c)}
-    numbers = read_numbers(cells, needed=set(cells))
-    times = read_times(table, numbers, options)
-    findings += times.findings
+    numbers, times = draft.parse(table, options, table.columns)
     samples = pd.DataFrame(
         {"time_s": times.time_s}
         | {name: column.convert(numbers[column.name]) for name, column in found.signals.items()}
@@ -107,12 +111,12 @@ def _samples(table: Table, options: ReadOptions, findings: list[Finding]) -> pd.
         samples[name] /= 100 if samples[name].max() > 1.5 else 1
     if unstated := ([] if times.unit_stated else ["time_s"]) + unstated:
         detail = f"no unit is stated, and the usual one is assumed, for {', '.join(unstated)}"
-        findings.append(Finding("flagged", "no unit", detail))
+        draft.flag("no unit", detail)
     return samples.reindex(columns=list(LABELS)).dropna(how="all")
 
 
-def _possible(samples: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
-    samples = samples.reset_index(drop=True)
+def _drop_impossible_values(draft: Draft) -> None:
+    samples = draft.samples
     for name, (low, high) in LIMITS.items():
         wrong = (samples[name] < low) | (samples[name] > high)
         if not wrong.any():
@@ -123,40 +127,87 @@ def _possible(samples: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
                 f'it has {what}. Give the right unit with --column "{LABELS[name]}=HEADER [UNIT]".'
             )
         samples[name] = samples[name].mask(wrong)
-        findings.append(Finding("repaired", "impossible value", f"dropped {what}"))
-    whole = samples.dropna(subset=NEEDED)
-    if len(whole) < FEWEST_ROWS:
+        draft.repaired("impossible value", f"dropped {what}")
+    incomplete = samples[NEEDED].isna().any(axis=1)
+    draft.drop(incomplete, "missing values", "without time, speed, voltage or current")
+    if len(draft.samples) < FEWEST_ROWS:
         raise UnreadableError(
             f"fewer than {FEWEST_ROWS} of its rows have time, speed, voltage and current. "
             "Export it with all four in each row."
         )
-    if lost := len(samples) - len(whole):
-        detail = f"dropped {count_of(lost, 'row')} without time, speed, voltage or current"
-        findings.append(Finding("repaired", "missing values", detail))
-    return whole
 
 
-def _in_order(samples: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
-    if samples["time_s"].is_monotonic_decreasing:
-        samples = samples.iloc[::-1]
-    time_s = samples["time_s"].to_numpy()
+def _put_in_order(draft: Draft) -> None:
+    if draft.samples["time_s"].is_monotonic_decreasing:
+        draft.samples = draft.samples.iloc[::-1]
+    time_s = draft.samples["time_s"].to_numpy()
     if len(back := np.flatnonzero(np.diff(time_s) < 0)):
         raise UnreadableError(
             f"time goes back from {time_s[back[0]]:g} to {time_s[back[0] + 1]:g} s. "
             "Give each trip a file of its own, with its rows in order."
         )
-    single = drop_repeated_times(samples, "time_s", findings).reset_index(drop=True)
-    if len(single) < FEWEST_ROWS:
+    draft.drop_repeated_times("time_s")
+    if len(draft.samples) < FEWEST_ROWS:
         raise UnreadableError("its time does not advance. Name the right one with --column.")
-    return single.assign(time_s=single["time_s"] - time_s[0])
+    draft.samples = draft.samples.reset_index(drop=True)
+    draft.samples["time_s"] -= time_s[0]
 
 
-def _charging_positive(samples: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+def _positive_discharges(samples: pd.DataFrame) -> bool:
     """A pack's voltage steps with a charging current. Failing that, driving discharges it."""
     steps_v, steps_a = (np.diff(samples[name]) for name in ("voltage_v", "current_a"))
     size = np.linalg.norm(steps_v) * np.linalg.norm(steps_a)
     if size and abs(correlation := steps_v @ steps_a / size) > CLEAR_CORRELATION:
-        is_reversed = correlation < 0
-    else:
-        is_reversed = (samples["current_a"] * samples["speed_kmh"].abs()).sum() > 0
-    return turn_current(samples, "current_a", findings) if is_reversed else samples
+        return bool(correlation < 0)
+    return bool((samples["current_a"] * samples["speed_kmh"].abs()).sum() > 0)
+
+
+def _flag_unmeasured(draft: Draft) -> bool:
+    """Add the column `measured`, and flag what is unsound. True if the heater's signal is sound."""
+    samples = draft.samples
+    time_s, measured = samples["time_s"].to_numpy(), np.ones(len(samples), bool)
+    for run in _invented_runs(samples):
+        measured[run] = False
+        draft.flag(
+            "frozen logger",
+            f"from {time_s[run.start]:,.0f} to {time_s[run.stop - 1]:,.0f} s speed, voltage "
+            "and current are held or interpolated, not measured; the totals include that time",
+        )
+    if (off := gaps(time_s)).any():
+        lost = f"{count_of(int(off.sum()), 'gap')} of {np.diff(time_s)[off].sum():,.0f} s in all"
+        draft.flag("gap", f"no distance or energy is counted in {lost}")
+    if overdrawn := _heater_overdraws(samples[measured]):
+        detail = "the heater is said to take more than the pack gives, so its share is too high"
+        draft.flag("heater", detail)
+    for column, label in (("heating_kw", "heating power"), ("soc", "SOC")):
+        if samples[column].isna().all():
+            draft.flag("missing signal", f"it has no {label}")
+    draft.samples = samples.assign(measured=measured)
+    return not overdrawn
+
+
+def _invented_runs(samples: pd.DataFrame) -> list[slice]:
+    """Under load a pack's voltage never lies on a straight line for long, unless it is charging."""
+    values = samples[["speed_kmh", "voltage_v", "current_a"]].to_numpy()
+    straight = np.zeros(len(values), bool)
+    straight[1:-1] = (np.abs(np.diff(values, 2, axis=0)) < STRAIGHTNESS).all(axis=1)
+    moving = np.abs(values[:, 0]) >= STANDSTILL_KMH
+    # A car may well stand with a steady load. Then only a SOC that ends as well gives it away.
+    soc_lost = samples["soc"].isna().to_numpy() & samples["soc"].notna().any()
+    time_s = samples["time_s"].to_numpy()
+    return [
+        slice(run.start, run.stop + 1)
+        for run in true_runs(straight & (moving | soc_lost))
+        if time_s[run.stop] - time_s[run.start] >= SHORTEST_INVENTED_S
+        and np.abs(values[run, 2]).max() >= LEAST_LOAD_A
+    ]
+
+
+def _heater_overdraws(samples: pd.DataFrame) -> bool:
+    """At a standstill the pack is the heater's only source."""
+    standing = (samples["speed_kmh"].abs() < STANDSTILL_KMH).to_numpy() & ~is_plugged_in(samples)
+    heating_kw = samples["heating_kw"].to_numpy()
+    heats = standing & (heating_kw > HEATER_ON_KW)
+    if heats.sum() < 0.01 * len(samples) or not heats.any():
+        return False
+    return bool(np.median(drawn_kw(samples)[heats] / heating_kw[heats]) < LEAST_SUPPLY_SHARE)
