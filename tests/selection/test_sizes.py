@@ -5,7 +5,7 @@ from cellsmith.models.families import FAMILIES
 from cellsmith.partitions.tables import select
 from cellsmith.selection.fits import Fitter
 from cellsmith.selection.settings import SizeSettings
-from cellsmith.selection.sizes import deal_folds, sweep_sizes
+from cellsmith.selection.sizes import log_folds, sweep_sizes
 from selection.problems import SPLIT, problem
 
 
@@ -37,5 +37,5 @@ def test_every_family_with_widths_is_swept(tmp_path):
 
 def test_there_are_no_more_folds_than_logs():
     tables = problem().tables
-    assert deal_folds(select(tables, "ab"), 5) == [("b",), ("a",)]
-    assert deal_folds(select(tables, "a"), 5) == []
+    assert log_folds(select(tables, "ab"), 5) == [("b",), ("a",)]
+    assert log_folds(select(tables, "a"), 5) == []

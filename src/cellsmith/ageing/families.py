@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import Ridge
 from sklearn.model_selection import ParameterGrid, ParameterSampler
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.neural_network import MLPRegressor
@@ -19,8 +18,9 @@ from cellsmith.ageing.intervals import conditions_of, least_scales, nearest
 from cellsmith.ageing.settings import AgeingSettings, Family
 from cellsmith.ageing.small import Layers
 from cellsmith.common.arrays import FloatArray
+from cellsmith.fitting.ridge import solve_ridge
 
-_PENALTIES = [0.03, 0.003, 0.2]  # For each row. The first stands unless another is clearly better.
+_PENALTIES = [0.03, 0.003, 0.2]  # The first stands unless another is clearly better.
 SPACES: dict[Family, dict[str, list[Any]]] = {
     "cycle_count": {"penalty": _PENALTIES},
     "ridge": {"penalty": _PENALTIES},
@@ -143,7 +143,7 @@ def _fit_linear(
         if not local or own.sum() <= len(names):
             own = np.ones(len(inputs), bool)
         mean, scale = _scaling(inputs[own], names)
-        ridge = Ridge(penalty * own.sum()).fit((inputs[own] - mean) / scale, target_ah[own])
-        rows.append(_unscaled(ridge.intercept_, ridge.coef_[None], mean, scale))
+        slopes, intercept = solve_ridge((inputs[own] - mean) / scale, target_ah[own], penalty)
+        rows.append(_unscaled(intercept, slopes, mean, scale))
     layers = Layers(np.empty((0, 1 + len(names))), np.vstack(rows))
     return Fitted(lambda new: layers.predict(new, centres), layers)

@@ -14,6 +14,7 @@ from cellsmith.ageing.families import LINEAR, Fitted, Inputs, fit, trials_of
 from cellsmith.ageing.intervals import Intervals
 from cellsmith.ageing.settings import AgeingSettings, Family
 from cellsmith.common.arrays import FloatArray
+from cellsmith.fitting.folds import deal_folds
 
 CONFIDENCE = 0.95
 TEST = -1  # The fold of the cells that no model is trained on.
@@ -31,9 +32,9 @@ class Validated:
 
 
 def folds_of(cycles: pd.DataFrame, count: int) -> pd.Series:
-    """By cell. They are dealt out in order of temperature, so that each fold has every climate."""
+    """Each cell's fold. Cells are dealt in order of temperature, so each fold has every climate."""
     cells = cycles.groupby("cell")["ambient_c"].median().sort_values(kind="stable").index
-    return pd.Series(np.arange(len(cells)) % count, cells)
+    return pd.Series(deal_folds(cells, count))
 
 
 def rmse_by_cell(errors: FloatArray, cells: pd.Series) -> FloatArray:
@@ -51,8 +52,8 @@ def choose(rmse_ah: Sequence[FloatArray], first_stands: bool) -> int:
     gain_ah = rmse_ah[0] - rmse_ah[best]
     if (cells := len(gain_ah)) < 2:
         return 0
-    doubt_ah = stdtrit(cells - 1, CONFIDENCE) * gain_ah.std(ddof=1) / np.sqrt(cells)
-    return best if gain_ah.mean() > doubt_ah else 0
+    margin_ah = stdtrit(cells - 1, CONFIDENCE) * gain_ah.std(ddof=1) / np.sqrt(cells)
+    return best if gain_ah.mean() > margin_ah else 0
 
 
 def validate(family: Family, rows: pd.DataFrame, of: Inputs, settings: AgeingSettings) -> Validated:

@@ -1,8 +1,10 @@
 """Fits linear regression in closed form."""
 
+import numpy as np
 import torch
 
 from cellsmith.fitting.batches import Run
+from cellsmith.fitting.ridge import ridge_slopes
 from cellsmith.models.linear import Linear
 
 # Many features are nearly alike. Without a ridge their weights grow huge and cancel, which
@@ -15,7 +17,7 @@ def fit_linear(net: Linear, train: Run) -> None:
     net.calibrate(train.features, train.target)
     scaled = net.scaling(train.features).double()
     target = (train.target / net.scaling.voltage_v).double()
-    normal = scaled.T @ scaled / len(scaled) + RIDGE * torch.eye(scaled.shape[1])
+    (slopes,) = ridge_slopes(scaled.numpy(), (target - target.mean()).numpy(), np.float32(RIDGE))
     weight, bias = net.dense.parameters()
-    weight.copy_(torch.linalg.solve(normal, scaled.T @ (target - target.mean()) / len(scaled)))
+    weight.copy_(torch.from_numpy(slopes))
     bias.fill_(target.mean())

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from cellsmith.common.progress import progress
 from cellsmith.fitting.batches import target_counts
+from cellsmith.fitting.folds import deal_folds
 from cellsmith.fitting.splits import Split
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
@@ -18,18 +19,19 @@ DEPTH = 2
 logger = logging.getLogger(__name__)
 
 
-def deal_folds(training: Tables, count: int) -> list[tuple[str, ...]]:
+def log_folds(training: Tables, count: int) -> list[tuple[str, ...]]:
     """Logs are dealt out from the longest down, so that every fold gets some of each kind."""
     rows = target_counts(training)
     logs = sorted((log for log in rows if rows[log]), key=lambda log: -rows[log])
-    count = min(count, len(logs))
-    return [tuple(logs[fold::count]) for fold in range(count)] if count > 1 else []
+    count, folds = min(count, len(logs)), deal_folds(logs, count)
+    held = [tuple(log for log in logs if folds[log] == fold) for fold in range(count)]
+    return held if count > 1 else []
 
 
 def sweep_sizes(problem: Problem, settings: SizeSettings, fitter: Fitter) -> Sizes:
     """A family with no width is cross-validated once, as it is configured."""
     train = problem.campaign.split.train
-    folds = deal_folds(select(problem.tables, train), settings.folds) if settings.widths else []
+    folds = log_folds(select(problem.tables, train), settings.folds) if settings.widths else []
     splits = [
         Split(train=tuple(log for log in train if log not in fold), validation=fold, test=())
         for fold in folds

@@ -7,8 +7,7 @@ import pandas as pd
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.records import Record
-from cellsmith.trips.linear import Linear
-from cellsmith.trips.ridge import fit_ridge
+from cellsmith.fitting.ridge import LinearFormula, fit_ridge
 from cellsmith.trips.steps import by_trip, smoothed
 from cellsmith.trips.thermal import LumpedThermal
 
@@ -31,9 +30,9 @@ class Classical(Record):
 
     period_s: float
     soc_per_ah: float
-    voltage: Linear
+    voltage: LinearFormula
     thermal: LumpedThermal
-    temperature_from_resistance: Linear
+    temperature_from_resistance: LinearFormula
 
     @classmethod
     def fit(cls, steps: pd.DataFrame, period_s: float, reads_ambient: bool) -> Self:

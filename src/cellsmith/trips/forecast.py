@@ -8,8 +8,7 @@ import pandas as pd
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.common.sealed import Sealed
-from cellsmith.trips.linear import Linear
-from cellsmith.trips.ridge import fit_ridge
+from cellsmith.fitting.ridge import LinearFormula, fit_ridge
 from cellsmith.trips.steps import by_trip, smoothed
 
 MEMORIES_S = (30.0, 120.0, 600.0)
@@ -17,7 +16,7 @@ MEMORIES_S = (30.0, 120.0, 600.0)
 
 class TemperatureForecast(Sealed):
     period_s: float
-    rise_c: dict[int, Linear]  # By the minutes ahead.
+    rise_c: dict[int, LinearFormula]  # By the minutes ahead.
 
     @classmethod
     def fit(cls, steps: pd.DataFrame, period_s: float, horizons_min: Sequence[int]) -> Self:

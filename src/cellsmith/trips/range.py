@@ -15,7 +15,7 @@ from pydantic import Field, PositiveFloat
 
 from cellsmith.common.errors import InputError
 from cellsmith.common.sealed import Sealed, read_json
-from cellsmith.trips.linear import Linear
+from cellsmith.fitting.ridge import LinearFormula
 
 WH_PER_KWH = 1000.0
 DRIVING_MEMORY_S = 600.0
@@ -83,7 +83,7 @@ class RangeEstimate:
 
 
 class RangeModel(Sealed):
-    log_wh_km: Linear
+    log_wh_km: LinearFormula
     low_factor: PositiveFloat  # The interval's ends, as multiples of the estimate.
     high_factor: PositiveFloat
     coverage: float  # What the interval is meant to cover.

@@ -7,8 +7,8 @@ import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.common.errors import InputError
+from cellsmith.fitting.ridge import fit_ridge
 from cellsmith.trips.range import WH_PER_KWH, Conditions, RangeModel, RecentDriving
-from cellsmith.trips.ridge import fit_ridge
 from cellsmith.trips.settings import TripSettings
 from cellsmith.trips.steps import by_trip, each_trip
 

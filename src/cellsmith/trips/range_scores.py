@@ -3,9 +3,10 @@
 import pandas as pd
 
 from cellsmith.common.progress import progress
+from cellsmith.fitting.folds import deal_folds
+from cellsmith.fitting.ridge import FOLDS
 from cellsmith.trips.range import RangeModel
 from cellsmith.trips.range_fit import conditions_of, fit_range, range_cases
-from cellsmith.trips.ridge import folds_of
 from cellsmith.trips.settings import TripSettings
 
 
@@ -24,9 +25,8 @@ def unseen_range(model: RangeModel, steps: pd.DataFrame, settings: TripSettings)
     """The stored model on the test trips; then every trip, by a model fitted without it."""
     cases = range_cases(steps, settings.period_s)
     parts = [predict_range(model, cases[cases["role"] == "test"]).assign(group="test trips")]
-    for _, out in progress(
-        cases.groupby(folds_of(cases["trip"])), "Scoring the range", unit="fold"
-    ):
+    folds = cases["trip"].map(deal_folds(cases["trip"], FOLDS))
+    for _, out in progress(cases.groupby(folds), "Scoring the range", unit="fold"):
         other_steps, other_cases = (t[~t["trip"].isin(out["trip"])] for t in (steps, cases))
         refitted = fit_range(other_steps, other_cases, settings)
         parts.append(predict_range(refitted, out).assign(group="each trip left out"))
