@@ -1,8 +1,11 @@
 import gc
+import os
+import shutil
 
 import pytest
 
 from cellsmith.embedded.toolchain import host_compiler
+from pipelines.projects import trained_project
 from programs import require_programs
 
 
@@ -14,3 +17,20 @@ def pytest_collection_finish():
 def c_compiler():
     require_programs("gcc")
     return host_compiler()
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """A project after one small training. All workers share it, so no test may change it."""
+    own = tmp_path_factory.getbasetemp()
+    return trained_project(own.parent if "PYTEST_XDIST_WORKER" in os.environ else own)
+
+
+@pytest.fixture
+def project(trained, tmp_path):
+    return trained.copied_to(tmp_path / "project")
+
+
+@pytest.fixture
+def bundle(trained, tmp_path):
+    return shutil.copytree(trained.bundle, tmp_path / "bundle")

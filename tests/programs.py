@@ -6,9 +6,13 @@ import subprocess
 
 import pytest
 
+from tiers import skip_if_quick
+
 
 def require_programs(*names):
     """Skips on a user's machine, and fails in CI."""
+    if set(names) != {"gcc"}:
+        skip_if_quick()
     if missing := [name for name in names if shutil.which(name) is None]:
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop(f"this needs {', '.join(missing)}; .ci/run lists the Debian packages")

@@ -1,23 +1,25 @@
 """A scratch project with a few small logs, and a quick way to run commands in it."""
 
-import functools
+import json
 import multiprocessing
 import os
 import re
 import shutil
 import sys
 import tempfile
-from dataclasses import dataclass
-from importlib.metadata import entry_points
+from dataclasses import asdict, dataclass
+from importlib import metadata
 from pathlib import Path
 from unittest import mock
 from urllib.parse import quote
 
 import numpy as np
 import yaml
+from filelock import FileLock
 
 from cellsmith.pipelines.store import open_store
 from logs.logfiles import cell_log, write_bdf
+from tiers import skip_if_quick
 
 ROOT = Path(__file__).parents[2]
 OUTSIDE_SETTINGS = ("MLFLOW_TRACKING", "KEDRO_LOGGING", "KEDRO_ENV")
@@ -97,6 +99,7 @@ def row_of(shown, start):
 
 def run(cwd, *command, env=None, prepare=None):
     """Runs an installed script. `prepare` is source that its process executes first."""
+    skip_if_quick()
     with tempfile.TemporaryDirectory() as scratch:
         streams = [Path(scratch, name) for name in ("stdout", "stderr")]
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(OUTSIDE_SETTINGS)}
@@ -117,7 +120,7 @@ def _become(cwd, command, env, prepare, streams):
     os.environ.update(env)
     sys.argv = command
     exec(prepare or "", {})
-    entry_points(group="console_scripts")[command[0]].load()()
+    metadata.entry_points().select(group="console_scripts")[command[0]].load()()
 
 
 @dataclass(frozen=True)
@@ -136,14 +139,19 @@ class Trained:
         return folder
 
 
-@functools.cache
 def trained_project(scratch):
-    """One training for the whole session, whichever folder's fixture asks first."""
-    folder = write_project(scratch / "trained/project")
-    # Creating MLflow's tables is slow, so every other project starts from a copy of these.
-    open_store(folder.with_name("empty.db"))
-    shutil.copy(folder.with_name("empty.db"), folder / "mlflow.db")
-    return Trained(folder, run(folder, "kedro", "run", "--pipeline", "training").succeeded())
+    """The first process to ask trains it, and the others wait for that."""
+    skip_if_quick()
+    folder, record = scratch / "trained/project", scratch / "trained/outcome.json"
+    with FileLock(scratch / "trained.lock"):
+        if not record.exists():
+            write_project(folder)
+            # Creating MLflow's tables is slow, so every other project starts from a copy of these.
+            open_store(folder.with_name("empty.db"))
+            shutil.copy(folder.with_name("empty.db"), folder / "mlflow.db")
+            outcome = run(folder, "kedro", "run", "--pipeline", "training")
+            record.write_text(json.dumps(asdict(outcome)))
+    return Trained(folder, Outcome(**json.loads(record.read_text())).succeeded())
 
 
 def mlflow_runs(folder):

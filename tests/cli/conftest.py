@@ -1,1 +1,0 @@
-from pipelines.fixtures import bundle, project, trained  # noqa: F401

@@ -1,0 +1,50 @@
+"""A pytest plugin that divides the tests into a quick tier and the rest.
+
+A test is in the quick tier unless it is marked `slow`, or calls a helper that begins with
+`skip_if_quick`: one that starts a command, or needs a system program other than gcc.
+"""
+
+from collections import Counter
+
+import pytest
+
+REASON = "it is not in the quick tier"
+_is_quick = False
+
+
+def skip_if_quick():
+    if _is_quick:
+        pytest.skip(REASON)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run only the quick tier")
+
+
+def pytest_configure(config):
+    global _is_quick
+    _is_quick = config.getoption("quick")
+    config.addinivalue_line("markers", "slow: takes over a second, so --quick leaves it out")
+
+
+def pytest_collection_modifyitems(config, items):
+    if _is_quick:
+        slow = [item for item in items if item.get_closest_marker("slow")]
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+    elif hasattr(config, "workerinput"):
+        # Workers take whole files. If the long ones go first, all finish together.
+        weights = Counter(item.path for item in items if _looks_slow(item))
+        items.sort(key=lambda item: -weights[item.path])
+
+
+def _looks_slow(item):
+    return item.get_closest_marker("slow") or "trained" in item.fixturenames
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_report_teststatus(report):
+    """Keeps the list of skips for tests that lack something."""
+    if report.skipped and REASON in str(report.longrepr):
+        return "deselected", "", ""
+    return None
