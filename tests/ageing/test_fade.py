@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from cellsmith.ageing.capacity_table import CapacityTable
-from cellsmith.ageing.fade import decompose
-from cellsmith.ageing.forecast import FadeForecaster, steps
+from cellsmith.ageing.forecast import FadeForecaster, decompose, steps
 from cellsmith.ageing.forecast_scores import line, sarimax
 
 

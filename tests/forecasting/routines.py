@@ -6,8 +6,7 @@ import torch
 
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.splits import Split
-from cellsmith.forecasting.families import FAMILIES, name_of, untrained
-from cellsmith.forecasting.net import NetSpec
+from cellsmith.forecasting.net import FAMILIES, NetSpec, name_of, untrained
 from cellsmith.forecasting.storage import Forecasters
 from cellsmith.models.soc.classical import CoulombCounting
 from cellsmith.models.soc.spec import EstimatorSpec

@@ -1,6 +1,6 @@
 import pytest
 
-from cellsmith.signals.succession import predecessors
+from cellsmith.signals.stretch import predecessors
 from signals.known_cell import CAPACITY_AH, log, rest, steady
 
 BEFORE = log(1.0, rest(65), clock_s=0.0)

@@ -7,7 +7,7 @@ import pytest
 from cellsmith.common.errors import InputError
 from cellsmith.common.extras import install_command
 from cellsmith.simulation.cell import Cell
-from cellsmith.simulation.steps import ConstantCurrent, rest
+from cellsmith.simulation.schedules import ConstantCurrent, rest
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,13 @@ import numpy as np
 import pytest
 
 from cellsmith.simulation import schedules
-from cellsmith.simulation.routes import ROUTES, Journey, random_journey
-from cellsmith.simulation.vehicle import battery_power_w, cell_current_a
+from cellsmith.simulation.vehicle import (
+    ROUTES,
+    Journey,
+    battery_power_w,
+    cell_current_a,
+    random_journey,
+)
 
 
 def drive_current_a(route, seed, ambient_c=25):

@@ -10,21 +10,17 @@ from scipy import stats
 
 from cellsmith.common.errors import InputError
 from cellsmith.fitting.settings import TrainingSettings
-from cellsmith.trips.classical import Classical
-from cellsmith.trips.estimation import Estimators, fit_net
+from cellsmith.trips.classical import Classical, LumpedThermal
+from cellsmith.trips.estimation import Estimators, NetSpec, TripNet, fit_net
 from cellsmith.trips.estimation_scores import estimation_scores
 from cellsmith.trips.fleet import gather
-from cellsmith.trips.forecast import TemperatureForecast
-from cellsmith.trips.forecast_scores import forecast_scores
-from cellsmith.trips.nets import NetSpec, TripNet
-from cellsmith.trips.ranking import rank_signals
+from cellsmith.trips.forecast import TemperatureForecast, forecast_scores
 from cellsmith.trips.reading import parse_trip
 from cellsmith.trips.settings import NetSettings, TripSettings
 from cellsmith.trips.simulated import CAPACITY_AH
 from cellsmith.trips.steps import each_trip, steps_of
 from cellsmith.trips.storage import estimator_files, estimators_from
-from cellsmith.trips.thermal import LumpedThermal
-from cellsmith.trips.trends import fit_trends
+from cellsmith.trips.trends import fit_trends, rank_signals
 from cellsmith.trips.trip import Trip
 
 PERIOD_S = 10.0

@@ -6,8 +6,7 @@ import pytest
 
 from cellsmith.common.errors import InputError
 from cellsmith.trips.range import Conditions, RangeModel, RecentDriving
-from cellsmith.trips.range_fit import fit_range, range_cases
-from cellsmith.trips.range_scores import range_scores, unseen_range
+from cellsmith.trips.range_fit import fit_range, range_cases, range_scores, unseen_range
 from cellsmith.trips.settings import TripSettings
 
 SETTINGS = TripSettings(reserve_soc=0.1)

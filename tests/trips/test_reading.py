@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cellsmith.common.errors import InputError
-from cellsmith.trips.energy import summarise
 from cellsmith.trips.reading import parse_trip, read_trip
+from cellsmith.trips.trip import summarise
 from real_data import real_file
 from trips.trip_files import as_bytes, plain_trip
 

@@ -6,8 +6,7 @@ import pandas as pd
 
 from cellsmith.ageing.cell import Cell
 from cellsmith.ageing.cycles import cycle_table, discharges, new_capacity_ah, seen_by_vehicle
-from cellsmith.ageing.fade import every_cycle
-from cellsmith.ageing.forecast import LEAST_HISTORY, RECOVERY_CYCLES
+from cellsmith.ageing.forecast import LEAST_HISTORY, RECOVERY_CYCLES, every_cycle
 from cellsmith.ageing.storage import HealthBundle
 from cellsmith.common.errors import InputError
 

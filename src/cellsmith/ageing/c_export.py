@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith import __version__
-from cellsmith.ageing import features, intervals
+from cellsmith.ageing import features, small
 from cellsmith.ageing.calls import Call
 from cellsmith.ageing.capacity_table import ONE_CHAMBER_C, CapacityTable
 from cellsmith.ageing.small import VIEWS, CapacityEstimator
@@ -37,7 +37,7 @@ def c_files(
         "version": __version__,
         "constant_bytes": constant_bytes(estimator, table),
         "cutoff_v": cutoff_v,
-        "coverage": intervals.COVERAGE,
+        "coverage": small.COVERAGE,
         "models": {view: model.arrays() for view, model in estimator.models.items()},
         "inputs": VIEWS["with_charge"],
         "slopes": features.SLOPES.values(),
@@ -47,8 +47,8 @@ def c_files(
         "least_fall_v": features.LEAST_FALL_V,
         "window_v": estimator.window_v,
         "window_uses": features.CHARGE_LASTS_CYCLES,
-        "like_current_share": intervals.LIKE_CURRENT_SHARE,
-        "like_temperature_c": intervals.LIKE_TEMPERATURE_C,
+        "like_current_share": small.LIKE_CURRENT_SHARE,
+        "like_temperature_c": small.LIKE_TEMPERATURE_C,
         "most_unsteadiness": estimator.most_unsteadiness,
         "table": table,
         "table_margin_c": ONE_CHAMBER_C,

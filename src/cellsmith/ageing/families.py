@@ -14,9 +14,8 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.svm import SVR
 
 from cellsmith.ageing.features import CONDITIONS
-from cellsmith.ageing.intervals import conditions_of, least_scales, nearest
 from cellsmith.ageing.settings import AgeingSettings, Family
-from cellsmith.ageing.small import Layers
+from cellsmith.ageing.small import Layers, conditions_of, least_scales, nearest
 from cellsmith.common.arrays import FloatArray
 from cellsmith.fitting.ridge import solve_ridge
 

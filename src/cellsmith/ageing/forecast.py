@@ -1,19 +1,24 @@
-"""Forecasts of fade from a cell's measured capacities, as shares of its capacity when new.
+"""A cell's fade as a trend and recoveries, and its forecast as a share of the capacity when new.
 
 The forecast goes on from the last capacity. It blends the cell's own slopes with the fade of the
 training cells, lets the fade slow down, and takes back what a recent rest has recovered.
 """
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
-from cellsmith.ageing.intervals import covering
+from cellsmith.ageing.small import covering
 from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.common.records import Record
 
+STL_PERIOD = 7  # Cycles. Rests come at no fixed period, so recoveries fall to the remainder.
+LEAST_RECOVERY = 0.01  # Of the capacity.
+LEAST_STL_CYCLES = 3 * STL_PERIOD
 LEAST_HISTORY = 12  # Cycles.
 ORIGINS = 8  # Forecasts for each cell, spread over its life.
 RECENT_CYCLES, RECOVERY_CYCLES = 30, 8
@@ -23,6 +28,37 @@ FURTHEST_LIVES = 4
 
 # From a history, to the states of health these many cycles after its last.
 Forecast = Callable[[FloatArray, IntArray], FloatArray]
+
+
+def every_cycle(cycles: pd.DataFrame) -> pd.Series:
+    """One cell's capacity by cycle. A dropped cycle repeats the one before."""
+    known_ah = cycles.set_index("cycle")["capacity_ah"].dropna()
+    return known_ah.reindex(range(known_ah.index[0], known_ah.index[-1] + 1)).ffill()
+
+
+def decompose(cycles: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """STL's trend by cycle; and by cell, the recoveries and Dickey-Fuller p-values."""
+    from statsmodels.tsa.seasonal import STL
+    from statsmodels.tsa.stattools import adfuller
+
+    curves, tests = [], []
+    for cell, own in cycles.groupby("cell", sort=False):
+        capacity_ah = every_cycle(own)
+        curve = capacity_ah.reset_index().assign(cell=cell, trend_ah=np.nan, recovery=False)
+        if len(capacity_ah) >= LEAST_STL_CYCLES and np.ptp(np.diff(capacity_ah)) > 0:
+            values_ah = capacity_ah.to_numpy()
+            trend_ah = STL(values_ah, period=STL_PERIOD, seasonal=31, robust=True).fit().trend
+            above_ah = values_ah - trend_ah
+            rise_ah = np.diff(values_ah, prepend=np.inf)
+            curve["trend_ah"] = trend_ah
+            curve["recovery"] = (rise_ah > LEAST_RECOVERY * trend_ah) & (above_ah > 0)
+            with warnings.catch_warnings(action="ignore"):
+                p_values = [adfuller(one)[1] for one in (values_ah, above_ah)]
+            fade_mah = 1000 * (trend_ah[0] - trend_ah[-1]) / (len(trend_ah) - 1)
+            tests.append((cell, fade_mah, curve["recovery"].sum(), *p_values))
+        curves.append(curve)
+    columns = ["cell", "fade_mah_a_cycle", "recoveries", "capacity_p", "remainder_p"]
+    return pd.concat(curves, ignore_index=True), pd.DataFrame(tests, columns=columns)
 
 
 def origins(life: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:
@@ -53,6 +89,15 @@ def scaled_errors(forecast: Forecast, lives: Sequence[FloatArray]) -> FloatArray
 def first_below(soh: FloatArray, end_soh: float) -> int | None:
     """In cycles from now."""
     return int((soh <= end_soh).argmax()) + 1 if (soh <= end_soh).any() else None
+
+
+def cycles_left(
+    forecast: Forecast, half_width: float, history: FloatArray, end_soh: float, furthest: int
+) -> list[int | None]:
+    """The likely, soonest and latest cycles to the end of life. None is beyond `furthest`."""
+    ahead = steps(furthest)
+    soh, half = forecast(history, ahead), half_width * np.sqrt(ahead)
+    return [first_below(soh + side * half, end_soh) for side in (0, -1, 1)]
 
 
 def _terms(history: FloatArray, ahead: IntArray, slowing_cycles: float) -> FloatArray:
@@ -110,6 +155,5 @@ class FadeForecaster(Record):
         """The forecast, then its interval's ends. None is further than the forecast can tell."""
         if history[-1] <= end_soh:
             return [0, 0, 0]
-        ahead = steps(FURTHEST_LIVES * self.longest_life)
-        soh, half = self(history, ahead), wider * self.spread * np.sqrt(ahead)
-        return [first_below(soh + side * half, end_soh) for side in (0, -1, 1)]
+        furthest = FURTHEST_LIVES * self.longest_life
+        return cycles_left(self, wider * self.spread, history, end_soh, furthest)

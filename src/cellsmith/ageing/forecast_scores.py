@@ -11,11 +11,17 @@ import pandas as pd
 
 from cellsmith.ageing import forecast as fade
 from cellsmith.ageing.cycles import new_capacity_ah
-from cellsmith.ageing.fade import every_cycle
 from cellsmith.ageing.fleet import Fleet
-from cellsmith.ageing.forecast import FadeForecaster, Forecast, origins, scaled_errors, steps
-from cellsmith.ageing.intervals import covering
+from cellsmith.ageing.forecast import (
+    FadeForecaster,
+    Forecast,
+    every_cycle,
+    origins,
+    scaled_errors,
+    steps,
+)
 from cellsmith.ageing.settings import AgeingSettings
+from cellsmith.ageing.small import covering
 from cellsmith.ageing.validation import TEST, folds_of
 from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.common.progress import progress
@@ -77,14 +83,14 @@ def score_forecasts(fleet: Fleet, settings: AgeingSettings) -> Forecasts:
     for fold, held in progress(folds.groupby(folds), "Forecasting fade", unit="fold"):
         training = [lives[cell] for cell in folds.index[~folds.isin([fold, TEST])]]
         furthest = fade.FURTHEST_LIVES * max(map(len, training))
-        for name, forecast, spread in _contestants(training):
+        for name, forecast, half_width in _forecasters(training):
             for cell in held.index:
                 own = {"model": name, "cell": cell, "role": "test" if fold == TEST else "left out"}
                 life, scale_ah = lives[cell], new_ah[cell]
-                measures = _measures(forecast, spread, life, scale_ah)
-                ends = _end_of_life(forecast, spread, life, settings.end_of_life_soh, furthest)
+                measures = _measures(forecast, half_width, life, scale_ah)
+                ends = _end_of_life(forecast, half_width, life, settings.end_of_life_soh, furthest)
                 scores.append(own | measures | ends)
-                curves.append(_curve(forecast, spread, life, scale_ah).assign(**own))
+                curves.append(_curve(forecast, half_width, life, scale_ah).assign(**own))
     _fitted_sarimax.cache_clear()
     return Forecasts(pd.DataFrame(scores), pd.concat(curves, ignore_index=True))
 
@@ -96,8 +102,8 @@ def forecast_summary(scores: pd.DataFrame) -> pd.DataFrame:
     return scores.groupby(["role", "model"], sort=False).mean(numeric_only=True).reset_index()
 
 
-def _contestants(training: Sequence[FloatArray]) -> Iterator[tuple[str, Forecast, float]]:
-    """Each with its spread. A baseline's window or order is the best on the training cells."""
+def _forecasters(training: Sequence[FloatArray]) -> Iterator[tuple[str, Forecast, float]]:
+    """Each with its half_width. A baseline's window or order is the best on the training cells."""
     learned = FadeForecaster.fit(training)
     yield "blend", learned, learned.spread
     baselines: Mapping[str, list[Forecast]] = {
@@ -111,28 +117,28 @@ def _contestants(training: Sequence[FloatArray]) -> Iterator[tuple[str, Forecast
         yield name, choices[best], covering(errors[best], len(training))
 
 
-def _measures(forecast: Forecast, spread: float, life: FloatArray, new_ah: float) -> dict[str, Any]:
+def _measures(
+    forecast: Forecast, half_width: float, life: FloatArray, new_ah: float
+) -> dict[str, Any]:
     ahead = np.concatenate([steps(len(came)) for _, came in origins(life)])
     scaled = scaled_errors(forecast, [life])
     errors_ah = new_ah * scaled * np.sqrt(ahead)
     return {
         "near_rmse_ah": np.sqrt(np.square(errors_ah[ahead <= NEAR_CYCLES]).mean()),
         "rmse_ah": np.sqrt(np.square(errors_ah).mean()),
-        "coverage": (np.abs(scaled) <= spread).mean(),
+        "coverage": (np.abs(scaled) <= half_width).mean(),
     }
 
 
 def _end_of_life(
-    forecast: Forecast, spread: float, life: FloatArray, end_soh: float, furthest: int
+    forecast: Forecast, half_width: float, life: FloatArray, end_soh: float, furthest: int
 ) -> dict[str, float]:
     """Only for a cell that got there. A forecast that never does counts as `furthest`."""
-    errors, covered, ahead = [], [], steps(furthest)
+    errors, covered = [], []
     for history, came in origins(life):
         if history.min() > end_soh and (true := fade.first_below(came, end_soh)):
-            soh, half = forecast(history, ahead), spread * np.sqrt(ahead)
-            soonest, likely, latest = (
-                fade.first_below(soh + side * half, end_soh) or furthest for side in (-1, 0, 1)
-            )
+            left = fade.cycles_left(forecast, half_width, history, end_soh, furthest)
+            likely, soonest, latest = (cycles or furthest for cycles in left)
             errors.append(abs(likely - true))
             covered.append(soonest <= true <= latest)
     return {
@@ -141,7 +147,7 @@ def _end_of_life(
     }
 
 
-def _curve(forecast: Forecast, spread: float, life: FloatArray, new_ah: float) -> pd.DataFrame:
+def _curve(forecast: Forecast, half_width: float, life: FloatArray, new_ah: float) -> pd.DataFrame:
     cases = list(origins(life))
     history, came = cases[len(cases) // 3]
     ahead = steps(len(came))
@@ -149,6 +155,6 @@ def _curve(forecast: Forecast, spread: float, life: FloatArray, new_ah: float) -
         {
             "index": len(history) - 1 + ahead,
             "forecast_ah": new_ah * forecast(history, ahead),
-            "half_width_ah": new_ah * spread * np.sqrt(ahead),
+            "half_width_ah": new_ah * half_width * np.sqrt(ahead),
         }
     )

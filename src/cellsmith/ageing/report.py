@@ -4,12 +4,14 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from cellsmith.ageing import fade, importance, plots
+from cellsmith.ageing import plots
 from cellsmith.ageing.comparison import EXPORTED, LEFT, Comparison, summary
 from cellsmith.ageing.fleet import Fleet
+from cellsmith.ageing.forecast import decompose
 from cellsmith.ageing.forecast_scores import NEAR_CYCLES, Forecasts, forecast_summary
 from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.ageing.storage import HealthManifest
+from cellsmith.ageing.validation import importance_ah
 from cellsmith.scoring.pages import render_page
 
 TASKS = {
@@ -51,13 +53,13 @@ def render_report(
     scores = pd.concat([capacity.scores, charge_left.scores])
     means = summary(scores).merge(pd.concat([capacity.fits, charge_left.fits]), how="left")
     view = capacity.scores["task"].iloc[-1]
-    curves, trends = fade.decompose(fleet.cycles)
-    importance_ah = importance.importance_ah(fleet.training_cycles(), view, settings)
+    curves, trends = decompose(fleet.cycles)
+    importance = importance_ah(fleet.training_cycles(), view, settings)
     shown = f"task == '{view}' and model == '{EXPORTED}'"
     images = {
         "fade": plots.fade_plot(curves),
         "estimates": plots.estimates_plot(capacity.estimates.query(shown)),
-        "table": plots.table_and_importance_plot(manifest.capacity_table, importance_ah),
+        "table": plots.table_and_importance_plot(manifest.capacity_table, importance),
     }
     if len(traces := charge_left.estimates):
         left = summary(charge_left.scores).query("role == 'left out'")

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from cellsmith.ageing.families import LINEAR, Fitted, Inputs, fit, trials_of
-from cellsmith.ageing.intervals import Intervals
 from cellsmith.ageing.settings import AgeingSettings, Family
+from cellsmith.ageing.small import VIEWS, Intervals
 from cellsmith.common.arrays import FloatArray
 from cellsmith.fitting.folds import deal_folds
 
@@ -103,3 +103,21 @@ def validate(family: Family, rows: pd.DataFrame, of: Inputs, settings: AgeingSet
     return Validated(
         estimates, inner_rmse_ah, trials[best], models[TEST, best], intervals, *times_s
     )
+
+
+def importance_ah(cycles: pd.DataFrame, view: str, settings: AgeingSettings) -> pd.Series:
+    """How much XGBoost's RMSE on left-out cells rises when one input is shuffled."""
+    names = VIEWS[view]
+    rows = cycles.dropna(subset=list(names))
+    fold = rows["cell"].map(folds_of(rows, settings.folds)).to_numpy()
+    random = np.random.default_rng(settings.seed)
+    errors_ah = np.zeros((1 + len(names), len(rows)))
+    for held in (fold == one for one in np.unique(fold)):
+        fitted = fit("xgboost", {"max_depth": 3}, rows[~held], Inputs(names, ()), settings)
+        for index in range(1 + len(names)):
+            inputs = rows.loc[held, list(names)].to_numpy(float, copy=True)
+            if index:
+                inputs[:, index - 1] = random.permutation(inputs[:, index - 1])
+            errors_ah[index, held] = fitted.predict(inputs) - rows.loc[held, "capacity_ah"]
+    whole_ah, *shuffled_ah = (rmse_by_cell(errors, rows["cell"]).mean() for errors in errors_ah)
+    return pd.Series(np.array(shuffled_ah) - whole_ah, names).sort_values()

@@ -42,8 +42,8 @@ def trips(
     ] = None,
 ) -> None:
     """Show each trip's distance, SOC and temperatures, and where its energy went."""
-    from cellsmith.trips.energy import summarise
     from cellsmith.trips.reading import read_trip
+    from cellsmith.trips.trip import summarise
 
     columns = _given_columns(column or [])
     rows: list[dict[str, Any]] = []

@@ -6,7 +6,7 @@ import pandas as pd
 from cellsmith.bundle.inputs import range_warnings, read_rows
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.locations import Location
-from cellsmith.forecasting.errors import forecast_soc
+from cellsmith.forecasting.cases import forecast_soc
 from cellsmith.forecasting.net import ForecastNet
 from cellsmith.forecasting.storage import Forecasters
 from cellsmith.forecasting.tracks import held_track, records_of, runs_of, with_estimates

@@ -1,6 +1,6 @@
-"""The runs that forecasters are trained and scored on."""
+"""The runs that forecasters are trained and scored on, and their errors over those runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from cellsmith.common.progress import progress
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.splits import profile_log
 from cellsmith.forecasting.tracks import held_track, later_soc, records_of, runs_of, whole_steps
+from cellsmith.models.soc.spec import POINTS
 from cellsmith.partitions.tables import Tables
 
 SECONDS_PER_MINUTE = 60.0
@@ -81,3 +82,34 @@ def cases_of(
                 now, later = later_soc(run, records, [0])[:, 0], later_soc(run, records, ahead)
                 cases.append(Case(name, bool(run["is_drive"].iloc[0]), records, now, later))
     return cases
+
+
+def forecast_soc(records: pd.DataFrame, change: FloatArray) -> FloatArray:
+    """Every forecaster starts from the same estimate, and is held to the same range."""
+    return np.clip(records["estimated_soc"].to_numpy()[:, None] + change, 0.0, 1.0)
+
+
+def soc_errors(cases: Sequence[Case], changes: Iterable[FloatArray]) -> list[FloatArray]:
+    return [
+        forecast_soc(case.records, change) - case.soc_ahead
+        for case, change in zip(cases, changes, strict=True)
+    ]
+
+
+def group_errors(
+    cases: Sequence[Case], errors: Sequence[FloatArray], group: str
+) -> Mapping[str, FloatArray]:
+    """By horizon, the means over logs of MAE and RMSE in points, and the number of `logs`."""
+    sums: dict[str, FloatArray] = {}
+    for case, error in zip(cases, errors, strict=True):
+        points = POINTS * error[case.rows_in(group)]
+        parts = [np.isfinite(points), np.abs(points), points**2]
+        sums[case.log] = sums.get(case.log, 0.0) + np.nansum(parts, axis=1)
+    count, absolute, squared = np.stack(list(sums.values()), axis=1)
+    logs = (count > 0).sum(axis=0)
+    with np.errstate(invalid="ignore"):
+        return {
+            "mae_points": np.nansum(absolute / count, axis=0) / logs,
+            "rmse_points": np.nansum(np.sqrt(squared / count), axis=0) / logs,
+            "logs": logs,
+        }

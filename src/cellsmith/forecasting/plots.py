@@ -9,10 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.forecasting.cases import GROUPS, SECONDS_PER_MINUTE, Case
-from cellsmith.forecasting.errors import forecast_soc, soc_errors
-from cellsmith.forecasting.naive import MEAN_CURRENT, NO_CHANGE
-from cellsmith.forecasting.scores import Contest
+from cellsmith.forecasting.cases import GROUPS, SECONDS_PER_MINUTE, Case, forecast_soc, soc_errors
+from cellsmith.forecasting.scores import MEAN_CURRENT, NO_CHANGE, Contest
 from cellsmith.forecasting.settings import OBJECTIVES, TRAINING
 from cellsmith.models.soc.published_lstm import INPUTS
 from cellsmith.models.soc.spec import POINTS

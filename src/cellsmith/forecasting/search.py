@@ -1,6 +1,7 @@
-"""Optuna's TPE on two objectives, the validation MAE and RMSE, for each family and step."""
+"""Trains the forecasters, in a search by Optuna's TPE for the least validation MAE and RMSE."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,24 +9,85 @@ import optuna
 import pandas as pd
 import torch
 from optuna.samplers import TPESampler
+from torch import Tensor
+from torch.nn.functional import pad, smooth_l1_loss
 
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.progress import progress
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.descent import repeatably
-from cellsmith.forecasting.cases import GROUPS, Case, cases_of
-from cellsmith.forecasting.errors import group_errors, soc_errors
-from cellsmith.forecasting.families import name_of, untrained
-from cellsmith.forecasting.net import ForecastNet, Horizons, NetSpec
+from cellsmith.fitting.descent import MAX_GRADIENT_NORM, repeatably
+from cellsmith.forecasting.cases import GROUPS, Case, cases_of, group_errors, soc_errors
+from cellsmith.forecasting.net import UNUSED, ForecastNet, Horizons, NetSpec, name_of, untrained
 from cellsmith.forecasting.settings import OBJECTIVES, TRAINING, Family, ForecastSettings, Space
 from cellsmith.forecasting.tracks import whole_steps
-from cellsmith.forecasting.training import Lessons, train
+from cellsmith.models.soc.spec import POINTS
 from cellsmith.partitions.tables import Tables
 
+# Neighbouring records are nearly the same example, so one is kept in each such span.
+EXAMPLE_SPACING_S = 10.0
 RANDOM_TRIALS = 3  # Before Optuna goes by the results.
 
 # Is told of each trial as it ends: its name, the values drawn, and the objectives.
 Listener = Callable[[str, dict[str, Any], dict[str, float]], None]
+
+
+@dataclass(frozen=True)
+class Lessons:
+    inputs: Tensor  # `[example, position, input]`
+    change: Tensor  # `[example, position, horizon]`, and NaN where it is unknown.
+
+    @classmethod
+    def of(cls, net: ForecastNet, cases: Sequence[Case]) -> "Lessons":
+        inputs, changes = [], []
+        for case in cases:
+            examples = net.examples(case.records)
+            record = examples.record
+            way = case.soc_ahead - case.records[["estimated_soc"]].to_numpy()
+            change = np.where((record != UNUSED)[..., None], way[record], np.nan)
+            every = max(1, int(EXAMPLE_SPACING_S / (record.shape[1] * net.spec.step_s)))
+            kept = np.flatnonzero(np.isfinite(change).any(axis=(1, 2)))[::every]
+            inputs.append(examples.inputs[kept])
+            changes.append(torch.from_numpy(change[kept]).float())
+        return cls(_joined(inputs, 0.0), _joined(changes, torch.nan))
+
+
+def _joined(parts: list[Tensor], filling: float) -> Tensor:
+    longest = max(part.shape[1] for part in parts)
+    return torch.cat(
+        [pad(part, (0, 0, 0, longest - part.shape[1]), value=filling) for part in parts]
+    )
+
+
+def train(
+    net: ForecastNet,
+    lessons: Lessons,
+    batches: int,
+    learning_rate: float,
+    weight_decay: float,
+    loss_knee_points: float,
+) -> None:
+    """Fit the net to the change from the present estimate to the later reference SOC.
+
+    The loss is squared below its knee and absolute above, so the knee trades RMSE for MAE. This is
+    not `descend`, which picks the best epoch: here the search picks among whole trainings.
+    """
+    net.calibrate(lessons.inputs[lessons.change.isfinite().any(dim=-1)])
+    weights = list(net.parameters())
+    optimiser = torch.optim.AdamW(weights, learning_rate, weight_decay=weight_decay, fused=True)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, batches)
+    net.train()
+    for _ in progress(range(batches), f"Training {net.spec.family}", unit="batch"):
+        drawn = torch.randint(len(lessons.inputs), (net.batch_size,))
+        change = POINTS * lessons.change[drawn]
+        known = change.isfinite()
+        forecast = POINTS * net(lessons.inputs[drawn])
+        loss = smooth_l1_loss(forecast[known], change[known], beta=loss_knee_points)
+        optimiser.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(weights, MAX_GRADIENT_NORM)
+        optimiser.step()
+        schedule.step()
+    net.eval()
 
 
 def search_all(

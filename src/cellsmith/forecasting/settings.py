@@ -2,23 +2,13 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from cellsmith.common.records import Record
-from cellsmith.selection.settings import Span
+from cellsmith.common.records import EachOnce, Record, Span
 
 Family = Literal["load", "habit", "lstm"]
 OBJECTIVES = ["mae_points", "rmse_points"]
 TRAINING = ["learning_rate", "weight_decay", "loss_knee_points"]
-
-
-def _each_once(values: tuple) -> tuple:
-    if not values or len(set(values)) < len(values):
-        raise ValueError("give one value or more, each once")
-    return values
-
-
-EachOnce = AfterValidator(_each_once)
 
 
 class Space(Record):

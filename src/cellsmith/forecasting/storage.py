@@ -6,8 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from cellsmith.common.sealed import Index, Stored
-from cellsmith.forecasting.families import name_of, untrained
-from cellsmith.forecasting.net import ForecastNet, NetSpec
+from cellsmith.forecasting.net import ForecastNet, NetSpec, name_of, untrained
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.spec import EstimatorSpec
 from cellsmith.models.soc.storage import weights_file, with_weights

@@ -4,7 +4,7 @@ Each cell has an OCV curve, a resistance that rises in the cold and near empty, 
 a temperature of its own. The numbers are plausible for a large NMC cell, and describe no product.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -15,8 +15,7 @@ from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
 from cellsmith.packs.log import PackLog
-from cellsmith.simulation.routes import USUAL_ROUTES, random_journey
-from cellsmith.simulation.vehicle import battery_power_w
+from cellsmith.simulation.vehicle import USUAL_ROUTES, battery_power_w, random_journey
 
 START = datetime(2025, 3, 3, 6)
 OCV_SOC = np.linspace(-0.1, 1.1, 241)
@@ -164,3 +163,23 @@ class _Duty:
         seconds = np.sum(soc + np.minimum.accumulate(c_rate.cumsum()) / SECONDS_PER_HOUR > 0.15)
         rows = np.column_stack([c_rate * self._settings.capacity_ah, journey.speed_m_s * 2.4])
         return [(a, kmh) for a, kmh in rows[: seconds : self._settings.period_s][::-1].tolist()]
+
+
+def sound_truck(cells: int, hours: float, seed: int) -> PackLog:
+    """With `failing_truck`, what the `faults` pipeline runs on when it is given no log."""
+    return simulate_truck(TruckSettings(cells=cells, hours=hours, period_s=10, seed=seed))
+
+
+def failing_truck(cells: int, hours: float) -> PackLog:
+    """One cell each leaks, gains resistance, is small and is low, and one sensor sticks."""
+    onset_s, fifth = hours * SECONDS_PER_HOUR / 3, cells // 5
+    defects = (
+        CellDefect(2, onset_s=onset_s, leak_a=0.3),
+        CellDefect(2 + fifth, onset_s=onset_s, resistance_share=1.6),
+        CellDefect(2 + 2 * fifth, capacity_share=0.88),
+        CellDefect(2 + 3 * fifth, soc_offset=-0.05),
+    )
+    log = simulate_truck(TruckSettings(cells=cells, hours=hours, period_s=10), defects)
+    stuck_v = log.voltages_v[len(log.time_s) // 2 :, 2 + 4 * fifth]
+    stuck_v[:] = stuck_v[0]
+    return replace(log, name="simulated truck with five faults")

@@ -5,12 +5,12 @@ import logging
 import pandas as pd
 from kedro.pipeline import Pipeline
 
-from cellsmith.packs.faults.demo import failing_truck, sound_truck
 from cellsmith.packs.faults.report import report_files, study_files
 from cellsmith.packs.faults.scan import scan
 from cellsmith.packs.faults.settings import FaultSettings
 from cellsmith.packs.faults.study import study
 from cellsmith.packs.log import PackLog, read_pack_log
+from cellsmith.packs.truck import failing_truck, sound_truck
 from cellsmith.pipelines.wiring import Files, pipeline_of
 
 logger = logging.getLogger(__name__)

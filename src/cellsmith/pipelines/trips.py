@@ -8,20 +8,17 @@ from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.trips.estimation import fit_estimators
 from cellsmith.trips.estimation_scores import estimates, estimation_scores, learning_curve
 from cellsmith.trips.fleet import Fleet, gather, read_folder
-from cellsmith.trips.forecast import TemperatureForecast
-from cellsmith.trips.forecast_scores import forecast_scores
+from cellsmith.trips.forecast import TemperatureForecast, forecast_scores
 from cellsmith.trips.plots import draw_plots
 from cellsmith.trips.range import RangeModel
-from cellsmith.trips.range_fit import fit_range, range_cases
-from cellsmith.trips.range_scores import range_scores, unseen_range
-from cellsmith.trips.ranking import rank_signals
+from cellsmith.trips.range_fit import fit_range, range_cases, range_scores, unseen_range
 from cellsmith.trips.reading import parse_trip
 from cellsmith.trips.report import render_report
 from cellsmith.trips.results import PackResults, RangeResults, Statistics
 from cellsmith.trips.settings import TripSettings
 from cellsmith.trips.simulated import simulated_files
 from cellsmith.trips.storage import estimator_files, estimators_from
-from cellsmith.trips.trends import fit_trends
+from cellsmith.trips.trends import fit_trends, rank_signals
 
 logger = logging.getLogger(__name__)
 

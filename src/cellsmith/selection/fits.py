@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 from pydantic import ValidationError
@@ -19,9 +19,8 @@ from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.fitting.splits import Split
 from cellsmith.fitting.tournament import fit_guide
 from cellsmith.models.sanity import may_rise
-from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel
-from cellsmith.partitions.tables import Partition, Tables, source
+from cellsmith.partitions.tables import Partition, source
 from cellsmith.partitions.tasks import FITTERS, code_fingerprint, key_of
 from cellsmith.partitions.workers import run_long_calls
 from cellsmith.selection.problem import Problem, has_widths
@@ -101,8 +100,15 @@ class Fitter:
             pass
         problem, spec = self._problem, fit.plan.spec
         guided = has_widths(fit.plan) and fit.training.guide_share and not fit.plan.net.state_size
-        arguments = (spec, problem.tables, fit.split, fit.training, problem.modelling.seed)
-        return _Call(*arguments, self._guide if guided else None, fit.probed)
+        arguments = (
+            spec.family,
+            spec,
+            problem.tables,
+            fit.split,
+            fit.training,
+            problem.modelling.seed,
+        )
+        return partial(_outcome, arguments, self._guide if guided else None, fit.probed)
 
     @cached_property
     def _guide(self) -> VoltageModel:
@@ -110,33 +116,18 @@ class Fitter:
         return fit_guide(problem.tables, problem.campaign, problem.modelling).model
 
 
-class _Call:
-    # Not a dataclass: Dask would look inside one, and rebuild it.
-    def __init__(
-        self,
-        spec: ModelSpec,
-        tables: Tables,
-        split: Split,
-        training: TrainingSettings,
-        seed: int,
-        guide: VoltageModel | None,
-        probed: bool,
-    ) -> None:
-        self._probed = probed
-        self._arguments, self._guide = (spec.family, spec, tables, split, training, seed), guide
-
-    def __call__(self) -> Outcome:
-        guide = self._guide
-        try:
-            with _ONE_AT_A_TIME:
-                fitted = fit_candidate(*self._arguments, guide=(lambda: guide) if guide else None)
-        except InputError:
-            raise
-        except CellsmithError:  # It diverged, which a search must expect.
-            return Outcome(mae_mv=None)
-        if not math.isfinite(mae_mv := fitted.validation_mae_mv):
-            return Outcome(mae_mv=None)
-        return Outcome(mae_mv=mae_mv, may_rise=self._probed and may_rise(fitted.model))
+def _outcome(arguments: tuple[Any, ...], guide: VoltageModel | None, probed: bool) -> Outcome:
+    """Run `fit_candidate` on these arguments, here or on a worker."""
+    try:
+        with _ONE_AT_A_TIME:
+            fitted = fit_candidate(*arguments, guide=(lambda: guide) if guide else None)
+    except InputError:
+        raise
+    except CellsmithError:  # It diverged, which a search must expect.
+        return Outcome(mae_mv=None)
+    if not math.isfinite(mae_mv := fitted.validation_mae_mv):
+        return Outcome(mae_mv=None)
+    return Outcome(mae_mv=mae_mv, may_rise=probed and may_rise(fitted.model))
 
 
 def _identity(table: Partition | pd.DataFrame) -> str | int:

@@ -2,26 +2,12 @@
 
 from typing import Annotated, Literal
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    NonNegativeFloat,
-    PositiveFloat,
-    PositiveInt,
-)
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from cellsmith.common.records import Record
+from cellsmith.common.records import Record, Span
 from cellsmith.fitting.settings import CandidateName
 from cellsmith.models.integer import NumberFormat
 
-
-def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
-    if ends[0] > ends[1]:
-        raise ValueError("give the lower end first")
-    return ends
-
-
-Span = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_ascending)]
 Share = Annotated[float, Field(gt=0, le=1)]
 FeatureSet = Literal["own", "chosen"]
 

@@ -20,8 +20,7 @@ from cellsmith.signals.start_soc import (
     opens_at_rest,
     opens_with_long_rest,
 )
-from cellsmith.signals.stretch import MAX_COUNT_ERROR, Stretch, counted, outline_log
-from cellsmith.signals.succession import predecessors
+from cellsmith.signals.stretch import MAX_COUNT_ERROR, Stretch, counted, outline_log, predecessors
 
 SAME_VOLTAGE_V = 0.03
 SEARCH_OCV_POINTS = 33

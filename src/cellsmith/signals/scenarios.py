@@ -1,14 +1,15 @@
-"""Labels each row as driving, charging or resting. Labels weight and group; no model sees them."""
+"""Labels rows: as driving, charging or resting, and by unbroken run. No model sees the labels."""
 
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import IntArray
+from cellsmith.common.arrays import FloatArray, IntArray
 
 SCENARIOS = ("driving", "charging", "resting")
 DRIVING, CHARGING, RESTING = range(3)
 RESTING_C_RATE = 0.005
 SUSTAINED_S = 120.0
+UNSEEN_SOC = 0.01  # A gap that hides more than this is a new start.
 
 
 def label_scenarios(rows: pd.DataFrame, capacity_ah: float, period_s: float) -> IntArray:
@@ -24,3 +25,9 @@ def label_scenarios(rows: pd.DataFrame, capacity_ah: float, period_s: float) -> 
         for start, stop in zip(starts[sustained], stops[sustained], strict=True):
             labels[start:stop] = label
     return labels
+
+
+def run_numbers(rows: pd.DataFrame, soc: FloatArray) -> IntArray:
+    """They go up at each gap in which charge flowed, or may have. Only changes of `soc` count."""
+    hidden = (np.diff(rows["segment"]) != 0) & (np.abs(np.diff(soc)) > UNSEEN_SOC)
+    return np.r_[0, np.cumsum(hidden | (np.diff(rows["stretch"]) != 0))]

@@ -13,11 +13,10 @@ from scipy.constants import zero_Celsius
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.extras import require
-from cellsmith.simulation.steps import ConstantCurrent, CurrentProfile, Step, Taper
+from cellsmith.simulation.schedules import ConstantCurrent, CurrentProfile, Step, Taper
 
 # An LG M50. Unlike Chen2020, which it extends, it makes diffusion depend on temperature.
 PARAMETER_SET = "OKane2022"
-NOMINAL_CAPACITY_AH = 5.0
 LOWER_LIMIT_V = 2.5
 UPPER_LIMIT_V = 4.2
 

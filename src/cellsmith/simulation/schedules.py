@@ -1,12 +1,16 @@
-"""The tests that the cycler runs. All but the charge start from a full cell."""
+"""The cycler's steps, and the tests made of them. All tests but the charge start from full."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from cellsmith.common.arrays import SECONDS_PER_HOUR
-from cellsmith.simulation.cell import NOMINAL_CAPACITY_AH
-from cellsmith.simulation.routes import random_journey
-from cellsmith.simulation.steps import ConstantCurrent, CurrentProfile, Step, Taper, rest
-from cellsmith.simulation.vehicle import battery_power_w, cell_current_a
+from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.simulation.vehicle import (
+    NOMINAL_CAPACITY_AH,
+    battery_power_w,
+    cell_current_a,
+    random_journey,
+)
 
 ONE_C_A = NOMINAL_CAPACITY_AH
 UNTIL_VOLTAGE_LIMIT_S = 30 * SECONDS_PER_HOUR
@@ -15,6 +19,38 @@ DRIVE_DURATION_S = (3900, 5100)
 DRIVE_DEPTH = (0.88, 0.96)
 # The commute stops short, so that a test on it asks for no SOC that training has not seen.
 COMMUTE_DEPTH = (0.86, 0.88)
+
+
+@dataclass(frozen=True)
+class ConstantCurrent:
+    """Ends after `duration_s` or at a voltage limit, whichever comes first. 0 A is a rest."""
+
+    current_a: float
+    duration_s: float
+    log_period_s: float
+
+
+@dataclass(frozen=True)
+class Taper:
+    """Holds the upper voltage limit until the current has fallen to `end_current_a`."""
+
+    end_current_a: float
+    log_period_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class CurrentProfile:
+    """One current a second, joined by straight lines. Ends early at the lower voltage limit."""
+
+    current_a: FloatArray
+    log_period_s: float = 1.0
+
+
+Step = ConstantCurrent | Taper | CurrentProfile
+
+
+def rest(duration_s: float, log_period_s: float) -> ConstantCurrent:
+    return ConstantCurrent(0.0, duration_s, log_period_s)
 
 
 def drive(route: str, ambient_c: float, rng: np.random.Generator) -> list[Step]:

@@ -12,11 +12,10 @@ from cellsmith.common.names import matches
 from cellsmith.common.progress import progress
 from cellsmith.logs.listing import list_files
 from cellsmith.logs.log import UnreadableError, cause_of
-from cellsmith.trips.energy import summarise
 from cellsmith.trips.reading import read_trip
 from cellsmith.trips.settings import TripSettings
 from cellsmith.trips.steps import START_OF, steps_of
-from cellsmith.trips.trip import Trip
+from cellsmith.trips.trip import Trip, summarise
 
 FEWEST_TRIPS = 8
 FEWEST_STEPS = 6

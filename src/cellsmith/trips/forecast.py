@@ -1,15 +1,17 @@
-"""Battery temperature some minutes ahead, from the trip so far."""
+"""Battery temperature some minutes ahead, and its errors beside two simpler forecasts."""
 
 from collections.abc import Sequence
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.common.sealed import Sealed
 from cellsmith.fitting.ridge import LinearFormula, fit_ridge
-from cellsmith.trips.steps import by_trip, smoothed
+from cellsmith.trips.classical import LumpedThermal
+from cellsmith.trips.steps import by_trip, each_trip, smoothed
 
 MEMORIES_S = (30.0, 120.0, 600.0)
 
@@ -56,3 +58,35 @@ def _terms(trip: pd.DataFrame, period_s: float) -> pd.DataFrame:
         # A sensor that has just ticked up is a whole degree from its next tick.
         terms[f"risen_{seconds:g}s"] = risen_c - smoothed(risen_c, seconds, period_s)
     return pd.DataFrame(terms)
+
+
+def forecast_scores(
+    forecast: TemperatureForecast, thermal: LumpedThermal, steps: pd.DataFrame
+) -> pd.DataFrame:
+    """Beside holding the reading, and the lumped model run on at the trip's mean load so far."""
+    period_s, rows = forecast.period_s, []
+    for minutes in forecast.rise_c:
+        forecasts_c = {
+            "model": [forecast.ahead_c(trip, minutes) for trip in each_trip(steps)],
+            "held": [trip["battery_c"] for trip in each_trip(steps)],
+            "lumped": [_run_on(thermal, trip, minutes, period_s) for trip in each_trip(steps)],
+        }
+        actual_c = later_c(steps, minutes, period_s)
+        rmse_c = {
+            f"{name}_rmse_c": ((np.concatenate(parts) - actual_c) ** 2).mean() ** 0.5
+            for name, parts in forecasts_c.items()
+        }
+        rows.append({"horizon_min": minutes, "cases": actual_c.count(), **rmse_c})
+    return pd.DataFrame(rows).query("cases > 0")
+
+
+def _run_on(
+    thermal: LumpedThermal, trip: pd.DataFrame, minutes: int, period_s: float
+) -> FloatArray:
+    ones = np.ones(round(60 * minutes / period_s) + 1)
+    known = zip(
+        trip["battery_c"], trip["current_a2"].expanding().mean(), trip["ambient_c"], strict=True
+    )
+    return np.array(
+        [thermal.run(now, a2 * ones, air * ones, period_s)[-2:].mean() for now, a2, air in known]
+    )

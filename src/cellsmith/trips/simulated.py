@@ -7,8 +7,13 @@ import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.progress import progress
-from cellsmith.simulation.routes import KMH_PER_M_S, USUAL_ROUTES, Journey, random_journey
-from cellsmith.simulation.vehicle import battery_power_w
+from cellsmith.simulation.vehicle import (
+    KMH_PER_M_S,
+    USUAL_ROUTES,
+    Journey,
+    battery_power_w,
+    random_journey,
+)
 
 CAPACITY_AH = 60.0
 OCV = ((0.0, 0.15, 0.5, 0.8, 1.0), (320.0, 345.0, 368.0, 388.0, 402.0))  # SOC, and volts.

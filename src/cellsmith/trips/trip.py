@@ -1,17 +1,19 @@
-"""One trip, as it was read."""
+"""One trip as it was read, and its totals: how far it went, and where its energy went."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import BoolArray, FloatArray, true_runs
+from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray, true_runs
 from cellsmith.logs.log import Finding
+from cellsmith.trips.range import WH_PER_KWH
 
 WATTS_PER_KW = 1000.0
 STANDSTILL_KMH = 0.5
 SHORTEST_GAP_S = 10.0
 GAP_INTERVALS = 5
+SHORTEST_KM = 0.1  # Below it there is no energy per km.
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,91 @@ def drawn_kw(samples: pd.DataFrame) -> FloatArray:
 def is_plugged_in(samples: pd.DataFrame) -> BoolArray:
     """A car that stands cannot brake, so any power into its pack comes from a charger."""
     return (samples["speed_kmh"].abs().to_numpy() < STANDSTILL_KMH) & (drawn_kw(samples) < 0)
+
+
+@dataclass(frozen=True)
+class TripSummary:
+    """NaN stands for what the file cannot tell. Shares and SOC are fractions."""
+
+    distance_km: float
+    duration_min: float
+    soc_start: float
+    soc_end: float
+    soc_change: float  # End less start: negative for a drive.
+    soc_used_points: float
+    discharged_kwh: float  # The sum of the next three.
+    traction_kwh: float  # With the auxiliaries that have no signal.
+    heating_kwh: float
+    cooling_kwh: float
+    recuperated_kwh: float
+    plugged_in_kwh: float
+    energy_wh_km: float  # Discharged less recuperated.
+    heating_share: float
+    cooling_share: float
+    recuperation_share: float
+    ambient_c: float
+    cabin_c: float
+    battery_c: float
+    battery_start_c: float
+    battery_end_c: float
+
+
+def summarise(trip: Trip) -> TripSummary:
+    samples = trip.samples
+    time_s = samples["time_s"].to_numpy()
+    hours = _hours_of_each(time_s)
+    out_kw, plugged = drawn_kw(samples), is_plugged_in(samples)
+
+    def mean(name: str) -> float:
+        return float(hours @ _bridged(samples, name) / hours.sum())
+
+    # While the car is plugged in, the charger feeds the heater and the air conditioning.
+    heating_kwh, cooling_kwh = (
+        float(hours @ (_bridged(samples, name).clip(min=0) * ~plugged))
+        for name in ("heating_kw", "cooling_kw")
+    )
+    discharged_kwh = float(hours @ out_kw.clip(min=0))
+    recuperated_kwh = float(hours @ ((-out_kw).clip(min=0) * ~plugged))
+    unheated_kwh = discharged_kwh - float(np.nan_to_num(heating_kwh))
+    distance_km = float(hours @ samples["speed_kmh"].abs())
+    soc_start, soc_end = _bridged(samples, "soc")[[0, -1]].tolist()
+    battery_start_c, battery_end_c = _bridged(samples, "battery_c")[[0, -1]].tolist()
+    net_wh = WH_PER_KWH * (discharged_kwh - recuperated_kwh)
+    return TripSummary(
+        distance_km=distance_km,
+        duration_min=float(time_s[-1] - time_s[0]) / 60,
+        soc_start=soc_start,
+        soc_end=soc_end,
+        soc_change=soc_end - soc_start,
+        soc_used_points=100 * (soc_start - soc_end),
+        discharged_kwh=discharged_kwh,
+        traction_kwh=unheated_kwh - float(np.nan_to_num(cooling_kwh)),
+        heating_kwh=heating_kwh,
+        cooling_kwh=cooling_kwh,
+        recuperated_kwh=recuperated_kwh,
+        plugged_in_kwh=float(hours @ (np.abs(out_kw) * plugged)),
+        energy_wh_km=net_wh / distance_km if distance_km >= SHORTEST_KM else np.nan,
+        heating_share=_share(heating_kwh, discharged_kwh),
+        cooling_share=_share(cooling_kwh, discharged_kwh),
+        recuperation_share=_share(recuperated_kwh, unheated_kwh),
+        ambient_c=mean("ambient_c"),
+        cabin_c=mean("cabin_c"),
+        battery_c=mean("battery_c"),
+        battery_start_c=battery_start_c,
+        battery_end_c=battery_end_c,
+    )
+
+
+def _hours_of_each(time_s: FloatArray) -> FloatArray:
+    """The trapezoid rule's weights, with nothing for a gap."""
+    halves_h = np.diff(time_s) * ~gaps(time_s) / (2 * SECONDS_PER_HOUR)
+    return np.pad(halves_h, (0, 1)) + np.pad(halves_h, (1, 0))
+
+
+def _bridged(samples: pd.DataFrame, name: str) -> FloatArray:
+    """A slower signal is empty in most rows of an export."""
+    return samples[name].ffill().bfill().to_numpy()
+
+
+def _share(part: float, whole: float) -> float:
+    return part / whole if whole > 0 else np.nan

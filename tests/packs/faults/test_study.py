@@ -3,8 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cellsmith.packs.faults.baseline import FixedThreshold
-from cellsmith.packs.faults.injection import Injection, Injector
+from cellsmith.packs.faults.injection import FixedThreshold, Injection, Injector
 from cellsmith.packs.faults.settings import FaultLimits, StudySettings
 from cellsmith.packs.faults.study import detection, false_alarm_rates, study
 from packs.faults.faulty_packs import HOUR, parked

@@ -17,7 +17,7 @@ from cellsmith.common.errors import InputError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Source
 from cellsmith.models.soc.sensed import Sensed
-from cellsmith.signals.runs import run_numbers
+from cellsmith.signals.scenarios import run_numbers
 
 
 def estimate_log(

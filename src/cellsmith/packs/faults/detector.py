@@ -13,8 +13,7 @@ from cellsmith.common.errors import InputError
 from cellsmith.packs.faults import readings
 from cellsmith.packs.faults import settings as fixed
 from cellsmith.packs.faults.habits import capacity_shortfall, learn, pack_ohm
-from cellsmith.packs.faults.judging import mirrored, scores
-from cellsmith.packs.faults.neighbours import median
+from cellsmith.packs.faults.judging import median, mirrored, scores
 from cellsmith.packs.faults.settings import KINDS, FaultLimits
 from cellsmith.packs.faults.state import Block, DetectorState
 

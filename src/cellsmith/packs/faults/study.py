@@ -11,10 +11,15 @@ from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.common.names import matches
 from cellsmith.common.progress import progress
 from cellsmith.embedded.toolchain import host_compiler
-from cellsmith.packs.faults.baseline import FixedThreshold
 from cellsmith.packs.faults.detector import Alarm
 from cellsmith.packs.faults.firmware import compiled
-from cellsmith.packs.faults.injection import FAULTS, FROM_THE_START, Injection, Injector
+from cellsmith.packs.faults.injection import (
+    FAULTS,
+    FROM_THE_START,
+    FixedThreshold,
+    Injection,
+    Injector,
+)
 from cellsmith.packs.faults.scan import scan
 from cellsmith.packs.faults.settings import GAP_MS, NOTES, FaultLimits, StudySettings
 from cellsmith.packs.log import PackLog

@@ -8,8 +8,7 @@ import pandas as pd
 from cellsmith.common.arrays import BoolArray, FloatArray, IntArray, equal_runs, true_runs
 from cellsmith.scoring.predictions import scored_rows
 from cellsmith.signals.basis import Basis
-from cellsmith.signals.runs import run_numbers
-from cellsmith.signals.scenarios import CHARGING, DRIVING, label_scenarios
+from cellsmith.signals.scenarios import CHARGING, DRIVING, label_scenarios, run_numbers
 
 SIGNALS = ("voltage_v", "current_a", "temperature_c", "soc", "weight")
 LEAST_CHARGE_SOC = 0.05
