@@ -6,9 +6,8 @@ import pytest
 
 from ageing.lives import life
 from cellsmith.ageing.cell import Cell
-from cellsmith.ageing.charge_left import SIGNALS, sample_table
 from cellsmith.ageing.comparison import compare_capacity, summary
-from cellsmith.ageing.cycles import cycle_table, seen_by_vehicle
+from cellsmith.ageing.cycles import SIGNALS, cycle_table, sample_table, seen_by_vehicle
 from cellsmith.ageing.fleet import read_fleet
 from cellsmith.ageing.reading import read_cells
 from cellsmith.ageing.settings import AgeingSettings

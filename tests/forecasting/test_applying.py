@@ -4,8 +4,7 @@ import pytest
 
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import write_files
-from cellsmith.forecasting.applying import forecast_log
-from cellsmith.forecasting.storage import open_forecasters
+from cellsmith.forecasting.storage import forecast_log, open_forecasters
 from forecasting.routines import random_forecasters
 from logs.logfiles import cell_log, write_bdf
 

@@ -3,7 +3,7 @@ import pytest
 
 from cellsmith.common.errors import InputError
 from cellsmith.forecasting.cases import refuse_short_logs
-from cellsmith.forecasting.plots import autocorrelation
+from cellsmith.forecasting.report import autocorrelation
 from cellsmith.forecasting.scores import contests, score
 from cellsmith.forecasting.search import search_all
 from cellsmith.forecasting.settings import ForecastSettings

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellsmith.ageing import charge_left
+from cellsmith.ageing.cycles import FALLS, SIGNALS
 from cellsmith.ageing.families import Inputs
 from cellsmith.ageing.features import SPANS, WINDOW
 from cellsmith.ageing.fleet import Fleet
@@ -86,7 +86,7 @@ def compare_charge_left(fleet: Fleet, settings: AgeingSettings) -> Comparison:
     if not settings.charge_left:
         return Comparison(pd.DataFrame(), pd.DataFrame(), pd.DataFrame())
     rows = _with_folds(fleet, fleet.samples, settings)
-    inputs = Inputs(charge_left.SIGNALS, charge_left.FALLS, optional=(WINDOW,))
+    inputs = Inputs(SIGNALS, FALLS, optional=(WINDOW,))
     results = _validate_all(LEFT, rows, inputs, settings)
     scores, traces = [], []
     for name, one in results.items():

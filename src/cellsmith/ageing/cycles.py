@@ -1,4 +1,7 @@
-"""A row for each discharge: what a vehicle saw of it, and what the cycler measured."""
+"""A cell's discharges as tables: what a vehicle saw, and what the cycler measured.
+
+`cycle_table` has a row for each discharge, and `sample_table` a row for each of their samples.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,13 +11,26 @@ import pandas as pd
 
 from cellsmith.ageing import features
 from cellsmith.ageing.cell import Cell, Phase
-from cellsmith.ageing.features import OPENING, SPANS, WINDOW, NoOpeningError
-from cellsmith.logs.charge import interval_charge_ah
+from cellsmith.ageing.features import (
+    CONDITIONS,
+    LEAST_CURRENT_A,
+    OPENING,
+    SPANS,
+    WINDOW,
+    NoOpeningError,
+    Rows,
+    first_loaded,
+)
+from cellsmith.logs.charge import counted_charge_ah, interval_charge_ah
 
 CUTOFF_MARGIN_V = 0.05
 FULL_MARGIN_V = 0.15
 FIRST_CYCLES = 5  # Their median is a cell's capacity when new.
 SEEN = ["cycle", *OPENING, *SPANS, "unsteadiness", WINDOW, "unreadable"]
+LAGS_S = (960, 480, 240, 120, 60)
+FALLS = tuple(f"fall_{lag_s}s_v" for lag_s in LAGS_S)
+SIGNALS = (*CONDITIONS, "start_v", "inner_v", "drawn_ah", "rise_c", *FALLS)
+MOST_ROWS_A_CELL = 50_000
 
 
 def discharges(cell: Cell) -> Iterator[tuple[Phase, list[Phase]]]:
@@ -133,3 +149,39 @@ def _flow(samples: pd.DataFrame) -> tuple[float, float]:
     """The ampere-hours and watt-hours that entered the cell."""
     charge_ah, voltage_v = interval_charge_ah(samples), samples["voltage_v"].to_numpy()
     return charge_ah.sum(), charge_ah @ (voltage_v[1:] + voltage_v[:-1]) / 2
+
+
+def sample_table(cell: Cell, cycles: pd.DataFrame, cutoff_v: float) -> pd.DataFrame:
+    """`drawn_ah` is counted from the current so far. What is left is `capacity_ah` less that."""
+    usable = cycles[cycles["capacity_ah"].notna() & (cycles["unreadable"] == "")]
+    known = usable.set_index("cycle")[["capacity_ah", WINDOW]].to_dict("index")
+    tables = [
+        _signals(discharge.samples, cutoff_v).assign(cycle=cycle, **known[cycle])
+        for cycle, (discharge, _) in enumerate(discharges(cell), start=1)
+        if cycle in known
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    return table[:: -(-len(table) // MOST_ROWS_A_CELL)].assign(cell=cell.name)
+
+
+def _signals(samples: pd.DataFrame, cutoff_v: float) -> pd.DataFrame:
+    samples = samples.iloc[: cutoff_row(samples, cutoff_v) + 1]
+    first = first_loaded(samples, -1)
+    rows, before = Rows.of(samples, first), samples.iloc[max(first - 1, 0)]
+    step_a = max(before["current_a"] - rows.current_a[0], LEAST_CURRENT_A)
+    inner_v = rows.voltage_v - rows.current_a * (before["voltage_v"] - rows.voltage_v[0]) / step_a
+    return pd.DataFrame(
+        {
+            "time_s": rows.time_s,
+            "current_a": -np.cumsum(rows.current_a) / np.arange(1, len(inner_v) + 1),
+            "temperature_c": rows.temperature_c[0],
+            "start_v": before["voltage_v"],
+            "inner_v": inner_v,
+            "drawn_ah": -counted_charge_ah(samples)[first:],
+            "rise_c": rows.temperature_c - rows.temperature_c[0],
+            **{
+                name: np.interp(rows.time_s - lag_s, rows.time_s, inner_v) - inner_v
+                for name, lag_s in zip(FALLS, LAGS_S, strict=True)
+            },
+        }
+    )

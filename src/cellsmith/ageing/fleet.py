@@ -7,8 +7,7 @@ import pandas as pd
 
 from cellsmith.ageing.calls import calls_of
 from cellsmith.ageing.cell import Cell
-from cellsmith.ageing.charge_left import sample_table
-from cellsmith.ageing.cycles import common_cutoff_v, cycle_table, discharges
+from cellsmith.ageing.cycles import common_cutoff_v, cycle_table, discharges, sample_table
 from cellsmith.ageing.reading import read_cells
 from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.common.errors import InputError, suggest
@@ -20,7 +19,7 @@ from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.logs.labels import LABELS_FILE
 from cellsmith.logs.listing import list_files
 from cellsmith.logs.log import Finding, UnreadableError, cause_of, count_of
-from cellsmith.simulation.storage import is_simulated
+from cellsmith.simulation.campaign import is_simulated
 
 LEAST_CYCLES = 5
 MOST_CALLS_A_CELL = 500_000

@@ -26,8 +26,7 @@ def forecast(
     options: "ReadOptions",
 ) -> None:
     """Forecast the SOC minutes ahead, at each moment of a log, from what came before."""
-    from cellsmith.forecasting.applying import forecast_log
-    from cellsmith.forecasting.storage import open_forecasters
+    from cellsmith.forecasting.storage import forecast_log, open_forecasters
 
     reading.refuse_overwriting(log, out, "--out")
     forecasters = open_forecasters(folder)

@@ -13,9 +13,8 @@ from torch.nn.functional import softplus
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray, trailing_mean
 from cellsmith.common.records import Record
-from cellsmith.forecasting.cases import SECONDS_PER_MINUTE
+from cellsmith.forecasting.cases import SECONDS_PER_MINUTE, whole_steps
 from cellsmith.forecasting.settings import Family
-from cellsmith.forecasting.tracks import whole_steps
 from cellsmith.models.layers import Dense
 from cellsmith.models.soc.published_lstm import INPUTS, WINDOW_STEPS, PublishedLstm
 

@@ -17,9 +17,9 @@ from cellsmith.forecasting.cases import (
     forecast_soc,
     group_errors,
     soc_errors,
+    whole_steps,
 )
 from cellsmith.forecasting.net import ForecastNet, Horizons
-from cellsmith.forecasting.tracks import whole_steps
 from cellsmith.partitions.tables import Tables
 
 NO_CHANGE, MEAN_CURRENT = "no_change", "mean_current"

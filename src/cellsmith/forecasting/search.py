@@ -16,10 +16,16 @@ from cellsmith.common.errors import CellsmithError
 from cellsmith.common.progress import progress
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.descent import MAX_GRADIENT_NORM, repeatably
-from cellsmith.forecasting.cases import GROUPS, Case, cases_of, group_errors, soc_errors
+from cellsmith.forecasting.cases import (
+    GROUPS,
+    Case,
+    cases_of,
+    group_errors,
+    soc_errors,
+    whole_steps,
+)
 from cellsmith.forecasting.net import UNUSED, ForecastNet, Horizons, NetSpec, name_of, untrained
 from cellsmith.forecasting.settings import OBJECTIVES, TRAINING, Family, ForecastSettings, Space
-from cellsmith.forecasting.tracks import whole_steps
 from cellsmith.models.soc.spec import POINTS
 from cellsmith.partitions.tables import Tables
 

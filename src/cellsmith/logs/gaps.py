@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray
-from cellsmith.common.medians import row_medians
+from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray, row_medians
 from cellsmith.logs.log import Finding, UnreadableError, count_of
 
 DEFAULT_MAX_INTERVAL_S = 900.0

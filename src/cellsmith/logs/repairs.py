@@ -1,10 +1,9 @@
-"""Repairs of single rows and readings. Each one says what it did."""
+"""Repairs of single rows and readings, and the codes that loggers write for a failed reading."""
 
 import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import BoolArray, FloatArray, true_runs
-from cellsmith.logs import placeholders
 from cellsmith.logs.log import Finding, Repaired, UnreadableError, count_of, first_row
 
 # A half cell against lithium works near 0 V, and dips below it when lithium plates.
@@ -20,6 +19,17 @@ SPIKE_TO_PEAK = 20.0
 CODE_JUMP_V = 0.4
 CODE_JUMP_C = 10.0
 STRAY_ROWS = 5
+# The ends of 16-bit integers at the usual scales. No one sets a cycler to these.
+INTEGER_ENDS = tuple(
+    end / 10**digits for end in (65535, 65534, 32767, -32767, -32768) for digits in range(5)
+)
+# These could be meant, so they count only where they are rare.
+ROUND_CODES = (255.0, 999.0, -999.0, 999.9, -999.9, 9999.0, -9999.0, 99999.0, -99999.0)
+VOLTAGE_CODES = (*INTEGER_ENDS, 2.55, 4.095, 5.0, 5.11)
+# A raw zero under a bus signal's offset, and a digital sensor's value at power-up.
+TEMPERATURE_CODES = (*INTEGER_ENDS, 0.0, -40.0, -50.0, 85.0)
+RARE_SHARE = 0.2
+BEYOND_PEAK = 1.5
 
 
 def held_peak(current_a: FloatArray) -> float:
@@ -42,7 +52,7 @@ def drop_incomplete_rows(samples: pd.DataFrame) -> Repaired:
 
 def drop_current_codes(samples: pd.DataFrame) -> Repaired:
     current_a = samples["current_a"].to_numpy()
-    coded = placeholders.current_codes(current_a)
+    coded = current_codes(current_a)
     what = f"with a placeholder ({current_a[coded.argmax()]:g}) for the current"
     return _drop(samples, coded, "placeholder current", what)
 
@@ -135,8 +145,8 @@ def _is_half_cell(voltage_v: FloatArray) -> bool:
 def _impossible_voltages(voltage_v: FloatArray, lowest_v: float) -> BoolArray:
     bad = ~((voltage_v >= lowest_v) & (voltage_v <= CELL_VOLTAGE_RANGE_V[1])) | (voltage_v == 0)
     possible_v = np.where(bad, np.nan, voltage_v) if bad.any() else voltage_v
-    codes = placeholders.VOLTAGE_CODES
-    return bad | placeholders.codes_between_jumps(possible_v, codes, CODE_JUMP_V)
+    codes = VOLTAGE_CODES
+    return bad | codes_between_jumps(possible_v, codes, CODE_JUMP_V)
 
 
 def blank_impossible_cells(cells: pd.DataFrame) -> Repaired:
@@ -174,7 +184,7 @@ def hold_missing_temperatures(samples: pd.DataFrame) -> Repaired:
     bad = ~((temperature_c >= coldest_c) & (temperature_c <= hottest_c))
     if bad[~missing].mean() > 0.5:
         readings_c = temperature_c[bad & ~missing]
-        if (placeholders.is_code(readings_c) | (readings_c < ABSOLUTE_ZERO_C)).mean() < 0.9:
+        if (is_code(readings_c) | (readings_c < ABSOLUTE_ZERO_C)).mean() < 0.9:
             raise UnreadableError(
                 f"most temperatures are impossible (median {np.nanmedian(temperature_c):g}). "
                 "Export them in °C, or give their unit with --column 'temperature=HEADER [K]'."
@@ -194,8 +204,8 @@ def hold_missing_temperatures(samples: pd.DataFrame) -> Repaired:
 
 
 def _temperature_codes(temperature_c: FloatArray) -> BoolArray:
-    codes = placeholders.TEMPERATURE_CODES
-    coded = placeholders.codes_between_jumps(temperature_c, codes, CODE_JUMP_C)
+    codes = TEMPERATURE_CODES
+    coded = codes_between_jumps(temperature_c, codes, CODE_JUMP_C)
     if not coded.any():
         return coded
     # A chamber's set point also leaps to 0 or -40 °C, but then it stays, and never wavers.
@@ -204,3 +214,36 @@ def _temperature_codes(temperature_c: FloatArray) -> BoolArray:
         for run in true_runs(coded):
             coded[run] = run.stop - run.start <= STRAY_ROWS or temperature_c[run.start] % 1 != 0
     return coded if len(others_c) else np.zeros_like(coded)
+
+
+def is_code(values: FloatArray, codes: tuple[float, ...] = INTEGER_ENDS + ROUND_CODES) -> BoolArray:
+    """Equal to a code, but for the rounding of a 32-bit float."""
+    known = np.sort(codes)
+    nearest = known[np.searchsorted((known[:-1] + known[1:]) / 2, values)]
+    return np.abs(values - nearest) <= 2e-7 * np.abs(nearest)
+
+
+def current_codes(current_a: FloatArray) -> BoolArray:
+    """Codes that lie well beyond every real current of the log."""
+    ends_a = np.array([np.fmin.reduce(current_a), np.fmax.reduce(current_a)])
+    if not is_code(ends_a).any():
+        return np.zeros(len(current_a), bool)
+    coded = is_code(current_a, ROUND_CODES)
+    if coded.mean() > RARE_SHARE:
+        coded[:] = False
+    coded |= is_code(current_a, INTEGER_ENDS)
+    peak_a = np.fmax.reduce(np.abs(current_a[~coded]), initial=0.0)
+    return coded & (np.abs(current_a) > BEYOND_PEAK * peak_a)
+
+
+def codes_between_jumps(values: FloatArray, codes: tuple[float, ...], jump: float) -> BoolArray:
+    """Where a signal leaps to a code that could be a real value, stays on it, and leaps back."""
+    found = np.zeros(len(values), bool)
+    known = ~np.isnan(values)
+    readings = values if known.all() else values[known]
+    starts = np.r_[0, np.flatnonzero(np.abs(np.diff(readings)) > jump) + 1]
+    if len(starts) > 1:
+        flat = np.minimum.reduceat(readings, starts) == np.maximum.reduceat(readings, starts)
+        coded = flat & is_code(readings[starts], codes)
+        found[known] = np.repeat(coded, np.diff(starts, append=len(readings)))
+    return found

@@ -9,8 +9,7 @@ import pandas as pd
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, SECONDS_PER_HOUR, FloatArray
 from cellsmith.logs.counter import Comparison, steady_ratio
 from cellsmith.logs.log import Finding, Repaired, UnreadableError
-from cellsmith.logs.placeholders import is_code
-from cellsmith.logs.repairs import ABSOLUTE_ZERO_C, CELL_TEMPERATURE_RANGE_C, held_peak
+from cellsmith.logs.repairs import ABSOLUTE_ZERO_C, CELL_TEMPERATURE_RANGE_C, held_peak, is_code
 
 MILLI = 1e-3
 # A pack may have 1,000 V, so only a higher figure has to be millivolts.

@@ -9,8 +9,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
-from cellsmith.common.medians import row_medians
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray, row_medians
 from cellsmith.logs.draft import FEWEST_ROWS, MOST_IMPOSSIBLE_SHARE, Draft
 from cellsmith.logs.headers import Column
 from cellsmith.logs.log import UnreadableError, count_of

@@ -18,7 +18,7 @@ from cellsmith.common.locks import locked
 from cellsmith.common.records import Record
 from cellsmith.partitions.store import Recipes, remove_others, store_tables
 from cellsmith.partitions.tables import Partition, StoredTables, Tables
-from cellsmith.simulation.storage import write_campaign
+from cellsmith.simulation.campaign import write_campaign
 
 Data = TypeVar("Data")
 INDEX = "index.json"

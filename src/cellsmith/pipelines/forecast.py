@@ -7,13 +7,16 @@ from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import require_configured
 from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.soc.tournament import fit_estimators
-from cellsmith.forecasting.cases import cases_of, drives_and_charges, refuse_short_logs
-from cellsmith.forecasting.plots import draw_plots
-from cellsmith.forecasting.report import render_report
+from cellsmith.forecasting.cases import (
+    cases_of,
+    drives_and_charges,
+    refuse_short_logs,
+    with_estimates,
+)
+from cellsmith.forecasting.report import draw_plots, render_report
 from cellsmith.forecasting.scores import contests, score
 from cellsmith.forecasting.settings import ForecastSettings
 from cellsmith.forecasting.storage import Forecasters
-from cellsmith.forecasting.tracks import with_estimates
 from cellsmith.partitions.tables import Tables
 from cellsmith.pipelines.tracking.forecast import track_trial
 from cellsmith.pipelines.wiring import Files, pipeline_of

@@ -12,7 +12,7 @@ from cellsmith.logs.ingestion import IngestionSettings, ingestion_tasks
 from cellsmith.partitions.store import Recipes
 from cellsmith.partitions.tables import StoredTables
 from cellsmith.pipelines.wiring import pipeline_of
-from cellsmith.simulation.storage import is_simulated
+from cellsmith.simulation.campaign import is_simulated
 
 logger = logging.getLogger(__name__)
 

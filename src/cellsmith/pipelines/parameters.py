@@ -21,7 +21,7 @@ from cellsmith.partitions.workers import ComputeSettings
 from cellsmith.scoring.soc.settings import SocScoringSettings
 from cellsmith.selection.settings import SelectionSettings
 from cellsmith.signals.presets import FeatureSettings
-from cellsmith.simulation.settings import SimulationSettings
+from cellsmith.simulation.campaign import SimulationSettings
 from cellsmith.trips.settings import TripSettings
 
 Soc = Annotated[float, Field(ge=0, le=1)]

@@ -16,9 +16,8 @@ from cellsmith.pipelines.tracking.selection import track_trial
 from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.selection.final import run_final, winning_parameters
 from cellsmith.selection.fits import Fitter
-from cellsmith.selection.plots import draw_plots
 from cellsmith.selection.problem import Problem
-from cellsmith.selection.report import render_report, trials_table
+from cellsmith.selection.report import draw_plots, render_report, trials_table
 from cellsmith.selection.results import Budget, FeatureChoice, Final, Search, Sizes
 from cellsmith.selection.settings import SelectionSettings
 from cellsmith.selection.sizes import sweep_sizes

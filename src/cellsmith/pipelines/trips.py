@@ -9,11 +9,10 @@ from cellsmith.trips.estimation import fit_estimators
 from cellsmith.trips.estimation_scores import estimates, estimation_scores, learning_curve
 from cellsmith.trips.fleet import Fleet, gather, read_folder
 from cellsmith.trips.forecast import TemperatureForecast, forecast_scores
-from cellsmith.trips.plots import draw_plots
 from cellsmith.trips.range import RangeModel
 from cellsmith.trips.range_fit import fit_range, range_cases, range_scores, unseen_range
 from cellsmith.trips.reading import parse_trip
-from cellsmith.trips.report import render_report
+from cellsmith.trips.report import draw_plots, render_report
 from cellsmith.trips.results import PackResults, RangeResults, Statistics
 from cellsmith.trips.settings import TripSettings
 from cellsmith.trips.simulated import simulated_files

@@ -3,8 +3,6 @@
 PyBaMM is an optional extra, and is imported only when a cell is simulated.
 """
 
-from cellsmith.simulation.campaign import simulate_campaign
-from cellsmith.simulation.settings import SimulationSettings
-from cellsmith.simulation.storage import write_campaign
+from cellsmith.simulation.campaign import SimulationSettings, simulate_campaign, write_campaign
 
 __all__ = ["SimulationSettings", "simulate_campaign", "write_campaign"]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
-from cellsmith.simulation.storage import NOTICE_FILE
+from cellsmith.simulation.campaign import NOTICE_FILE
 
 NOTICE = """# Simulated logs
 

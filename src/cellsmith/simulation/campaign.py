@@ -1,26 +1,54 @@
-"""One cell taken through every test at every temperature, and what a cycler logs of it."""
+"""One cell taken through every test at every temperature, and the logs that a cycler writes."""
 
+import gzip
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from itertools import cycle, islice
+from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.common.files import replacing
+from cellsmith.common.locations import Location, filesystem_of
+from cellsmith.common.records import EachOnce, Record
 from cellsmith.simulation import schedules
 from cellsmith.simulation.cell import Cell, Trace
 from cellsmith.simulation.schedules import Step, rest
-from cellsmith.simulation.settings import SimulationSettings
 
+# Whole degrees, since each names a folder. The current limits are made for this range.
+AmbientTemperature = Annotated[int, Field(ge=-10, le=45)]
 logger = logging.getLogger(__name__)
 
 START_UNIX_S = datetime(2025, 1, 6, 8, tzinfo=UTC).timestamp()
 SOAK_S = 3 * SECONDS_PER_HOUR
 ROOM_TEMPERATURE_C = 25
 TRAINING_ROUTES = ("urban", "rural", "motorway", "mixed")
+# The report calls a folder's figures simulated for as long as this file is in it.
+NOTICE_FILE = "SIMULATED.md"
+NOTICE = """# Simulated logs
+
+No real cell was measured. Cellsmith's `simulation` pipeline made these logs with PyBaMM, from an
+electrochemical model with heat and the LG M50 parameters that PyBaMM ships, and added sensor noise.
+"""
+
+
+class SimulationSettings(Record):
+    """The defaults make the demo logs. Noise levels are standard deviations."""
+
+    seed: NonNegativeInt = 0
+    temperatures_c: Annotated[tuple[AmbientTemperature, ...], EachOnce] = (-5, 10, 25, 40)
+    drives_per_temperature: PositiveInt = 5  # The last of them is the commute.
+    slow_discharge: bool = True  # At the temperature nearest to 25 °C.
+    pulse_tests: bool = True  # There, and at the coldest temperature.
+    voltage_noise_v: NonNegativeFloat = 0.0006
+    current_noise_a: NonNegativeFloat = 0.003
+    temperature_noise_c: NonNegativeFloat = 0.05
 
 
 def simulate_campaign(settings: SimulationSettings) -> dict[str, pd.DataFrame]:
@@ -101,3 +129,23 @@ def measure(
 def _rounded(values: FloatArray, decimals: int) -> FloatArray:
     # Adding zero turns -0.0, which would be written with its sign, into 0.0.
     return np.round(values, decimals) + 0.0
+
+
+def is_simulated(folder: Location) -> bool:
+    filesystem, path = filesystem_of(folder)
+    return any(file.endswith(f"/{NOTICE_FILE}") for file in filesystem.find(path))
+
+
+def write_campaign(logs: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    """Write each log as gzipped CSV. Other files in the folder, old logs included, are kept."""
+    with replacing(folder / NOTICE_FILE) as draft:
+        draft.write_text(NOTICE)
+    for name, table in logs.items():
+        text = table.to_csv(index=False, lineterminator="\n")
+        # Without a name or a time in its header, the same table gives the same bytes.
+        with (
+            replacing(folder / name) as draft,
+            draft.open("wb") as file,
+            gzip.GzipFile(filename="", mode="wb", fileobj=file, mtime=0) as archive,
+        ):
+            archive.write(text.encode())

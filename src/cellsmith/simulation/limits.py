@@ -9,10 +9,9 @@ from scipy.optimize import brentq
 
 from cellsmith.common.progress import progress
 from cellsmith.simulation import schedules
-from cellsmith.simulation.campaign import ROOM_TEMPERATURE_C, SOAK_S, measure
+from cellsmith.simulation.campaign import ROOM_TEMPERATURE_C, SOAK_S, SimulationSettings, measure
 from cellsmith.simulation.cell import BranchingRun, Cell
 from cellsmith.simulation.schedules import CurrentProfile, rest
-from cellsmith.simulation.settings import SimulationSettings
 
 PAUSE_S = 600  # In mid-drive, so that some moments find the cell at rest.
 RESOLUTION_A = 0.002

@@ -1,4 +1,8 @@
-"""The detector: one causal step for each sample of a pack."""
+"""The detector: one causal step for each sample of a pack.
+
+Each sample is checked for lost and stuck readings, sudden jumps and heat. Slow faults are judged
+from blocks of samples.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,14 +12,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.packs.faults import readings
 from cellsmith.packs.faults import settings as fixed
-from cellsmith.packs.faults.habits import capacity_shortfall, learn, pack_ohm
-from cellsmith.packs.faults.judging import median, mirrored, scores
+from cellsmith.packs.faults.habits import (
+    capacity_shortfall,
+    learn,
+    median,
+    mirrored,
+    pack_ohm,
+    scores,
+)
 from cellsmith.packs.faults.settings import KINDS, FaultLimits
-from cellsmith.packs.faults.state import Block, DetectorState
+from cellsmith.packs.faults.state import Block, DetectorState, Readings
 
 _FINDINGS = {
     "self_discharge": "has sunk {:.0f} mV against the pack",
@@ -126,12 +135,12 @@ class Detector:
         pack_v = median(read_v) if len(read_v) else math.nan
         deviation_v = cells_v - pack_v
         least_v = self.limits.jump_mv / MILLIVOLTS_PER_VOLT
-        jump_v = readings.jumps(state, deviation_v, pack_v, least_v)
+        jump_v = _jumps(state, deviation_v, pack_v, least_v)
         upset = bool(jump_v.any())
 
         state.event_ms = max(state.event_ms - dt_ms, 0)
         if self.probes:
-            probe = readings.heated_probe(state, probes_c, dt_ms / 1000, upset, self.limits)
+            probe = _heated_probe(state, probes_c, dt_ms / 1000, upset, self.limits)
             if probe is not None:
                 begins, state.event_ms = state.event_ms == 0, fixed.EVENT_MS
                 name = self.cells[jump_v.argmin()] if jump_v.min() < 0 else self.probes[probe]
@@ -141,8 +150,8 @@ class Detector:
 
         step_ms = min(dt_ms, fixed.BLOCK_MS)
         bad = ~valid | (jump_v != 0)
-        doubted, stuck = readings.standing_still(state, cells_v, pack_v, step_ms)
-        failed = stuck | readings.lastingly_bad(state, bad, step_ms)
+        doubted, stuck = _standing_still(state, cells_v, pack_v, step_ms)
+        failed = stuck | _lastingly_bad(state, bad, step_ms)
         believed = ~(bad | doubted)
         np.copyto(state.recent_v, deviation_v, where=believed)
         state.recent_pack_v[believed] = pack_v
@@ -187,3 +196,50 @@ class Detector:
     def _alarm(self, name: str, kind: int, size: float) -> Alarm:
         assert self.state.time_s is not None
         return Alarm(name, self.state.time_s, KINDS[kind], float(size))
+
+
+def _jumps(state: Readings, deviation_v: FloatArray, pack_v: float, least_v: float) -> FloatArray:
+    """Each cell's sudden move against the pack, or 0. A change of load excuses some."""
+    moved_v = deviation_v - state.recent_v
+    allowed_v = least_v + 2 * np.abs(pack_v - state.recent_pack_v)
+    return np.where(np.abs(moved_v) > allowed_v, moved_v, 0.0)
+
+
+def _lastingly_bad(state: Readings, bad: BoolArray, step_ms: int) -> BoolArray:
+    state.bad_ms = (state.bad_ms + step_ms * (state.bad_samples > 0)) * bad
+    state.bad_samples = (state.bad_samples + 1) * bad
+    return (state.bad_samples >= fixed.BAD_SAMPLES) & (state.bad_ms >= fixed.BAD_MS)
+
+
+def _standing_still(
+    state: Readings, voltages_v: FloatArray, pack_v: float, step_ms: int
+) -> tuple[BoolArray, BoolArray]:
+    """Which readings are in doubt, and which are stuck: they stand while the pack moves."""
+    same = voltages_v == state.last_v
+    state.last_v = voltages_v
+    state.held_ms = (state.held_ms + step_ms) * same
+    state.pack_then_v = np.where(same, state.pack_then_v, pack_v)
+    moved_v = np.abs(pack_v - state.pack_then_v) * (state.held_ms >= fixed.HELD_MS)
+    state.stuck_samples = (state.stuck_samples + (moved_v > fixed.STUCK_V)) * same
+    doubted = (moved_v > fixed.DOUBTED_V) | (state.stuck_samples > 0)
+    return doubted, state.stuck_samples >= fixed.STUCK_SAMPLES
+
+
+def _heated_probe(
+    state: Readings, temperatures_c: FloatArray, dt_s: float, upset: bool, limits: FaultLimits
+) -> int | None:
+    """The hottest probe that shows an event. One hot sample is a glitch, unless a cell is upset."""
+    highest_c = fixed.BURNING_C if upset else fixed.HIGHEST_C
+    valid = (temperatures_c > fixed.LOWEST_C) & (temperatures_c < highest_c)
+    before_c = np.where(valid & np.isnan(state.probe_c), temperatures_c, state.probe_c)
+    rise_c = np.where(valid, temperatures_c - before_c, 0.0)
+    state.probe_c = before_c + rise_c * (dt_s / (fixed.PROBE_MEMORY_S + dt_s))
+    hot = rise_c > limits.rise_c + fixed.WARMING_C_PER_S * dt_s
+    if hot.any():
+        # A probe that wakes from a placeholder rises too, but only to where the others are.
+        warm_c = min(fixed.WARM_C, temperatures_c[valid].mean() + limits.rise_c / 2)
+        hot &= temperatures_c > warm_c
+    hot |= valid & (temperatures_c >= limits.hottest_c) & (before_c < limits.hottest_c)
+    shown = hot if upset else hot & (state.was_hot > 0)
+    state.was_hot = np.where(valid, hot, state.was_hot)
+    return int(np.where(shown, temperatures_c, -np.inf).argmax()) if shown.any() else None

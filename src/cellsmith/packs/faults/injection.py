@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
-from cellsmith.common.medians import row_medians
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray, row_medians
 from cellsmith.logs.units import SECONDS_PER_DAY
 from cellsmith.packs.log import PackLog
 

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from cellsmith.common.arrays import FloatArray
+from cellsmith.common.arrays import FloatArray, row_medians
 from cellsmith.common.errors import InputError
-from cellsmith.common.medians import row_medians
 from cellsmith.embedded.pack_host import PackInputs
 from cellsmith.fitting.circuit_fit import circuit_features, fit_circuit
 from cellsmith.models.spec import ModelSpec

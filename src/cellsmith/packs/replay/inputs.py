@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray
+from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray, row_medians
 from cellsmith.common.errors import InputError, suggest
-from cellsmith.common.medians import row_medians
 from cellsmith.common.names import matches
 from cellsmith.embedded.pack_host import PackInputs
 from cellsmith.packs.log import PackLog

@@ -1,4 +1,7 @@
-"""What is kept of one vehicle's replay: a few figures, tables, plots and a page."""
+"""What is kept of one vehicle's replay: a few figures, tables, plots and a page.
+
+The plots' time axes leave out the gaps in the log.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,17 +9,31 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray
 from cellsmith.common.spreadsheets import without_formulas
-from cellsmith.packs.replay.plots import draw_plots
+from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.running import PackReplay
-from cellsmith.packs.replay.scores import MODES, cell_scores, label_modes, mode_scores
+from cellsmith.packs.replay.scores import (
+    MODES,
+    cell_scores,
+    label_modes,
+    mode_scores,
+    own_errors_mv,
+)
 from cellsmith.packs.replay.settings import BadSensors
+from cellsmith.scoring.figures import BASELINE, EXPORTED, MEASURED, OTHER, as_png, wide_figure
 from cellsmith.scoring.pages import render_page
 
 PAGE = "report.html"
 NOTABLE_SHARE = 0.01
 LOSSES = ("missing values", "broken lines")
+HEAT_COLUMNS = 400
+MOST_VIOLIN_POINTS = 5000
+MOST_TRACE_POINTS = 6000
+CELL_TICKS = 12
 
 
 @dataclass(frozen=True)
@@ -98,3 +115,101 @@ def _warnings(replay: PackReplay) -> list[str]:
         *(f"{100 * share:.0f} % {what}" for what, share in shares.items() if share > NOTABLE_SHARE),
         *(f.detail for f in replay.log.findings if f.action != "repaired" or f.check in LOSSES),
     ]
+
+
+def draw_plots(
+    replay: PackReplay, errors_mv: FloatArray, modes: IntArray, cells: pd.DataFrame
+) -> dict[str, bytes]:
+    worst = int(cells["mae_mv"].idxmax())
+    return {
+        "heat_map.png": as_png(_heat_map(replay.log, errors_mv)),
+        "violins.png": as_png(_violins(errors_mv, modes)),
+        "cells.png": as_png(_by_cell(cells)),
+        "worst_cell.png": as_png(_trace(replay, worst)),
+    }
+
+
+def _heat_map(log: PackLog, errors_mv: FloatArray) -> Figure:
+    figure = wide_figure(7.5)
+    rows, count = errors_mv.shape
+    column = np.arange(rows) * min(HEAT_COLUMNS, rows) // rows
+    panels = {
+        "Model less measurement": errors_mv,
+        "The same, less the median cell's: what sets a cell apart": own_errors_mv(errors_mv),
+    }
+    for axes, (title, values) in zip(figure.subplots(2, sharex=True), panels.items(), strict=True):
+        means_mv = pd.DataFrame(values).groupby(column).mean().to_numpy().T
+        limit_mv = max(float(np.nanpercentile(np.abs(means_mv), 99.8)), 2.0)
+        image = axes.imshow(
+            means_mv,
+            cmap="RdBu_r",
+            vmin=-limit_mv,
+            vmax=limit_mv,
+            aspect="auto",
+            interpolation="nearest",
+            extent=(0, rows, count - 0.5, -0.5),
+        )
+        figure.colorbar(image, label="mV", extend="both", pad=0.01)
+        axes.set(title=title, facecolor=OTHER)
+        axes.set_yticks(*_cell_ticks(log.cell_names), parse_math=False)
+    _label_time(axes, log)
+    return figure
+
+
+def _violins(errors_mv: FloatArray, modes: IntArray) -> Figure:
+    figure = wide_figure(3.8)
+    axes, random = figure.subplots(), np.random.default_rng(0)
+    for place, mode in enumerate(MODES):
+        values_mv = errors_mv[modes == mode]
+        if not len(values_mv := values_mv[np.isfinite(values_mv)]):
+            continue
+        low, *box, high = np.percentile(values_mv, [0.5, 5, 50, 95, 99.5])
+        inner_mv = values_mv[(values_mv >= low) & (values_mv <= high)]
+        if len(inner_mv) > 1 and np.ptp(inner_mv):
+            drawn = random.choice(inner_mv, MOST_VIOLIN_POINTS)
+            axes.violinplot([drawn], [place], widths=0.8, showextrema=False)
+        axes.plot([place] * 3, box, "_-", color=MEASURED, markersize=14)
+    axes.axhline(0, color=OTHER, linewidth=1)
+    axes.set_xticks(range(len(MODES)), list(MODES.values()))
+    axes.set(ylabel="Model less measurement, mV", xlim=(-0.5, len(MODES) - 0.5))
+    return figure
+
+
+def _by_cell(cells: pd.DataFrame) -> Figure:
+    figure = wide_figure(3.2)
+    axes = figure.subplots()
+    axes.plot(cells["p95_mv"], "s", color=BASELINE, markersize=3, label="p95")
+    axes.plot(cells["mae_mv"], "o", color=EXPORTED, markersize=3, label="MAE")
+    axes.set_xticks(*_cell_ticks(tuple(cells["cell"])), parse_math=False)
+    axes.set(ylabel="Error, mV", ylim=(0, 1.1 * cells["p95_mv"].max() + 0.1))
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    return figure
+
+
+def _trace(replay: PackReplay, cell: int) -> Figure:
+    figure = wide_figure(3.6)
+    axes, log = figure.subplots(), replay.log
+    rows = np.arange(0, len(log.time_s), len(log.time_s) // MOST_TRACE_POINTS + 1)
+    measured_v = log.possible_voltages_v()[rows, cell]
+    axes.plot(rows, measured_v, color=MEASURED, linewidth=0.7, label="measured")
+    axes.plot(rows, replay.predicted_v[rows, cell], color=BASELINE, linewidth=0.7, label="model")
+    axes.set_ylabel(f"{log.cell_names[cell][:40]}, V", parse_math=False)
+    _label_time(axes, log)
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    return figure
+
+
+def _cell_ticks(names: tuple[str, ...]) -> tuple[list[int], list[str]]:
+    places = sorted(set(np.linspace(0, len(names) - 1, CELL_TICKS).round().astype(int).tolist()))
+    return places, [names[place][-16:] for place in places]
+
+
+def _label_time(axes: Axes, log: PackLog) -> None:
+    rows = np.linspace(0, len(log.time_s) - 1, 7).astype(int)
+    labels = [
+        format(at, "%Y-%m-%d\n%H:%M")
+        if (at := log.clock(time_s))
+        else f"{time_s / SECONDS_PER_HOUR:.2f} h"
+        for time_s in log.time_s[rows]
+    ]
+    axes.set_xticks(rows, labels)

@@ -11,9 +11,8 @@ import pandas as pd
 from cellsmith.bundle.engines import compiler_of_engine
 from cellsmith.bundle.sources import c_folder
 from cellsmith.bundle.storage import open_bundle
-from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray, row_medians
 from cellsmith.common.errors import InputError
-from cellsmith.common.medians import row_medians
 from cellsmith.embedded.pack_host import PackInputs, PackProgram, pack_program
 from cellsmith.models.spec import ModelSpec
 from cellsmith.packs.log import PackLog

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import FloatArray, IntArray
-from cellsmith.common.medians import row_medians
+from cellsmith.common.arrays import FloatArray, IntArray, row_medians
 from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.inputs import usual_period_s
 from cellsmith.packs.replay.running import PackReplay
