@@ -14,7 +14,7 @@ from cellsmith.ageing.forecast_scores import NEAR_CYCLES, Forecasts, forecast_su
 from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.ageing.storage import HealthManifest
 from cellsmith.ageing.validation import importance_ah
-from cellsmith.scoring.figures import (
+from cellsmith.reporting.figures import (
     BASELINE,
     EXPORTED,
     LIMIT,
@@ -23,7 +23,7 @@ from cellsmith.scoring.figures import (
     as_png,
     wide_figure,
 )
-from cellsmith.scoring.pages import render_page
+from cellsmith.reporting.pages import render_page
 
 TASKS = {
     "with_charge": "From part of a charge and the first ten minutes of a discharge",

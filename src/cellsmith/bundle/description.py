@@ -6,7 +6,8 @@ from cellsmith.bundle.replay import Replay
 from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.embedded.tolerance import TOLERANCE_MV
 from cellsmith.models.tracking import TRACKER_BYTES
-from cellsmith.scoring.sections import ExportSection, Table
+from cellsmith.reporting.tables import Table
+from cellsmith.scoring.sections import ExportSection
 
 REPLAY_COLUMNS = ("Largest difference from PyTorch, mV", "MAE, mV", "p95, mV")
 

@@ -16,7 +16,7 @@ from cellsmith.forecasting.scores import MEAN_CURRENT, NAIVE, NO_CHANGE, Contest
 from cellsmith.forecasting.settings import OBJECTIVES, TRAINING
 from cellsmith.models.soc.published_lstm import INPUTS
 from cellsmith.models.soc.spec import POINTS
-from cellsmith.scoring.figures import (
+from cellsmith.reporting.figures import (
     BASELINE,
     EXPORTED,
     LIMIT,
@@ -26,7 +26,7 @@ from cellsmith.scoring.figures import (
     log_scale,
     wide_figure,
 )
-from cellsmith.scoring.pages import render_page
+from cellsmith.reporting.pages import render_page
 
 MEANINGS = {
     "no_change": "The SOC stays as it is estimated.",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cellsmith.scoring.figures import EXPORTED, OTHER, log_scale, wide_figure
+from cellsmith.reporting.figures import EXPORTED, OTHER, log_scale, wide_figure
 from cellsmith.signals.ocv import OcvCurve
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cellsmith.scoring.figures import (
+from cellsmith.reporting.figures import (
     EXPORTED,
     LIMIT,
     MARKERS,

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.logs.charge import gap_charge_ah, interval_charge_ah
 from cellsmith.logs.log import Log
-from cellsmith.scoring.figures import BASELINE, EXPORTED, as_png, wide_figure
+from cellsmith.reporting.figures import BASELINE, EXPORTED, as_png, wide_figure
 
 GAP = "#d5d9dd"
 MOST_POINTS = 4000

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.partitions.tables import select
-from cellsmith.scoring.figures import (
+from cellsmith.reporting.figures import (
     LIMIT,
     MARKERS,
     MEASURED,

@@ -6,7 +6,7 @@ import pandas as pd
 
 from cellsmith.fitting.bands import ASSURED_LOGS
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.scoring.pages import render_page
+from cellsmith.reporting.pages import render_page
 from cellsmith.scoring.scores import Scores
 from cellsmith.scoring.sections import ExportSection, data_section
 from cellsmith.scoring.verdict import verdict

@@ -4,14 +4,8 @@ import pandas as pd
 
 from cellsmith.common.records import Record
 from cellsmith.fitting.campaign import Campaign
+from cellsmith.reporting.tables import Table
 from cellsmith.signals.reference import GUESSED_ANCHORS
-
-
-class Table(Record):
-    title: str
-    note: str
-    columns: tuple[str, ...]
-    rows: tuple[tuple[str, ...], ...]
 
 
 class ExportSection(Record):

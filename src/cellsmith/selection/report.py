@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from cellsmith.common.columns import aligned
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.models.constants import BYTES_PER_NUMBER
-from cellsmith.scoring.figures import (
+from cellsmith.reporting.figures import (
     BASELINE,
     EXPORTED,
     LIMIT,
@@ -23,7 +23,7 @@ from cellsmith.scoring.figures import (
     log_scale,
     wide_figure,
 )
-from cellsmith.scoring.pages import render_page
+from cellsmith.reporting.pages import render_page
 from cellsmith.selection.results import Budget, FeatureChoice, Final, Search, Sizes, Trial
 
 COLOURS = (EXPORTED, BASELINE, "#009e73", "#cc79a7", "#56b4e9", OTHER, MEASURED)

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cellsmith.common.columns import aligned
-from cellsmith.scoring.figures import (
+from cellsmith.reporting.figures import (
     BASELINE,
     EXPORTED,
     LIMIT,
@@ -19,7 +19,7 @@ from cellsmith.scoring.figures import (
     as_png,
     wide_figure,
 )
-from cellsmith.scoring.pages import render_page
+from cellsmith.reporting.pages import render_page
 from cellsmith.trips.fleet import Fleet
 from cellsmith.trips.range import RangeModel
 from cellsmith.trips.results import PackResults, RangeResults, Statistics

@@ -9,7 +9,8 @@ from cellsmith.bundle.soc.replay import OFFSET_C_RATE
 from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.embedded.soc.foxbms import adapter_path
 from cellsmith.embedded.tolerance import SOC_STD_TOLERANCE_SHARE
-from cellsmith.scoring.sections import ExportSection, Table
+from cellsmith.reporting.tables import Table
+from cellsmith.scoring.sections import ExportSection
 
 DIFFERENCE = "Largest difference from Python, points"
 

@@ -19,7 +19,7 @@ from cellsmith.packs.faults.injection import FAULTS
 from cellsmith.packs.faults.scan import CAUTION, EPOCH, Scan
 from cellsmith.packs.faults.settings import KINDS, NOTES, FaultSettings
 from cellsmith.packs.faults.study import DETECTOR, detection, false_alarm_rates
-from cellsmith.scoring.figures import (
+from cellsmith.reporting.figures import (
     BASELINE,
     EXPORTED,
     LIMIT,
@@ -29,7 +29,7 @@ from cellsmith.scoring.figures import (
     as_png,
     wide_figure,
 )
-from cellsmith.scoring.pages import render_page
+from cellsmith.reporting.pages import render_page
 
 ALARMS_FILE = "fault_alarms.json"
 OWN_FILES = (ALARMS_FILE, "report.html", "evidence/[0-9][0-9][0-9]_*.png", "c/faults.[ch]")

@@ -20,7 +20,7 @@ from cellsmith.packs.replay.settings import ReplaySettings
 from cellsmith.packs.truck import simulate_truck
 from cellsmith.partitions.tasks import Task
 from cellsmith.partitions.workers import run_tasks
-from cellsmith.scoring.pages import render_page
+from cellsmith.reporting.pages import render_page
 
 SUMMARY = "replay.json"
 TRUCK = "simulated truck"

@@ -24,8 +24,8 @@ from cellsmith.packs.replay.scores import (
     own_errors_mv,
 )
 from cellsmith.packs.replay.settings import BadSensors
-from cellsmith.scoring.figures import BASELINE, EXPORTED, MEASURED, OTHER, as_png, wide_figure
-from cellsmith.scoring.pages import render_page
+from cellsmith.reporting.figures import BASELINE, EXPORTED, MEASURED, OTHER, as_png, wide_figure
+from cellsmith.reporting.pages import render_page
 
 PAGE = "report.html"
 NOTABLE_SHARE = 0.01

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.fitting.soc.fitted import FittedEstimator
 from cellsmith.models.soc.spec import POINTS
-from cellsmith.scoring.figures import (
+from cellsmith.reporting.figures import (
     LIMIT,
     MARKERS,
     MEASURED,

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from cellsmith.fitting.campaign import Campaign
+from cellsmith.reporting.pages import render_page
 from cellsmith.scoring.groups import SOC_BANDS, soc_label
-from cellsmith.scoring.pages import render_page
 from cellsmith.scoring.sections import ExportSection, data_section
 from cellsmith.scoring.soc import measures
 from cellsmith.scoring.soc.scenarios import CHAINED
@@ -25,7 +25,7 @@ def render_soc_report(
     scenarios = scores.models[scores.exported].scenarios.values()
     temperatures = {label for one in scenarios for label in one.by_temperature}
     return render_page(
-        "cellsmith.scoring.soc",
+        "cellsmith.scoring",
         "soc.html.j2",
         scores=scores,
         ranked=dict(sorted(scores.models.items(), key=lambda item: item[1].validation_rmse_points)),

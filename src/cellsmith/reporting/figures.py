@@ -1,6 +1,7 @@
 """What every plot shares: its size, colours, axes and file."""
 
 import io
+from collections.abc import Mapping
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,8 +15,19 @@ WIDTH_INCHES = 11
 
 
 def wide_figure(height_inches: float) -> Figure:
-    """As wide as a report's page."""
+    """A figure that is as wide as a report's page."""
     return Figure(figsize=(WIDTH_INCHES, height_inches), layout="constrained")
+
+
+def shared_legend(figure: Figure, place: str = "upper center") -> None:
+    """Give the figure one legend, outside its panels, with each of their labels once."""
+    handles = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    columns = 1 if place.startswith(("left", "right")) else 7
+    figure.legend(handles.values(), handles, loc=f"outside {place}", ncols=columns, frameon=False)
 
 
 def model_colour(name: str, exported: str, baseline: str | None) -> str:
@@ -23,12 +35,13 @@ def model_colour(name: str, exported: str, baseline: str | None) -> str:
 
 
 def trace_colours(name: str, baseline: str | None) -> dict[str, str]:
-    """The baseline, which is drawn first, and the model that is traced over it."""
+    """The colours of the baseline, which is drawn first, and of the model traced over it."""
     colours = {baseline: BASELINE} if baseline else {}
     return colours | {name: colours.get(name, EXPORTED)}
 
 
 def log_scale(axes: Axes) -> None:
+    """Make the y axis logarithmic, if its values are positive and span a wide enough range."""
     if axes.dataLim.ymin <= 0:
         return
     axes.set_yscale("log", subs=(2, 3, 5, 7))
@@ -48,3 +61,7 @@ def as_png(figure: Figure) -> bytes:
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=110, metadata={"Software": None})
     return file.getvalue()
+
+
+def as_pngs(figures: Mapping[str, Figure]) -> dict[str, bytes]:
+    return {name: as_png(figure) for name, figure in figures.items()}

@@ -1,0 +1,39 @@
+"""HTML pages that need no other file. Every text from the user is escaped."""
+
+import base64
+from typing import Any
+
+import pandas as pd
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+from cellsmith import __version__
+from cellsmith.reporting.tables import fill, number
+
+
+def render_page(package: str, template: str, /, **values: Any) -> str:
+    """Fill a template from the `templates` folder of `package`.
+
+    The template extends `page.html.j2`, which has the blocks `title` and `body`, and macros for
+    images and tables. The filter `png` turns a PNG's bytes into an image's `src`, `thousands`
+    groups a number's digits, and `records` turns a DataFrame into its rows. `number` and `fill`
+    are those of `cellsmith.reporting.tables`.
+    """
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader("cellsmith.reporting")]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        png=_png_address, thousands="{:,}".format, records=_records, number=number, fill=fill
+    )
+    return environment.get_template(template).render(version=__version__, **values)
+
+
+def _records(rows: Any) -> Any:
+    return rows.to_dict("records") if isinstance(rows, pd.DataFrame) else rows
+
+
+def _png_address(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
