@@ -10,7 +10,6 @@ import pytest
 import cellsmith
 from cellsmith.bundle.prediction import Mode, predict_log
 from cellsmith.bundle.storage import open_bundle
-from cellsmith.models.health import Health
 from logs.logfiles import write_bdf
 from pipelines.projects import small_drive
 
@@ -70,7 +69,7 @@ def test_a_dataframe_gives_what_its_file_gives(model, path, frame):
 
 
 def test_stepping_gives_the_whole_log_s_answer(model, trained, path):
-    mode = Mode(Health(0.9, 1.4))
+    mode = Mode(0.9, 1.4)
     whole = predict_log(open_bundle(trained.bundle), path, initial_soc=0.9, mode=mode)
     cell = model.estimator(0.9, soh_resistance=1.4)
     stepped_v = [cell.step(r.current_a, r.temperature_c, r.soc) for r in whole.inputs.itertuples()]

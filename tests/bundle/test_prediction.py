@@ -6,7 +6,6 @@ import pytest
 from cellsmith.bundle.prediction import Mode, predict_log
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.common.errors import InputError
-from cellsmith.models.health import Health
 from logs.logfiles import write_bdf
 from pipelines.projects import small_drive
 
@@ -95,7 +94,7 @@ def changed(bundle, **entries):
 @pytest.mark.usefixtures("c_compiler")
 @pytest.mark.parametrize("tracking", [{}, {"tracking": True}, {"tracking": True, "ahead_s": 10}])
 def test_the_engines_agree_on_an_aged_cell(predict, tracking):
-    mode = Mode(Health(0.8, 1.3), **tracking)
+    mode = Mode(0.8, 1.3, **tracking)
     python, *others = (predict(LOG, engine=e, mode=mode).table for e in ("python", "onnx", "c"))
     for table in others:
         np.testing.assert_allclose(table, python, 0, 5e-5)
@@ -103,7 +102,7 @@ def test_the_engines_agree_on_an_aged_cell(predict, tracking):
 
 
 def test_a_smaller_capacity_empties_sooner(predict):
-    new, aged = (predict(LOG, initial_soc=0.9, mode=Mode(Health(c))).inputs for c in (1, 0.8))
+    new, aged = (predict(LOG, initial_soc=0.9, mode=Mode(c)).inputs for c in (1, 0.8))
     np.testing.assert_allclose(0.9 - aged["soc"], (0.9 - new["soc"]) / 0.8, 0, 1e-9)
 
 

@@ -18,8 +18,8 @@ from cellsmith.ageing.report import render_report
 from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.ageing.small import VIEWS, CapacityEstimator
 from cellsmith.ageing.storage import HealthManifest, weights_file
-from cellsmith.bundle import manifest as layout
-from cellsmith.bundle.manifest import DataFile, TrainedRange
+from cellsmith.bundle.assembly import assemble_files
+from cellsmith.bundle.manifest import C_FOLDER, DataFile, TrainedRange
 from cellsmith.common.spreadsheets import without_formulas
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, host_compiler
 
@@ -61,10 +61,7 @@ def assemble(
         target="health",
         name=name,
         candidate=", ".join(chosen["task"] + ": " + chosen["model"]),
-        inputs={
-            one: TrainedRange(trained_min=training[one].min(), trained_max=training[one].max())
-            for one in inputs
-        },
+        inputs={one: TrainedRange.of(training[one].min(), training[one].max()) for one in inputs},
         weight_count=sum(
             m.layers.hidden.size + m.layers.output.size for m in estimator.models.values()
         ),
@@ -95,16 +92,14 @@ def assemble(
     metrics = {key: json.loads(one.to_json(orient="records")) for key, one in tables.items()}
     report = render_report(**vars(found), manifest=manifest, check=check, settings=settings)
     files = {
-        layout.WEIGHTS: weights_file(estimator),
-        layout.METRICS: json.dumps(metrics | {"c_check": check}, indent=1).encode(),
-        layout.REPORT: report.encode(),
         "cycles.csv": _csv(fleet.cycles),
         "dropped.csv": _csv(fleet.findings),
         "capacity_table.csv": table.as_csv(),
         "capacity_by_count.csv": capacity_table(fleet, by_count=True).as_csv("cycle"),
-        **{f"{layout.C_FOLDER}/{file}": content for file, content in c_files.items()},
+        **{f"{C_FOLDER}/{file}": content for file, content in c_files.items()},
     }
-    return HealthManifest.pack(files, **dict(manifest))
+    metrics["c_check"] = check
+    return assemble_files(manifest, weights_file(estimator), metrics, report, files)
 
 
 def _checked(

@@ -1,9 +1,9 @@
-"""The health bundle's model: JSON and safetensors, which hold no code."""
+"""The health target: its manifest, and its capacity estimator to and from safetensors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import safetensors.numpy
 from pydantic import PositiveFloat
@@ -12,7 +12,8 @@ from cellsmith.ageing.capacity_table import CapacityTable
 from cellsmith.ageing.forecast import FadeForecaster
 from cellsmith.ageing.small import VIEWS, CapacityEstimator, SmallModel
 from cellsmith.bundle.manifest import WEIGHTS, SharedManifest
-from cellsmith.bundle.storage import AnyBundle, read_manifest
+from cellsmith.bundle.storage import open_bundle
+from cellsmith.bundle.targets import Standings, Target
 from cellsmith.common.arrays import FloatArray
 
 
@@ -59,7 +60,18 @@ def with_weights(
 
 
 def open_health_bundle(folder: Path) -> HealthBundle:
-    manifest = read_manifest(folder, {"health": HealthManifest})
-    weights = AnyBundle(folder, manifest).read(WEIGHTS)
-    estimator = with_weights(weights, manifest.charge_window_v, manifest.most_unsteadiness)
-    return HealthBundle(manifest, estimator)
+    bundle = open_bundle(folder, "health")
+    settings = bundle.manifest.charge_window_v, bundle.manifest.most_unsteadiness
+    return HealthBundle(bundle.manifest, bundle.load(WEIGHTS, lambda w: with_weights(w, *settings)))
+
+
+def _standings(metrics: Mapping[str, Any]) -> Standings:
+    """The errors of the last of `VIEWS` that was fitted, which the bundle uses where it can."""
+    rows = metrics["summary"]
+    task = [row["task"] for row in rows if row["model"] == "exported"][-1]
+    rmse_ah = {(r["model"], r["role"] == "test"): r["rmse_ah"] for r in rows if r["task"] == task}
+    errors = {name: (rmse_ah.get((name, False)), rmse_ah.get((name, True))) for name, _ in rmse_ah}
+    return Standings(errors, "exported", "ridge")
+
+
+HEALTH = Target(HealthManifest, "capacity estimator", _standings, "RMSE of capacity in Ah", 3)

@@ -6,7 +6,7 @@ from cellsmith.common.errors import InputError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Source, read_log
 from cellsmith.logs.temperature import with_temperature
-from cellsmith.models.spec import InputSpec, ModelSpec
+from cellsmith.models.spec import InputSpec
 from cellsmith.signals.resampling import resample
 
 
@@ -26,13 +26,8 @@ def read_rows(
     return resample(str(path), samples, spec.period_s), warnings
 
 
-def check_initial_soc(soc: float | None) -> None:
-    if soc is not None and not 0 <= soc <= 1:
-        raise InputError(f"The initial SOC is {soc:g}. Give it from 0 to 1, such as 0.8.")
-
-
-def with_possible_soc(rows: pd.DataFrame, spec: ModelSpec) -> pd.DataFrame:
-    """A count that has run away is held, as it is anyway from the trained range's edge on."""
+def with_possible_soc(rows: pd.DataFrame, spec: InputSpec) -> pd.DataFrame:
+    """Clamp a counted SOC that has run away. The model clamps it to its trained range anyway."""
     return rows.assign(soc=rows["soc"].clip(*spec.possible_range("soc")))
 
 

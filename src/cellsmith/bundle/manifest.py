@@ -1,15 +1,12 @@
 """`model.json`: what a bundle is, and what it was made from."""
 
-from typing import Literal
+from abc import abstractmethod
+from typing import Any, Self
 
+from cellsmith.bundle.targets import target_named
 from cellsmith.common.records import Record
 from cellsmith.common.sealed import Index
-from cellsmith.models.band import Band
-from cellsmith.models.power import PowerSettings
-from cellsmith.models.soc.sensed import Sensed
-from cellsmith.models.soc.spec import EstimatorSpec, Output
-from cellsmith.models.spec import ModelSpec
-from cellsmith.models.tracking import TrackingSettings
+from cellsmith.models.spec import InputSpec
 
 MANIFEST = "model.json"
 WEIGHTS = "weights.safetensors"
@@ -23,6 +20,10 @@ REMEDY = "Copy the whole bundle again, or train it again."
 class TrainedRange(Record):
     trained_min: float
     trained_max: float
+
+    @classmethod
+    def of(cls, low: float, high: float) -> Self:
+        return cls(trained_min=low, trained_max=high)
 
 
 class DataFile(Record):
@@ -50,20 +51,22 @@ class SharedManifest(Index):
     files: dict[str, str]  # The SHA-256 of every other file in the bundle.
 
 
-class SocManifest(SharedManifest):
-    target: Literal["soc"]
-    outputs: tuple[Output, ...]
-    takes_hint: bool  # Whether it can be told its first SOC.
-    model: EstimatorSpec
+class LogManifest(SharedManifest):
+    """The manifest of a model that is stepped through a log, once a period."""
 
     @property
-    def sensed(self) -> Sensed:
-        return Sensed.of(self.model)
+    @abstractmethod
+    def spec(self) -> InputSpec:
+        """The model's period, its inputs and their trained ranges."""
+
+    @property
+    @abstractmethod
+    def columns(self) -> list[str]:
+        """The names in a table of what each step gives, in the order of the ONNX's outputs."""
 
 
-class Manifest(SharedManifest):
-    target: Literal["voltage"]
-    model: ModelSpec
-    band: Band | None = None
-    tracking: TrackingSettings | None = None  # Its constants come on top of `constant_bytes`.
-    power: PowerSettings | None = None  # So do those of its C, where there is room for that.
+def __getattr__(name: str) -> Any:
+    """Release 0.1.0 had the manifests of two targets here."""
+    if target := {"Manifest": "voltage", "SocManifest": "soc"}.get(name):
+        return target_named(target).manifest
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")

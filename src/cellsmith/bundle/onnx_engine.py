@@ -6,7 +6,7 @@ import numpy as np
 import onnxruntime
 import pandas as pd
 
-from cellsmith.bundle.storage import REMEDY
+from cellsmith.bundle.manifest import REMEDY
 from cellsmith.common.arrays import FloatArray, equal_runs
 from cellsmith.common.errors import InputError
 from cellsmith.models.spec import InputSpec
@@ -31,8 +31,12 @@ class OnnxStep:
         self._inputs = spec.inputs
         self.outputs = [one.name for one in session.get_outputs()[:-1]]
 
-    def fresh_state(self, cells: int) -> FloatArray:
-        return np.zeros((cells, self._width), np.float32)
+    def fresh_state(self, cells: int, hint: FloatArray | float | None = None) -> FloatArray:
+        """With `hint`, the first SOC, a state begins with a flag and then that SOC."""
+        state = np.zeros((cells, self._width), np.float32)
+        if hint is not None:
+            state[:, 0], state[:, 1] = 1.0, hint
+        return state
 
     def __call__(
         self, signals: Mapping[str, FloatArray], state: FloatArray

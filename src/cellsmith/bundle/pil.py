@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.bundle.prediction import predict_log
-from cellsmith.bundle.soc.prediction import estimate_log
 from cellsmith.bundle.sources import c_folder
-from cellsmith.bundle.storage import Bundle, EstimatorBundle
+from cellsmith.bundle.storage import Bundle
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.locations import Location
@@ -101,7 +100,7 @@ class BoardRun:
 
 
 def run_on_board(
-    bundle: Bundle | EstimatorBundle,
+    bundle: Bundle,
     log: Location,
     rig: Rig,
     initial_soc: float | None = None,
@@ -110,7 +109,8 @@ def run_on_board(
     temperature_c: float | None = None,
 ) -> BoardRun:
     """`rows` keeps to that many from the log's start."""
-    if isinstance(bundle, EstimatorBundle) and initial_soc is not None:
+    quantity = VOLTAGE if bundle.manifest.target == "voltage" else SOC
+    if quantity is SOC and initial_soc is not None:
         raise InputError("On a board the estimator finds its own first SOC. Drop --initial-soc.")
     name, emulated = bundle.manifest.name, rig.port is None
     folder = c_folder(bundle, others=firmware_files(name) if emulated else ())
@@ -118,12 +118,8 @@ def run_on_board(
     # The board comes first, so that a fault of the rig shows without a wait for PyTorch.
     with _open_line(rig, folder, name) as line:
         board = connect(line, model_id, rig.timeout_s)
-        if isinstance(bundle, Bundle):
-            reference = predict_log(bundle, log, "python", initial_soc, options, temperature_c)
-            quantity, records = VOLTAGE, replay_records(bundle.manifest.model, reference.inputs)
-        else:
-            reference = estimate_log(bundle, log, "python", None, options, temperature_c)
-            quantity, records = SOC, replay_records(bundle.manifest.sensed, reference.inputs)
+        reference = predict_log(bundle, log, "python", initial_soc, options, temperature_c)
+        records = replay_records(bundle.manifest.spec, reference.inputs)
         answers, ticks = board.replay(records[:rows])
     step_s = ticks / board.timer_hz if ticks.any() else np.full(len(ticks), np.nan)
     cost = np.round(step_s / INSTRUCTION_S) if emulated else MICROSECONDS_PER_SECOND * step_s

@@ -1,34 +1,25 @@
-"""From a bundle and a raw log to predicted voltages."""
+"""From a bundle of any target and a raw log to a table of predictions."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.ageing import aged_v, checked_steps_ahead, tracked_v
-from cellsmith.bundle.engines import Engine, open_engine
-from cellsmith.bundle.inputs import (
-    check_initial_soc,
-    range_warnings,
-    read_rows,
-    refuse_impossible,
-    with_possible_soc,
-)
+from cellsmith.bundle.engines import Engine
+from cellsmith.bundle.inputs import read_rows
 from cellsmith.bundle.storage import Bundle
-from cellsmith.common.arrays import FloatArray
+from cellsmith.bundle.targets import LOG_TARGETS, target_named
 from cellsmith.common.errors import InputError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Source
-from cellsmith.models.health import AS_TRAINED, Health
-from cellsmith.models.spec import ModelSpec
-from cellsmith.models.tracking import LARGEST_ERROR_V, measured_v
-from cellsmith.signals.start_soc import Predictor, count_soc, fit_start_soc
 
 
 @dataclass(frozen=True)
 class Mode:
-    health: Health = AS_TRAINED
+    """The options of `cellsmith predict` that only some targets take."""
+
+    soh_capacity: float = 1.0  # The cell's capacity over the trained cell's.
+    soh_resistance: float = 1.0
     tracking: bool = False
     ahead_s: float | None = None  # From the last voltage that tracking sees. Default: one period.
     band: bool = False  # Adds `lower_voltage_v` and `upper_voltage_v`.
@@ -41,6 +32,16 @@ class Mode:
 
 
 OPEN_LOOP = Mode()
+
+
+class Request(NamedTuple):
+    """What a target's `predict` is asked for."""
+
+    bundle: Bundle
+    path: str  # Names the log in messages.
+    engine: Engine
+    initial_soc: float | None
+    mode: Mode
 
 
 @dataclass(frozen=True)
@@ -60,65 +61,22 @@ def predict_log(
     temperature_c: float | None = None,
     mode: Mode = OPEN_LOOP,
 ) -> Prediction:
-    """Without `initial_soc` the log's opening voltages give it. Only tracking uses any other.
-
-    `temperature_c` is for a log that has no temperature of its own.
-    """
-    check_initial_soc(initial_soc)
-    if mode.band and bundle.manifest.band is None:
-        raise InputError(f"{bundle.folder}: it has no error band. Train it again, or drop --band.")
-    steps = checked_steps_ahead(bundle, mode.ahead_s) if mode.tracking else 0
-    spec, health = bundle.manifest.model, mode.health
-    use_voltage = initial_soc is None or mode.tracking
+    """Run the bundle along a log. `temperature_c` is for a log that has none of its own."""
+    if initial_soc is not None and not 0 <= initial_soc <= 1:
+        raise InputError(f"The initial SOC is {initial_soc:g}. Give it from 0 to 1, such as 0.8.")
+    _refuse_other_modes(bundle, mode)
+    spec = bundle.manifest.spec
+    use_voltage = "voltage_v" in spec.inputs or initial_soc is None or mode.tracking
     rows, warnings = read_rows(path, spec, options, temperature_c, use_voltage)
-    refuse_impossible(rows, spec, str(path), [signal for signal in spec.inputs if signal != "soc"])
-    if mode.tracking and np.isnan(measured_v(rows)).all():
-        raise InputError(
-            f"{path}: it has no voltage to track. Name its column with --column voltage=HEADER, "
-            "or drop --tracking."
-        )
-    with open_engine(bundle, engine) as predict:
-        start_soc = (
-            _start_soc(rows, predict, spec, health, path) if initial_soc is None else initial_soc
-        )
-        rows["soc"] = count_soc(rows, start_soc, health.capacity * spec.capacity_ah)
-        inputs = with_possible_soc(rows, spec)
-        voltage_v = predict(inputs)
-    if mode.tracking:
-        error_v = measured_v(rows) - spec.aged_v(inputs, voltage_v, health)
-        voltage_v = tracked_v(bundle, engine, inputs, voltage_v, health, steps)
-        if far := np.sum(np.abs(error_v) > LARGEST_ERROR_V):
-            warnings.append(
-                f"{far:,} voltages are over {LARGEST_ERROR_V:g} V from the model, and "
-                "tracking ignores them. Check the first SOC, and that it is this cell's log"
+    found = bundle.target.predict(Request(bundle, str(path), engine, initial_soc, mode), rows)
+    return replace(found, warnings=(*warnings, *found.warnings))
+
+
+def _refuse_other_modes(bundle: Bundle, mode: Mode) -> None:
+    for name, value in vars(mode).items():
+        if value != getattr(OPEN_LOOP, name) and name not in bundle.target.modes:
+            owner = next(one for one in LOG_TARGETS if name in target_named(one).modes)
+            raise InputError(
+                f"{bundle.folder}: its target is {bundle.manifest.target}, and "
+                f"--{name.replace('_', '-')} is for a {owner} model. Drop it."
             )
-    else:
-        voltage_v = aged_v(bundle, engine, inputs, voltage_v, health)
-    if rows["stretch"].iloc[-1]:
-        warnings.append("the charge across a gap is unknown, and is taken to be none")
-    table = pd.DataFrame({"time_s": rows["time_s"], "predicted_voltage_v": voltage_v.astype(float)})
-    if mode.band:
-        table = table.assign(**_band_edges(bundle, inputs, voltage_v))
-        if health != AS_TRAINED:
-            warnings.append("the band was calibrated on the cell as trained, not on an aged one")
-    return Prediction(table, start_soc, (*warnings, *range_warnings(rows, spec)), inputs)
-
-
-def _band_edges(bundle: Bundle, rows: pd.DataFrame, voltage_v: FloatArray) -> dict[str, FloatArray]:
-    band, soc = bundle.manifest.band, rows["soc"].to_numpy()
-    assert band is not None
-    dynamic_v = voltage_v - bundle.manifest.model.open_circuit_v(soc)
-    half_v = band.half_width_v(dynamic_v, rows["temperature_c"].to_numpy(), soc)
-    return {"lower_voltage_v": voltage_v - half_v, "upper_voltage_v": voltage_v + half_v}
-
-
-def _start_soc(
-    rows: pd.DataFrame, predict: Predictor, spec: ModelSpec, health: Health, path: Source
-) -> float:
-    def predict_held(trial: pd.DataFrame) -> np.ndarray:
-        return spec.aged_v(trial, predict(with_possible_soc(trial, spec)), health)
-
-    start_soc = fit_start_soc(rows, predict_held, health.capacity * spec.capacity_ah)
-    if math.isnan(start_soc):
-        raise InputError(f"{path}: it has no voltage to tell the first SOC by. Give --initial-soc.")
-    return start_soc

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from cellsmith.bundle.manifest import C_FOLDER
-from cellsmith.bundle.storage import REMEDY, AnyBundle
+from cellsmith.bundle.manifest import C_FOLDER, REMEDY
+from cellsmith.bundle.storage import Bundle
 from cellsmith.common.errors import InputError
 from cellsmith.embedded.names import c_stems, checked_name, model_id_of
 
@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 
 def c_folder(
-    bundle: AnyBundle, tracking: bool = False, variant: str = "", others: Iterable[str] = ()
+    bundle: Bundle, tracking: bool = False, variant: str = "", others: Iterable[str] = ()
 ) -> Path:
     """`variant` is a subfolder. `others` are more files to be built, which no one model owns."""
     name = checked_name(bundle.manifest.name)
@@ -36,7 +36,7 @@ def c_folder(
     return bundle.folder / C_FOLDER
 
 
-def _check(bundle: AnyBundle, file: str, c_id: str | None) -> None:
+def _check(bundle: Bundle, file: str, c_id: str | None) -> None:
     """The model's identity closes each of its sources, so one that was cut short has lost it."""
     path = bundle.folder / file
     try:

@@ -4,64 +4,47 @@ import json
 import os
 import shutil
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TypeVar
 
-from cellsmith.bundle.manifest import (
-    MANIFEST,
-    ONNX,
-    REMEDY,
-    WEIGHTS,
-    Manifest,
-    SharedManifest,
-    SocManifest,
-)
+from cellsmith.bundle.manifest import MANIFEST, ONNX, REMEDY, WEIGHTS, SharedManifest
+from cellsmith.bundle.targets import LOG_TARGETS, TARGETS, LogTarget, target_named
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing, write_files
 from cellsmith.common.sealed import Stored, read_json
 
-Kind = TypeVar("Kind", bound=SharedManifest)
-TARGETS = ("voltage", "soc", "health")
-UNKNOWN_TARGET = "It is damaged, or a newer version made it. Upgrade Cellsmith, or copy it again."
+Kind = TypeVar("Kind", bound=SharedManifest, covariant=True)
 
 
 @dataclass(frozen=True)
-class AnyBundle(Stored[SharedManifest]):
-    pass
+class Bundle(Stored[Kind]):
+    """A bundle of any target. Its weights and ONNX are checked as it is opened, and then kept."""
+
+    _checked: dict[str, bytes] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        held = (file for file in (WEIGHTS, ONNX) if file in self.manifest.files)
+        self._checked.update({file: self.read(file) for file in held})
+
+    @property
+    def target(self) -> LogTarget:
+        """How its model is run on logs. A health bundle's is not."""
+        return resolve_name(LOG_TARGETS[self.manifest.target])
+
+    def read(self, file: str) -> bytes:
+        return self._checked.get(file) or super().read(file)
 
 
-@dataclass(frozen=True)
-class Bundle(AnyBundle):
-    manifest: Manifest
+def open_any_bundle(folder: Path) -> Bundle:
+    """Open a bundle of any target that is run on logs."""
+    return open_bundle(folder, *LOG_TARGETS)
 
 
-@dataclass(frozen=True)
-class EstimatorBundle(AnyBundle):
-    manifest: SocManifest
-
-
-def open_bundle(folder: Path) -> Bundle:
-    """For what only a voltage model can do."""
-    if isinstance(bundle := open_any_bundle(folder), Bundle):
-        return bundle
-    raise InputError(
-        f"{folder}: this bundle estimates SOC, and this needs a voltage model. Train one with "
-        "--target voltage."
-    )
-
-
-def open_any_bundle(folder: Path) -> Bundle | EstimatorBundle:
-    kinds: dict[str, type[Manifest | SocManifest]] = {"voltage": Manifest, "soc": SocManifest}
-    manifest = read_manifest(folder, kinds)
-    if isinstance(manifest, SocManifest):
-        return EstimatorBundle(folder, manifest)
-    return Bundle(folder, manifest)
-
-
-def read_manifest(folder: Path, kinds: Mapping[str, type[Kind]]) -> Kind:
-    """`kinds` has the targets that the caller can use. The model's other files must be whole."""
-    path = folder / MANIFEST
+def open_bundle(folder: Path, target: str = "voltage", *others: str) -> Bundle:
+    """Open a bundle, which must have one of these targets."""
+    path, wanted = folder / MANIFEST, (target, *others)
     if not path.is_file():
         raise InputError(
             f"{folder}: this is no bundle, since it has no {MANIFEST}. Name the folder that "
@@ -72,17 +55,15 @@ def read_manifest(folder: Path, kinds: Mapping[str, type[Kind]]) -> Kind:
         raise InputError(
             f"{folder}: this is not a Cellsmith bundle. Its {MANIFEST} is another program's."
         )
-    if (target := stored.get("target", "not stated")) not in list(kinds):
-        advice = "Train one with that --target." if target in TARGETS else UNKNOWN_TARGET
+    if (found := stored.get("target", "not stated")) not in wanted:
+        advice = "It is damaged, or a newer version made it. Upgrade Cellsmith, or copy it again."
+        if found in list(TARGETS):
+            advice = f"Train one with --target {' or '.join(wanted)}."
         raise InputError(
-            f"{folder}: this bundle's target is {target}, and this needs {' or '.join(kinds)}. "
-            + advice
+            f"{folder}: this bundle's target is {found}, and this needs a {' or '.join(wanted)} "
+            f"model. {advice}"
         )
-    manifest = kinds[target].from_file(path, stored, REMEDY)
-    for file in (WEIGHTS, ONNX):  # Whichever of them the caller goes on to use.
-        if file in manifest.files:
-            AnyBundle(folder, manifest).read(file)
-    return manifest
+    return Bundle(folder, target_named(found).manifest.from_file(path, stored, REMEDY))
 
 
 def check_destination(folder: Path) -> None:

@@ -43,7 +43,7 @@ def bench(
     """Count the instructions, memory and CPU load of a bundle's C on emulated controllers."""
     from cellsmith.bundle.ageing import tracker_of
     from cellsmith.bundle.sources import c_folder
-    from cellsmith.bundle.storage import Bundle, open_any_bundle, open_bundle
+    from cellsmith.bundle.storage import open_any_bundle, open_bundle
     from cellsmith.embedded.emulation.targets import (
         available_targets,
         target_named,
@@ -64,7 +64,7 @@ def bench(
     opened, subfolder = open_any_bundle(bundle), variant.replace("fast", "")
     if tracking:
         tracker_of(open_bundle(bundle))
-    spec = opened.manifest.model if isinstance(opened, Bundle) else opened.manifest.sensed
+    spec = opened.manifest.spec
     folder, manifest = c_folder(opened, tracking, subfolder), opened.manifest
     targets = [target_named(name) for name in target] if target else available_targets()
     if not targets or not set(targets) <= set(available_targets()):

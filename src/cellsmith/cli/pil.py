@@ -63,10 +63,10 @@ def pil(
     if out:
         reading.refuse_overwriting(log, out, "--out")
     from cellsmith.bundle.pil import Rig, run_on_board
-    from cellsmith.bundle.storage import Bundle, open_any_bundle
+    from cellsmith.bundle.storage import open_any_bundle
     from cellsmith.models.soc.spec import POINTS
 
-    if isinstance(opened := open_any_bundle(bundle), Bundle):
+    if (opened := open_any_bundle(bundle)).manifest.target == "voltage":
         usual = tolerance.tolerance_mv(opened.manifest.model.number_format)
         allowed, unit, misplaced = tolerance_mv, "mv", tolerance_points
     else:

@@ -8,7 +8,6 @@ import typer
 from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import tell
 from cellsmith.cli.log_tables import write_table
-from cellsmith.common.errors import InputError
 
 if TYPE_CHECKING:
     from cellsmith.logs.options import ReadOptions
@@ -49,22 +48,13 @@ def predict(
     options: "ReadOptions",
 ) -> None:
     """Predict a log's voltage, or with an SOC bundle its state of charge."""
-    from cellsmith.bundle.prediction import OPEN_LOOP, Mode, predict_log
-    from cellsmith.bundle.soc.prediction import estimate_log
-    from cellsmith.bundle.storage import Bundle, open_any_bundle
-    from cellsmith.models.health import Health
+    from cellsmith.bundle.prediction import Mode, predict_log
+    from cellsmith.bundle.storage import open_any_bundle
 
     reading.refuse_overwriting(log, out, "--out")
-    mode = Mode(Health(soh_capacity, soh_resistance), tracking, ahead_s, band)
-    if isinstance(opened := open_any_bundle(bundle), Bundle):
-        prediction = predict_log(opened, log, engine, initial_soc, options, temperature_c, mode)
-    elif mode == OPEN_LOOP:
-        prediction = estimate_log(opened, log, engine, initial_soc, options, temperature_c)
-    else:
-        raise InputError(
-            f"{bundle}: it estimates SOC, and --band, --tracking and the --soh options are for a "
-            "voltage model. Drop them."
-        )
+    mode = Mode(soh_capacity, soh_resistance, tracking, ahead_s, band)
+    opened = open_any_bundle(bundle)
+    prediction = predict_log(opened, log, engine, initial_soc, options, temperature_c, mode)
     write_table(prediction.table.round(6), out, log, prediction.warnings)
     found = " (read from the opening voltage)" * (initial_soc is None)
     tell(f"{out}: {len(prediction.table):,} rows, from an SOC of {prediction.start_soc:.3f}{found}")

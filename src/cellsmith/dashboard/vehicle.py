@@ -10,7 +10,7 @@ from cellsmith.ageing.capacity_table import CapacityTable
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import OnnxStep
 from cellsmith.bundle.power import limiter_of
-from cellsmith.bundle.storage import EstimatorBundle, open_any_bundle, open_bundle
+from cellsmith.bundle.storage import open_any_bundle, open_bundle
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.dashboard.charging.duration import ChargeTimes, charge_times
@@ -46,11 +46,11 @@ class Vehicle:
     def __init__(self, settings: VehicleSettings) -> None:
         self.settings = settings
         bundle = open_any_bundle(settings.soc_bundle)
-        if not isinstance(bundle, EstimatorBundle):
+        if bundle.manifest.target != "soc":
             raise InputError(
                 f"{bundle.folder}: soc_bundle must estimate SOC. Train one with --target soc."
             )
-        self.simulated, self.spec = bundle.manifest.simulated_data, bundle.manifest.sensed
+        self.simulated, self.spec = bundle.manifest.simulated_data, bundle.manifest.spec
         self.estimator = OnnxStep(bundle.read(ONNX), self.spec)
         hashes = [bundle.manifest.files[ONNX]]
         self.limiter = None

@@ -159,7 +159,8 @@ def assemble_bundle(
     report = render_report(scores, plots, campaign, quality, anchors, section)
     logger.info("%s%s", " ".join(verdict(scores)), " The logs are simulated." * campaign.simulated)
     logger.log(logging.INFO if check.c_checked else logging.WARNING, "%s", section.summary)
-    return bundle_files(fitted[scores.exported], code, check, targets, scores, report, campaign)
+    chosen = fitted[scores.exported]
+    return bundle_files("voltage", chosen, code, check, targets, scores, report, campaign)
 
 
 def create_pipeline() -> Pipeline:

@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 import cellsmith
 from cellsmith.bundle import manifest
+from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.soc.assembly import soc_code_files
-from cellsmith.bundle.soc.prediction import estimate_log
 from cellsmith.bundle.storage import open_any_bundle, open_bundle, save_bundle
 from cellsmith.cli.main import app
 from cellsmith.common.errors import InputError
@@ -100,7 +100,7 @@ def test_what_is_for_a_voltage_model_is_refused(folder, log, tmp_path):
 
 def test_a_hint_that_is_not_used_is_said_so(log, tmp_path):
     bundle = open_any_bundle(write_bundle("ocv", tmp_path / "bundle"))
-    assert "takes no hint" in " ".join(estimate_log(bundle, log, "onnx", 0.3).warnings)
+    assert "takes no hint" in " ".join(predict_log(bundle, log, "onnx", 0.3).warnings)
 
 
 def test_it_is_benched_and_run_on_an_emulated_board(folder, log):

@@ -1,25 +1,13 @@
-"""The three ways to run an estimator. Each gives a row for each row, and a column for each output.
-
-An estimator starts afresh with each `segment`. Only the Python engine imports PyTorch.
-"""
+"""Runs an SOC estimator in Python. It starts afresh with each `segment`."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.engines import (
-    Engine,
-    c_folder,
-    compiler_of_engine,
-    from_weights,
-    no_such_engine,
-)
-from cellsmith.bundle.manifest import ONNX
-from cellsmith.bundle.storage import EstimatorBundle
+from cellsmith.bundle.engines import C_FUNCTIONS, load_model
 from cellsmith.common.arrays import FloatArray, equal_runs
 from cellsmith.embedded.host import Answers, host_program, replay_records
 from cellsmith.embedded.toolchain import Compiler
@@ -29,35 +17,13 @@ if TYPE_CHECKING:
     from cellsmith.bundle.onnx_engine import OnnxStep
     from cellsmith.models.soc.estimator import Estimator
 
-# The outputs after `soc`, and the C functions that give them.
-C_FUNCTIONS = {"soc_std": "soc_std", "current_offset_a": "offset_a"}
 ROWS_SIDE_BY_SIDE = 1_000_000
 
-
-def load_estimator(bundle: EstimatorBundle) -> "Estimator":
-    from cellsmith.models.soc.storage import with_weights
-
-    return from_weights(bundle, partial(with_weights, bundle.manifest.model), "estimator")
-
-
-def run_engine(
-    bundle: EstimatorBundle, engine: Engine, rows: pd.DataFrame, hint: float | None = None
-) -> FloatArray:
-    manifest = bundle.manifest
-    if engine == "python":
-        return run_python(load_estimator(bundle).starting_at(hint), rows)
-    if engine == "onnx":
-        from cellsmith.bundle.onnx_engine import OnnxStep
-
-        return run_onnx(OnnxStep(bundle.read(ONNX), manifest.sensed), rows, hint)
-    if engine == "c":
-        built = compiler_of_engine(), c_folder(bundle), manifest.name
-        return run_c(*built, manifest.sensed, manifest.outputs, rows, hint=hint)
-    raise no_such_engine(engine)
+load_estimator = load_model  # Its name in release 0.1.0.
 
 
 def run_python(estimator: "Estimator", rows: pd.DataFrame) -> FloatArray:
-    """It is handed float32, as a device is."""
+    """`[row, output]`, from readings that are rounded to float32 as a device's are."""
     signals = rows.reindex(columns=["voltage_v", "current_a", "temperature_c"])
     readings = signals.to_numpy(np.float32).T.astype(float)
     runs = sorted(equal_runs(rows["segment"].to_numpy()), key=lambda run: run.start - run.stop)
@@ -78,14 +44,7 @@ def run_python(estimator: "Estimator", rows: pd.DataFrame) -> FloatArray:
 def run_onnx(step: "OnnxStep", rows: pd.DataFrame, hint: float | None = None) -> FloatArray:
     from cellsmith.bundle.onnx_engine import run_segments
 
-    return run_segments(step, [rows], first_state(step, 1, hint))
-
-
-def first_state(step: "OnnxStep", cells: int, hint: FloatArray | float | None) -> FloatArray:
-    state = step.fresh_state(cells)
-    if hint is not None:
-        state[:, 0], state[:, 1] = 1.0, hint
-    return state
+    return run_segments(step, [rows], step.fresh_state(1, hint))
 
 
 def run_c(

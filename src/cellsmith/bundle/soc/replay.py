@@ -8,7 +8,7 @@ import pandas as pd
 
 from cellsmith.bundle.replay import mismatch
 from cellsmith.bundle.soc.engines import run_python
-from cellsmith.bundle.soc.prediction import in_runs, refuse_unusable
+from cellsmith.bundle.soc.target import in_runs, refuse_unusable
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.records import Record
 from cellsmith.embedded.host import Answers, replay_records

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import pandas as pd
 from kedro.pipeline import Pipeline
 
-from cellsmith.bundle.soc.assembly import soc_bundle_files, soc_code_files
+from cellsmith.bundle.assembly import bundle_files
+from cellsmith.bundle.soc.assembly import soc_code_files
 from cellsmith.bundle.soc.check import SocExportCheck, check_soc_code
 from cellsmith.bundle.soc.description import describe_soc_export
 from cellsmith.bundle.target_check import TargetCheck, check_targets
@@ -75,8 +76,8 @@ def assemble_soc_bundle(
     report = render_soc_report(scores, plots, campaign, quality, anchors, section)
     level = logging.INFO if check.c_checked else logging.WARNING
     logger.log(level, "'%s' is exported. %s", scores.exported, section.summary)
-    estimator = fitted[scores.exported].estimator
-    return soc_bundle_files(estimator, code, check, targets, scores, report, campaign)
+    chosen = fitted[scores.exported]
+    return bundle_files("soc", chosen, code, check, targets, scores, report, campaign)
 
 
 def _tested(logs: Tables, scores: SocScores) -> Tables:

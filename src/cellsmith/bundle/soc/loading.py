@@ -1,13 +1,12 @@
-"""Steps an SOC bundle one period at a time, as a device would."""
+"""What `cellsmith.load` gives for an SOC bundle. Nothing here may import PyTorch or Kedro."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cellsmith.bundle.loading import LoadedModel, checked_reading, checked_readings, out_of_range
 from cellsmith.bundle.onnx_engine import OnnxStep
-from cellsmith.bundle.soc.engines import first_state
-from cellsmith.bundle.stepping import checked_reading, checked_readings, out_of_range
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 
@@ -28,17 +27,17 @@ class SocEstimator:
 
     @property
     def soc(self) -> Any:
-        """That of the last step. Like the next three, it is None before the first."""
+        """The SOC after the last step. Like the next three, it is None before the first."""
         return self._last.get("soc")
 
     @property
     def soc_std(self) -> Any:
-        """One standard deviation of `soc`. Only a Kalman filter has it."""
+        """One standard deviation of `soc`. Only an EKF has it."""
         return self._last.get("soc_std")
 
     @property
     def current_offset_a(self) -> Any:
-        """What the current sensor reads above the truth. Only a Kalman filter has it."""
+        """What the current sensor reads above the truth. Only an EKF has it."""
         return self._last.get("current_offset_a")
 
     @property
@@ -63,9 +62,20 @@ class SocEstimator:
         signals = checked_readings(spec, given, cells)
         signals["voltage_v"] = np.where(missing, np.nan, signals["voltage_v"])
         if self._state is None:
-            self._state = first_state(self._model, signals["voltage_v"].size, self._hint)
+            self._state = self._model.fresh_state(signals["voltage_v"].size, self._hint)
         outputs, self._state = self._model(signals, self._state)
         columns = dict(zip(self._model.outputs, outputs.T.astype(float), strict=True))
         columns["out_of_range"] = out_of_range(spec, signals)
         self._cells, self._last = cells, {n: v.reshape(cells)[()] for n, v in columns.items()}
         return self.soc
+
+
+class LoadedSocModel(LoadedModel):
+    """A trained SOC estimator."""
+
+    def estimator(self, initial_soc: ArrayLike | None = None) -> SocEstimator:
+        """An estimator to be stepped once a period. It finds its first SOC, unless given one."""
+        manifest = self._bundle.manifest
+        if initial_soc is not None and not manifest.takes_hint:
+            raise InputError(f"'{manifest.candidate}' takes no initial_soc. Leave it out.")
+        return SocEstimator(self._step, initial_soc)

@@ -1,0 +1,73 @@
+"""The targets that a bundle can have, and what each must declare.
+
+Assembly, the engines, `load`, `predict` and MLflow know a target only by its declaration.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from cellsmith.common.arrays import FloatArray
+
+if TYPE_CHECKING:
+    from cellsmith.bundle.manifest import SharedManifest
+    from cellsmith.bundle.prediction import Prediction, Request
+    from cellsmith.models.spec import InputSpec
+
+# By `target` in the manifest, where its declaration is. Only the one in use is imported.
+LOG_TARGETS = {
+    "voltage": "cellsmith.bundle.voltage.target:VOLTAGE",
+    "soc": "cellsmith.bundle.soc.target:SOC",
+}
+TARGETS = LOG_TARGETS | {"health": "cellsmith.ageing.storage:HEALTH"}
+
+
+class Standings(NamedTuple):
+    """A run's models, as its last table shows them."""
+
+    errors: dict[str, tuple[float | None, float | None]]  # By model: on validation, and on test.
+    exported: str
+    baseline: str | None
+
+
+class Contents(NamedTuple):
+    """What a fitted candidate puts into its bundle."""
+
+    model: Any  # It has a `spec`, a `weight_count` and `constant_bytes`.
+    input_spec: "InputSpec"
+    own_fields: dict[str, Any]  # Those of the manifest that only this target has.
+
+
+@dataclass(frozen=True)
+class Target:
+    """What every bundle's target declares."""
+
+    manifest: "type[SharedManifest]"
+    noun: str  # What messages call its model.
+    standings: Callable[[Mapping[str, Any]], Standings]  # From `metrics.json`.
+    error_name: str
+    error_decimals: int
+
+
+@dataclass(frozen=True)
+class LogTarget(Target):
+    """A target whose model is stepped through a log. Its manifest is a `LogManifest`."""
+
+    # These two are dotted names, so that PyTorch and ONNX Runtime are imported only when used.
+    weights_module: str  # It has `weights_file(model)` and `with_weights(model.spec, file)`.
+    loaded: str  # The `LoadedModel` that `cellsmith.load` gives.
+    contents: Callable[[Any, Any, Any], Contents]  # From a fitted candidate, its check and scores.
+    # From the Python model, rows and a first SOC or None, to `[row, output]`.
+    run_python: Callable[[Any, pd.DataFrame, float | None], FloatArray]
+    # Raises for rows that the model cannot take. It is given them, the spec and their source.
+    refuse_unusable: Callable[[pd.DataFrame, Any, str], None]
+    predict: "Callable[[Request, pd.DataFrame], Prediction]"  # From a log's resampled rows.
+    modes: tuple[str, ...] = ()  # The fields of `Mode` that `predict` heeds.
+    registry_suffix: str = ""  # In MLflow, one name's versions must all be of one target.
+
+
+def target_named(name: str) -> Any:
+    return resolve_name(TARGETS[name])

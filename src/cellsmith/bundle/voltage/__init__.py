@@ -1,0 +1,1 @@
+"""Saving and running a bundle whose target is voltage."""
