@@ -12,7 +12,7 @@ from cellsmith.common.errors import InputError
 
 
 def estimate_capacities(bundle: HealthBundle, cell: Cell) -> pd.DataFrame:
-    """A row for each discharge. Where there is no estimate, `warning` says why."""
+    """Estimate the capacity at each discharge. Where there is no estimate, `warning` says why."""
     if not any(discharges(cell)):
         raise InputError(f"{cell.name}: it has no discharge. Give a log with one that starts full.")
     seen = seen_by_vehicle(cell, bundle.estimator.window_v)
@@ -30,7 +30,7 @@ def estimate_capacities(bundle: HealthBundle, cell: Cell) -> pd.DataFrame:
 
 
 def forecast_end_of_life(bundle: HealthBundle, cell: Cell) -> dict[str, Any]:
-    """From the measured capacities. A count is None where it is beyond what can be forecast."""
+    """Forecast the cycles left from measured capacities. None is beyond the forecast's reach."""
     manifest = bundle.manifest
     if manifest.forecaster is None:
         raise InputError("This bundle cannot forecast, since its cells had too few cycles.")

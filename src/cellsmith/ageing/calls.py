@@ -22,7 +22,7 @@ class Call(IntEnum):
 
 
 def calls_of(cell: Cell) -> pd.DataFrame:
-    """`COLUMNS`, with one `ESTIMATE` for each discharge."""
+    """The calls for a cell's life as rows of `COLUMNS`, with one `ESTIMATE` for each discharge."""
     calls = [_call(Call.INIT)]
     for phase in cell.phases:
         samples = phase.samples

@@ -13,7 +13,7 @@ ONE_CHAMBER_C = 4.0  # Ambient temperatures with no wider gap between them share
 
 
 class CapacityTable(Record):
-    """Linear between its points, and held beyond them."""
+    """Capacity by age and temperature, linear between its points and held beyond them."""
 
     cycles: tuple[float, ...] = Field(min_length=2)
     temperatures_c: tuple[float, ...] = Field(min_length=1)
@@ -30,7 +30,7 @@ class CapacityTable(Record):
 
     @classmethod
     def fit(cls, cycles: pd.DataFrame, cycle_ah: float, by_count: bool = False) -> Self:
-        """Over equivalent full cycles, or with `by_count` over the discharges' numbers."""
+        """Fit a table over equivalent full cycles, or with `by_count` over discharge numbers."""
         from sklearn.isotonic import isotonic_regression
 
         cycles = cycles.assign(age=cycles["cycle" if by_count else "throughput_ah"])

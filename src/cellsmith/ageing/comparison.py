@@ -39,7 +39,7 @@ def compare_capacity(
     taken_bytes: int = 0,
     model: str | None = None,
 ) -> tuple[Comparison, CapacityEstimator]:
-    """Every view is scored on every discharge: without a charge, the opening's estimate stands."""
+    """Compare the families on every discharge. With no charge, the opening's estimate stands."""
     small = [family for family in SMALL if family in settings.compared()]
     if model and model not in small:
         raise InputError(f"'{model}' is none of the models with a C form. {suggest(model, small)}")
@@ -82,7 +82,7 @@ def compare_capacity(
 
 
 def compare_charge_left(fleet: Fleet, settings: AgeingSettings) -> Comparison:
-    """Each model gives the discharge's whole capacity, and the charge drawn is taken from that."""
+    """Compare the families on the charge left: their capacity less the charge drawn so far."""
     if not settings.charge_left:
         return Comparison(pd.DataFrame(), pd.DataFrame(), pd.DataFrame())
     rows = _with_folds(fleet, fleet.samples, settings)
@@ -103,7 +103,7 @@ def compare_charge_left(fleet: Fleet, settings: AgeingSettings) -> Comparison:
 
 
 def summary(scores: pd.DataFrame) -> pd.DataFrame:
-    """Means over cells, by task, role and model."""
+    """The scores' means over cells, by task, role and model."""
     measures = ["rmse_ah", "coverage", "half_width_ah"]
     return scores.groupby(["task", "role", "model"], sort=False)[measures].mean().reset_index()
 

@@ -34,7 +34,7 @@ MOST_ROWS_A_CELL = 50_000
 
 
 def discharges(cell: Cell) -> Iterator[tuple[Phase, list[Phase]]]:
-    """Each with the charges since the one before."""
+    """Yield each discharge with the charges since the one before."""
     charges: list[Phase] = []
     for phase in cell.phases:
         if phase.kind == "charge":
@@ -45,7 +45,7 @@ def discharges(cell: Cell) -> Iterator[tuple[Phase, list[Phase]]]:
 
 
 def seen_by_vehicle(cell: Cell, window_v: tuple[float, float]) -> pd.DataFrame:
-    """`SEEN`. Nothing in it depends on a discharge beyond its opening, or on a later row."""
+    """The columns `SEEN` of each discharge, from nothing beyond its opening or in a later row."""
     rows: list[dict[str, Any]] = []
     resistance_ohm, window_ah, window_cycle = np.nan, np.nan, 0
     for cycle, (discharge, charges) in enumerate(discharges(cell), start=1):
@@ -65,7 +65,7 @@ def seen_by_vehicle(cell: Cell, window_v: tuple[float, float]) -> pd.DataFrame:
 
 
 def common_cutoff_v(cells: Sequence[Cell]) -> float:
-    """The format's, or else the lowest voltage that every cell's usual discharge reaches."""
+    """The format's cut-off, or else the lowest voltage that every cell usually reaches."""
     return max(
         cell.cutoff_v
         or float(np.nanmedian([_lowest_v(discharge) for discharge, _ in discharges(cell)]))
@@ -86,7 +86,10 @@ def cutoff_row(samples: pd.DataFrame, cutoff_v: float) -> int:
 def cycle_table(
     cell: Cell, window_v: tuple[float, float], cutoff_v: float, rated_ah: float | None = None
 ) -> pd.DataFrame:
-    """A discharge that gives no capacity has the cause in `dropped`, and counts as throughput."""
+    """A row for each discharge.
+
+    One that gives no capacity has the cause in `dropped`, and counts as throughput.
+    """
     seen = seen_by_vehicle(cell, window_v)
     table = pd.DataFrame([_measured(*pair, cutoff_v) for pair in discharges(cell)])
     table = pd.concat([seen, table.reindex(columns=_MEASURED)], axis=1)
@@ -107,7 +110,7 @@ def cycle_table(
 
 
 def new_capacity_ah(cycles: pd.DataFrame) -> float:
-    """What one cell's `soh` is a share of."""
+    """The capacity that one cell's `soh` is a share of."""
     return (cycles["capacity_ah"] / cycles["soh"]).median()
 
 
@@ -152,7 +155,7 @@ def _flow(samples: pd.DataFrame) -> tuple[float, float]:
 
 
 def sample_table(cell: Cell, cycles: pd.DataFrame, cutoff_v: float) -> pd.DataFrame:
-    """`drawn_ah` is counted from the current so far. What is left is `capacity_ah` less that."""
+    """A row for each sample of a discharge. The charge left is `capacity_ah` less `drawn_ah`."""
     usable = cycles[cycles["capacity_ah"].notna() & (cycles["unreadable"] == "")]
     known = usable.set_index("cycle")[["capacity_ah", WINDOW]].to_dict("index")
     tables = [

@@ -53,7 +53,7 @@ class Fitted:
 
 
 def trials_of(family: Family, settings: AgeingSettings) -> list[dict[str, Any]]:
-    """The draws do not depend on any score, so the same ones can serve every fold."""
+    """The settings to try. No score affects the draws, so the same ones serve every fold."""
     grid = ParameterGrid(SPACES[family])
     if family in LINEAR or settings.trials >= len(grid):
         return list(grid)
@@ -134,7 +134,7 @@ def _unscaled(bias: Any, weights: FloatArray, mean: FloatArray, scale: FloatArra
 def _fit_linear(
     inputs: FloatArray, target_ah: FloatArray, names: tuple[str, ...], penalty: float, local: bool
 ) -> Fitted:
-    """With `local`, a regression of its own for each condition of load and temperature."""
+    """Fit a ridge regression, or with `local` one for each condition of load and temperature."""
     centres = conditions_of(inputs)
     condition, rows = nearest(inputs, centres), []
     for index in range(len(centres) if local else 1):

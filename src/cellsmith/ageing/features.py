@@ -56,7 +56,7 @@ def first_loaded(samples: pd.DataFrame, sign: int) -> int:
 
 
 def opening(samples: pd.DataFrame) -> dict[str, float]:
-    """`OPENING`, `SPANS` and `unsteadiness`, from the first nine minutes under load."""
+    """Measure `OPENING`, `SPANS` and `unsteadiness` in the first nine minutes under load."""
     if samples.empty:
         raise NoOpeningError("the file has no usable rows of it")
     if not (first := first_loaded(samples, -1)):
@@ -94,7 +94,7 @@ def opening(samples: pd.DataFrame) -> dict[str, float]:
 
 
 def _span_means(time_s: FloatArray, values: FloatArray) -> FloatArray:
-    """Of the straight lines between the samples."""
+    """The mean in each span of `EDGES_S`, with straight lines between the samples."""
     grid_s = np.union1d(time_s, EDGES_S)
     area = cumulative_trapezoid(np.interp(grid_s, time_s, values), grid_s, initial=0)
     return np.diff(area[np.searchsorted(grid_s, EDGES_S)]) / np.diff(EDGES_S)

@@ -38,7 +38,7 @@ class Fleet:
         return self.cells.loc[self.cells["role"] == role, "cell"].tolist()
 
     def training_cycles(self) -> pd.DataFrame:
-        """Those with a measured capacity."""
+        """The training cells' cycles that have a measured capacity."""
         known = self.cycles.dropna(subset="capacity_ah")
         return known[known["cell"].isin(self.names("training"))]
 

@@ -62,7 +62,7 @@ def decompose(cycles: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def origins(life: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """Histories, each with what came after it."""
+    """Yield histories from several points of a life, each with what came after it."""
     for known in range(LEAST_HISTORY, len(life) - 2, max(len(life) // ORIGINS, 3)):
         yield life[:known], life[known:]
 
@@ -76,7 +76,7 @@ def slope(history: FloatArray) -> float:
 
 
 def scaled_errors(forecast: Forecast, lives: Sequence[FloatArray]) -> FloatArray:
-    """Over the root of the cycles ahead, as errors add up in a random walk."""
+    """The forecast's errors over the root of the cycles ahead, as they add up in a random walk."""
     return np.concatenate(
         [
             (forecast(history, steps(len(came))) - came) / np.sqrt(steps(len(came)))
@@ -87,7 +87,7 @@ def scaled_errors(forecast: Forecast, lives: Sequence[FloatArray]) -> FloatArray
 
 
 def first_below(soh: FloatArray, end_soh: float) -> int | None:
-    """In cycles from now."""
+    """The cycles from now until `soh` first reaches `end_soh`, or None if it never does."""
     return int((soh <= end_soh).argmax()) + 1 if (soh <= end_soh).any() else None
 
 
@@ -116,7 +116,7 @@ class FadeForecaster(Record):
 
     @classmethod
     def fit(cls, lives: Sequence[FloatArray]) -> Self:
-        """The interval is from forecasts for cells that were left out in turn."""
+        """Fit the forecaster. Its interval comes from forecasts for cells left out in turn."""
         whole, groups = cls._fit(lives), min(len(lives), 6)
         errors = [
             scaled_errors(
@@ -152,7 +152,7 @@ class FadeForecaster(Record):
     def cycles_to(
         self, history: FloatArray, end_soh: float, wider: float = 1.0
     ) -> list[int | None]:
-        """The forecast, then its interval's ends. None is further than the forecast can tell."""
+        """The likely, soonest and latest cycles to `end_soh`. None is beyond its reach."""
         if history[-1] <= end_soh:
             return [0, 0, 0]
         furthest = FURTHEST_LIVES * self.longest_life

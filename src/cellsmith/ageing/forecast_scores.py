@@ -96,14 +96,14 @@ def score_forecasts(fleet: Fleet, settings: AgeingSettings) -> Forecasts:
 
 
 def forecast_summary(scores: pd.DataFrame) -> pd.DataFrame:
-    """Means over cells."""
+    """The forecast scores' means over cells, by role and model."""
     if scores.empty:
         return scores
     return scores.groupby(["role", "model"], sort=False).mean(numeric_only=True).reset_index()
 
 
 def _forecasters(training: Sequence[FloatArray]) -> Iterator[tuple[str, Forecast, float]]:
-    """Each with its half_width. A baseline's window or order is the best on the training cells."""
+    """Yield each forecaster with its interval's half width. Baselines are tuned on `training`."""
     learned = FadeForecaster.fit(training)
     yield "blend", learned, learned.spread
     baselines: Mapping[str, list[Forecast]] = {
@@ -133,7 +133,7 @@ def _measures(
 def _end_of_life(
     forecast: Forecast, half_width: float, life: FloatArray, end_soh: float, furthest: int
 ) -> dict[str, float]:
-    """Only for a cell that got there. A forecast that never does counts as `furthest`."""
+    """Score the end of life, if the cell got there. A forecast that never does is `furthest`."""
     errors, covered = [], []
     for history, came in origins(life):
         if history.min() > end_soh and (true := fade.first_below(came, end_soh)):

@@ -16,7 +16,7 @@ ROWS_AT_ONCE = 4096
 
 
 class _Net(RecurrentNet):
-    """Each row is a sequence: its last `steps` values, with the other values at every step."""
+    """An LSTM that reads a row's last `steps` values in turn, with the others at every step."""
 
     def __init__(self, inputs: int, steps: int, units: int) -> None:
         super().__init__()

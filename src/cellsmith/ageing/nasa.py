@@ -147,7 +147,7 @@ def _cell(name: str, records: Iterable[_Record]) -> Cell:
 
 
 def _repaired(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """The format fixes units and signs, so no more is done than dropping rows and mending time."""
+    """Drop bad rows and mend time. The format fixes units and signs, so no more is needed."""
     values = samples[list(FIELDS)].to_numpy(float)
     empty, voltage_v = ~np.isfinite(values).all(axis=1), values[:, 1]
     impossible = ~empty & ((voltage_v < POSSIBLE_V[0]) | (voltage_v > POSSIBLE_V[1]))

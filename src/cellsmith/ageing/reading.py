@@ -26,7 +26,7 @@ def read_cells(
     temperature_c: float | None = None,
     max_interval_s: float = DEFAULT_MAX_INTERVAL_S,
 ) -> list[Cell]:
-    """`temperature_c` stands in where a log has none, before `logs.csv` or a folder's name."""
+    """Read a file's cells. If a log has no temperature, `temperature_c` is the first stand-in."""
     refuse_impossible_temperature(temperature_c)
     with reading_of(path):
         if cells := read_nasa(file_content(path)):

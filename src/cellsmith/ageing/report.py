@@ -41,7 +41,7 @@ FORECAST_STYLES = {
 
 
 def verdict(scores: pd.DataFrame) -> list[str]:
-    """Of the last view, which is the one that the bundle uses wherever it can."""
+    """Sum up the scores of the last view, which the bundle uses wherever it can."""
     means = summary(scores[scores["task"] == scores["task"].iloc[-1]]).set_index(["role", "model"])
     lines = []
     for role in means.index.unique("role"):
@@ -111,7 +111,7 @@ def render_report(
 
 
 class _Panels:
-    """One for each cell, or for an even choice of them."""
+    """A figure with a panel for each cell, or for an even choice of them."""
 
     def __init__(self, cells: Sequence[str], x_label: str, y_label: str) -> None:
         self.cells = cells[:: -(-len(cells) // MOST_CELLS)]

@@ -22,7 +22,7 @@ STEADY_MARGIN = 0.15  # Of the mean current, beyond the least steady load in tra
 
 
 def distances(inputs: FloatArray, centres: FloatArray) -> FloatArray:
-    """`[row, condition]`, where 1 is the edge of a condition. Inputs open with `CONDITIONS`."""
+    """Each row's distance to each condition, where 1 is its edge. Inputs open with `CONDITIONS`."""
     apart = np.abs(inputs[:, None, :2] - centres)
     by_current = apart[..., 0] / (LIKE_CURRENT_SHARE * centres[:, 0])
     return np.maximum(by_current, apart[..., 1] / LIKE_TEMPERATURE_C)
@@ -46,7 +46,7 @@ def conditions_of(inputs: FloatArray) -> FloatArray:
 
 
 def least_scales(inputs: FloatArray, names: tuple[str, ...]) -> FloatArray:
-    """One chamber's ripple or one load's noise is not to be blown up to full scale."""
+    """The least scale of each input, lest a chamber's ripple or a load's noise be blown up."""
     least = {
         "current_a": LIKE_CURRENT_SHARE * inputs[:, 0].mean(),
         "temperature_c": LIKE_TEMPERATURE_C,
@@ -56,7 +56,10 @@ def least_scales(inputs: FloatArray, names: tuple[str, ...]) -> FloatArray:
 
 
 def covering(errors: FloatArray, cells: int) -> float:
-    """A cell errs alike all its life, so a new one is a new draw, beside only `cells` others."""
+    """The half width of an interval for a new cell, from the errors on `cells` others.
+
+    A cell errs alike all its life, so a new one is a new draw beside only that many.
+    """
     return float(np.quantile(np.abs(errors), COVERAGE) * np.sqrt(1 + 1 / cells))
 
 
@@ -84,7 +87,7 @@ class Intervals:
         return cls(centres, np.array(widths_ah), (low + high) / 2, reach)
 
     def unlikeness(self, inputs: FloatArray) -> FloatArray:
-        """1 within the trained conditions and ranges, and more the further outside them."""
+        """A factor that is 1 within the trained conditions and ranges, and grows outside them."""
         condition = nearest(inputs, self.centres)
         apart = np.abs(inputs - self.middle[condition]) / self.reach[condition]
         beyond = apart[:, 2:].max(axis=1, initial=1.0)
@@ -96,7 +99,7 @@ class Intervals:
 
 @dataclass(frozen=True)
 class Layers:
-    """A layer has a row for each output: its bias, then its weights on unscaled inputs."""
+    """A model's weights. A layer's row is one output's bias and its weights on unscaled inputs."""
 
     hidden: FloatArray  # ReLU units. A linear model has none.
     output: FloatArray  # One row, or one for each condition.
@@ -114,7 +117,7 @@ class SmallModel:
     intervals: Intervals
 
     def arrays(self) -> dict[str, FloatArray]:
-        """As the C holds them."""
+        """The model's constants by name, in float32 as the C holds them."""
         arrays = vars(self.layers) | vars(self.intervals)
         return {name: np.ascontiguousarray(one, np.float32) for name, one in arrays.items()}
 
@@ -138,7 +141,7 @@ class CapacityEstimator:
     most_unsteadiness: float
 
     def estimate(self, seen: pd.DataFrame) -> pd.DataFrame:
-        """For each row of `seen_by_vehicle`. All is NaN where its opening cannot be read."""
+        """Estimate each row of `seen_by_vehicle`. All is NaN where the opening cannot be read."""
         columns = ["capacity_ah", "capacity_low_ah", "capacity_high_ah", "unlikeness"]
         result = pd.DataFrame(np.nan, seen.index, columns).assign(view="")
         for view in (view for view in VIEWS if view in self.models):

@@ -42,7 +42,7 @@ def rmse_by_cell(errors: FloatArray, cells: pd.Series) -> FloatArray:
 
 
 def choose(rmse_ah: Sequence[FloatArray], first_stands: bool) -> int:
-    """The least mean over cells. If the first stands, it yields only to a paired t-test.
+    """Pick the least mean over cells. If the first stands, it yields only to a paired t-test.
 
     Among a few cells the best is mostly the luckiest, so a sound default is worth keeping.
     """
@@ -57,7 +57,7 @@ def choose(rmse_ah: Sequence[FloatArray], first_stands: bool) -> int:
 
 
 def validate(family: Family, rows: pd.DataFrame, of: Inputs, settings: AgeingSettings) -> Validated:
-    """`rows` has the inputs, `cell`, `fold` and `capacity_ah`."""
+    """Cross-validate a family on `rows`, which has the inputs, `cell`, `fold` and `capacity_ah`."""
     known = rows[rows["fold"] != TEST]
     if len(known) > settings.most_rows:
         known = known.sample(settings.most_rows, random_state=settings.seed)

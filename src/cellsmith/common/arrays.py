@@ -35,7 +35,7 @@ def trailing_mean(values: FloatArray, rows: int) -> FloatArray:
 
 
 def row_medians(readings: FloatArray) -> FloatArray:
-    """Over each row's known readings. NaN if it has none.
+    """The median of each row's known readings, or NaN if it has none.
 
     NumPy warns of such a row, and pandas hides that warning only while no other thread runs.
     """

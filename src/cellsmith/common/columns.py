@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 
 def aligned(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> list[str]:
-    """A line for each row. Columns are set to the right, but for those in `left`."""
+    """Lay out a line for each row. Columns are set to the right, except those in `left`."""
     widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
     return [
         "  ".join(

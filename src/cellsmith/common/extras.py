@@ -9,7 +9,7 @@ from cellsmith.common.errors import InputError
 
 
 def install_command(extra: str) -> str:
-    """This interpreter's pip finds Cellsmith installed, and so fetches the extra alone."""
+    """The pip command for an extra. This interpreter's pip sees Cellsmith, and fetches no more."""
     return shlex.join([sys.executable, "-m", "pip", "install", f"cellsmith[{extra}]"])
 
 

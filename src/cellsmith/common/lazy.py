@@ -7,7 +7,7 @@ Value = TypeVar("Value")
 
 
 class LazyMap(Mapping[str, Value]):
-    """Each value is made anew when it is asked for."""
+    """A mapping that makes each value anew when it is asked for."""
 
     def __init__(self, names: Iterable[str], make: Callable[[str], Value]) -> None:
         self._names, self._make = dict.fromkeys(names), make

@@ -39,7 +39,7 @@ def joined(folder: Location, name: str) -> str:
 
 @contextmanager
 def opened(location: Location) -> Iterator[IO[bytes]]:
-    """For reading only, and seekable. Raises `OSError`."""
+    """Open a file as seekable bytes, for reading only. Raises `OSError`."""
     if is_url(location):
         filesystem, path = filesystem_of(location)
         with filesystem.open(path, "rb") as file:

@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 def progress(
     items: Iterable[Item], description: str, total: int | None = None, unit: str = "step"
 ) -> Iterator[Item]:
-    """The items, unchanged. Work that ends within a second shows nothing."""
+    """Yield the items and show how many are done. Work under a second shows nothing."""
     if total is None and isinstance(items, Sized):
         total = len(items)
     if not logger.isEnabledFor(logging.INFO):

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, PositiveFloat
 
 
 class Record(BaseModel):
-    """Validated and frozen. An unknown key is an error, since it is usually a mistyped one."""
+    """A validated, frozen model. An unknown key is an error, since it is usually a mistyped one."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

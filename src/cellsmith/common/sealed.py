@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 
 class NewerFormatError(ValueError):
-    """Nothing is wrong with the file, so its remedy is not that of a damaged one."""
+    """A file is sound but too new to read, so its remedy is not that of a damaged one."""
 
 
 class Sealed(Record):
@@ -43,7 +43,7 @@ class Sealed(Record):
 
     @classmethod
     def from_file(cls, path: Path, stored: Any, remedy: str) -> Self:
-        """`stored` is the JSON that was read from `path`."""
+        """Validate `stored`, the JSON that was read from `path`, or refuse it with `remedy`."""
         if not (isinstance(stored, dict) and "format_version" in stored):
             raise InputError(f"{path}: it is damaged (it states no format_version). {remedy}")
         try:
@@ -121,7 +121,7 @@ class Stored(Generic[Kind]):
 
     @classmethod
     def open(cls, kind: type[Kind], source: Path | Mapping[str, bytes]) -> Self:
-        """`source` is a folder, or its files by name."""
+        """Read the index of `source`, which is a folder or its files by name."""
         folder, files = (source, None) if isinstance(source, Path) else (Path(), source)
         path = folder / kind.file_name
         stored = read_json(path, kind.remedy, files)

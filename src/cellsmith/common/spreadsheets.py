@@ -6,5 +6,5 @@ FORMULA_START = r"^(?=[=+\-@\t\r])"
 
 
 def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
-    """A text that opens like a formula gets an apostrophe, and so stays text."""
+    """Put an apostrophe before each text that opens like a formula, so that it stays text."""
     return table.replace(FORMULA_START, "'", regex=True)

@@ -55,7 +55,7 @@ def runs_of(track: pd.DataFrame) -> list[pd.DataFrame]:
 def with_estimates(
     tracks: Mapping[str, pd.DataFrame], estimator: Estimator
 ) -> dict[str, pd.DataFrame]:
-    """Adds `estimated_soc`. The estimator starts afresh in each run, and is told no SOC."""
+    """Add `estimated_soc` to each track. The estimator starts afresh in each run, with no SOC."""
     runs = [(name, run) for name, track in tracks.items() for run in runs_of(track)]
     soc = {name: np.full(len(track), np.nan) for name, track in tracks.items()}
     for batch in progress(list(_alike_in_length(runs)), "Estimating the SOC", unit="batch"):
@@ -111,7 +111,7 @@ def _driving(records: pd.DataFrame, capacity_ah: float, step_s: float) -> BoolAr
 
 
 def later_soc(run: pd.DataFrame, records: pd.DataFrame, rows_ahead: list[int]) -> FloatArray:
-    """`[record, horizon]`: the reference SOC, and NaN past the run's end."""
+    """The later reference SOC as `[record, horizon]`, with NaN past the run's end."""
     soc = np.r_[run["reference_soc"].to_numpy(), np.nan]
     return soc[np.minimum(records.index.to_numpy()[:, None] + rows_ahead, len(soc) - 1)]
 
@@ -135,7 +135,7 @@ class Case:
 
 
 def drives_and_charges(logs: Tables, campaign: Campaign) -> dict[str, pd.DataFrame]:
-    """Their held tracks. Steady discharges and pulse tests count only where there is no drive."""
+    """Held tracks of drives and charges. With no drive, steady discharges and pulses count too."""
     kinds = {
         name: profile_log(logs[name])["kind"] for name in progress(logs, "Sorting logs", unit="log")
     }
@@ -177,7 +177,7 @@ def cases_of(
 
 
 def forecast_soc(records: pd.DataFrame, change: FloatArray) -> FloatArray:
-    """Every forecaster starts from the same estimate, and is held to the same range."""
+    """The estimated SOC plus a forecast change, held between 0 and 1 for every forecaster alike."""
     return np.clip(records["estimated_soc"].to_numpy()[:, None] + change, 0.0, 1.0)
 
 

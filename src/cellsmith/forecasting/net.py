@@ -73,7 +73,7 @@ class ForecastNet(nn.Module, ABC):
 
     @torch.no_grad()
     def change(self, examples: Examples) -> FloatArray:
-        """`[record, horizon]`."""
+        """The forecast change in SOC, as `[record, horizon]`."""
         at_once = POSITIONS_AT_ONCE // examples.inputs.shape[1]
         changes = torch.cat([self(part) for part in examples.inputs.split(at_once)])
         return changes.numpy()[examples.record != UNUSED].astype(np.float64)
@@ -90,7 +90,7 @@ class LstmForecast(ForecastNet):
         self._scale = CHANGE_PER_MINUTE * torch.tensor(spec.horizons_min)
 
     def examples(self, records: pd.DataFrame) -> Examples:
-        """Windows overlap by half. After the first, each forecasts only in its second half."""
+        """Cut windows that overlap by half. After the first, each forecasts in its second half."""
         count = len(records)
         starts = np.arange(0, max(count - HOP_STEPS, 1), HOP_STEPS)
         rows = starts[:, None] + np.arange(min(WINDOW_STEPS, count))
@@ -107,7 +107,7 @@ class LstmForecast(ForecastNet):
 
 
 class LoadForecast(ForecastNet):
-    """The load goes on, as far as the cell lets it. At rest it forecasts no change.
+    """A forecaster in which the load goes on as far as the cell lets it, and a rest goes on too.
 
     In a drive, the current is a blend of its means over several windows. It rises as the SOC falls,
     since a vehicle asks for power, and it ends at an SOC that depends on the temperature. No part
@@ -199,7 +199,7 @@ class LoadForecast(ForecastNet):
 
 
 class HabitForecast(LoadForecast):
-    """At rest it forecasts the charge that followed such rests in the training logs."""
+    """A load forecaster that, at rest, expects the charge that followed such rests in training."""
 
     def _after_rest(self, awaited: Tensor) -> Tensor:
         return awaited

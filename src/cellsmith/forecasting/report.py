@@ -63,7 +63,7 @@ def verdict(scores: pd.DataFrame) -> list[str]:
 
 
 def overview(scores: pd.DataFrame, campaign: Campaign) -> list[str]:
-    """Each forecaster at the finest step and the farthest horizon."""
+    """A table of each forecaster's RMSE at the finest step and the farthest horizon."""
     finest = scores[scores["step_s"] == scores["step_s"].min()]
     step_s, horizon_min = finest["step_s"].iloc[0], finest["horizon_min"].max()
     rmse = finest[finest["horizon_min"] == horizon_min].pivot_table(
@@ -111,7 +111,7 @@ def render_report(
 def draw_plots(
     scores: pd.DataFrame, trials: pd.DataFrame, slowest: Contest, training: Sequence[Case]
 ) -> dict[str, bytes]:
-    """`training` has the training logs at the step of `slowest`."""
+    """Draw the report's plots. `training` has the training logs at the step of `slowest`."""
     figures = {
         "horizons": _horizons(scores),
         "traces": _traces(slowest),
@@ -128,7 +128,7 @@ def _grid(rows: int, columns: int, row_inches: float = 3.1) -> tuple[Figure, np.
 
 
 def _style(name: str) -> dict[str, Any]:
-    """In drives `habit` is the same as `load`, which is drawn over it."""
+    """A forecaster's line style. In drives `habit` equals `load`, which is drawn over it."""
     return {"c": COLOURS[name], "label": name, "zorder": 3 if name == "load" else 2}
 
 
@@ -257,7 +257,7 @@ def _autocorrelations(contest: Contest, training: Sequence[Case]) -> Figure:
 
 
 def autocorrelation(series: Sequence[FloatArray], lags: np.ndarray) -> FloatArray:
-    """Pooled over the series, each about its own mean. No pair of values spans two of them."""
+    """The autocorrelation pooled over the series, each about its own mean. No pair spans two."""
     sums = np.zeros(len(lags))
     for values in series:
         if len(known := values[np.isfinite(values)]):

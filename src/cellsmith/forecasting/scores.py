@@ -31,7 +31,7 @@ PLACE = ["step_s", "group", "horizon_min"]
 def mean_current_change(
     records: pd.DataFrame, ahead: Horizons, windows_s: Sequence[float]
 ) -> FloatArray:
-    """`[record, horizon]`, with a window for each horizon."""
+    """The change in SOC, `[record, horizon]`, if the mean current of each window goes on."""
     current_a = records["step_current_a"].to_numpy()
     means_a = [trailing_mean(current_a, whole_steps(span, ahead.step_s)) for span in windows_s]
     hours = np.array(ahead.horizons_min) * SECONDS_PER_MINUTE / SECONDS_PER_HOUR

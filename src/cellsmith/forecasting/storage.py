@@ -68,7 +68,7 @@ def forecast_log(
     options: ReadOptions | None = None,
     temperature_c: float | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each of the forecaster's steps, and warnings. No row depends on a later one."""
+    """Forecast the SOC at each step of a log, with warnings. No row depends on a later one."""
     net, basis = _named(forecasters, name), forecasters.estimator.spec
     # A forecaster reads the temperature if training had one, whether or not its estimator does.
     is_input = "temperature_c" in basis.ranges

@@ -72,7 +72,7 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
 
 
 def _clean_cells(draft: Draft, written: pd.DataFrame | None) -> pd.DataFrame | None:
-    """Where the voltage is the cells' mean, a placeholder in one of them must not move it."""
+    """Repair a pack's cell voltages, so that a placeholder in one does not move their mean."""
     if written is None or written.columns.empty:
         return None
     cells = written = written.set_axis(draft.samples.index)
@@ -102,7 +102,7 @@ def _settle_units(draft: Draft, unstated: frozenset[str], rated_ah: float | None
 
 
 def _settle_sign(draft: Draft, reading: Reading, options: ReadOptions, counter: Comparison) -> str:
-    """Returns what positive current does in the file, and how that is known."""
+    """Settle the sign, and say what positive current does in the file and how that is known."""
     claim: Claim = "user" if options.positive_current else reading.sign_from
     discharges = options.positive_current == "discharges"
     if discharges and reading.sign_from == "unknown":

@@ -23,7 +23,7 @@ MOST_IMPOSSIBLE_SHARE = 0.05  # With more, the unit is wrong and not the reading
 
 
 class Draft:
-    """The index of `samples` stays each row's number in the file, for the findings to name."""
+    """Samples under repair, with findings. Their index stays each row's number in the file."""
 
     def __init__(self, findings: Iterable[Finding], samples: pd.DataFrame | None = None) -> None:
         self.findings = list(findings)

@@ -29,7 +29,7 @@ Found = Iterator[tuple[str, Finding]]
 
 @dataclass(frozen=True)
 class Folder:
-    """Logs are named by their path below the folder."""
+    """A folder's usable logs, named by their path below it, and an account of every file."""
 
     logs: Tables
     files: pd.DataFrame  # A row a file: whether it is used, its hash, its label and its summary.
@@ -37,14 +37,14 @@ class Folder:
 
 
 def read_folder(folder: Location, settings: IngestionSettings) -> Folder:
-    """All of it, in memory. The `ingestion` pipeline does the same one log at a time."""
+    """Read a whole folder into memory. The `ingestion` pipeline does so one log at a time."""
     made = run_tasks(ingestion_tasks(folder, settings), "Reading logs")
     tables = {name: one.table for name, one in made.items()}
     return screen_logs(folder, tables, {name: one.facts for name, one in made.items()})
 
 
 def screen_logs(folder: Location, tables: Tables, facts: Mapping[str, Mapping[str, Any]]) -> Folder:
-    """A bad file is set aside with its reason. Only a folder with no good one is an error."""
+    """Set each bad file aside with its reason. Only a folder with no good one is an error."""
     findings = [(name, Finding(**one)) for name in facts for one in facts[name]["findings"]]
     summaries = {name: Summary(**one["summary"]) for name, one in facts.items() if "summary" in one}
     originals = copy_originals(tables, summaries)
@@ -80,7 +80,7 @@ def compare_with_peers(
     originals: Mapping[str, str],
     discharge_temperatures_c: Mapping[str, float | None],
 ) -> Found:
-    """A log that is set aside is no longer a peer: it does not count towards what is usual."""
+    """Compare each log with its peers. One that is set aside no longer counts as a peer."""
     for name, original in originals.items():
         yield name, Finding("set aside", "copy", f"it holds the same samples as {original}")
     peers = {name: summary for name, summary in summaries.items() if name not in originals}
@@ -108,7 +108,7 @@ def copy_originals(tables: Tables, summaries: Mapping[str, Summary]) -> dict[str
 
 
 def _same_outline(one: Summary, other: Summary) -> bool:
-    """What a copy must share, so that few logs have to be read again."""
+    """Whether two logs share what a copy must, so that few have to be read again."""
     figures = [
         (s.voltage_min_v, s.voltage_max_v, s.current_min_a, s.current_max_a) for s in (one, other)
     ]
@@ -156,7 +156,7 @@ def _short_discharges(summaries: Mapping[str, Summary]) -> Found:
 
 
 def _wrong_temperatures(discharge_temperatures_c: Mapping[str, float | None]) -> Found:
-    """Cells are often charged at room temperature, so only the discharge is compared."""
+    """Flag discharges unlike their folder's temperature. Charges are often run in the room."""
     for name, measured_c in discharge_temperatures_c.items():
         label = folder_temperature_c(name.split("/")[:-1])
         if label is None or measured_c is None or np.isnan(measured_c):

@@ -12,7 +12,9 @@ from cellsmith.logs.vocabulary import Role
 
 @dataclass(frozen=True)
 class Format:
-    """A name given with a unit matches that header alone; one without matches it in any unit.
+    """The column names, units and sign of one known format.
+
+    A name given with a unit matches that header alone; one without matches it in any unit.
 
     A quantity that is not found under these names is looked for as in any other table.
     """

@@ -101,7 +101,7 @@ class _Cell:
         return bool(self.resistance_ohm * grown_a > self.noticed_v) or self._catches_up(last)
 
     def _catches_up(self, last: int) -> bool:
-        """After the hold the voltage leaps, though the current stays as it was."""
+        """Whether the voltage leaps after the hold, though the current stays as it was."""
         if last + 1 == len(self.voltage_v) or self.segment[last + 1] != self.segment[last]:
             return False
         before_a, after_a = self.current_a[last : last + 2]

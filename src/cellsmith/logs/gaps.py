@@ -19,7 +19,7 @@ IDLE_SHARE_OF_PEAK = 0.001  # The first row of a rest often shows the last of th
 def split_at_gaps(
     samples: pd.DataFrame, max_interval_s: float
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """Replace the `restart` column by `segment`."""
+    """Split a log at its gaps, pauses and restarts. `segment` replaces the `restart` column."""
     time_s = samples["time_s"].to_numpy()
     interval_s = np.diff(time_s)
     # The interval before a restart is made up, and its repair has been reported.

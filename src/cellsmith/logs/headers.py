@@ -37,7 +37,7 @@ class Column:
     unit: Unit | None = None  # None if neither the file nor its format states one.
 
     def convert(self, values: FloatArray) -> FloatArray:
-        """To the project's unit. With no unit stated, the values stay as they are."""
+        """Convert values to the project's unit. With no unit stated, they stay as they are."""
         return self.unit.convert(values) if self.unit else values
 
     def __str__(self) -> str:
@@ -69,7 +69,7 @@ def find_quantities(
     options: ReadOptions,
     ignored: Collection[str] = (),
 ) -> Quantities:
-    """Raises `UnreadableError` if a needed quantity is missing, or two columns fit it equally.
+    """Find each quantity's column, or raise `UnreadableError` if one is missing or ambiguous.
 
     `units` has those that the file states apart from the names. With "voltage_v" among the
     `ignored`, no voltage is looked for.

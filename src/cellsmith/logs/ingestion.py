@@ -49,7 +49,7 @@ class IngestionSettings(ReadOptions):
 
 
 def ingestion_tasks(folder: Location, settings: IngestionSettings) -> dict[str, Task[Made]]:
-    """Logs are named by their path below the folder. A task's key holds its file's hash."""
+    """A task for each log, named by its path below the folder. Its key holds the file's hash."""
     listing, labels = list_files(folder), read_labels(folder)
     files = {n: at for n, at in listing.logs.items() if labels is None or n != LABELS_FILE}
     if not files:
@@ -97,7 +97,7 @@ def _ingest(
     label: Label,
     temperature: tuple[float, str] | None,
 ) -> Made:
-    """A file that cannot be used gives an empty table, with the cause among its findings."""
+    """Read one file. One that cannot be used gives an empty table, with a finding of the cause."""
     from cellsmith.logs.schema import refuse_off_schema
 
     try:

@@ -41,7 +41,7 @@ class Label(Record):
 
 
 def read_labels(folder: Location) -> dict[str, Label] | None:
-    """By file name or pattern. None if there is no `logs.csv`, or if that is itself a log."""
+    """Read the labels by file name or pattern. None if `logs.csv` is absent, or is itself a log."""
     location = joined(folder, LABELS_FILE)
     try:
         with opened(location) as file:
@@ -87,7 +87,7 @@ def fitting_names(patterns: Iterable[str], names: Collection[str]) -> dict[str, 
 
 
 def labels_of(names: Collection[str], labels: Mapping[str, Label]) -> dict[str, Label]:
-    """Of the rows that fit a file, the first to give a value decides it. Its own row is first."""
+    """Each file's label. The first row that fits and gives a value decides it, its own first."""
     rows = {name: [labels[name]] if name in labels else [] for name in names}
     for pattern, fitting in fitting_names(labels, names).items():
         for name in fitting:
@@ -99,7 +99,7 @@ def labels_of(names: Collection[str], labels: Mapping[str, Label]) -> dict[str, 
 
 
 def folder_temperature_c(folders: Sequence[str]) -> tuple[float, str] | None:
-    """From the innermost folder that is named for a temperature, with that name."""
+    """The temperature of the innermost folder that is named for one, with that name."""
     for folder in reversed(folders):
         if len(found := FOLDER_TEMPERATURE.findall(folder)) == 1:
             sign, digits = found[0]
@@ -108,7 +108,7 @@ def folder_temperature_c(folders: Sequence[str]) -> tuple[float, str] | None:
 
 
 def temperature_for(label: Label, folders: Sequence[str]) -> tuple[float, str] | None:
-    """For a log that has none, and where it is from."""
+    """The stated temperature for a log that has none, and where it is from."""
     if label.temperature_c is not None:
         return label.temperature_c, LABELS_FILE
     named = folder_temperature_c(folders)
@@ -116,7 +116,7 @@ def temperature_for(label: Label, folders: Sequence[str]) -> tuple[float, str] |
 
 
 def stated_temperature(location: Location) -> tuple[float, str] | None:
-    """`temperature_for` a file on its own, from the few folders above it."""
+    """The stated temperature for a file on its own, from the few folders above it."""
     text = str(location) if is_url(location) else Path(location).absolute().as_posix()
     parts = text.split("/")
     outermost = max(len(parts) - FOLDERS_SEARCHED, 3 if is_url(location) else 1)
@@ -140,7 +140,7 @@ def _lines(content: bytes) -> list[str]:
 
 
 def _is_header(line: str) -> bool:
-    """A cycler's preamble may name a file too, but no other field beside it."""
+    """Whether a line heads the labels. A cycler's preamble may name a file, but no other field."""
     fields = set(map(_field, re.split(r"[,;\t]", line))) - {None}
     return "file" in fields and len(fields) > 1
 

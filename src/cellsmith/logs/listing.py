@@ -17,7 +17,7 @@ RUN_RECORDS = ("mlruns", "mlflow.db")
 
 @dataclass(frozen=True)
 class Listing:
-    """Locations by their path below the folder."""
+    """The locations of a folder's logs and CAN databases, by their path below it."""
 
     logs: dict[str, str]
     dbc: dict[str, str]

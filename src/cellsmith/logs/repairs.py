@@ -72,7 +72,7 @@ def _drop(samples: pd.DataFrame, bad: BoolArray, check: str, fault: str) -> Repa
 
 
 def drop_current_spikes(samples: pd.DataFrame) -> Repaired:
-    """A garbled reading would count as charge."""
+    """Drop lone currents far beyond all others, since a garbled one would count as charge."""
     current_a = samples["current_a"].to_numpy()
     if max(current_a.max(), -current_a.min()) <= SPIKE_MIN_A:
         return samples, []
@@ -109,7 +109,7 @@ def drop_repeated_rows(samples: pd.DataFrame) -> Repaired:
 
 
 def blank_impossible_voltages(samples: pd.DataFrame) -> Repaired:
-    """The row stays, since its current still flowed."""
+    """Blank the voltages that no cell has. Their rows stay, since the current still flowed."""
     voltage_v = samples["voltage_v"].to_numpy()
     if np.isnan(voltage_v).all():
         return samples, []
@@ -134,7 +134,7 @@ def blank_impossible_voltages(samples: pd.DataFrame) -> Repaired:
 
 
 def _is_half_cell(voltage_v: FloatArray) -> bool:
-    """A half cell lives below 0.5 V or passes down to it. A loose sense lead leaps there."""
+    """Whether the voltage lives below 0.5 V or passes down to it. A loose lead leaps there."""
     low = np.count_nonzero((voltage_v > 0.01) & (voltage_v < FULL_CELL_MIN_V))
     if not low:
         return False
@@ -150,7 +150,7 @@ def _impossible_voltages(voltage_v: FloatArray, lowest_v: float) -> BoolArray:
 
 
 def blank_impossible_cells(cells: pd.DataFrame) -> Repaired:
-    """A cell that sinks far below the others stays, since that is a fault of the cell."""
+    """Blank impossible cell voltages. One far below the others stays, as a fault of the cell."""
     bad = pd.DataFrame(
         {
             place: _impossible_voltages(voltage_v, 0.0) & ~np.isnan(voltage_v)
@@ -168,7 +168,7 @@ def blank_impossible_cells(cells: pd.DataFrame) -> Repaired:
 
 
 def drop_rows_before_temperature(samples: pd.DataFrame) -> Repaired:
-    """They could be given one only from a later sample."""
+    """Drop the rows before the first temperature, which only a later sample could fill."""
     if not (first := int(samples["temperature_c"].notna().argmax())):
         return samples, []
     detail = f"dropped {count_of(first, 'row')} from before the first temperature"
@@ -217,7 +217,7 @@ def _temperature_codes(temperature_c: FloatArray) -> BoolArray:
 
 
 def is_code(values: FloatArray, codes: tuple[float, ...] = INTEGER_ENDS + ROUND_CODES) -> BoolArray:
-    """Equal to a code, but for the rounding of a 32-bit float."""
+    """Which values equal a code, apart from the rounding of a 32-bit float."""
     known = np.sort(codes)
     nearest = known[np.searchsorted((known[:-1] + known[1:]) / 2, values)]
     return np.abs(values - nearest) <= 2e-7 * np.abs(nearest)

@@ -125,7 +125,7 @@ def settle_temperature_unit(samples: pd.DataFrame, unstated: Collection[str]) ->
 
 
 def _was_celsius(readings_f: FloatArray) -> bool:
-    """A sensor's tenths of a °C come out as steps of 0.18 °F."""
+    """Whether the readings step by 0.18 °F, as a sensor's tenths of a °C do."""
     tenths = (np.unique(readings_f) - 32) / 0.18
     return len(tenths) >= 6 and bool(np.abs(tenths - tenths.round()).max() < 0.01)
 
@@ -146,7 +146,7 @@ def clock_rate(samples: pd.DataFrame) -> float | None:
 def settle_time_unit(
     samples: pd.DataFrame, rate: float | None, counter: Comparison, unstated: Collection[str]
 ) -> Repaired:
-    """`rate` is the `clock_rate`."""
+    """Correct the unit of time by the wall clock. `rate` is the `clock_rate`."""
     if rate is None or _is_near(rate, 1):
         return samples, []
     why = f"the wall clock gains {rate:.4g} s for each 1 of it"
@@ -226,7 +226,7 @@ def _suspects(
 def settle_current_unit(
     samples: pd.DataFrame, unstated: Collection[str], rated_ah: float | None, counted: bool
 ) -> Repaired:
-    """By its size alone. `counted` says that the counter agrees, and so shares its unit."""
+    """Correct the current's unit by its size. `counted` says that the counter shares that unit."""
     current_a = samples["current_a"].to_numpy()
     is_stated = "current_a" not in unstated or (counted and "counter_ah" not in unstated)
     largest_a = max(current_a.max(), -current_a.min())
@@ -264,7 +264,7 @@ def settle_current_unit(
 
 
 def _swing_ah(charge_ah: FloatArray) -> float:
-    """From the emptiest to the fullest, less what an offset could explain."""
+    """The charge from the emptiest to the fullest, less what an offset could explain."""
     total_ah = np.cumsum(charge_ah)
     swing_ah = max(total_ah.max(), 0.0) - min(total_ah.min(), 0.0)
     return float(swing_ah - OFFSET_SHARE * np.abs(charge_ah).sum())
@@ -273,7 +273,7 @@ def _swing_ah(charge_ah: FloatArray) -> float:
 def compare_with_capacity(
     samples: pd.DataFrame, charge_ah: FloatArray, rated_ah: float | None
 ) -> list[Finding]:
-    """Each segment stands alone, since the cell may have been charged in a gap."""
+    """Check each segment's charge against the capacity. The cell may have been charged in a gap."""
     if not rated_ah:
         return []
     segment = samples["segment"].to_numpy()

@@ -40,7 +40,7 @@ def log_schema() -> "DataFrameSchema":
 
 
 def refuse_off_schema(samples: pd.DataFrame) -> None:
-    """NumPy passes a good log quickly. Pandera says what is wrong with a bad one."""
+    """Refuse a log that breaks the schema. NumPy passes it quickly, or Pandera says why not."""
     if _is_plainly_good(samples):
         return
     from pandera.errors import SchemaError, SchemaErrors

@@ -154,7 +154,7 @@ def _ask_voltage(rows: pd.DataFrame, late: bool = False) -> _Voltage:
 
 
 def _counter_opposes(counter: Comparison) -> bool:
-    """A counter that only ever rises may be counting throughput, and then tells nothing."""
+    """Whether the counter runs against the current. One that only rises may be of throughput."""
     positive, negative = counter.rising_if_positive, counter.rising_if_negative
     return positive is not None and positive < 0.1 and (negative is None or negative > 0.9)
 
@@ -190,7 +190,7 @@ def _counted_current_a(samples: pd.DataFrame) -> FloatArray:
 
 
 def _turns(samples: pd.DataFrame) -> bool:
-    """The counter goes each way for several steps on end, which its resets alone never do."""
+    """Whether the counter goes each way for several steps on end, as resets alone never do."""
     counted_a = _counted_current_a(samples)
     way = np.sign(counted_a[counted_a != 0])
     held = way[:-2][(way[:-2] == way[1:-1]) & (way[1:-1] == way[2:])]
@@ -232,7 +232,7 @@ def _way_of_each_load(size_a: FloatArray, counted_a: FloatArray) -> FloatArray:
 def _refuse_unsigned(
     rows: pd.DataFrame, voltage: _Voltage, flipped: bool, counter: Comparison
 ) -> None:
-    """A current that is never negative must be all charge, or else all discharge."""
+    """Refuse a current that is never negative, unless it is all charge or all discharge."""
     if flipped and counter.rising_if_positive == 0:  # The counter falls throughout.
         return
     _refuse_two_directions(rows, voltage)

@@ -18,7 +18,7 @@ def refuse_impossible_temperature(given_c: float | None) -> None:
 
 
 def stand_in_temperature(path: Source, given_c: float | None) -> tuple[float, str] | None:
-    """The user's, or else that of `logs.csv` or a folder's name; and where it is from."""
+    """The user's temperature, or else that of `logs.csv` or a folder's name, with its origin."""
     if given_c is not None:
         return given_c, "--temperature-c"
     return None if isinstance(path, Frame) else stated_temperature(path)
@@ -30,7 +30,7 @@ def with_stated_temperature(log: Log, temperature_c: float, origin: str) -> Log:
 
 
 def filled_with(log: Log, temperature_c: float, finding: Finding) -> Log:
-    """`finding` comes last, and the one that the temperature is missing goes."""
+    """The log at one temperature. `finding` comes last, in place of the one that it is missing."""
     others = (one for one in log.findings if one.check != "no temperature")
     samples = log.samples.assign(temperature_c=float(temperature_c))
     return replace(log, samples=samples, findings=(*others, finding))

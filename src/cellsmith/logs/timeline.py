@@ -21,7 +21,7 @@ SPRING_MONTHS = (3, 4, 9, 10)  # Of both hemispheres.
 
 
 def put_time_in_order(samples: pd.DataFrame) -> Repaired:
-    """Time never falls in the result, whose `restart` column is true where a new run begins."""
+    """Mend time so that it never falls, and add `restart`, true where a new run begins."""
     time_s = samples["time_s"].to_numpy()
     findings: list[Finding] = []
     if (time_s[1:] > time_s[:-1]).all():
@@ -79,7 +79,7 @@ def _nearby(intervals: FloatArray, which: IntArray) -> FloatArray:
 
 
 def _undo_clock_changes(samples: pd.DataFrame) -> Repaired:
-    """Where time is read off a wall clock, that clock's leaps are not the cell's."""
+    """Take out the leaps of a wall clock, at summer time and midnight, that time was read from."""
     time_s = samples["time_s"].to_numpy()
     interval_s = np.diff(time_s)
     leaps = np.flatnonzero((interval_s >= SECONDS_PER_HOUR) | (interval_s < 0))
@@ -112,7 +112,7 @@ def _undo_clock_changes(samples: pd.DataFrame) -> Repaired:
 
 
 def _no_hour_passed(samples: pd.DataFrame, intervals: IntArray) -> BoolArray:
-    """Under load the counter tells an hour of lost rows from summer time; else the calendar."""
+    """Tell summer time from an hour of lost rows: by the counter under load, else by the date."""
     before, after = samples.iloc[intervals], samples.iloc[intervals + 1]
     counted_ah = np.abs(after["counter_ah"].to_numpy() - before["counter_ah"].to_numpy())
     hour_ah = np.minimum(*(rows["current_a"].abs().to_numpy() for rows in (before, after)))
@@ -132,7 +132,7 @@ def _no_hour_passed(samples: pd.DataFrame, intervals: IntArray) -> BoolArray:
 
 
 def _restore_step_starts(samples: pd.DataFrame) -> Repaired:
-    """Some exports write the step time in place of the test time on each step's first row."""
+    """Restore the test time where an export has the step time on each step's first row."""
     time_s = samples["time_s"].to_numpy(copy=True)
     rows = np.flatnonzero((time_s[1:-1] < time_s[:-2]) & (time_s[:-2] <= time_s[2:])) + 1
     if not len(rows):
@@ -157,7 +157,7 @@ def _restore_step_starts(samples: pd.DataFrame) -> Repaired:
 
 
 def _add_up_step_times(samples: pd.DataFrame) -> Repaired:
-    """A time that starts again with each step, while the test plainly goes on, is step time."""
+    """Add up a time that starts again with each step while the test plainly goes on."""
     time_s, current_a = samples["time_s"].to_numpy(), samples["current_a"].to_numpy()
     interval_s = np.diff(time_s)
     falls = np.flatnonzero((interval_s < 0) & ~_new_runs(samples))
@@ -199,7 +199,7 @@ def _add_up_step_times(samples: pd.DataFrame) -> Repaired:
 
 
 def _spread_shared_times(samples: pd.DataFrame) -> Repaired:
-    """Rows come faster than their stamp's last digit, as when a spreadsheet drops the seconds."""
+    """Spread out rows that share a time, as when a spreadsheet has dropped the seconds."""
     time_s = samples["time_s"].to_numpy()
     interval_s = np.diff(time_s)
     shared = interval_s == 0

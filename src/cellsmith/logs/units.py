@@ -21,7 +21,7 @@ class Unit:
     offset: float = 0.0
 
     def convert(self, values: FloatArray) -> FloatArray:
-        """To seconds, volts, amperes, °C or ampere-hours."""
+        """Convert values to seconds, volts, amperes, °C or ampere-hours."""
         scaled = values if self.factor == 1 else values * self.factor
         return scaled + self.offset if self.offset else scaled
 

@@ -35,7 +35,7 @@ def refuse_other_suffix(out: Path) -> None:
 
 
 def write_bdf(log: Log, out: Path) -> None:
-    """Only numbers and BDF's own labels are written, so no cell can be taken for a formula."""
+    """Write a log as BDF. It has only numbers and BDF's labels, so no cell reads as a formula."""
     refuse_other_suffix(out)
     table = bdf_table(log)
     with replacing(out) as draft, draft.open("wb") as file:
@@ -62,7 +62,7 @@ def bdf_table(log: Log) -> pa.Table:
 
 
 def _counter_without_resets(samples: pd.DataFrame) -> FloatArray:
-    """BDF's net capacity never resets, so the current carries it over each reset."""
+    """The counter, carried over each reset by the current, since BDF's net capacity has none."""
     counter_ah = samples["counter_ah"].to_numpy()
     reset = counter_resets(samples)
     if not reset.any():

@@ -18,7 +18,7 @@ from cellsmith.packs.samples import clean_pack, possible_v
 
 @dataclass(frozen=True, eq=False)
 class PackLog:
-    """Every array has a row for each sample. A reading that is missing is NaN."""
+    """A pack's checked log. Every array has a row for each sample, and a missing reading is NaN."""
 
     name: str
     time_s: FloatArray  # From the first row, and always rising. It may have gaps.
@@ -33,7 +33,7 @@ class PackLog:
     findings: tuple[Finding, ...] = ()
 
     def rows(self, chosen: slice | BoolArray) -> "PackLog":
-        """Some of the rows. Their times still count from `start`."""
+        """The log with only the chosen rows. Their times still count from `start`."""
         arrays = {k: v[chosen] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **arrays)  # type: ignore[arg-type]
 

@@ -40,7 +40,7 @@ def possible_v(voltages_v: FloatArray) -> FloatArray:
 
 
 def clean_pack(tables: Sequence[Table], options: ReadOptions, needs_sign: bool) -> Draft:
-    """Without `needs_sign`, positive current is taken to charge where nothing shows its sign."""
+    """Check a pack's tables. Without `needs_sign`, positive current charges in case of doubt."""
     tables = with_rows(tables)
     if len({frozenset(cell.name for cell in table.found.cells) for table in tables}) > 1:
         raise UnreadableError("its parts do not have the same cells. Choose one with --sheet.")
@@ -96,7 +96,7 @@ def _numbers(draft: Draft, table: Table, options: ReadOptions) -> pd.DataFrame:
 
 
 def _directed_a(current_a: FloatArray, table: Table, options: ReadOptions) -> FloatArray:
-    """Only a column that the user names counts: a vehicle's status codes are its maker's own."""
+    """Sign the current by a column that the user names. Status codes are each maker's own."""
     if "direction" not in options.columns:
         return current_a
     name = table.found.columns["direction"][0].name

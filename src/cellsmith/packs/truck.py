@@ -94,7 +94,7 @@ class _Cells:
 def simulate_truck(
     settings: TruckSettings | None = None, defects: tuple[CellDefect, ...] = ()
 ) -> PackLog:
-    """Journeys and stops until the pack is low, then a charge and a rest, over and over."""
+    """Simulate journeys and stops until the pack is low, then a charge and a rest, in turn."""
     settings = settings or TruckSettings()
     duty_rng, cell_rng, noise_rng = np.random.default_rng(settings.seed).spawn(3)
     cells, duty = _Cells(settings, cell_rng), _Duty(settings, duty_rng)
@@ -156,7 +156,7 @@ class _Duty:
         return [(0.0, 0.0)] * round(duration_s / self._settings.period_s)
 
     def _journey(self, soc: float) -> list[tuple[float, float]]:
-        """Last row first. It is cut short where it would empty the pack."""
+        """Plan a journey, last row first. It is cut short where it would empty the pack."""
         route = USUAL_ROUTES[self._rng.integers(len(USUAL_ROUTES))]
         journey = random_journey(route, int(self._rng.integers(1200, 2700)), self._rng)
         c_rate: FloatArray = np.clip(battery_power_w(journey) / CAR_WH, -2.0, 0.8)
@@ -166,12 +166,12 @@ class _Duty:
 
 
 def sound_truck(cells: int, hours: float, seed: int) -> PackLog:
-    """With `failing_truck`, what the `faults` pipeline runs on when it is given no log."""
+    """A truck with no fault. With `failing_truck`, it is the `faults` pipeline's demo data."""
     return simulate_truck(TruckSettings(cells=cells, hours=hours, period_s=10, seed=seed))
 
 
 def failing_truck(cells: int, hours: float) -> PackLog:
-    """One cell each leaks, gains resistance, is small and is low, and one sensor sticks."""
+    """A truck with a leaking, a resistive, a small and a low cell, and one stuck sensor."""
     onset_s, fifth = hours * SECONDS_PER_HOUR / 3, cells // 5
     defects = (
         CellDefect(2, onset_s=onset_s, leak_a=0.3),

@@ -22,7 +22,7 @@ POLL_S = 0.5
 
 @contextmanager
 def open_cluster(scheduler: str | None, workers: int, timeout_s: float) -> Iterator["Cluster"]:
-    """Of a scheduler that is running, or else of `workers` processes on loopback."""
+    """Connect to a running scheduler, or else start `workers` processes on loopback."""
     dask = require("distributed", "cluster", "Running on compute.workers or compute.scheduler")
     with ExitStack() as stack:
         address: Any = scheduler
@@ -103,7 +103,7 @@ class Cluster:
 
 
 def _on_worker(code: str, call: Callable[[], Any]) -> Any:
-    """A refusal is returned and not raised, or Dask would print its traceback."""
+    """Run a call on a worker. A refusal is returned, or Dask would print its traceback."""
     if code != code_fingerprint(EVERYTHING):
         return CellsmithError("A Dask worker has another Cellsmith. Install this one on them all.")
     try:

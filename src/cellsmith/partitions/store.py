@@ -40,7 +40,7 @@ Recipes = Mapping[str, Task[Made] | Task[pd.DataFrame]]
 def store_tables(
     tables: Recipes | Mapping[str, pd.DataFrame], folder: Location
 ) -> tuple[StoredTables, int]:
-    """The tables, and how many of them were there already. Only a task's can be."""
+    """Store the tables, and count those that were there already. Only a task's can be."""
     folder = folder if is_url(folder) else Path(folder).expanduser().absolute()
     done, tasks = {}, {}
     for name, table in tables.items():
@@ -55,7 +55,7 @@ def store_tables(
 
 
 def remove_others(tables: StoredTables, folder: Location) -> None:
-    """Tables of earlier runs, and the drafts of killed ones. No other file is touched."""
+    """Remove the tables of earlier runs and the drafts of killed ones, and no other file."""
     filesystem, path = filesystem_of(folder)
     kept = {PurePosixPath(part.location).name for part in tables.partitions.values()}
     filesystem.invalidate_cache()

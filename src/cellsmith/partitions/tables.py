@@ -53,7 +53,7 @@ class StoredTables(LazyMap[pd.DataFrame]):
 def select(
     tables: Tables, names: Iterable[str] | None = None, columns: Sequence[str] | None = None
 ) -> Tables:
-    """Some of the logs, with nothing read yet. Only `columns` are sure to be in their tables."""
+    """Choose some logs, with nothing read yet. Only `columns` are sure to be in their tables."""
     names = tables if names is None else names
     if not isinstance(tables, StoredTables):
         return LazyMap(names, tables.__getitem__)

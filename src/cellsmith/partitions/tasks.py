@@ -25,7 +25,7 @@ CODE_SUFFIXES = (".py", ".j2", ".c")
 
 
 class Task(Generic[Result]):
-    """A `Partition` among the arguments is read first, and passed as its table."""
+    """A function with its arguments. A `Partition` among them is read, and passed as a table."""
 
     # Not a dataclass: Dask would look inside one, and rebuild it.
     def __init__(self, function: Callable[..., Result], *arguments: Any) -> None:
@@ -35,7 +35,7 @@ class Task(Generic[Result]):
         return self.function(*(a.read() if isinstance(a, Partition) else a for a in self.arguments))
 
     def key(self) -> str:
-        """The same for as long as the function, its arguments and Cellsmith's code are."""
+        """A hash that lasts as long as the function, its arguments and Cellsmith's code do."""
         return key_of(code_fingerprint(), self.function.__qualname__, self.arguments)
 
 

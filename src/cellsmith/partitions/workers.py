@@ -71,14 +71,14 @@ def _using(runner: Threads | Cluster) -> Iterator[None]:
 
 
 def run_tasks(tasks: Mapping[str, Callable[[], Result]], description: str) -> dict[str, Result]:
-    """The results are the same wherever the tasks run, and so is the error that is raised."""
+    """Run the tasks. The results, and the error that is raised, are the same wherever they run."""
     results = _runners[-1].in_order(list(tasks.values()))
     shown = progress(results, description, len(tasks), "log")
     return dict(zip(tasks, shown, strict=True))
 
 
 def per_log(function: Callable[..., Result], tables: Tables, *arguments: Any) -> dict[str, Result]:
-    """`function(table, *arguments)` for each log. Its result should be small."""
+    """Call `function(table, *arguments)` for each log. Its result should be small."""
     tasks = {name: Task(function, source(tables, name), *arguments) for name in tables}
     return run_tasks(tasks, "Going through the logs")
 

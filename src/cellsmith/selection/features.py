@@ -46,7 +46,7 @@ def choose_feature_set(
     seed: int,
     pruned_first: Collection[str] = (),
 ) -> FeatureChoice:
-    """`training` has feature tables, with a column for each of `candidates`."""
+    """Prune, rank and choose among `candidates`, each a column of the tables in `training`."""
     rows, log_of_row = _sample(training, candidates)
     target_mv = MILLIVOLTS_PER_VOLT * rows.pop("dynamic_v")
     moving = rows.loc[:, rows.max() > rows.min()]
@@ -104,7 +104,7 @@ def prune(
 def forward_gains(
     inputs: FloatArray, target: FloatArray, log_of_row: FloatArray, resamples: int, seed: int
 ) -> FloatArray:
-    """`[2, resample, feature]`: the fall in RMSE as greedy regression adds a feature, and when.
+    """The fall in RMSE as greedy regression adds a feature, and when: `[2, resample, feature]`.
 
     A resample draws whole logs with replacement. They choose and fit, and the logs that were not
     drawn measure the gain, so a feature that only tells the logs apart gains nothing.
@@ -124,7 +124,7 @@ def forward_gains(
 
 
 def _greedy(fitting: FloatArray, judging: FloatArray) -> FloatArray:
-    """Both are sums of products of a constant, the features and the target."""
+    """Add features greedily. Both arguments are moments of a constant, the features and target."""
 
     def rmse(used: list[int], moments: FloatArray) -> float:
         normal = fitting[np.ix_(used, used)] + RIDGE * fitting[0, 0] * np.eye(len(used))

@@ -24,7 +24,10 @@ logger = logging.getLogger(__name__)
 
 
 def run_final(problem: Problem, search: Search, finalists: int, fitter: Fitter) -> Final:
-    """A brief training ranks nets only roughly, and flatters the families that need none."""
+    """Train the best trials in full.
+
+    A brief training ranks nets only roughly, and flatters the families that need none.
+    """
     ranked = sorted(search.trials, key=lambda trial: trial.validation_mae_mv)
     nets = [trial for trial in ranked if has_widths(problem.plans[trial.name])]
     entrants = {
@@ -67,7 +70,7 @@ def run_final(problem: Problem, search: Search, finalists: int, fitter: Fitter) 
 
 
 def winning_parameters(problem: Problem, final: Final) -> dict[str, Any]:
-    """They export the winner, and report the best circuit and the chosen features beside it."""
+    """Parameters that export the winner, beside the best circuit and the chosen features."""
     candidates: dict[str, Candidate] = {WINNER: final.winner.trial.candidate}
     candidates |= {
         name: one.trial.candidate

@@ -40,7 +40,7 @@ class Fit:
     probed: bool = False  # Whether to find out if more discharge can raise its voltage.
 
     def brief(self, effort: float) -> "Fit":
-        """One epoch with this share of the rows, and no guide, which is slow to simulate."""
+        """This fit as one epoch on a share of the rows, without the guide, which is slow."""
         if effort == 1:
             return self
         whole = self.training
@@ -62,7 +62,7 @@ class Outcome(Record):
 
 
 class Fitter:
-    """A fit is the one that `training` makes. Its score is kept in `folder` as soon as it ends."""
+    """Fits models as `training` does, and keeps each score in `folder` as soon as it is known."""
 
     def __init__(self, problem: Problem, folder: Path) -> None:
         self._problem, self._folder = problem, folder / "fits"

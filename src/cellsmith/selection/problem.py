@@ -33,7 +33,7 @@ class Problem:
         budget: Budget,
         names: Sequence[str] | None = None,
     ) -> "Problem":
-        """A budget that none of the candidates can meet is refused before any fitting."""
+        """Size the candidates. A budget that none can meet is refused before any fitting."""
         require_configured(names or (), "selection.candidates", modelling.candidates, "modelling")
         starts = modelling.model_copy(update={"train": names or modelling.train})
         limits = budget.constant_bytes, budget.instructions
@@ -44,7 +44,7 @@ class Problem:
         return cls(seen, campaign, modelling, features, budget, plans)
 
     def configured(self, name: str) -> Candidate:
-        """With nothing left to the budget, a preset or the shared settings."""
+        """A candidate with nothing left to the budget, a preset or the shared settings."""
         candidate, spec = self.modelling.candidates[name], self.plans[name].spec
         training = self.modelling.training.overridden_by(candidate.training)
         features = spec.features if self.plans[name].net.layers() else None
@@ -54,7 +54,7 @@ class Problem:
     def plan(
         self, candidate: Candidate, share: float = 1.0, shapes: Iterable[Shape] | None = None
     ) -> VoltageModel:
-        """With no shape of its own, it gets the largest of `shapes` in a share of the budgets."""
+        """Size a candidate. With no shape, it gets the largest of `shapes` in a share of budget."""
         named = candidate.features if isinstance(candidate.features, tuple) else ()
         features = self.features.model_copy(update={"extra": (*self.features.extra, *named)})
         size, count = self.budget.constant_bytes, self.budget.instructions
@@ -68,6 +68,6 @@ def has_widths(model: VoltageModel) -> bool:
 
 
 def layered(model: VoltageModel, width: int, depth: int, taper: float = 1.0) -> Shape:
-    """As near to `depth` layers as the family allows, each `taper` times the one before."""
+    """A shape as near to `depth` layers as the family allows, each `taper` times the last."""
     depth = min(model.net.shape_lengths, key=lambda allowed: abs(allowed - depth))
     return tuple(max(round(width * taper**layer), 1) for layer in range(depth))

@@ -38,7 +38,7 @@ def run_search(
     folder: Path,
     listener: Listener = lambda trial, drawn: None,
 ) -> Search:
-    """The study in `folder` goes on, unless the logs, budgets, candidates or space have changed."""
+    """Search, resuming from `folder` unless the logs, budgets, candidates or space have changed."""
     fitter, space = Fitter(problem, folder), Space(problem, settings.space, chosen)
     starts = {name: problem.configured(name) for name in problem.plans}
     searched = (starts, chosen, problem.budget, settings.space, settings.effort)
@@ -130,7 +130,7 @@ class _Searcher:
                 yield (asked, candidate, fit.plan), fit
 
     def _goes_on(self) -> bool:
-        """However late it is, the configured candidates and the chosen features are tried."""
+        """Whether to try more. The configured candidates and chosen features are always tried."""
         started, most = len(self._done) + self._running, self._settings.trials
         if (most and started >= most) or self._fruitless >= MOST_FRUITLESS_DRAWS:
             return False
@@ -141,7 +141,7 @@ class _Searcher:
         return bool(self._study.get_trials(deepcopy=False, states=[TrialState.WAITING]))
 
     def _ask(self) -> optuna.Trial:
-        """In turn: for the least error in the budget, in a part of it, and for all three aims."""
+        """Ask in turn for the least error in the budget, in a part of it, and for all aims."""
         study, count = self._study, len(self._study.get_trials(deepcopy=False))
         # Seeded anew for each trial, so that a resumed search does not repeat its first draws.
         seed = (1_000_003 * self._problem.modelling.seed + count) % 2**32
@@ -157,7 +157,7 @@ class _Searcher:
         return study.ask()
 
     def _first_on_chosen_features(self) -> dict[str, Any] | None:
-        """The best net so far gets the chosen features, until one has been able to."""
+        """The draws that give the best net the chosen features, until one has taken them."""
         if "chosen" not in self._space.settings.feature_sets:
             return None
         asked = [

@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 
 
 def log_folds(training: Tables, count: int) -> list[tuple[str, ...]]:
-    """Logs are dealt out from the longest down, so that every fold gets some of each kind."""
+    """Deal the logs into folds from the longest down, so that each fold gets some of each kind."""
     rows = target_counts(training)
     logs = sorted((log for log in rows if rows[log]), key=lambda log: -rows[log])
     count, folds = min(count, len(logs)), deal_folds(logs, count)
@@ -29,7 +29,7 @@ def log_folds(training: Tables, count: int) -> list[tuple[str, ...]]:
 
 
 def sweep_sizes(problem: Problem, settings: SizeSettings, fitter: Fitter) -> Sizes:
-    """A family with no width is cross-validated once, as it is configured."""
+    """Cross-validate each family at each width, or once as configured if it has no width."""
     train = problem.campaign.split.train
     folds = log_folds(select(problem.tables, train), settings.folds) if settings.widths else []
     splits = [

@@ -24,12 +24,12 @@ class Basis(Record):
     ocv: OcvCurve
 
     def basis_fields(self) -> dict[str, Any]:
-        """For a spec of another kind on the same basis."""
+        """The fields that a spec of another kind on the same basis needs."""
         return {name: getattr(self, name) for name in Basis.model_fields}
 
 
 def trained_ranges(logs: Iterable[pd.DataFrame]) -> dict[str, tuple[float, float]]:
-    """`logs` may also be their `extreme_rows`."""
+    """Each signal's range in the logs, with a margin. `logs` may be just their `extreme_rows`."""
     extremes = pd.concat(extreme_rows(log) for log in logs)[list(RANGED)]
     extremes.loc["at rest", "current_a"] = 0.0
     ranges = {}

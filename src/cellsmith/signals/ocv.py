@@ -38,7 +38,7 @@ NEEDED = ("current_a", "temperature_c", "voltage_v", "soc", "segment", "fit_to")
 
 
 class OcvCurve(Record):
-    """Interpolated linearly, and held beyond its ends."""
+    """Open-circuit voltage (OCV) against SOC, interpolated linearly and held beyond its ends."""
 
     soc: tuple[float, ...]
     voltage_v: tuple[float, ...]
@@ -76,7 +76,7 @@ def fit_ocv(
 
 
 def fit_ocv_by_log(logs: Tables, capacity_ah: float, period_s: float, points: int) -> OcvFit:
-    """`fit_ocv` for logs of any size."""
+    """Fit the curve as `fit_ocv` does, but one log at a time, so that they may be of any size."""
     stride = sum(per_log(_usable_count, select(logs, columns=["fit_to"])).values()) // MAX_ROWS + 1
     parts = per_log(_usable_rows, select(logs, columns=NEEDED), period_s, stride)
     return _fit_rows(pd.concat(parts.values()), capacity_ah, period_s, points)
@@ -126,7 +126,7 @@ def _usable_rows(log: pd.DataFrame, period_s: float, stride: int) -> pd.DataFram
 
 
 def _knots(low: float, high: float, points: int) -> FloatArray:
-    """Closer together at both ends, where every chemistry's curve bends."""
+    """Knots that lie closer together at both ends, where every chemistry's curve bends."""
     even = np.linspace(0.0, 1.0, points)
     return low + (high - low) * (0.3 * even + 0.7 * (1 - np.cos(np.pi * even)) / 2)
 

@@ -208,7 +208,7 @@ def _read_start(
 
 
 def _choose_origin(training: list[Stretch], rules: SocRules) -> None:
-    """With nothing else to go by, the scale hangs from the setting or from the fullest logs."""
+    """Anchor the SOC scale, for want of anything better, to the setting or the fullest logs."""
     stated = rules.initial_soc
     allowed = [s for s in training if stated is not None and s.allows(stated)]
     if stated is not None and allowed:

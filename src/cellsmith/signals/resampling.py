@@ -66,7 +66,7 @@ def resample(name: str, samples: pd.DataFrame, period_s: float) -> pd.DataFrame:
 def _row_for_row(
     samples: pd.DataFrame, time_s: FloatArray, charge_ah: FloatArray, stretch: IntArray
 ) -> pd.DataFrame:
-    """A log that has one sample in each period already, which needs no means."""
+    """The rows of a log that has one sample in each period already, and so needs no means."""
     rows = {"time_s": time_s, "charge_ah": charge_ah}
     rows |= {name: samples[name].to_numpy() for name in ("current_a", "temperature_c", "voltage_v")}
     for column in ("clock_s", "other_clock_s"):
@@ -83,7 +83,7 @@ def _rows_outside_gaps(sample_row: IntArray, gap: np.ndarray) -> IntArray:
 
 
 def _sample_weights(time_s: FloatArray, row_start_s: FloatArray, period_s: float) -> FloatArray:
-    """A sample stands for the time since the one before, so a burst does not outweigh a rest."""
+    """Weigh each sample by the time since the last, so that a burst does not outweigh a rest."""
     times, first, same, counts = np.unique(
         time_s, return_index=True, return_inverse=True, return_counts=True
     )

@@ -13,7 +13,7 @@ UNSEEN_SOC = 0.01  # A gap that hides more than this is a new start.
 
 
 def label_scenarios(rows: pd.DataFrame, capacity_ah: float, period_s: float) -> IntArray:
-    """Any discharge is driving, and so are the short stops and regeneration within it."""
+    """Label each row. Any discharge is driving, and so are short stops and regeneration in it."""
     c_rate = rows["current_a"].to_numpy() / capacity_ah
     labels = np.full(len(rows), DRIVING, np.int8)
     for label, mask in (
@@ -28,6 +28,6 @@ def label_scenarios(rows: pd.DataFrame, capacity_ah: float, period_s: float) -> 
 
 
 def run_numbers(rows: pd.DataFrame, soc: FloatArray) -> IntArray:
-    """They go up at each gap in which charge flowed, or may have. Only changes of `soc` count."""
+    """Number the runs: a new one starts at each gap in which `soc` moved, or may have."""
     hidden = (np.diff(rows["segment"]) != 0) & (np.abs(np.diff(soc)) > UNSEEN_SOC)
     return np.r_[0, np.cumsum(hidden | (np.diff(rows["stretch"]) != 0))]

@@ -11,7 +11,7 @@ from cellsmith.common.records import Record
 
 @dataclass(frozen=True)
 class SensorErrors:
-    """Each is what the sensor reads above the truth."""
+    """The errors of a cell's sensors. Each is what the sensor reads above the truth."""
 
     current_offset_a: float = 0.0
     current_gain: float = 0.0  # 0.02 reads 2 % too much.
@@ -37,13 +37,13 @@ class SensorTolerances(Record):
     temperature_offset_c: NonNegativeFloat = 5.0
 
     def largest(self, capacity_ah: float) -> FloatArray:
-        """In the order of `SensorErrors`."""
+        """The largest errors, in the order of the fields of `SensorErrors`."""
         offset_a = self.current_offset_c_rate * capacity_ah
         return np.array(
             [offset_a, self.current_gain, self.voltage_offset_v, self.temperature_offset_c]
         )
 
     def drawn(self, capacity_ah: float, random: np.random.Generator) -> SensorErrors:
-        """All four at once. Small errors are likelier than large ones."""
+        """Draw all four errors at once. Small errors are likelier than large ones."""
         shares = random.triangular(-1, 0, 1, 4)
         return SensorErrors(*(shares * self.largest(capacity_ah)).tolist())

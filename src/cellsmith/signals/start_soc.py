@@ -27,7 +27,7 @@ def opens_at_rest(rows: pd.DataFrame, capacity_ah: float) -> bool:
 
 
 def opens_with_long_rest(rows: pd.DataFrame, capacity_ah: float) -> bool:
-    """One idle sample may be a pause in a drive, with the cell still far from rested."""
+    """Whether the first minute is idle. One idle sample may be just a pause in a drive."""
     opening_a = rows["current_a"][rows["time_s"] < rows["time_s"].iloc[0] + OPENING_S]
     idle = opening_a.abs().max() <= RESTED_C_RATE * capacity_ah
     return bool(idle) and opens_at_rest(rows, capacity_ah)

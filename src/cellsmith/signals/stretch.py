@@ -34,7 +34,7 @@ class Count:
 
 @dataclass(frozen=True)
 class Charge:
-    """One that tapers off. It is a full one if it ends near the limit."""
+    """A charge that tapers off. It is a full one if it ends near the limit."""
 
     run: slice
     end_v: float
@@ -65,7 +65,7 @@ class Stretch:
         return float(self.lowest_rises.min())
 
     def with_full_charges(self, limit_v: float, training: bool) -> "Stretch":
-        """With only those of its charges that end near the limit."""
+        """This stretch with only those of its charges that end near the limit."""
         full = [i for i, c in enumerate(self.charges) if c.end_v >= limit_v - LIMIT_TOLERANCE_V]
         lowest_rises = np.minimum.reduceat(self.lowest_rises, [0, *(i + 1 for i in full)])
         charges = [self.charges[i] for i in full]
@@ -106,7 +106,7 @@ class Stretch:
 def outline_log(
     log: pd.DataFrame, capacity_ah: float, period_s: float
 ) -> tuple[list[Stretch], float]:
-    """Its stretches, and what it shows of the charge limit."""
+    """A log's stretches, and what it shows of the charge limit."""
     spans = equal_runs(log["stretch"].to_numpy())
     stretches = [_outline(log.iloc[span], span, capacity_ah, period_s) for span in spans]
     return stretches, charge_limit_v([log], capacity_ah)

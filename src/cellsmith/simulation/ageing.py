@@ -20,7 +20,7 @@ CYCLES = 48
 
 
 def fading_capacity_ah(cycles: int, temperature_c: float, seed: int) -> FloatArray:
-    """A warm cell starts higher and fades faster."""
+    """A cell's capacity at each cycle. A warm cell starts higher and fades faster."""
     random = np.random.default_rng(seed)
     age = np.arange(cycles) / cycles
     lost = random.uniform(0.22, 0.32) * (1 + (temperature_c - 25) / 80) * (age + np.sqrt(age)) / 2
@@ -60,7 +60,7 @@ def cycled_log(capacities_ah: FloatArray, temperature_c: float, seed: int) -> pd
 
 
 def demo_files() -> dict[str, bytes]:
-    """Four cells at each of two temperatures."""
+    """The demo's logs by file name: four cells at each of two temperatures."""
     files = {NOTICE_FILE: NOTICE.encode()}
     for seed, temperature_c in enumerate([25.0] * 4 + [45.0] * 4):
         log = cycled_log(fading_capacity_ah(CYCLES, temperature_c, seed), temperature_c, seed)

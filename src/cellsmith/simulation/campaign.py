@@ -39,7 +39,10 @@ electrochemical model with heat and the LG M50 parameters that PyBaMM ships, and
 
 
 class SimulationSettings(Record):
-    """The defaults make the demo logs. Noise levels are standard deviations."""
+    """What may be chosen about a simulated campaign.
+
+    The defaults make the demo logs. Noise levels are standard deviations.
+    """
 
     seed: NonNegativeInt = 0
     temperatures_c: Annotated[tuple[AmbientTemperature, ...], EachOnce] = (-5, 10, 25, 40)

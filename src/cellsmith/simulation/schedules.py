@@ -23,7 +23,7 @@ COMMUTE_DEPTH = (0.86, 0.88)
 
 @dataclass(frozen=True)
 class ConstantCurrent:
-    """Ends after `duration_s` or at a voltage limit, whichever comes first. 0 A is a rest."""
+    """A current that ends after `duration_s` or sooner at a voltage limit. 0 A is a rest."""
 
     current_a: float
     duration_s: float

@@ -49,7 +49,7 @@ class LumpedThermal(Record):
 
     @classmethod
     def fit(cls, steps: pd.DataFrame, period_s: float, reads_ambient: bool) -> Self:
-        """To whole trips, since single steps of a coarse sensor tell little."""
+        """Fit the model to whole trips, since single steps of a coarse sensor tell little."""
         trips = list(each_trip(steps))
         measured_c = np.concatenate([trip["battery_c"] for trip in trips])
 
@@ -65,7 +65,7 @@ class LumpedThermal(Record):
 
 
 class Classical(Record):
-    """Only the thermal model reads a signal outside the small set, and only if it is let."""
+    """The classical estimators. Only the thermal model may read a signal outside the small set."""
 
     period_s: float
     soc_per_ah: float

@@ -51,7 +51,7 @@ class NetSpec(Record):
 
     @property
     def inputs(self) -> list[str]:
-        """A mean over a step hides the current's peaks, which its mean square keeps."""
+        """The net's inputs. The current's mean square keeps the peaks that its mean hides."""
         signals = FULL_SET if self.input_set == "full" else SMALL_SET
         start = [START_OF[self.target]] * self.knows_start
         return [*signals, OTHER[self.target], "current_a2", *start]
@@ -118,7 +118,7 @@ class Estimators:
 
     @property
     def baseline(self) -> Classical:
-        """Of the classical models, only the thermal one differs by input set."""
+        """The classical estimators with the most inputs. Only the thermal one differs by set."""
         return self.classical.get("full") or self.classical["small"]
 
 

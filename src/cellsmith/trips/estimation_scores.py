@@ -44,7 +44,7 @@ def estimates(estimators: Estimators, steps: pd.DataFrame) -> pd.DataFrame:
 
 
 def estimation_scores(estimated: pd.DataFrame) -> pd.DataFrame:
-    """Pooled RMSE. In each task the net that does best on the validation trips is `chosen`."""
+    """Each model's pooled RMSE. In each task, the best net on the validation trips is `chosen`."""
     squares = estimated.assign(square=(estimated["estimate"] - estimated["actual"]) ** 2)
     rmse = squares.pivot_table("square", KEYS, "role", sort=False) ** 0.5
     scores = rmse.add_suffix("_rmse").rename_axis(columns=None).reset_index()

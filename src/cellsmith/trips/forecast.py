@@ -63,7 +63,7 @@ def _terms(trip: pd.DataFrame, period_s: float) -> pd.DataFrame:
 def forecast_scores(
     forecast: TemperatureForecast, thermal: LumpedThermal, steps: pd.DataFrame
 ) -> pd.DataFrame:
-    """Beside holding the reading, and the lumped model run on at the trip's mean load so far."""
+    """Score the forecast beside the held reading and the lumped model at the mean load so far."""
     period_s, rows = forecast.period_s, []
     for minutes in forecast.rise_c:
         forecasts_c = {

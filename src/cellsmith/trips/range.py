@@ -101,7 +101,7 @@ class RangeModel(Sealed):
         return cls.from_file(Path(path), stored, remedy)
 
     def predict(self, conditions: Conditions, soc: float) -> RangeEstimate:
-        """Outside its trained range a term is held at that range's end, and is named."""
+        """Estimate the range. A term outside its trained range is held at that end, and named."""
         if not 0 <= soc <= 1:
             raise InputError(f"soc is {soc}. Give a fraction from 0 to 1.")
         given = conditions.terms()

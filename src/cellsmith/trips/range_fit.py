@@ -24,7 +24,7 @@ CONDITIONS = list(Conditions.__dataclass_fields__)
 
 
 def range_cases(steps: pd.DataFrame, period_s: float) -> pd.DataFrame:
-    """Once a minute: what is known by then, and the energy per km of the rest of the trip."""
+    """A case for each minute: what is known by then, and the energy per km from there on."""
 
     def cases(trip: pd.DataFrame) -> pd.DataFrame:
         recent, known = RecentDriving(), []
@@ -74,7 +74,7 @@ def conditions_of(cases: pd.DataFrame) -> list[Conditions]:
 
 
 def _driving(steps: pd.DataFrame) -> pd.DataFrame:
-    """Without the steps that a charger had a part in. One stray sample at a halt is no charger."""
+    """The steps that no charger had a part in. One stray sample at a halt is no charger."""
     return steps[steps["plugged_in"] < PLUGGED_SHARE]
 
 
@@ -106,7 +106,7 @@ def predict_range(model: RangeModel, cases: pd.DataFrame) -> pd.DataFrame:
 
 
 def unseen_range(model: RangeModel, steps: pd.DataFrame, settings: TripSettings) -> pd.DataFrame:
-    """The stored model on the test trips; then every trip, by a model fitted without it."""
+    """Predict the test trips by the stored model, and every trip by a model fitted without it."""
     cases = range_cases(steps, settings.period_s)
     parts = [predict_range(model, cases[cases["role"] == "test"]).assign(group="test trips")]
     folds = cases["trip"].map(deal_folds(cases["trip"], FOLDS))
@@ -118,7 +118,7 @@ def unseen_range(model: RangeModel, steps: pd.DataFrame, settings: TripSettings)
 
 
 def range_scores(predicted: pd.DataFrame) -> pd.DataFrame:
-    """Each figure is the mean over trips of that trip's own."""
+    """Score the predictions by group. Each figure is the mean over trips of a trip's own."""
     actual = predicted["actual_wh_km"]
     figures = pd.DataFrame(
         {

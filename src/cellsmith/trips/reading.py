@@ -66,7 +66,7 @@ class _TripRequest(Request):
 
 
 def read_trip(path: Location, columns: Mapping[str, str] | None = None) -> Trip:
-    """`columns` gives a header, perhaps with its unit, for each label that is not recognised."""
+    """Read and check a trip. `columns` gives the header for each label that is not recognised."""
     with reading_of(path):
         content = file_content(path)
     return parse_trip(str(path), content, columns)
@@ -154,7 +154,7 @@ def _put_in_order(draft: Draft) -> None:
 
 
 def _positive_discharges(samples: pd.DataFrame) -> bool:
-    """A pack's voltage steps with a charging current. Failing that, driving discharges it."""
+    """Whether positive current discharges, by the voltage's steps or else by the driving."""
     steps_v, steps_a = (np.diff(samples[name]) for name in ("voltage_v", "current_a"))
     size = np.linalg.norm(steps_v) * np.linalg.norm(steps_a)
     if size and abs(correlation := steps_v @ steps_a / size) > CLEAR_CORRELATION:
@@ -187,7 +187,10 @@ def _flag_unmeasured(draft: Draft) -> bool:
 
 
 def _invented_runs(samples: pd.DataFrame) -> list[slice]:
-    """Under load a pack's voltage never lies on a straight line for long, unless it is charging."""
+    """Find the runs of samples that the logger held or interpolated.
+
+    Under load a pack's voltage never lies on a straight line for long, unless it is charging.
+    """
     values = samples[["speed_kmh", "voltage_v", "current_a"]].to_numpy()
     straight = np.zeros(len(values), bool)
     straight[1:-1] = (np.abs(np.diff(values, 2, axis=0)) < STRAIGHTNESS).all(axis=1)
@@ -204,7 +207,7 @@ def _invented_runs(samples: pd.DataFrame) -> list[slice]:
 
 
 def _heater_overdraws(samples: pd.DataFrame) -> bool:
-    """At a standstill the pack is the heater's only source."""
+    """Whether the heater reads more than the pack gives at a standstill, with no other source."""
     standing = (samples["speed_kmh"].abs() < STANDSTILL_KMH).to_numpy() & ~is_plugged_in(samples)
     heating_kw = samples["heating_kw"].to_numpy()
     heats = standing & (heating_kw > HEATER_ON_KW)

@@ -58,7 +58,7 @@ class Contest(NamedTuple):
 
 
 def contests(ranges: RangeResults, pack: PackResults) -> Iterator[Contest]:
-    """A net is the one that validation chose. Its rival is the best classical way on test."""
+    """Pair each model that validation chose with the baseline that does best on the test trips."""
     for row in ranges.scores.to_dict("records"):
         output = f"Energy, {row['group']} ({row['trips']})"
         ours, fleet = row["model_mae_wh_km"], row["fleet_mae_wh_km"]

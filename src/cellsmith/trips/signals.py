@@ -90,7 +90,7 @@ def find_signals(
     given: Mapping[str, str],
     wanted: Iterable[str],
 ) -> dict[str, Column]:
-    """`units` has those that stand in a row of their own, and `given` a user's headers by label."""
+    """Find the `wanted` columns, with `units` from a row of their own and `given` by a user."""
     found = {}
     for name in wanted:
         signal = SIGNALS[name]

@@ -27,7 +27,7 @@ def groups_of(summaries: pd.DataFrame, cold_below_c: float) -> dict[str, pd.Data
 
 
 def sound_points(trips: pd.DataFrame, share: str) -> pd.DataFrame:
-    """Both shares rest on the heater's energy, so a trip without it has no part in either."""
+    """The trips that count for a trend. Both shares need the heater's energy to be known."""
     return trips.dropna(subset=[share, TRENDS[share][0], "heating_kwh"])
 
 
@@ -54,7 +54,7 @@ def fit_trends(summaries: pd.DataFrame, cold_below_c: float) -> pd.DataFrame:
 
 
 def rank_signals(steps: pd.DataFrame) -> pd.DataFrame:
-    """A weight is in the target's standard deviations for one of the signal's.
+    """Rank the signals by their LASSO weights, with signals and targets standardised.
 
     The penalty is the one that does best on trips that are left out.
     """

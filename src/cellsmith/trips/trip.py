@@ -18,7 +18,7 @@ SHORTEST_KM = 0.1  # Below it there is no energy per km.
 
 @dataclass(frozen=True)
 class Trip:
-    """`samples` has every signal, NaN where the file lacks it. Positive current charges.
+    """A checked trip. `samples` has every signal, NaN where absent. Positive current charges.
 
     Its column `measured` is false where the logger held or interpolated its values.
     """
@@ -52,13 +52,13 @@ def drawn_kw(samples: pd.DataFrame) -> FloatArray:
 
 
 def is_plugged_in(samples: pd.DataFrame) -> BoolArray:
-    """A car that stands cannot brake, so any power into its pack comes from a charger."""
+    """Which samples show a charger: power that enters the pack while the car stands."""
     return (samples["speed_kmh"].abs().to_numpy() < STANDSTILL_KMH) & (drawn_kw(samples) < 0)
 
 
 @dataclass(frozen=True)
 class TripSummary:
-    """NaN stands for what the file cannot tell. Shares and SOC are fractions."""
+    """A trip's totals, with NaN for what the file cannot tell. Shares and SOC are fractions."""
 
     distance_km: float
     duration_min: float
@@ -136,7 +136,7 @@ def _hours_of_each(time_s: FloatArray) -> FloatArray:
 
 
 def _bridged(samples: pd.DataFrame, name: str) -> FloatArray:
-    """A slower signal is empty in most rows of an export."""
+    """A signal with its empty rows filled, since a slow one is empty in most rows of an export."""
     return samples[name].ffill().bfill().to_numpy()
 
 

@@ -49,7 +49,7 @@ class Alarm:
 
 
 class Detector:
-    """Each kind is raised once for a cell. Cells are given in their order along the string."""
+    """Finds faults in cells given in their order along the string, each kind once for a cell."""
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class Detector:
         limits: FaultLimits | None = None,
         saved: dict[str, Any] | None = None,
     ) -> None:
-        """`saved` is an earlier detector's `state.to_dict()`, to go on from."""
+        """Start afresh, or go on from `saved`, an earlier detector's `state.to_dict()`."""
         if len(cells) < fixed.FEWEST_CELLS:
             raise InputError(
                 f"Faults are found by comparing cells, which takes {fixed.FEWEST_CELLS} or more. "
@@ -98,7 +98,7 @@ class Detector:
         return alarms + self._take(dt_ms, float(current_a), cells_v, probes_c)
 
     def sizes(self) -> FloatArray:
-        """[kind, cell] for the four slow kinds, in the units of an alarm's size."""
+        """The size of the four slow kinds of fault as `[kind, cell]`, in an alarm's units."""
         habits = self.state.habits
         shares = 100 * habits.resistance, 100 * habits.shortfall
         return np.stack(

@@ -20,7 +20,7 @@ from cellsmith.packs.faults.state import Block, Habits
 
 
 def learn(habits: Habits, block: Block, elapsed_s: float, gap: bool) -> None:
-    """`elapsed_s` runs from the block's first sample to the next block's."""
+    """Learn from a block. `elapsed_s` runs from its first sample to the next block's."""
     if block.samples:
         # A mean over part of the block saw another load than the pack's mean did.
         whole = block.counts == block.samples
@@ -43,7 +43,7 @@ def pack_ohm(habits: Habits) -> float:
 def _learn_resistance(
     habits: Habits, deviation_v: FloatArray, pack_v: float, current_a: float
 ) -> None:
-    """Least squares on changes between blocks, which no offset or slow drift reaches."""
+    """Fit resistances to the changes between blocks, which no offset or slow drift reaches."""
     change_a, change_v = current_a - habits.last_current_a, pack_v - habits.last_pack_v
     ohm = pack_ohm(habits)
     swing = ((ohm * change_a if ohm > 0 else change_v) / fixed.SWING_V) ** 2
@@ -107,7 +107,7 @@ def _learn_level(
 
 
 def _steepness_v(habits: Habits, at: int) -> FloatArray:
-    """Large for a cell on the knee of its curve, where the level says little of its voltage."""
+    """How fast each cell's deviation changes with the level. It is large on a curve's knee."""
     steepness_v = np.zeros_like(habits.drift_v)
     for beside in ((at - 1) % fixed.LEVELS, (at + 1) % fixed.LEVELS):
         if habits.seen[beside] > 0:
@@ -116,7 +116,7 @@ def _steepness_v(habits: Habits, at: int) -> FloatArray:
 
 
 def capacity_shortfall(habits: Habits) -> FloatArray:
-    """A small cell runs ahead of the pack as it charges, and falls behind as it discharges.
+    """Each cell's lack of capacity, from how it leads the pack in charge and lags in discharge.
 
     Offsets become charge through the pack's own curve, since a steady lack of charge also looks
     larger where that curve is steep. They must grow in volts too, which a sensor's offset does not.
@@ -139,13 +139,13 @@ def capacity_shortfall(habits: Habits) -> FloatArray:
 
 
 def _slope(x: FloatArray, y: FloatArray, used: BoolArray) -> FloatArray:
-    """Of each column of y, over its used rows."""
+    """The slope against `x` of each column of `y`, over its used rows."""
     centred = (x[:, None] - x @ used / np.maximum(used.sum(axis=0), 1)) * used
     return (centred * y).sum(axis=0) / np.maximum((centred**2).sum(axis=0), 1e-12)
 
 
 def median(values: FloatArray) -> float:
-    """As NumPy's, which takes ten times as long on so few values."""
+    """The median. NumPy's takes ten times as long on so few values."""
     ordered, count = np.sort(values), len(values)
     return 0.5 * float(ordered[(count - 1) // 2] + ordered[count // 2])
 
@@ -155,7 +155,7 @@ def pack_spread(values: FloatArray) -> float:
 
 
 def standing_out(values: FloatArray, least: FloatArray | float, spreads: float) -> FloatArray:
-    """Above 1 where a value is too high: by `least`, and by `spreads` times the cells' scatter.
+    """A score above 1 where a value is too high both by `least` and by `spreads` of scatter.
 
     A module's cells share a temperature and a monitor chip, so a cell is held against those next
     to it. Several that fail side by side hide each other, and show against the whole pack.
@@ -175,7 +175,7 @@ def standing_out(values: FloatArray, least: FloatArray | float, spreads: float) 
 
 
 def scores(habits: Habits, limits: FaultLimits) -> FloatArray:
-    """[kind, cell] for the four slow kinds. Above 1, the cell is beyond the limit."""
+    """Score the four slow kinds as `[kind, cell]`. Above 1, the cell is beyond the limit."""
     resistance = standing_out(habits.resistance, limits.resistance_share, limits.spreads)
     capacity = standing_out(habits.shortfall, limits.capacity_share, limits.spreads)
     least_v = np.sqrt(

@@ -103,7 +103,7 @@ def _page(name: str, **values: object) -> bytes:
 
 
 def evidence(scan: Scan, alarm: Alarm) -> bytes:
-    """What was logged on the left, and what the detector made of it on the right."""
+    """Plot what was logged on the left, and what the detector made of it on the right."""
     log, kind = scan.log, KINDS.index(alarm.kind)
     figure = wide_figure(3.4)
     left, right = figure.subplots(1, 2)

@@ -55,7 +55,7 @@ OFFSET_SHARE = 0.15  # Of a cell's usual offset, which hysteresis and temperatur
 
 
 class FaultLimits(Record):
-    """`conf/base/parameters_faults.yml` explains each."""
+    """The limits at which alarms are raised. `conf/base/parameters_faults.yml` explains each."""
 
     sink_mv: PositiveFloat = 8.0
     resistance_share: PositiveFloat = 0.3

@@ -11,7 +11,7 @@ from cellsmith.packs.faults.settings import KINDS, LASTING, LEVELS
 
 @dataclass
 class Readings:
-    """For the checks of each sample."""
+    """What the checks of each sample remember."""
 
     last_v: FloatArray
     pack_then_v: FloatArray  # The median cell when this reading last changed.
@@ -87,7 +87,7 @@ class DetectorState:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON values, with null for NaN."""
+        """The state as plain JSON values, with null for NaN."""
         return _plain(self)
 
     @classmethod

@@ -60,7 +60,7 @@ def study(
 
 
 def detection(trials: pd.DataFrame) -> pd.DataFrame:
-    """By fault, size and method. The delay is the median over those that were found."""
+    """Detection rates by fault, size and method, with the median delay of those found."""
     ordered = trials.sort_values("size", kind="stable").sort_values(
         "fault", key=lambda faults: faults.map(list(FAULTS).index), kind="stable"
     )
@@ -85,7 +85,7 @@ def false_alarm_rates(false_alarms: pd.DataFrame) -> pd.DataFrame:
 
 @contextmanager
 def _detecting(log: PackLog, limits: FaultLimits) -> Iterator[Detect]:
-    """Through the C where there is a compiler, since that is many times as fast."""
+    """Yield a detector: the C where there is a compiler, since that is many times as fast."""
     if compiler := host_compiler():
         with compiled(compiler, log, limits) as detector:
             yield detector.alarms

@@ -32,7 +32,7 @@ BLOCKS, VALIDATING_EVERY = 20, 5
 def fit_early_stretch(
     early: PackLog, capacity_ah: float | None = None, use_logged_soc: bool = True
 ) -> VoltageModel:
-    """`early` is all that the fit sees."""
+    """Fit a circuit to the median cell of `early`, which is all that the fit sees."""
     voltage_v = row_medians(early.possible_voltages_v())
     _refuse_few(np.isfinite(voltage_v).sum())
     inputs = logged_inputs(early)
@@ -67,7 +67,7 @@ def fit_early_stretch(
 
 
 def _capacity_ah(inputs: PackInputs) -> float:
-    """From how the logged SOC follows the counted charge within each run."""
+    """The capacity, from how the logged SOC follows the counted charge within each run."""
     both = pd.DataFrame({"soc": inputs.soc[:, 0], "ah": counted_ah(inputs, inputs.current_a)})
     both = both.assign(run=runs_of(inputs)).dropna()
     _refuse_narrow(both["soc"].max() - both["soc"].min())
@@ -81,7 +81,7 @@ def _capacity_ah(inputs: PackInputs) -> float:
 
 
 def _counted_soc(inputs: PackInputs, capacity_ah: float) -> FloatArray:
-    """Only in the run that moves most charge, since nothing ties one run's count to the next.
+    """Count the SOC in the run that moves most charge. Nothing ties one run's count to the next.
 
     Nothing anchors it either, so it is centred on a half.
     """
@@ -99,7 +99,7 @@ def _counted_soc(inputs: PackInputs, capacity_ah: float) -> FloatArray:
 def _on_period(
     inputs: PackInputs, soc: FloatArray, voltage_v: FloatArray, period_s: float
 ) -> pd.DataFrame:
-    """A late sample's inputs stand for every period since the one before, as they do in replay."""
+    """A row for each period. As in replay, a late sample stands for all since the one before."""
     samples = pd.DataFrame(
         {
             "current_a": inputs.current_a,

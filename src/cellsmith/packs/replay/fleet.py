@@ -27,7 +27,7 @@ TRUCK = "simulated truck"
 
 
 def replay_fleet(settings: ReplaySettings) -> list[VehicleReport]:
-    """A log that is refused does not stop the others."""
+    """Replay every vehicle. A log that is refused does not stop the others."""
     if settings.bundle is not None:
         folder = open_bundle(Path(str(settings.bundle)).expanduser()).folder.absolute()
         settings = settings.model_copy(update={"bundle": str(folder)})
@@ -101,7 +101,7 @@ def check_report_folder(folder: Path) -> None:
 
 
 def write_reports(reports: Sequence[VehicleReport], folder: Path) -> None:
-    """File by file, so that whatever else a user keeps there stays."""
+    """Write the reports file by file, so that whatever else a user keeps in the folder stays."""
     for name, content in fleet_files(reports).items():
         with replacing(folder / name) as draft:
             draft.write_bytes(content)

@@ -23,7 +23,7 @@ def usual_period_s(log: PackLog) -> float:
 
 
 def logged_inputs(log: PackLog, parallel: float = 1.0) -> PackInputs:
-    """A reading that is missing is the last one known. One that never was is NaN."""
+    """The model's inputs as logged. A missing reading is the last one known, or else NaN."""
     probes_c = log.temperatures_c
     if probes_c.shape[1] != len(log.cell_names):  # Then the log does not say which is where.
         probes_c = row_medians(probes_c)[:, None]
@@ -44,7 +44,7 @@ def runs_of(inputs: PackInputs) -> np.ndarray:
 
 
 def counted_ah(inputs: PackInputs, current_a: FloatArray) -> FloatArray:
-    """Since the start of each run."""
+    """The charge counted since the start of each run."""
     total_ah = np.cumsum(current_a * inputs.steps_s()) / SECONDS_PER_HOUR
     return total_ah - total_ah[inputs.starts][runs_of(inputs)]
 
@@ -65,7 +65,7 @@ def with_bad_sensors(
     parallel: float,
     capacity_ah: float,
 ) -> PackInputs:
-    """A wrong current is also counted into the SOC, until the next start."""
+    """The inputs as bad sensors read them. A wrong current is counted into the run's SOC too."""
     chosen: BoolArray = np.array([matches(name, [sensors.cells]) for name in cell_names])
     if not chosen.any():
         raise InputError(f"no cell fits '{sensors.cells}'. {suggest(sensors.cells, cell_names)}")

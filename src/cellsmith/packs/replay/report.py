@@ -38,7 +38,7 @@ CELL_TICKS = 12
 
 @dataclass(frozen=True)
 class VehicleReport:
-    """Small enough to be sent back from a worker. A log that was refused has only its `error`."""
+    """One vehicle's results, small enough for a worker to send. A refused log has only `error`."""
 
     name: str
     summary: Mapping[str, Any] = field(default_factory=dict)

@@ -33,7 +33,7 @@ TRIAL_SOCS = 60
 
 @dataclass(frozen=True, eq=False)
 class PackReplay:
-    """Only the rows that are scored: none that the model or its SOC was fitted to."""
+    """A replay's scored rows, which leave out any that the model or its SOC was fitted to."""
 
     log: PackLog
     spec: ModelSpec
@@ -155,7 +155,7 @@ def _refuse_unfit(spec: ModelSpec, inputs: PackInputs, settings: ReplaySettings)
 def _with_counted_soc(
     model: _Model, inputs: PackInputs, voltage_v: FloatArray
 ) -> tuple[PackInputs, BoolArray]:
-    """Each run starts where the model meets its first voltage. Also gives the rows after it."""
+    """Count each run's SOC from where the model meets its first voltage, and mark later rows."""
     runs, rows = runs_of(inputs), np.arange(len(voltage_v))
     temperature_c = row_medians(inputs.temperature_c)
     known = np.isfinite(voltage_v)

@@ -15,7 +15,7 @@ CHARGING_C_RATE = 0.02
 
 
 def label_modes(log: PackLog, capacity_ah: float) -> IntArray:
-    """By the speed where there is one, and by the current alone elsewhere."""
+    """Label each row's mode by the speed where there is one, and by the current elsewhere."""
     rows = pd.DataFrame({"current_a": log.current_a})
     by_current = label_scenarios(rows, capacity_ah, usual_period_s(log))
     if log.speed_kmh is None:

@@ -12,7 +12,10 @@ Input = Literal["current_a", "temperature_c", "soc"]
 
 
 class BadSensors(Record):
-    """The model is handed `scale × (override or reading) + offset`. Currents are the pack's."""
+    """Sensor faults that hand the model `scale × (override or reading) + offset`.
+
+    Currents are the pack's.
+    """
 
     override: dict[Input, float] = Field(default_factory=dict)
     scale: dict[Input, float] = Field(default_factory=dict)
