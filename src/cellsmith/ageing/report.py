@@ -21,6 +21,7 @@ from cellsmith.reporting.figures import (
     MEASURED,
     OTHER,
     as_png,
+    shared_legend,
     wide_figure,
 )
 from cellsmith.reporting.pages import render_page
@@ -99,13 +100,17 @@ def render_report(
         manifest=manifest,
         check=check,
         titles=TASKS,
-        tasks={task: rows.to_dict("records") for task, rows in means.groupby("task")},
-        forecasts=forecast_summary(forecasts.scores).to_dict("records"),
+        means=means.assign(
+            training_ms=1000 * means["training_s_per_1000"],
+            prediction_ms=1000 * means["prediction_s_per_1000"],
+            settings=means["settings"].fillna("").str.replace(r'[{}"]', "", regex=True),
+        ),
+        forecasts=forecast_summary(forecasts.scores),
         near_cycles=NEAR_CYCLES,
-        cells=cells.to_dict("records"),
+        cells=cells,
         stated_apart_ah=(fleet.cycles["capacity_ah"] - fleet.cycles["stated_ah"]).abs().max(),
-        findings=fleet.findings.head(MOST_FINDINGS).to_dict("records"),
-        finding_count=len(fleet.findings),
+        findings=fleet.findings,
+        most_findings=MOST_FINDINGS,
         images=images,
     )
 
@@ -127,8 +132,7 @@ class _Panels:
             yield axes, table[table["cell"] == cell]
 
     def png(self) -> bytes:
-        legend = self.figure.axes[0].get_legend_handles_labels()
-        self.figure.legend(*legend, loc="outside upper center", ncols=6, frameon=False)
+        shared_legend(self.figure)
         return as_png(self.figure)
 
 

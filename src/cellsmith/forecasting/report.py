@@ -14,6 +14,7 @@ from cellsmith.fitting.campaign import Campaign
 from cellsmith.forecasting.cases import GROUPS, SECONDS_PER_MINUTE, Case, forecast_soc, soc_errors
 from cellsmith.forecasting.scores import MEAN_CURRENT, NAIVE, NO_CHANGE, Contest
 from cellsmith.forecasting.settings import OBJECTIVES, TRAINING
+from cellsmith.logs.log import count_of
 from cellsmith.models.soc.published_lstm import INPUTS
 from cellsmith.models.soc.spec import POINTS
 from cellsmith.reporting.figures import (
@@ -22,8 +23,9 @@ from cellsmith.reporting.figures import (
     LIMIT,
     MEASURED,
     OTHER,
-    as_png,
+    as_pngs,
     log_scale,
+    shared_legend,
     wide_figure,
 )
 from cellsmith.reporting.pages import render_page
@@ -84,25 +86,16 @@ def overview(scores: pd.DataFrame, campaign: Campaign) -> list[str]:
 def render_report(
     scores: pd.DataFrame, trials: pd.DataFrame, campaign: Campaign, plots: Mapping[str, bytes]
 ) -> str:
-    tables = [
-        {
-            "title": f"{GROUPS[group]}, a record every {step_s:g} s",
-            "logs": rows["logs"].max(),
-            "horizons_min": rows["horizon_min"].unique(),
-            "rows": {
-                name: own.to_dict("records") for name, own in rows.groupby("forecaster", sort=False)
-            },
-        }
-        for (step_s, group), rows in scores.groupby(["step_s", "group"], sort=False)
-    ]
     return render_page(
         "cellsmith.forecasting",
         "forecast.html.j2",
         verdict=verdict(scores),
-        meanings={name: MEANINGS[name] for name in scores["forecaster"].unique()},
-        tables=tables,
-        chosen=[row.dropna().to_dict() for _, row in trials[trials["chosen"]].iterrows()],
-        trial_count=trials.groupby("name").size().max(),
+        meanings=[{"name": n, "meaning": MEANINGS[n]} for n in scores["forecaster"].unique()],
+        scores=scores,
+        groups=GROUPS,
+        # Only a search of the LSTM draws a dropout.
+        trials=trials.assign(recurrent_dropout=trials.get("recurrent_dropout")),
+        count_of=count_of,
         campaign=campaign,
         images=plots,
     )
@@ -113,13 +106,13 @@ def draw_plots(
 ) -> dict[str, bytes]:
     """Draw the report's plots. `training` has the training logs at the step of `slowest`."""
     figures = {
-        "horizons": _horizons(scores),
-        "traces": _traces(slowest),
-        "pareto": _pareto(trials),
-        "correlations": _correlations(trials, training, slowest.ahead.horizons_min),
-        "autocorrelation": _autocorrelations(slowest, training),
+        "horizons.png": _horizons(scores),
+        "traces.png": _traces(slowest),
+        "pareto.png": _pareto(trials),
+        "correlations.png": _correlations(trials, training, slowest.ahead.horizons_min),
+        "autocorrelation.png": _autocorrelations(slowest, training),
     }
-    return {f"{name}.png": as_png(figure) for name, figure in figures.items()}
+    return as_pngs(figures)
 
 
 def _grid(rows: int, columns: int, row_inches: float = 3.1) -> tuple[Figure, np.ndarray]:
@@ -132,15 +125,6 @@ def _style(name: str) -> dict[str, Any]:
     return {"c": COLOURS[name], "label": name, "zorder": 3 if name == "load" else 2}
 
 
-def _legend(figure: Figure) -> None:
-    lines = {
-        label: line
-        for axes in figure.axes
-        for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(lines.values(), lines, loc="outside upper center", ncols=7, frameon=False)
-
-
 def _horizons(scores: pd.DataFrame) -> Figure:
     figure, grid = _grid(scores["step_s"].nunique(), scores["group"].nunique())
     panels = scores.groupby(["step_s", "group"], sort=False)
@@ -150,7 +134,7 @@ def _horizons(scores: pd.DataFrame) -> Figure:
         log_scale(axes)
         axes.set_title(f"{GROUPS[group]}, {step_s:g} s", fontsize=10)
         axes.set(xlabel="Minutes ahead", ylabel="RMSE, points", xticks=rows["horizon_min"].unique())
-    _legend(figure)
+    shared_legend(figure)
     return figure
 
 
@@ -170,7 +154,7 @@ def _traces(contest: Contest) -> Figure:
                 _trace(axes, cases[ranked[rank]], own, minutes)
                 title = f"{which}: {cases[ranked[rank]].log[-55:]}"
                 axes.set_title(title, fontsize=10, parse_math=False)
-    _legend(figure)
+    shared_legend(figure)
     return figure
 
 
@@ -196,7 +180,7 @@ def _pareto(trials: pd.DataFrame) -> Figure:
         axes.set(title=name, xlabel="Validation MAE, points", ylabel="RMSE, points")
         axes.margins(0.12)
         axes.locator_params(nbins=4)
-    _legend(figure)
+    shared_legend(figure)
     return figure
 
 
@@ -252,7 +236,7 @@ def _autocorrelations(contest: Contest, training: Sequence[Case]) -> Figure:
         for axes, what in ((left, "current"), (right, f"test error {first} min ahead")):
             axes.set(xlabel="Lag, min", ylabel="Autocorrelation")
             axes.set_title(f"{GROUPS[group]}: {what}", fontsize=10)
-    _legend(figure)
+    shared_legend(figure)
     return figure
 
 

@@ -19,8 +19,9 @@ from cellsmith.reporting.figures import (
     MARKERS,
     MEASURED,
     OTHER,
-    as_png,
+    as_pngs,
     log_scale,
+    shared_legend,
     wide_figure,
 )
 from cellsmith.reporting.pages import render_page
@@ -112,7 +113,7 @@ def draw_plots(
     }
     if sizes.sizes:
         figures["sizes.png"] = _sizes(sizes, final.budget, styles)
-    return {name: as_png(figure) for name, figure in figures.items()}
+    return as_pngs(figures)
 
 
 def _correlations(choice: FeatureChoice) -> Figure:
@@ -179,7 +180,7 @@ def _sizes(sizes: Sizes, budget: Budget, styles: Styles) -> Figure:
     _log_axes(axes)
     axes.set(xlabel="Weights", ylabel="Cross-validated MAE, mV")
     axes.set_title(f"Mean and range of {len(sizes.folds)} folds. Hollow points are over budget.")
-    figure.legend(loc="outside right center", frameon=False)
+    shared_legend(figure, "right center")
     return figure
 
 
@@ -205,8 +206,7 @@ def _pareto(search: Search, final: Final, styles: Styles) -> Figure:
         _log_axes(axes)
         axes.set_xlabel(label)
     figure.axes[0].set_ylabel("Validation MAE, mV")
-    handles, _ = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles=handles, loc="outside right center", frameon=False)
+    shared_legend(figure, "right center")
     return figure
 
 

@@ -16,7 +16,8 @@ from cellsmith.reporting.figures import (
     MARKERS,
     MEASURED,
     OTHER,
-    as_png,
+    as_pngs,
+    shared_legend,
     wide_figure,
 )
 from cellsmith.reporting.pages import render_page
@@ -100,19 +101,18 @@ def render_report(
     settings: TripSettings,
     images: Mapping[str, bytes],
 ) -> str:
+    roles = fleet.steps.groupby("trip")["role"].first()
     pack_trips = fleet.steps[fleet.steps["for_pack"]].groupby("role")["trip"].nunique()
     return render_page(
         "cellsmith.trips",
         "trips.html.j2",
         verdict=[str(one) for one in contests(ranges, pack)],
-        trips=fleet.recorded.to_dict("records"),
-        notes=fleet.notes.to_dict("records"),
-        roles=dict(zip(fleet.steps["trip"], fleet.steps["role"], strict=True)),
+        trips=fleet.recorded.assign(role=fleet.recorded["trip"].map(roles)),
+        notes=fleet.notes,
         pack_trips=pack_trips.to_dict(),
-        trends=statistics.trends.to_dict("records"),
-        ranges=ranges.scores.to_dict("records"),
-        scores=pack.scores.to_dict("records"),
-        forecasts=pack.forecast.to_dict("records"),
+        statistics=statistics,
+        ranges=ranges,
+        pack=pack,
         targets=TARGETS,
         settings=settings,
         images=images,
@@ -134,7 +134,7 @@ def draw_plots(
         "estimates.png": _estimates(pack),
         "learning_curve.png": _curve(pack.curve),
     }
-    return {name: as_png(figure) for name, figure in figures.items()}
+    return as_pngs(figures)
 
 
 def _distributions(measured: pd.DataFrame) -> Figure:
@@ -220,9 +220,7 @@ def _estimates(pack: PackResults) -> Figure:
             axes.set_title(PurePosixPath(trip).name[:24], fontsize=9, parse_math=False)
             axes.set_xlabel("Minutes")
         row[0].set_ylabel(f"{name}, {unit}")
-    figure.legend(
-        *row[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
-    )
+    shared_legend(figure)
     return figure
 
 

@@ -27,6 +27,7 @@ from cellsmith.reporting.figures import (
     MEASURED,
     OTHER,
     as_png,
+    shared_legend,
     wide_figure,
 )
 from cellsmith.reporting.pages import render_page
@@ -68,7 +69,7 @@ def study_files(trials: pd.DataFrame, false_alarms: pd.DataFrame) -> dict[str, b
         "study",
         logs=trials["log"].unique(),
         found=found.to_dict("records"),
-        rates=rates.to_dict("records"),
+        rates=rates,
         units={fault: unit for fault, (_, unit, _) in FAULTS.items()},
         curves=curves,
     )
@@ -179,5 +180,5 @@ def detection_curves(detection: pd.DataFrame) -> bytes:
         delay.set(xlabel=FAULTS[fault][1], ylim=(0, None))
     grid[0, 0].set_ylabel("Found, %")
     grid[1, 0].set_ylabel("Median delay, h")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    shared_legend(figure)
     return as_png(figure)

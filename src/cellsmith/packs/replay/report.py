@@ -24,7 +24,15 @@ from cellsmith.packs.replay.scores import (
     own_errors_mv,
 )
 from cellsmith.packs.replay.settings import BadSensors
-from cellsmith.reporting.figures import BASELINE, EXPORTED, MEASURED, OTHER, as_png, wide_figure
+from cellsmith.reporting.figures import (
+    BASELINE,
+    EXPORTED,
+    MEASURED,
+    OTHER,
+    as_pngs,
+    shared_legend,
+    wide_figure,
+)
 from cellsmith.reporting.pages import render_page
 
 PAGE = "report.html"
@@ -83,15 +91,21 @@ def report_replay(name: str, replay: PackReplay, sensors: BadSensors) -> Vehicle
         **({"bad_sensors": str(sensors)} if sensors.inputs else {}),
         "warnings": _warnings(replay),
     }
-    plots = draw_plots(replay, errors_mv, modes, cells)
+    drawn = {
+        "heat_map.png": _heat_map(replay.log, errors_mv),
+        "violins.png": _violins(errors_mv, modes),
+        "cells.png": _by_cell(cells),
+        "worst_cell.png": _trace(replay, int(worst.name)),
+    }
+    plots = as_pngs(drawn)
     page = render_page(
         "cellsmith.packs.replay",
         "vehicle.html.j2",
         report=VehicleReport(name, summary),
         replay=replay,
-        modes=by_mode.to_dict("records"),
-        cells=cells.sort_values("mae_mv", ascending=False).to_dict("records"),
-        plots=plots,
+        modes=by_mode,
+        cells=cells.sort_values("mae_mv", ascending=False),
+        images=plots,
     )
     tables = {"modes.csv": as_csv(by_mode), "cells.csv": as_csv(cells)}
     return VehicleReport(name, summary, {PAGE: page.encode(), **tables, **plots})
@@ -115,18 +129,6 @@ def _warnings(replay: PackReplay) -> list[str]:
         *(f"{100 * share:.0f} % {what}" for what, share in shares.items() if share > NOTABLE_SHARE),
         *(f.detail for f in replay.log.findings if f.action != "repaired" or f.check in LOSSES),
     ]
-
-
-def draw_plots(
-    replay: PackReplay, errors_mv: FloatArray, modes: IntArray, cells: pd.DataFrame
-) -> dict[str, bytes]:
-    worst = int(cells["mae_mv"].idxmax())
-    return {
-        "heat_map.png": as_png(_heat_map(replay.log, errors_mv)),
-        "violins.png": as_png(_violins(errors_mv, modes)),
-        "cells.png": as_png(_by_cell(cells)),
-        "worst_cell.png": as_png(_trace(replay, worst)),
-    }
 
 
 def _heat_map(log: PackLog, errors_mv: FloatArray) -> Figure:
@@ -182,7 +184,7 @@ def _by_cell(cells: pd.DataFrame) -> Figure:
     axes.plot(cells["mae_mv"], "o", color=EXPORTED, markersize=3, label="MAE")
     axes.set_xticks(*_cell_ticks(tuple(cells["cell"])), parse_math=False)
     axes.set(ylabel="Error, mV", ylim=(0, 1.1 * cells["p95_mv"].max() + 0.1))
-    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    shared_legend(figure, "upper right")
     return figure
 
 
@@ -195,7 +197,7 @@ def _trace(replay: PackReplay, cell: int) -> Figure:
     axes.plot(rows, replay.predicted_v[rows, cell], color=BASELINE, linewidth=0.7, label="model")
     axes.set_ylabel(f"{log.cell_names[cell][:40]}, V", parse_math=False)
     _label_time(axes, log)
-    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    shared_legend(figure, "upper right")
     return figure
 
 
