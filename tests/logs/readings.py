@@ -5,9 +5,9 @@ import pytest
 
 from cellsmith.logs.cleaning import Reading, clean
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
+from cellsmith.logs.ingestion import refuse_off_schema
 from cellsmith.logs.log import SAMPLE_COLUMNS, UnreadableError
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.schema import refuse_off_schema
 from logs.logfiles import cell_log
 
 

@@ -3,7 +3,7 @@ import hashlib
 import pytest
 
 from cellsmith.common.errors import InputError
-from cellsmith.logs.folder import QUALITY_COLUMNS, read_folder
+from cellsmith.logs.folder import read_folder
 from cellsmith.logs.ingestion import IngestionSettings
 from logs.logfiles import drive, write_bdf
 
@@ -18,7 +18,7 @@ def test_logs_are_named_by_their_path_and_notes_are_passed_over(tmp_path):
     assert list(folder.logs) == folder.files["file"].tolist() == ["cell 1/a.csv"]
     assert folder.files["sha256"][0] == hashlib.sha256(path.read_bytes()).hexdigest()
     assert folder.quality.empty
-    assert list(folder.quality.columns) == QUALITY_COLUMNS
+    assert list(folder.quality.columns) == ["file", "action", "check", "detail"]
 
 
 @pytest.mark.parametrize("name", ["License plate 4711.csv", "readme_cell_3.csv"])

@@ -2,8 +2,8 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cellsmith.logs.ingestion import refuse_off_schema
 from cellsmith.logs.log import UnreadableError
-from cellsmith.logs.schema import refuse_off_schema
 from logs.logfiles import assert_same_samples, bdf_text, digatron_text, drive
 
 quick = settings(max_examples=60, derandomize=True, database=None, deadline=None)

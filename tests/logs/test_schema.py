@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from cellsmith.logs.ingestion import refuse_off_schema
 from cellsmith.logs.log import UnreadableError
-from cellsmith.logs.schema import refuse_off_schema
 from logs.logfiles import drive
 
 

@@ -1,7 +1,7 @@
 """A folder of cells as the tables that the later stages work on."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ from cellsmith.common.progress import progress
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.logs.labels import LABELS_FILE
 from cellsmith.logs.listing import list_files
-from cellsmith.logs.log import Finding, UnreadableError, cause_of, count_of
+from cellsmith.logs.log import Finding, UnreadableError, cause_of, count_of, findings_table
 from cellsmith.simulation.campaign import is_simulated
 
 LEAST_CYCLES = 5
@@ -83,10 +83,7 @@ def read_fleet(
         pd.concat(cycles, ignore_index=True),
         pd.concat(samples, ignore_index=True),
         pd.concat(calls, ignore_index=True),
-        pd.DataFrame(
-            [{"cell": name, **asdict(finding)} for name, finding in findings],
-            columns=["cell", "action", "check", "detail"],
-        ),
+        findings_table(findings, "cell"),
     )
 
 

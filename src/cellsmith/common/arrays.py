@@ -27,6 +27,11 @@ def true_runs(mask: BoolArray) -> list[slice]:
     return [run for run in equal_runs(mask) if mask[run.start]]
 
 
+def peak(values: FloatArray) -> float:
+    """The largest magnitude, found without a copy of the array."""
+    return max(values.max(), -values.min())
+
+
 def trailing_mean(values: FloatArray, rows: int) -> FloatArray:
     """The mean of the last `rows` values along the last axis, or of all so far if fewer."""
     total = np.cumsum(values, axis=-1, dtype=np.float64)

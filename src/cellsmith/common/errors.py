@@ -20,6 +20,13 @@ class LogWarning(UserWarning):
     """A log was repaired or flagged, or lies outside what the model was trained on."""
 
 
+def unwritable(path: object, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: cannot be written ({error.strerror or error}). "
+        "Choose another path, or check its permissions and the free space."
+    )
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a mistyped word, or else lists them all."""
     known = list(choices)

@@ -12,7 +12,7 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import cast
 
-from cellsmith.common.errors import InputError
+from cellsmith.common.errors import unwritable
 from cellsmith.common.locations import Location, opened
 from cellsmith.common.locks import locked
 
@@ -49,10 +49,7 @@ def replacing(target: Path) -> Iterator[Path]:
         with locked(target) if draft.is_dir() else nullcontext(), signals_deferred():
             _swap(draft, target, retired)
     except OSError as error:
-        raise InputError(
-            f"{target}: cannot be written ({error.strerror or error}). "
-            "Choose another path, or check its permissions and the free space."
-        ) from error
+        raise unwritable(target, error) from error
     finally:
         if draft.is_dir():
             shutil.rmtree(draft, ignore_errors=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cellsmith.common.errors import InputError
+from cellsmith.common.errors import unwritable
 
 logger = logging.getLogger(__name__)
 
@@ -28,10 +28,7 @@ def locked(place: Path, inside: bool = False) -> Iterator[None]:
             logger.warning("Another run is using %s. Waiting for it to end.", place)
             lock.acquire()
     except OSError as error:
-        raise InputError(
-            f"{place}: cannot be written ({error.strerror or error}). "
-            "Choose another path, or check its permissions and the free space."
-        ) from error
+        raise unwritable(place, error) from error
     try:
         yield
     finally:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray
+from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray, peak
 from cellsmith.logs.charge import gap_charge_ah
 from cellsmith.logs.log import Finding, count_of
 
@@ -59,7 +59,7 @@ def compare(samples: pd.DataFrame) -> Comparison:
     if np.isnan(counter_ah).all():
         return Comparison(None, False, None, None)
     steps_ah, interval_s = counter_steps_ah(counter_ah), np.diff(samples["time_s"].to_numpy())
-    least_a = LOADED_SHARE_OF_PEAK * max(current_a.max(), -current_a.min())
+    least_a = LOADED_SHARE_OF_PEAK * peak(current_a)
     known = np.isfinite(steps_ah) & (interval_s > 0)
     positive, negative = (
         known & loaded[:-1] & loaded[1:] for loaded in (current_a > least_a, current_a < -least_a)
@@ -86,7 +86,7 @@ def counter_resets(samples: pd.DataFrame) -> BoolArray:
     """For each interval, whether the counter was set anew in it."""
     counter_ah, current_a = samples["counter_ah"].to_numpy(), samples["current_a"].to_numpy()
     moved_ah = np.abs(np.diff(counter_ah))
-    peak_a = max(current_a.max(), -current_a.min())
+    peak_a = peak(current_a)
     possible_ah = np.diff(samples["time_s"].to_numpy()) * (peak_a / SECONDS_PER_HOUR)
     # A coin cell's whole capacity may be less than a large cycler's last digit.
     digit_ah = min(COUNTER_DIGIT_AH, 0.01 * peak_a)
@@ -122,8 +122,7 @@ def compare_with_counter(samples: pd.DataFrame, integrated_ah: FloatArray) -> li
         findings.append(Finding("flagged", "counter reset", detail))
     compared = ~reset & np.isfinite(counted_ah)
     counter_total, current_total = counted_ah.sum(where=compared), integrated_ah.sum(where=compared)
-    current_a = samples["current_a"].to_numpy()
-    peak_a = max(current_a.max(), -current_a.min())
+    peak_a = peak(samples["current_a"].to_numpy())
     allowed_ah = COUNTER_TOLERANCE * np.abs(integrated_ah).sum() + EDGE_ALLOWANCE_H * peak_a
     excess_ah = abs(counter_total - current_total) - allowed_ah
     if excess_ah > 0 and excess_ah > (1 + reset.sum()) * _last_digit_ah(np.abs(counted_ah)):

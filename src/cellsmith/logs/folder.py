@@ -1,7 +1,7 @@
 """Keeps account of every file below a folder, and checks each log against its peers there."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,11 @@ from cellsmith.common.errors import InputError
 from cellsmith.common.locations import Location
 from cellsmith.logs.ingestion import IngestionSettings, ingestion_tasks
 from cellsmith.logs.labels import Label, folder_temperature_c
-from cellsmith.logs.log import Finding
+from cellsmith.logs.log import Finding, findings_table
 from cellsmith.logs.summary import Summary
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.partitions.workers import run_tasks
 
-QUALITY_COLUMNS = ["file", "action", "check", "detail"]
 COPY_TOLERANCES = {"voltage_v": 1e-4, "current_a": 1e-4, "temperature_c": 1e-2, "time_s": 1e-2}
 IDLE_SHARE_OF_PEAK = 0.002
 SHORT_SHARE_OF_USUAL = 0.2
@@ -33,7 +32,7 @@ class Folder:
 
     logs: Tables
     files: pd.DataFrame  # A row a file: whether it is used, its hash, its label and its summary.
-    quality: pd.DataFrame  # A row a finding, with `QUALITY_COLUMNS`.
+    quality: pd.DataFrame  # A row a finding, with its file, action, check and detail.
 
 
 def read_folder(folder: Location, settings: IngestionSettings) -> Folder:
@@ -68,10 +67,7 @@ def screen_logs(folder: Location, tables: Tables, facts: Mapping[str, Mapping[st
         }
         for name, one in facts.items()
     )
-    quality = pd.DataFrame(
-        [{"file": name, **asdict(finding)} for name, finding in findings], columns=QUALITY_COLUMNS
-    )
-    quality = quality.sort_values("file", kind="stable", ignore_index=True)
+    quality = findings_table(findings, "file").sort_values("file", kind="stable", ignore_index=True)
     return Folder(select(tables, used), files, quality)
 
 

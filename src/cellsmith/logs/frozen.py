@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import BoolArray, FloatArray, IntArray
+from cellsmith.common.arrays import BoolArray, FloatArray, IntArray, peak
 from cellsmith.logs.log import Finding, Repaired, UnreadableError, count_of, first_row
 
 MIN_ROWS = 10
@@ -23,7 +23,7 @@ def blank_frozen_voltages(samples: pd.DataFrame) -> Repaired:
     holds = _long_holds(time_s, voltage_v)
     if not len(holds):
         return samples, []
-    peak_a = max(current_a.max(), -current_a.min())
+    peak_a = peak(current_a)
     # Most holds are rests.
     edges = np.c_[holds[:, 0], holds[:, 1] + 1].ravel()
     largest_a = np.maximum.reduceat(np.r_[np.abs(current_a), 0.0], edges)[::2]

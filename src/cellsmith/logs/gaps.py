@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray, row_medians
-from cellsmith.logs.log import Finding, UnreadableError, count_of
+from cellsmith.logs.log import Finding, Repaired, UnreadableError, count_of
 
 DEFAULT_MAX_INTERVAL_S = 900.0
 MIN_GAP_S = 10.0
@@ -16,9 +16,7 @@ MAX_GAP_SHARE = 0.9
 IDLE_SHARE_OF_PEAK = 0.001  # The first row of a rest often shows the last of the load.
 
 
-def split_at_gaps(
-    samples: pd.DataFrame, max_interval_s: float
-) -> tuple[pd.DataFrame, list[Finding]]:
+def split_at_gaps(samples: pd.DataFrame, max_interval_s: float) -> Repaired:
     """Split a log at its gaps, pauses and restarts. `segment` replaces the `restart` column."""
     time_s = samples["time_s"].to_numpy()
     interval_s = np.diff(time_s)

@@ -1,7 +1,11 @@
-"""A task for each file below a folder, which reads it and notes what its peers are judged by."""
+"""A task for each file below a folder, which reads it and holds it to the schema of a log.
+
+It also notes what the file's peers are judged by.
+"""
 
 from dataclasses import asdict
 from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,14 +25,29 @@ from cellsmith.logs.labels import (
     temperature_for,
 )
 from cellsmith.logs.listing import list_files
-from cellsmith.logs.log import Finding, UnreadableError, cause_of
+from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, UnreadableError, cause_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import read_log
+from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C, CELL_VOLTAGE_RANGE_V, MAX_CURRENT_A
 from cellsmith.logs.summary import summarise
 from cellsmith.logs.temperature import with_stated_temperature
 from cellsmith.partitions.store import Made
 from cellsmith.partitions.tasks import Task
 from cellsmith.partitions.workers import run_tasks
+
+if TYPE_CHECKING:
+    from pandera.pandas import DataFrameSchema
+
+TYPES = {**dict.fromkeys(SAMPLE_COLUMNS, "float64"), "segment": "int64"}
+RANGES = {
+    "time_s": (0, np.inf),
+    "voltage_v": CELL_VOLTAGE_RANGE_V,
+    "current_a": (-MAX_CURRENT_A, MAX_CURRENT_A),
+    "temperature_c": CELL_TEMPERATURE_RANGE_C,
+    "segment": (0, np.inf),
+}
+NEVER_MISSING = ("time_s", "current_a", "segment")
+NEVER_FALLING = ("time_s", "segment")
 
 
 class IngestionSettings(ReadOptions):
@@ -98,8 +117,6 @@ def _ingest(
     temperature: tuple[float, str] | None,
 ) -> Made:
     """Read one file. One that cannot be used gives an empty table, with a finding of the cause."""
-    from cellsmith.logs.schema import refuse_off_schema
-
     try:
         log = read_log(location, max_interval_s=max_interval_s, options=options)
         if temperature and log.samples["temperature_c"].isna().all():
@@ -118,3 +135,47 @@ def _ingest(
         "discharge_temperature_c": float(np.median(discharging_c)) if len(discharging_c) else None,
     }
     return Made(log.samples, facts)
+
+
+def log_schema() -> "DataFrameSchema":
+    import pandera.pandas as pa
+
+    never_falls = pa.Check(lambda column: column.is_monotonic_increasing, name="never falls")
+    columns = {
+        name: pa.Column(
+            kind,
+            ([pa.Check.between(*RANGES[name])] if name in RANGES else [])
+            + ([never_falls] if name in NEVER_FALLING else []),
+            nullable=name not in NEVER_MISSING,
+        )
+        for name, kind in TYPES.items()
+    }
+    return pa.DataFrameSchema(columns, strict=True)
+
+
+def refuse_off_schema(samples: pd.DataFrame) -> None:
+    """Refuse a log that breaks the schema. NumPy passes it quickly, or Pandera says why not."""
+    if _is_plainly_good(samples):
+        return
+    from pandera.errors import SchemaError, SchemaErrors
+
+    try:
+        log_schema().validate(samples, inplace=True)  # Nothing is coerced, so no copy is needed.
+    except (SchemaError, SchemaErrors) as error:
+        raise UnreadableError(
+            f"its samples break the schema even after repair ({str(error)[:200]}). Export it again."
+        ) from error
+
+
+def _is_plainly_good(samples: pd.DataFrame) -> bool:
+    if samples.empty or samples.dtypes.astype(str).to_dict() != TYPES:
+        return False
+    for name, (low, high) in RANGES.items():
+        values = samples[name].to_numpy()
+        if (values < low).any() or (values > high).any():
+            return False
+        if name in NEVER_MISSING and np.isnan(values).any():
+            return False
+        if name in NEVER_FALLING and (values[1:] < values[:-1]).any():
+            return False
+    return True

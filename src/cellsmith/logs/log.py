@@ -1,8 +1,8 @@
 """A checked log, and the record of what was done to it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -72,6 +72,12 @@ def reading_of(file: object) -> Iterator[None]:
 def cause_of(error: InputError, file: object) -> str:
     """The message without the file's name."""
     return str(error).removeprefix(f"{file}: ")
+
+
+def findings_table(findings: Iterable[tuple[str, Finding]], subject: str) -> pd.DataFrame:
+    """A row for each finding, with the name of its file or cell in the column `subject`."""
+    rows = [(name, *astuple(finding)) for name, finding in findings]
+    return pd.DataFrame(rows, columns=[subject, "action", "check", "detail"])
 
 
 def count_of(number: int, noun: str) -> str:

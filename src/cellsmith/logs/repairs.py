@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import BoolArray, FloatArray, true_runs
+from cellsmith.common.arrays import BoolArray, FloatArray, peak, true_runs
 from cellsmith.logs.log import Finding, Repaired, UnreadableError, count_of, first_row
 
 # A half cell against lithium works near 0 V, and dips below it when lithium plates.
@@ -74,7 +74,7 @@ def _drop(samples: pd.DataFrame, bad: BoolArray, check: str, fault: str) -> Repa
 def drop_current_spikes(samples: pd.DataFrame) -> Repaired:
     """Drop lone currents far beyond all others, since a garbled one would count as charge."""
     current_a = samples["current_a"].to_numpy()
-    if max(current_a.max(), -current_a.min()) <= SPIKE_MIN_A:
+    if peak(current_a) <= SPIKE_MIN_A:
         return samples, []
     peak_a = held_peak(current_a)
     spike = np.abs(current_a) > max(SPIKE_MIN_A, SPIKE_TO_PEAK * peak_a)

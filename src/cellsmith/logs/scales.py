@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, SECONDS_PER_HOUR, FloatArray
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, SECONDS_PER_HOUR, FloatArray, peak
 from cellsmith.logs.counter import Comparison, steady_ratio
 from cellsmith.logs.log import Finding, Repaired, UnreadableError
 from cellsmith.logs.repairs import ABSOLUTE_ZERO_C, CELL_TEMPERATURE_RANGE_C, held_peak, is_code
@@ -229,8 +229,7 @@ def settle_current_unit(
     """Correct the current's unit by its size. `counted` says that the counter shares that unit."""
     current_a = samples["current_a"].to_numpy()
     is_stated = "current_a" not in unstated or (counted and "counter_ah" not in unstated)
-    largest_a = max(current_a.max(), -current_a.min())
-    if largest_a < (10 * rated_ah if rated_ah else TOO_LARGE if is_stated else 20.0):
+    if peak(current_a) < (10 * rated_ah if rated_ah else TOO_LARGE if is_stated else 20.0):
         return samples, []
     peak_a = held_peak(current_a)
     # Rows that are far apart say little about the charge between them.

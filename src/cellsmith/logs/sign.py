@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray
+from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray, peak
 from cellsmith.logs.charge import SLOW_INTERVAL_S
 from cellsmith.logs.counter import Comparison, compare, counter_steps_ah
 from cellsmith.logs.log import Finding, Repaired, UnreadableError
@@ -131,7 +131,7 @@ def _ask_voltage(rows: pd.DataFrame, late: bool = False) -> _Voltage:
     time_s, voltage_v, current_a, segment = (
         rows[column].to_numpy() for column in ("time_s", "voltage_v", "current_a", "segment")
     )
-    least_a = MIN_STEP_SHARE_OF_PEAK * max(current_a.max(), -current_a.min())
+    least_a = MIN_STEP_SHARE_OF_PEAK * peak(current_a)
     joined = segment[1:] == segment[:-1]
     at = np.flatnonzero((np.abs(np.diff(current_a)) > least_a) & joined)
     before_a, after_a = current_a[at], current_a[at + 1]

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, Self, TypeVar
 
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
@@ -55,19 +55,15 @@ _runners: list[Threads | Cluster] = [Threads(None)]
 
 @contextmanager
 def working_on(settings: ComputeSettings) -> Iterator[None]:
-    if settings.workers or settings.scheduler:
-        with open_cluster(settings.scheduler, settings.workers, settings.timeout_s) as runner:
-            yield from _using(runner)
-    else:
-        yield from _using(Threads(settings.threads))
-
-
-def _using(runner: Threads | Cluster) -> Iterator[None]:
-    _runners.append(runner)
-    try:
+    """Run the block's tasks on the cluster or the threads that the settings ask for."""
+    with ExitStack() as stack:
+        runner: Threads | Cluster = Threads(settings.threads)
+        if settings.workers or settings.scheduler:
+            cluster = open_cluster(settings.scheduler, settings.workers, settings.timeout_s)
+            runner = stack.enter_context(cluster)
+        _runners.append(runner)
+        stack.callback(_runners.remove, runner)
         yield
-    finally:
-        _runners.remove(runner)
 
 
 def run_tasks(tasks: Mapping[str, Callable[[], Result]], description: str) -> dict[str, Result]:

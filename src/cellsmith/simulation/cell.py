@@ -4,7 +4,7 @@ PyBaMM counts a discharge as positive. The sign is turned here, on the way in an
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -132,16 +132,7 @@ class BranchingRun:
         time_s = self._time_s + np.arange(1.0, seconds + 1)
         self._state, self._time_s = solution.last_state, self._time_s + seconds
         within_s = np.minimum(time_s, solution.t[-1])
-        voltage_v, discharge_a, temperature_c, discharged_ah = (
-            np.atleast_1d(solution[variable](within_s))
-            for variable in (
-                "Voltage [V]",
-                "Current [A]",
-                "Volume-averaged cell temperature [C]",
-                "Discharge capacity [A.h]",
-            )
-        )
-        return Trace(time_s, voltage_v, -discharge_a, temperature_c, -discharged_ah)
+        return _trace(time_s, [(solution, within_s)])
 
     def trial_v(self, current_a: float, hold_s: float) -> FloatArray:
         """The voltage at each of the solver's steps. It ends early, far beyond a voltage limit."""
@@ -183,17 +174,22 @@ def _sample(steps: Sequence[Step], solved: Sequence[Any]) -> Trace:
     ]
     first = parts[0][0]
     parts.insert(0, (first, first.t[:1]))
+    trace = _trace(np.concatenate([times_s for _, times_s in parts]) - first.t[0], parts)
+    return replace(trace, net_charge_ah=trace.net_charge_ah - trace.net_charge_ah[0])
+
+
+def _trace(time_s: FloatArray, parts: Sequence[tuple[Any, FloatArray]]) -> Trace:
+    """Read each of PyBaMM's solutions at its own times, and turn the sign of current and charge."""
 
     def read(variable: str) -> FloatArray:
         return np.concatenate([np.atleast_1d(part[variable](times_s)) for part, times_s in parts])
 
-    discharged_ah = read("Discharge capacity [A.h]")
     return Trace(
-        time_s=np.concatenate([times_s for _, times_s in parts]) - first.t[0],
+        time_s=time_s,
         voltage_v=read("Voltage [V]"),
         current_a=-read("Current [A]"),
         temperature_c=read("Volume-averaged cell temperature [C]"),
-        net_charge_ah=discharged_ah[0] - discharged_ah,
+        net_charge_ah=-read("Discharge capacity [A.h]"),
     )
 
 

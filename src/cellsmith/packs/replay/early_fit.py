@@ -14,6 +14,7 @@ from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.inputs import (
     counted_ah,
     logged_inputs,
+    median_cell,
     runs_of,
     usual_period_s,
 )
@@ -100,15 +101,7 @@ def _on_period(
     inputs: PackInputs, soc: FloatArray, voltage_v: FloatArray, period_s: float
 ) -> pd.DataFrame:
     """A row for each period. As in replay, a late sample stands for all since the one before."""
-    samples = pd.DataFrame(
-        {
-            "current_a": inputs.current_a,
-            "temperature_c": row_medians(inputs.temperature_c),
-            "soc": soc,
-            "voltage_v": voltage_v,
-            "segment": runs_of(inputs),
-        }
-    )
+    samples = median_cell(inputs).assign(soc=soc, voltage_v=voltage_v, segment=runs_of(inputs))
     periods = np.maximum(np.round(inputs.steps_s() / period_s), 1).astype(int)
     rows = samples.loc[samples.index.repeat(periods)]
     rows = rows.assign(fit_to=~rows.index.duplicated(keep="last") & rows["voltage_v"].notna())

@@ -43,6 +43,12 @@ def runs_of(inputs: PackInputs) -> np.ndarray:
     return np.cumsum(inputs.starts) - 1
 
 
+def median_cell(inputs: PackInputs) -> pd.DataFrame:
+    """A model's three inputs for the median cell, while all cells still share one SOC."""
+    signals = {"current_a": inputs.current_a, "temperature_c": row_medians(inputs.temperature_c)}
+    return pd.DataFrame(signals | {"soc": inputs.soc[:, 0]})
+
+
 def counted_ah(inputs: PackInputs, current_a: FloatArray) -> FloatArray:
     """The charge counted since the start of each run."""
     total_ah = np.cumsum(current_a * inputs.steps_s()) / SECONDS_PER_HOUR

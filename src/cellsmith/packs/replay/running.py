@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from cellsmith.bundle.engines import compiler_of_engine
 from cellsmith.bundle.sources import c_folder
@@ -19,6 +18,7 @@ from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.inputs import (
     counted_ah,
     logged_inputs,
+    median_cell,
     runs_of,
     soc_offsets,
     with_bad_sensors,
@@ -83,7 +83,7 @@ def replay_pack(log: PackLog, settings: ReplaySettings) -> PackReplay:
             inputs, scored = _with_counted_soc(model, inputs, row_medians(voltages_v))
         seen = slice(0, model.seen_rows, model.seen_rows // MOST_BALANCE_ROWS + 1)
         offsets = soc_offsets(voltages_v[seen], inputs.soc[seen, 0], spec.ocv)
-        in_range = _in_range(spec, inputs)
+        in_range = ~spec.outside_trained_range(median_cell(inputs)).any(axis="columns").to_numpy()
         inputs = replace(inputs, soc=inputs.soc + offsets)
         scored[: model.seen_rows] = False
         if scored.sum() < 2:
@@ -179,14 +179,3 @@ def _with_counted_soc(
         soc = np.interp(voltage_v[row], np.maximum.accumulate(curve_v), trials)
         start_soc[run], anchor_row[run] = soc - counted[row], row
     return replace(inputs, soc=(start_soc[runs] + counted)[:, None]), rows > anchor_row[runs]
-
-
-def _in_range(spec: ModelSpec, inputs: PackInputs) -> BoolArray:
-    signals = pd.DataFrame(
-        {
-            "current_a": inputs.current_a,
-            "temperature_c": row_medians(inputs.temperature_c),
-            "soc": inputs.soc[:, 0],
-        }
-    )
-    return ~spec.outside_trained_range(signals).any(axis="columns").to_numpy()
