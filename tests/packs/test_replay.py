@@ -12,8 +12,8 @@ from cellsmith.embedded.pack_host import PackInputs, pack_program
 from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.fleet import fleet_files, replay_fleet
 from cellsmith.packs.replay.inputs import with_bad_sensors
+from cellsmith.packs.replay.report import MODES, cell_scores, label_modes, mode_scores
 from cellsmith.packs.replay.running import replay_pack
-from cellsmith.packs.replay.scores import MODES, cell_scores, label_modes, mode_scores
 from cellsmith.packs.replay.settings import BadSensors, ReplaySettings
 from cellsmith.packs.truck import CellDefect, TruckSettings, simulate_truck
 from cellsmith.partitions.workers import ComputeSettings, working_on

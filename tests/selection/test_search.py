@@ -11,8 +11,8 @@ from cellsmith.selection import fits
 from cellsmith.selection import search as searching
 from cellsmith.selection.final import run_final, winning_parameters
 from cellsmith.selection.results import Cost
+from cellsmith.selection.search import Space, retimed
 from cellsmith.selection.settings import SearchSettings, SearchSpace
-from cellsmith.selection.space import Space, retimed
 from selection.problems import CHOSEN, problem
 
 DIVERGING = {"learning_rate": (1e30, 1e30)}

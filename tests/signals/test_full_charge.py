@@ -1,7 +1,7 @@
 import pytest
 
 from cellsmith.common.errors import InputError
-from cellsmith.signals.full_charge import reference_capacity_ah
+from cellsmith.signals.stretch import reference_capacity_ah
 from signals.known_cell import log, rest, steady
 
 LOGS = {"deep": log(1, rest(5), steady(-1, 5400)), "shallow": log(1, steady(-1, 600))}

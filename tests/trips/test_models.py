@@ -18,10 +18,9 @@ from cellsmith.trips.forecast import TemperatureForecast, forecast_scores
 from cellsmith.trips.reading import parse_trip
 from cellsmith.trips.settings import NetSettings, TripSettings
 from cellsmith.trips.simulated import CAPACITY_AH
-from cellsmith.trips.steps import each_trip, steps_of
 from cellsmith.trips.storage import estimator_files, estimators_from
 from cellsmith.trips.trends import fit_trends, rank_signals
-from cellsmith.trips.trip import Trip
+from cellsmith.trips.trip import Trip, each_trip, steps_of
 
 PERIOD_S = 10.0
 

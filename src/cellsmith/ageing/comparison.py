@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.ageing.cycles import FALLS, SIGNALS
-from cellsmith.ageing.families import Inputs
 from cellsmith.ageing.features import SPANS, WINDOW
 from cellsmith.ageing.fleet import Fleet
 from cellsmith.ageing.settings import SMALL, AgeingSettings, Family
 from cellsmith.ageing.small import STEADY_MARGIN, VIEWS, CapacityEstimator, SmallModel
-from cellsmith.ageing.validation import TEST, Validated, choose, folds_of, validate
+from cellsmith.ageing.validation import TEST, Inputs, Validated, choose, folds_of, validate
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.progress import progress
 

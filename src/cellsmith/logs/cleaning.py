@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.logs import repairs, scales, timeline
-from cellsmith.logs.charge import interval_charge_ah
-from cellsmith.logs.counter import Comparison, compare, compare_with_counter
+from cellsmith.logs.charge import Comparison, compare, compare_with_counter, interval_charge_ah
 from cellsmith.logs.draft import Draft
 from cellsmith.logs.frozen import blank_frozen_voltages
 from cellsmith.logs.gaps import split_at_gaps

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, SECONDS_PER_HOUR, FloatArray, peak
-from cellsmith.logs.counter import Comparison, steady_ratio
+from cellsmith.logs.charge import Comparison, steady_ratio
 from cellsmith.logs.log import Finding, Repaired, UnreadableError
 from cellsmith.logs.repairs import ABSOLUTE_ZERO_C, CELL_TEMPERATURE_RANGE_C, held_peak, is_code
 

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray, peak
-from cellsmith.logs.charge import SLOW_INTERVAL_S
-from cellsmith.logs.counter import Comparison, compare, counter_steps_ah
+from cellsmith.logs.charge import SLOW_INTERVAL_S, Comparison, compare, counter_steps_ah
 from cellsmith.logs.log import Finding, Repaired, UnreadableError
 
 MIN_STEP_SHARE_OF_PEAK = 0.1

@@ -11,8 +11,7 @@ import pyarrow.parquet as pq
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
-from cellsmith.logs.charge import gap_charge_ah, interval_charge_ah
-from cellsmith.logs.counter import counter_resets
+from cellsmith.logs.charge import counter_resets, gap_charge_ah, interval_charge_ah
 from cellsmith.logs.log import Log
 
 SUFFIXES = (".bdf.csv", ".bdf.parquet")

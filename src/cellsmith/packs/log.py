@@ -12,8 +12,7 @@ from cellsmith.logs.log import Finding, reading_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.tables.containers import read_tables, without_wrapping
 from cellsmith.logs.tables.packing import file_content
-from cellsmith.packs.columns import PackRequest
-from cellsmith.packs.samples import clean_pack, possible_v
+from cellsmith.packs.samples import PackRequest, clean_pack, possible_v
 
 
 @dataclass(frozen=True, eq=False)

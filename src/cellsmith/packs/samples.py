@@ -1,9 +1,11 @@
-"""A pack's tables as checked numbers: in order, in the project's units, and charging positive.
+"""Finds a pack's columns, and checks their numbers for order, units and the current's sign.
 
 The frame has two levels of columns: "pack" over the single signals, "cell" and "probe" over names.
 """
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -11,14 +13,19 @@ import pandas as pd
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray, row_medians
 from cellsmith.logs.draft import FEWEST_ROWS, MOST_IMPOSSIBLE_SHARE, Draft
-from cellsmith.logs.headers import Column
+from cellsmith.logs.headers import TIME_ROLES, Column, NotALogError, Quantities
 from cellsmith.logs.log import UnreadableError, count_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.repairs import MAX_CURRENT_A
 from cellsmith.logs.tables.currents import read_directions, signed_by_direction
-from cellsmith.logs.tables.table import Table, with_rows
-from cellsmith.logs.units import split_unit
-from cellsmith.packs.columns import PackQuantities
+from cellsmith.logs.tables.table import Request, Table, with_rows
+from cellsmith.logs.units import split_unit, unit_of
+from cellsmith.logs.vocabulary import WORD, Role, meanings_of, role_of
+
+KEPT_ROLES: tuple[Role, ...] = (*TIME_ROLES, "current", "direction")
+SOC_NAME = re.compile(r"(veh|bms|pack|hv|batt?(ery)?)*(soc|stateofcharge)(pct|percent)?")
+SPEED_NAME = re.compile(r"(veh(icle)?)?(speed|velocity)(kmh|kph)?")
+KMH_PER_UNIT = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "m/s": 3.6}
 
 TIME, CLOCK, CURRENT = (("pack", name) for name in ("time_s", "clock_s", "current_a"))
 CELL_RANGE_V = (1.0, 5.0)
@@ -31,6 +38,83 @@ USUAL_RANGE_C = (-35.0, 55.0)
 SIGN_STEP_S = 15.0
 CLEAR_LEAD = 2.5  # In standard deviations of what chance would give.
 LONGEST_STEP_S = 120.0
+
+
+@dataclass(frozen=True)
+class PackQuantities(Quantities):
+    probes: tuple[Column, ...] = ()
+    hottest: Column | None = None  # The BMS's own maximum over its probes.
+    soc: Column | None = None
+    speed: Column | None = None
+    kmh_per_unit: float = 1.0
+
+    @property
+    def names(self) -> list[str]:
+        others = filter(None, (*self.probes, self.hottest, self.soc, self.speed))
+        return list(dict.fromkeys([*super().names, *(column.name for column in others)]))
+
+
+@dataclass(frozen=True)
+class PackRequest(Request):
+    def find(self, names: Sequence[str], units: Mapping[str, str] | None = None) -> Quantities:
+        units = units or {}
+        try:
+            found = super().find(names, units)
+        except NotALogError as error:
+            if "no voltage column" not in str(error):
+                raise
+            found = None  # Naming one voltage, as that error advises, would not help.
+        if not (found and found.cells):
+            raise NotALogError(
+                "it has no voltage for each cell that is recognised, such as V_1, V_2, V_3. "
+                "Name them with --cell-columns, as in 'U_cell*'.",
+                missing=1,
+            )
+        probes, hottest = _thermometers(names, units)
+        if "temperature" in self.options.columns:
+            probes, hottest = found.columns["temperature"], None
+        elif not probes:
+            probes = found.columns.get("temperature", ())[:1]
+        if len({probe.name for probe in probes}) < len(probes):
+            raise UnreadableError("two of its temperature columns have the same name. Rename one.")
+        speed = _only(SPEED_NAME, names)
+        written = (split_unit(speed.name)[1] or units.get(speed.name, "")) if speed else ""
+        kmh_per_unit = KMH_PER_UNIT.get(written.lower())
+        columns = {role: each for role, each in found.columns.items() if role in KEPT_ROLES}
+        return PackQuantities(
+            found.format,
+            columns,
+            found.cells,
+            probes=probes,
+            hottest=hottest,
+            soc=_only(SOC_NAME, names),
+            speed=speed if kmh_per_unit else None,
+            kmh_per_unit=kmh_per_unit or 1.0,
+        )
+
+
+def _thermometers(
+    names: Sequence[str], units: Mapping[str, str]
+) -> tuple[tuple[Column, ...], Column | None]:
+    probes, hottest = [], None
+    for name in filter(None, names):
+        role = role_of(name, units.get(name, ""))
+        if not role or role[0] != "temperature":
+            continue
+        bare, written = split_unit(name)
+        column = Column(name, unit_of(written or units.get(name, "")))
+        meanings = set(meanings_of(bare))
+        if {"max", "maximum", "highest"} & {word.lower() for word in WORD.findall(bare)}:
+            hottest = hottest or column
+        elif "number" in meanings and not meanings & {"ambient", "extreme"}:
+            probes.append(column)
+    return tuple(probes), hottest
+
+
+def _only(pattern: re.Pattern[str], names: Sequence[str]) -> Column | None:
+    plain = {name: re.sub(r"[\W_]", "", split_unit(name)[0].lower()) for name in names if name}
+    fitting = [name for name, key in plain.items() if pattern.fullmatch(key)]
+    return Column(fitting[0]) if len(fitting) == 1 else None
 
 
 def possible_v(voltages_v: FloatArray) -> FloatArray:

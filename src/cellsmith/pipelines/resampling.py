@@ -15,10 +15,10 @@ from cellsmith.partitions.workers import per_log
 from cellsmith.pipelines.parameters import ResamplingSettings
 from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.signals.basis import RANGED, Basis, extreme_rows, trained_ranges
-from cellsmith.signals.full_charge import reference_capacity_ah
 from cellsmith.signals.ocv import fit_ocv_by_log
 from cellsmith.signals.reference import GUESSED_ANCHORS, SocRules, plan_reference_soc
 from cellsmith.signals.resampling import resample
+from cellsmith.signals.stretch import reference_capacity_ah
 
 logger = logging.getLogger(__name__)
 

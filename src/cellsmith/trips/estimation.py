@@ -19,7 +19,7 @@ from cellsmith.models.recurrent_net import LAYERS, RecurrentNet
 from cellsmith.trips.classical import Classical, Target
 from cellsmith.trips.fleet import Fleet
 from cellsmith.trips.settings import Family, InputSet, TripSettings
-from cellsmith.trips.steps import START_OF, each_trip
+from cellsmith.trips.trip import START_OF, each_trip
 
 SMALL_SET = ("time_s", "voltage_v", "current_a", "speed_kmh", "heating_kw", "cabin_c")
 FULL_SET = (

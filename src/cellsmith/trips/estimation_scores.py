@@ -10,7 +10,7 @@ from cellsmith.trips.classical import NAMES
 from cellsmith.trips.estimation import TASKS, Estimators, fit_classical, fit_net
 from cellsmith.trips.fleet import Fleet
 from cellsmith.trips.settings import TripSettings
-from cellsmith.trips.steps import START_OF, each_trip
+from cellsmith.trips.trip import START_OF, each_trip
 
 SHOWN_SCALE = {"soc": 100.0, "battery_c": 1.0}  # To points and to °C.
 FEWEST_CURVE_TRIPS = 3

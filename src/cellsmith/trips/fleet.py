@@ -14,8 +14,7 @@ from cellsmith.logs.listing import list_files
 from cellsmith.logs.log import UnreadableError, cause_of
 from cellsmith.trips.reading import read_trip
 from cellsmith.trips.settings import TripSettings
-from cellsmith.trips.steps import START_OF, steps_of
-from cellsmith.trips.trip import Trip, summarise
+from cellsmith.trips.trip import START_OF, Trip, steps_of, summarise
 
 FEWEST_TRIPS = 8
 FEWEST_STEPS = 6

@@ -11,7 +11,7 @@ from cellsmith.common.errors import InputError
 from cellsmith.common.sealed import Sealed
 from cellsmith.fitting.ridge import LinearFormula, fit_ridge
 from cellsmith.trips.classical import LumpedThermal
-from cellsmith.trips.steps import by_trip, each_trip, smoothed
+from cellsmith.trips.trip import by_trip, each_trip, smoothed
 
 MEMORIES_S = (30.0, 120.0, 600.0)
 

@@ -12,7 +12,7 @@ from cellsmith.fitting.folds import deal_folds
 from cellsmith.fitting.ridge import FOLDS, fit_ridge
 from cellsmith.trips.range import WH_PER_KWH, Conditions, RangeModel, RecentDriving
 from cellsmith.trips.settings import TripSettings
-from cellsmith.trips.steps import by_trip, each_trip
+from cellsmith.trips.trip import by_trip, each_trip
 
 COVERAGE = 0.9
 CASE_EVERY_S = 60.0

@@ -1,6 +1,6 @@
 import numpy as np
 
-from cellsmith.logs.vehicles.holding import held_forward
+from cellsmith.logs.vehicles.assembling import held_forward
 from cellsmith.logs.vehicles.recording import Runs, Series
 
 

@@ -3,9 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cellsmith.packs.faults.injection import FixedThreshold, Injection, Injector
 from cellsmith.packs.faults.settings import FaultLimits, StudySettings
-from cellsmith.packs.faults.study import detection, false_alarm_rates, study
+from cellsmith.packs.faults.study import (
+    FixedThreshold,
+    Injection,
+    Injector,
+    detection,
+    false_alarm_rates,
+    study,
+)
 from packs.faults.faulty_packs import HOUR, parked
 
 

@@ -20,7 +20,7 @@ def read_vehicle_log(content: bytes, options: ReadOptions, ignored: Collection[s
     """A row for each sample of the current, with the other signals held forward to it."""
     # Every file is asked whether it is a vehicle's, and only those that are pay for the rest.
     from cellsmith.logs.vehicles.assembling import assembled
-    from cellsmith.logs.vehicles.can_logs import read_can_log
+    from cellsmith.logs.vehicles.decoding import read_can_log
     from cellsmith.logs.vehicles.mdf import opened_mdf
 
     kind = kind_of(content)

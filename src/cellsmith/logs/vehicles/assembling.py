@@ -1,5 +1,9 @@
-"""From a recording's signals to the rows of a log."""
+"""Turns a recording's signals into the rows of a log, one for each sample of the current.
 
+Signals at other rates are held forward, never looking ahead, and what stays empty is recorded.
+"""
+
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -8,13 +12,140 @@ import pandas as pd
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.logs.cleaning import Reading
-from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, UnreadableError
+from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, UnreadableError, count_of
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.vehicles import choosing, names
-from cellsmith.logs.vehicles.recording import Recording, Signal, labelled, listed
-from cellsmith.logs.vehicles.rows import Rows, is_of_one_cell
+from cellsmith.logs.units import unit_of
+from cellsmith.logs.vehicles import choosing
+from cellsmith.logs.vehicles.limits import check_held
+from cellsmith.logs.vehicles.names import family, is_cell_voltage, might_be, unit_text
+from cellsmith.logs.vehicles.recording import Recording, Runs, Series, Signal, labelled, listed
+
+SILENT_AFTER_INTERVALS = 10
+RECENT_INTERVALS = 15
+MIN_HOLD_S = 5.0
+FIRST_HOLD_S = 60.0  # Until its second sample, nothing tells how often a signal comes.
+
+# One placeholder among a hundred cells would hide in their mean, so each is checked before it.
+POSSIBLE = {"voltage": (0.1, 6.0), "temperature": (-60.0, 150.0)}
+UNWIRED_SENSOR_C = (-40.0, -50.0)  # What a raw zero means in the usual encodings.
+_USUAL_UNITS = {"current": "A", "voltage": "V", "temperature": "degC"}
+_REASONS = {
+    "before first sample": "before the first sample of",
+    "silent signal": "after a long silence of",
+    "invalid samples": "for values marked as not valid, or impossible, in",
+}
 
 _COLUMNS = {"current": "current_a", "voltage": "voltage_v", "temperature": "temperature_c"}
+
+
+@dataclass(frozen=True)
+class Held:
+    values: FloatArray
+    early_rows: int  # Before the signal's first sample in their run.
+    silent_rows: int
+    invalid_rows: int
+
+
+def held_forward(series: Series, rows_s: FloatArray, runs: Runs) -> Held:
+    """The latest sample at or before each row, or NaN if there is none or it is too old."""
+    if len(series.time_s) == 0:
+        return Held(np.full(len(rows_s), np.nan), len(rows_s), 0, 0)
+    following = np.searchsorted(series.time_s, rows_s, side="right")
+    latest = np.maximum(following - 1, 0)
+    sampled_s = series.time_s[latest]
+    early = (following == 0) | (runs.at(sampled_s) != runs.at(rows_s))
+    silent = ~early & (rows_s - sampled_s > _hold_s(series.time_s)[latest])
+    values = np.where(early | silent, np.nan, series.values[latest])
+    invalid = np.isnan(values) & ~early & ~silent
+    return Held(values, int(early.sum()), int(silent.sum()), int(invalid.sum()))
+
+
+def _hold_s(time_s: FloatArray) -> FloatArray:
+    """How long each sample stands, judged only from the intervals that came before it."""
+    intervals_s = pd.Series(time_s).diff()
+    usual_s = intervals_s.where(intervals_s > 0).rolling(RECENT_INTERVALS, min_periods=1).median()
+    hold_s = (SILENT_AFTER_INTERVALS * usual_s).clip(lower=MIN_HOLD_S)
+    return hold_s.fillna(FIRST_HOLD_S).to_numpy()
+
+
+class Rows:
+    def __init__(self, current: Signal, runs: Runs) -> None:
+        series = _loaded(current, "current")
+        if not np.isfinite(series.values).any():
+            raise UnreadableError(
+                f"{current.label} has no valid sample. Name another with --column current=SIGNAL."
+            )
+        self.time_s, self.runs = series.time_s, runs
+        self.current_a = series.values
+        self._empty: dict[str, dict[str, int]] = defaultdict(dict)
+        self._unused: list[str] = []
+        self._note("invalid samples", current, int(np.isnan(series.values).sum()))
+
+    def column(self, signal: Signal, quantity: str) -> FloatArray:
+        return self._held(signal, _loaded(signal, quantity))
+
+    def columns(self, signals: Sequence[Signal], quantity: str) -> pd.DataFrame:
+        """The signals that ever have a possible value. A DBC often lists more than are fitted."""
+        check_held(len(self.time_s), len(signals))
+        table, labels = np.empty((len(signals), len(self.time_s))), list[str]()
+        low, high = POSSIBLE[quantity]
+        for signal in signals:
+            series = _loaded(signal, quantity)
+            values = series.values
+            if quantity == "voltage" and not unit_text(signal):
+                values = np.where(values > high, values / 1000, values)  # Millivolts.
+            possible = (values >= low) & (values <= high)
+            unwired = len(signals) > 1 and np.isin(values[possible], UNWIRED_SENSOR_C).all()
+            if unwired or not possible.any():
+                self._unused.append(signal.label)
+                continue
+            checked = Series(series.time_s, np.where(possible, values, np.nan))
+            table[len(labels)] = self._held(signal, checked)
+            labels.append(signal.label)
+        return pd.DataFrame(table[: len(labels)].T, columns=labels, copy=False)
+
+    def findings(self) -> list[Finding]:
+        findings = []
+        if self._unused:
+            detail = f"left out signals that never have a usable value: {listed(self._unused)}"
+            findings.append(Finding("repaired", "unused signals", detail))
+        for check, rows in self._empty.items():
+            count = ("up to " if len(rows) > 1 else "") + count_of(max(rows.values()), "row")
+            detail = f"left {count} empty {_REASONS[check]} {listed(list(rows), most=4)}"
+            findings.append(Finding("repaired", check, detail))
+        return findings
+
+    def _held(self, signal: Signal, series: Series) -> FloatArray:
+        held = held_forward(series, self.time_s, self.runs)
+        self._note("before first sample", signal, held.early_rows)
+        self._note("silent signal", signal, held.silent_rows)
+        self._note("invalid samples", signal, held.invalid_rows)
+        return held.values
+
+    def _note(self, check: str, signal: Signal, rows: int) -> None:
+        if rows:
+            self._empty[check][signal.label] = rows
+
+
+def is_of_one_cell(signal: Signal) -> bool:
+    values = _loaded(signal, "voltage").values
+    live = values[values > POSSIBLE["voltage"][0]]
+    return len(live) > 0 and bool(np.median(live) <= POSSIBLE["voltage"][1])
+
+
+def _loaded(signal: Signal, quantity: str) -> Series:
+    """Load a signal in the project's unit, or as it is if the file states none."""
+    series, written = signal.load(), unit_text(signal)
+    if not written:
+        return series
+    unit = unit_of(written)
+    if unit is None or unit.kind != quantity:
+        option = "--cell-columns " if is_cell_voltage(signal) else f"--column {quantity}="
+        raise UnreadableError(
+            f"{signal.label} is in [{written}], which is no known unit of {quantity}. Give its "
+            f'unit, as in {option}"{family(signal)} [{_USUAL_UNITS[quantity]}]".'
+        )
+    return Series(series.time_s, unit.convert(series.values))
 
 
 @dataclass(frozen=True)
@@ -25,11 +156,11 @@ class _Column:
 
     @property
     def unit_known(self) -> bool:
-        return self.checked or all(map(names.unit_text, self.signals))
+        return self.checked or all(map(unit_text, self.signals))
 
     def __str__(self) -> str:
         first, last = self.signals[0], self.signals[-1]
-        unit = f"[{names.unit_text(first) or 'no unit'}]"
+        unit = f"[{unit_text(first) or 'no unit'}]"
         if len(self.signals) == 1:
             return f"{first.label} {unit}"
         return f"the mean of {len(self.signals)} signals, {first.label} to {last.label} {unit}"
@@ -59,7 +190,7 @@ def assembled(recording: Recording, options: ReadOptions, ignored: Collection[st
         sensors = choosing.temperatures(among(options.columns.get("temperature")), options)
         if temperature := _temperature(rows, sensors):
             columns["temperature"] = temperature
-        elif any(names.might_be("temperature", signal) for signal in nearby):
+        elif any(might_be("temperature", signal) for signal in nearby):
             detail = f"read no temperature. {choosing.offer('temperature', nearby)}"
             unused.append(Finding("flagged", "no temperature", detail))
 
@@ -103,7 +234,7 @@ def _voltage(
 
 
 def _temperature(rows: Rows, sensors: Sequence[Signal]) -> _Column | None:
-    if len(sensors) == 1 and not names.unit_text(sensors[0]):  # Cleaning can tell kelvin.
+    if len(sensors) == 1 and not unit_text(sensors[0]):  # Cleaning can tell kelvin.
         return _Column(rows.column(sensors[0], "temperature"), sensors)
     table = rows.columns(sensors, "temperature")
     fitted = [sensor for sensor in sensors if sensor.label in table]

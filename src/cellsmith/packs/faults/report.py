@@ -15,10 +15,9 @@ from cellsmith.common.progress import progress
 from cellsmith.common.thinning import evenly
 from cellsmith.packs.faults.detector import Alarm
 from cellsmith.packs.faults.firmware import c_files, check_c
-from cellsmith.packs.faults.injection import FAULTS
 from cellsmith.packs.faults.scan import CAUTION, EPOCH, Scan
 from cellsmith.packs.faults.settings import KINDS, NOTES, FaultSettings
-from cellsmith.packs.faults.study import DETECTOR, detection, false_alarm_rates
+from cellsmith.packs.faults.study import DETECTOR, FAULTS, detection, false_alarm_rates
 from cellsmith.reporting.figures import (
     BASELINE,
     EXPORTED,
