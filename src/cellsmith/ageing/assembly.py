@@ -20,8 +20,8 @@ from cellsmith.ageing.small import VIEWS, CapacityEstimator
 from cellsmith.ageing.storage import HealthManifest, weights_file
 from cellsmith.bundle.assembly import assemble_files
 from cellsmith.bundle.manifest import C_FOLDER, DataFile, TrainedRange
-from cellsmith.common.spreadsheets import without_formulas
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, host_compiler
+from cellsmith.reporting.tables import as_csv
 
 logger = logging.getLogger(__name__)
 
@@ -92,8 +92,8 @@ def assemble(
     metrics = {key: json.loads(one.to_json(orient="records")) for key, one in tables.items()}
     report = render_report(**vars(found), manifest=manifest, check=check, settings=settings)
     files = {
-        "cycles.csv": _csv(fleet.cycles),
-        "dropped.csv": _csv(fleet.findings),
+        "cycles.csv": as_csv(fleet.cycles, "%.6g"),
+        "dropped.csv": as_csv(fleet.findings),
         "capacity_table.csv": table.as_csv(),
         "capacity_by_count.csv": capacity_table(fleet, by_count=True).as_csv("cycle"),
         **{f"{C_FOLDER}/{file}": content for file, content in c_files.items()},
@@ -119,8 +119,3 @@ def _checked(
     with c_export.health_program(compiler, files, name) as program:
         apart_ah = c_export.check_c(program, fleet.calls, expected, table)
     return {"discharges": len(expected), "largest_difference_ah": apart_ah}
-
-
-def _csv(table: pd.DataFrame) -> bytes:
-    text = without_formulas(table).to_csv(index=False, float_format="%.6g", lineterminator="\n")
-    return text.encode()

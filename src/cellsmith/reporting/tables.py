@@ -1,13 +1,16 @@
-"""Tables for a report's page, and the formatting of their cells."""
+"""Tables for a report's page or a spreadsheet, and the formatting of their cells."""
 
 import math
 from collections.abc import Mapping
 from string import Formatter
 from typing import Any
 
+import pandas as pd
+
 from cellsmith.common.records import Record
 
 UNKNOWN = "–"  # noqa: RUF001
+FORMULA_START = r"^(?=[=+\-@\t\r])"
 
 
 class Table(Record):
@@ -17,6 +20,12 @@ class Table(Record):
     note: str
     columns: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
+
+
+def as_csv(table: pd.DataFrame, float_format: str | None = None) -> bytes:
+    """Write a table as CSV. Text that opens like a formula gets an apostrophe, to stay text."""
+    safe = table.replace(FORMULA_START, "'", regex=True)
+    return safe.to_csv(index=False, float_format=float_format, lineterminator="\n").encode()
 
 
 def number(value: Any, spec: str = ".1f") -> str:

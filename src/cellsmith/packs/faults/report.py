@@ -30,6 +30,7 @@ from cellsmith.reporting.figures import (
     wide_figure,
 )
 from cellsmith.reporting.pages import render_page
+from cellsmith.reporting.tables import as_csv
 
 ALARMS_FILE = "fault_alarms.json"
 OWN_FILES = (ALARMS_FILE, "report.html", "evidence/[0-9][0-9][0-9]_*.png", "c/faults.[ch]")
@@ -75,8 +76,8 @@ def study_files(trials: pd.DataFrame, false_alarms: pd.DataFrame) -> dict[str, b
     return {
         "study.html": page,
         "detection.png": curves,
-        "detection.csv": found.to_csv(index=False).encode(),
-        "false_alarms.csv": rates.to_csv(index=False).encode(),
+        "detection.csv": as_csv(found),
+        "false_alarms.csv": as_csv(rates),
     }
 
 

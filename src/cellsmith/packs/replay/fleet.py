@@ -14,13 +14,14 @@ from cellsmith.common.locations import is_url
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.tables.containers import NO_LOG
 from cellsmith.packs.log import read_pack_log
-from cellsmith.packs.replay.report import PAGE, VehicleReport, as_csv, report_replay
+from cellsmith.packs.replay.report import PAGE, VehicleReport, report_replay
 from cellsmith.packs.replay.running import replay_pack
 from cellsmith.packs.replay.settings import ReplaySettings
 from cellsmith.packs.truck import simulate_truck
 from cellsmith.partitions.tasks import Task
 from cellsmith.partitions.workers import run_tasks
 from cellsmith.reporting.pages import render_page
+from cellsmith.reporting.tables import as_csv
 
 SUMMARY = "replay.json"
 TRUCK = "simulated truck"
@@ -84,8 +85,9 @@ def fleet_files(reports: Sequence[VehicleReport]) -> dict[str, bytes]:
     for folder, report in zip(folders, reports, strict=True):
         files |= {f"{folder}/{name}": content for name, content in report.files.items()}
     vehicles = list(zip(folders, reports, strict=True))
+    table = pd.DataFrame(records).drop(columns="warnings", errors="ignore")
     return files | {
-        "fleet.csv": as_csv(pd.DataFrame(records).drop(columns="warnings", errors="ignore")),
+        "fleet.csv": as_csv(table.round(4)),
         PAGE: render_page("cellsmith.packs.replay", "fleet.html.j2", vehicles=vehicles).encode(),
     }
 

@@ -13,7 +13,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray, row_medians
-from cellsmith.common.spreadsheets import without_formulas
 from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.inputs import usual_period_s
 from cellsmith.packs.replay.running import PackReplay
@@ -28,6 +27,7 @@ from cellsmith.reporting.figures import (
     wide_figure,
 )
 from cellsmith.reporting.pages import render_page
+from cellsmith.reporting.tables import as_csv
 from cellsmith.scoring.errors import summarise_errors
 from cellsmith.signals.scenarios import CHARGING, DRIVING, RESTING, label_scenarios
 
@@ -106,12 +106,8 @@ def report_replay(name: str, replay: PackReplay, sensors: BadSensors) -> Vehicle
         cells=cells.sort_values("mae_mv", ascending=False),
         images=plots,
     )
-    tables = {"modes.csv": as_csv(by_mode), "cells.csv": as_csv(cells)}
+    tables = {"modes.csv": as_csv(by_mode.round(4)), "cells.csv": as_csv(cells.round(4))}
     return VehicleReport(name, summary, {PAGE: page.encode(), **tables, **plots})
-
-
-def as_csv(table: pd.DataFrame) -> bytes:
-    return without_formulas(table).round(4).to_csv(index=False).encode()
 
 
 def _warnings(replay: PackReplay) -> list[str]:
