@@ -60,7 +60,7 @@ def _fitted_sarimax(order: tuple[int, int, int], history: tuple[float, ...]) -> 
 
 
 def _lives(fleet: Fleet) -> tuple[dict[str, FloatArray], dict[str, float]]:
-    """By cell: its state of health at each cycle, and the capacity that this is a share of."""
+    """Each cell's state of health at each cycle, and the capacity that this is a share of."""
     lives, new_ah = {}, {}
     for cell, own in fleet.cycles.groupby("cell", sort=False):
         new_ah[cell] = new_capacity_ah(own)

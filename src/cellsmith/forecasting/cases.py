@@ -191,7 +191,7 @@ def soc_errors(cases: Sequence[Case], changes: Iterable[FloatArray]) -> list[Flo
 def group_errors(
     cases: Sequence[Case], errors: Sequence[FloatArray], group: str
 ) -> Mapping[str, FloatArray]:
-    """By horizon, the means over logs of MAE and RMSE in points, and the number of `logs`."""
+    """Average each log's MAE and RMSE in points, by horizon. `logs` is how many were scored."""
     sums: dict[str, FloatArray] = {}
     for case, error in zip(cases, errors, strict=True):
         points = POINTS * error[case.rows_in(group)]

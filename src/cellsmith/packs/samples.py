@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray, row_medians
-from cellsmith.logs.draft import FEWEST_ROWS, MOST_IMPOSSIBLE_SHARE, Draft
+from cellsmith.logs.cleaning import FEWEST_ROWS, MOST_IMPOSSIBLE_SHARE, Draft
 from cellsmith.logs.headers import TIME_ROLES, Column, NotALogError, Quantities
 from cellsmith.logs.log import UnreadableError, count_of
 from cellsmith.logs.options import ReadOptions

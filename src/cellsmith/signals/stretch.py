@@ -4,7 +4,7 @@ The outline has a log's stretches of known charge, its full charges and the log 
 The reference capacity comes from the same stretches.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeVar
@@ -120,7 +120,7 @@ def outline_log(
     """A log's stretches, and what it shows of the charge limit."""
     spans = equal_runs(log["stretch"].to_numpy())
     stretches = [_outline(log.iloc[span], span, capacity_ah, period_s) for span in spans]
-    return stretches, charge_limit_v([log], capacity_ah)
+    return stretches, _charge_limit_v(log, capacity_ah)
 
 
 def counted(log: pd.DataFrame, counts: list[Count], capacity_ah: float) -> pd.DataFrame:
@@ -263,10 +263,7 @@ def tapered_charges(rows: pd.DataFrame, capacity_ah: float, period_s: float) -> 
     return charges
 
 
-def charge_limit_v(logs: Iterable[pd.DataFrame], capacity_ah: float) -> float:
+def _charge_limit_v(log: pd.DataFrame, capacity_ah: float) -> float:
     """The highest voltage held at a small current. A charge that tapers below it is partial."""
-    highest_v = [
-        log["voltage_v"][log["current_a"].abs() <= END_C_RATE * capacity_ah].rolling(5).min().max()
-        for log in logs
-    ]
-    return float(pd.Series(highest_v, dtype=float).max())
+    small = log["current_a"].abs() <= END_C_RATE * capacity_ah
+    return float(log["voltage_v"][small].rolling(5).min().max())

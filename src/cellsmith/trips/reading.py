@@ -10,7 +10,7 @@ import pandas as pd
 from cellsmith.common.arrays import true_runs
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.locations import Location
-from cellsmith.logs.draft import FEWEST_ROWS, MOST_IMPOSSIBLE_SHARE, Draft
+from cellsmith.logs.cleaning import FEWEST_ROWS, MOST_IMPOSSIBLE_SHARE, Draft
 from cellsmith.logs.headers import TIME_ROLES, Column, NotALogError, Quantities
 from cellsmith.logs.log import UnreadableError, count_of, reading_of
 from cellsmith.logs.options import ReadOptions

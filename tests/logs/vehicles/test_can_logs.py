@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from cellsmith.common.extras import install_command
-from cellsmith.logs.vehicles import bits
-from cellsmith.logs.vehicles.frames import collected
+from cellsmith.logs.vehicles.frames import collected, physical_values
 from logs.vehicles.vehicle_logs import (
     CURRENT_A,
     DBC,
@@ -142,5 +141,5 @@ def test_any_bit_field_decodes_as_cantools_decodes_it():
         dbc += f"SIG_VALTYPE_ 1 S : {length // 32};\n" if is_float else ""
         message = cantools.database.load_string(dbc, "dbc").messages[0]
         truth = [float(message.decode(bytes(m.data))["S"]) for m in messages]
-        values = bits.physical_values(message.signals[0], frames, np.arange(5))
+        values = physical_values(message.signals[0], frames, np.arange(5))
         np.testing.assert_allclose(values, truth, err_msg=layout)

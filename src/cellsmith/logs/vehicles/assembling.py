@@ -17,7 +17,6 @@ from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.units import unit_of
 from cellsmith.logs.vehicles import choosing
 from cellsmith.logs.vehicles.limits import check_held
-from cellsmith.logs.vehicles.names import family, is_cell_voltage, might_be, unit_text
 from cellsmith.logs.vehicles.recording import Recording, Runs, Series, Signal, labelled, listed
 
 SILENT_AFTER_INTERVALS = 10
@@ -92,7 +91,7 @@ class Rows:
         for signal in signals:
             series = _loaded(signal, quantity)
             values = series.values
-            if quantity == "voltage" and not unit_text(signal):
+            if quantity == "voltage" and not choosing.unit_text(signal):
                 values = np.where(values > high, values / 1000, values)  # Millivolts.
             possible = (values >= low) & (values <= high)
             unwired = len(signals) > 1 and np.isin(values[possible], UNWIRED_SENSOR_C).all()
@@ -135,15 +134,15 @@ def is_of_one_cell(signal: Signal) -> bool:
 
 def _loaded(signal: Signal, quantity: str) -> Series:
     """Load a signal in the project's unit, or as it is if the file states none."""
-    series, written = signal.load(), unit_text(signal)
+    series, written = signal.load(), choosing.unit_text(signal)
     if not written:
         return series
     unit = unit_of(written)
     if unit is None or unit.kind != quantity:
-        option = "--cell-columns " if is_cell_voltage(signal) else f"--column {quantity}="
+        option = "--cell-columns " if choosing.is_cell_voltage(signal) else f"--column {quantity}="
         raise UnreadableError(
             f"{signal.label} is in [{written}], which is no known unit of {quantity}. Give its "
-            f'unit, as in {option}"{family(signal)} [{_USUAL_UNITS[quantity]}]".'
+            f'unit, as in {option}"{choosing.family(signal)} [{_USUAL_UNITS[quantity]}]".'
         )
     return Series(series.time_s, unit.convert(series.values))
 
@@ -156,11 +155,11 @@ class _Column:
 
     @property
     def unit_known(self) -> bool:
-        return self.checked or all(map(unit_text, self.signals))
+        return self.checked or all(map(choosing.unit_text, self.signals))
 
     def __str__(self) -> str:
         first, last = self.signals[0], self.signals[-1]
-        unit = f"[{unit_text(first) or 'no unit'}]"
+        unit = f"[{choosing.unit_text(first) or 'no unit'}]"
         if len(self.signals) == 1:
             return f"{first.label} {unit}"
         return f"the mean of {len(self.signals)} signals, {first.label} to {last.label} {unit}"
@@ -190,7 +189,7 @@ def assembled(recording: Recording, options: ReadOptions, ignored: Collection[st
         sensors = choosing.temperatures(among(options.columns.get("temperature")), options)
         if temperature := _temperature(rows, sensors):
             columns["temperature"] = temperature
-        elif any(might_be("temperature", signal) for signal in nearby):
+        elif any(choosing.might_be("temperature", signal) for signal in nearby):
             detail = f"read no temperature. {choosing.offer('temperature', nearby)}"
             unused.append(Finding("flagged", "no temperature", detail))
 
@@ -234,7 +233,7 @@ def _voltage(
 
 
 def _temperature(rows: Rows, sensors: Sequence[Signal]) -> _Column | None:
-    if len(sensors) == 1 and not unit_text(sensors[0]):  # Cleaning can tell kelvin.
+    if len(sensors) == 1 and not choosing.unit_text(sensors[0]):  # Cleaning can tell kelvin.
         return _Column(rows.column(sensors[0], "temperature"), sensors)
     table = rows.columns(sensors, "temperature")
     fitted = [sensor for sensor in sensors if sensor.label in table]

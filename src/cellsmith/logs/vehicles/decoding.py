@@ -12,10 +12,17 @@ import numpy as np
 from cellsmith.common.arrays import IntArray, equal_runs
 from cellsmith.common.locations import opened
 from cellsmith.logs.log import Finding, UnreadableError, count_of
-from cellsmith.logs.vehicles import bits
 from cellsmith.logs.vehicles.blf import read_blf_frames
 from cellsmith.logs.vehicles.can_text import read_text_frames
-from cellsmith.logs.vehicles.frames import EXTENDED, Frames, id_text
+from cellsmith.logs.vehicles.frames import (
+    EXTENDED,
+    Frames,
+    id_text,
+    is_decodable,
+    last_byte,
+    physical_values,
+    rows_with,
+)
 from cellsmith.logs.vehicles.kinds import Kind
 from cellsmith.logs.vehicles.libraries import quietly, required
 from cellsmith.logs.vehicles.limits import MAX_DBC_BYTES, MEGABYTE, check_signal_count
@@ -119,8 +126,8 @@ def decoded(frames: Frames, dbc: Sequence[str]) -> tuple[list[Signal], Runs, lis
         fitting = [d for d in definitions if d.message.length == usual_length] or definitions
         for message in (definition.message for definition in fitting):
             source = message.name if key in database.by_key else f"{message.name}@{id_text(key)}"
-            fields = [field for field in message.signals if bits.is_decodable(field)]
-            needed = min(message.length, max(map(bits.last_byte, fields), default=-1) + 1)
+            fields = [field for field in message.signals if is_decodable(field)]
+            needed = min(message.length, max(map(last_byte, fields), default=-1) + 1)
             short[source] += int((frames.length[rows] < needed).sum())
             for field in fields:
                 load = partial(_series, field, message, frames, rows)
@@ -172,8 +179,8 @@ def _by_bus_and_key(frames: Frames) -> Iterator[tuple[str, int, IntArray]]:
 
 
 def _series(field: Any, message: Any, frames: Frames, rows: IntArray) -> Series:
-    rows = bits.rows_with(field, message, frames, rows)
-    return Series(frames.time_s[rows], bits.physical_values(field, frames, rows))
+    rows = rows_with(field, message, frames, rows)
+    return Series(frames.time_s[rows], physical_values(field, frames, rows))
 
 
 def _refuse_conflict(key: int, definitions: Sequence[Definition]) -> Series:

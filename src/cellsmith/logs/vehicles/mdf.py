@@ -11,6 +11,7 @@ from typing import Any
 from cellsmith.common.files import scratch_folder
 from cellsmith.logs.log import Finding, UnreadableError
 from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.vehicles.choosing import is_current, might_be
 from cellsmith.logs.vehicles.decoding import decoded
 from cellsmith.logs.vehicles.kinds import Kind
 from cellsmith.logs.vehicles.libraries import quietly, required
@@ -23,13 +24,12 @@ from cellsmith.logs.vehicles.mdf_blocks import (
 )
 from cellsmith.logs.vehicles.mdf_channels import Channels, as_damage
 from cellsmith.logs.vehicles.mdf_frames import frame_kind, logged_frames
-from cellsmith.logs.vehicles.names import is_current, might_be
 from cellsmith.logs.vehicles.recording import Recording, Runs
 
 
 @contextmanager
 def opened_mdf(content: bytes, options: ReadOptions) -> Iterator[Recording]:
-    """Its signals can be loaded until the block ends."""
+    """Open an MDF file, whose signals can be loaded until the block ends."""
     with quietly("asammdf"), scratch_folder() as folder:
         data_bytes = check_blocks(content)
         with closing(_open(content, str(folder))) as mdf:

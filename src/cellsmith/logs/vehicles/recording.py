@@ -21,7 +21,7 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """A file has thousands and a few are needed, so each is decoded only by `load`."""
+    """A named signal. A file has thousands and a few are needed, so only `load` decodes it."""
 
     name: str
     unit: str
