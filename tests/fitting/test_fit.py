@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -75,3 +77,20 @@ def test_a_fitted_candidate_survives_the_disk(family, tmp_path):
     assert read.curve.equals(fitted.curve)
     assert read.validation_mae_mv == fitted.validation_mae_mv
     assert mae_mv(read.model, logs["c"]) == mae_mv(fitted.model, logs["c"])
+
+
+@pytest.mark.parametrize("error_mv", [np.inf, np.nan])
+def test_a_candidate_that_diverged_survives_the_disk(error_mv, tmp_path):
+    fitted = replace(fit("linear", cell_logs(rows=100)), validation_mae_mv=error_mv)
+    write_fitted(fitted, tmp_path)
+    np.testing.assert_equal(read_fitted(tmp_path).validation_mae_mv, error_mv)
+
+
+@pytest.mark.parametrize("file", ["candidate.json", "weights.safetensors", "curve.parquet"])
+def test_a_candidate_with_one_bit_changed_is_refused(file, tmp_path):
+    write_fitted(fit("linear", cell_logs(rows=100)), tmp_path)
+    content = bytearray((tmp_path / file).read_bytes())
+    content[content.rindex(b" 0.") + 3 if file.endswith(".json") else -3] ^= 1
+    (tmp_path / file).write_bytes(content)
+    with pytest.raises(InputError, match=f"{file}: .*changed since it was written"):
+        read_fitted(tmp_path)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from pydantic import (
+    ConfigDict,
     SerializerFunctionWrapHandler,
     ValidationError,
     model_serializer,
@@ -38,6 +39,7 @@ class Sealed(Record):
 
     # The first turns the JSON of version 1 into that of version 2, and so on.
     migrations: ClassVar[tuple[Migration, ...]] = ()
+    expects_seal: ClassVar[bool] = True  # Whether a file without one is warned of.
 
     format_version: int = 0  # Unless it is given, the newest.
 
@@ -60,7 +62,7 @@ class Sealed(Record):
                     "Upgrade Cellsmith."
                 ) from None
             raise InputError(f"{path}: it is damaged ({cause}). {remedy}") from None
-        if SEAL not in stored:
+        if cls.expects_seal and SEAL not in stored:
             logger.warning("%s has no seal, so an edit or damage may go unnoticed.", path)
         return record
 
@@ -107,6 +109,25 @@ class Index(Sealed):
         return {cls.file_name: as_json(index.model_dump(mode="json")), **contents}
 
 
+class WorkIndex(Index):
+    """The index of a model that one stage of a pipeline leaves for the next.
+
+    Release 0.1.0 stored these with no version, seal or hashes, so its files are read unchecked.
+    """
+
+    remedy = "Run the pipeline that wrote it again, which replaces what is damaged."
+    expects_seal = False
+    # A fit that diverged is stored too, with an error that is infinite or NaN.
+    model_config = ConfigDict(allow_inf_nan=True, ser_json_inf_nan="constants")
+
+    sha256: dict[str, str] | None = None
+
+    @classmethod
+    def from_file(cls, path: Path, stored: Any, remedy: str) -> Self:
+        versioned = {"format_version": 1} | stored if isinstance(stored, dict) else stored
+        return super().from_file(path, versioned, remedy)
+
+
 Kind = TypeVar("Kind", bound=Index, covariant=True)
 Made = TypeVar("Made")
 
@@ -131,7 +152,8 @@ class Stored(Generic[Kind]):
         """The file as it was written. One that has changed since is refused."""
         path, index = self.folder / file, self.manifest
         content = _content(path, index.remedy, self.in_memory)
-        if hashlib.sha256(content).hexdigest() != getattr(index, index.hashes_field).get(file):
+        hashes = getattr(index, index.hashes_field)
+        if hashes is not None and hashlib.sha256(content).hexdigest() != hashes.get(file):
             raise InputError(f"{path}: it has changed since it was written. {index.remedy}")
         return content
 

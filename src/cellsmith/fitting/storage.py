@@ -1,44 +1,61 @@
-"""A fitted candidate in the work folder, between one stage and the next. It has no hashes."""
+"""A fitted candidate in the work folder, between one stage and the next."""
 
-import json
+import io
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from cellsmith.common.files import write_files
-from cellsmith.common.sealed import as_json
+from cellsmith.common.sealed import Stored, WorkIndex
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.models.band import Band
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.weights import weights_file, with_weights
 
-FACTS, WEIGHTS, CURVE = "candidate.json", "weights.safetensors", "curve.parquet"
+WEIGHTS, CURVE = "weights.safetensors", "curve.parquet"
 
 
-def write_candidate(
-    facts: dict[str, Any], weights: bytes, curve: pd.DataFrame, folder: Path
-) -> None:
-    write_files({FACTS: as_json(facts), WEIGHTS: weights, CURVE: curve.to_parquet()}, folder)
+class CandidateIndex(WorkIndex):
+    """A candidate's spec and validation error, which lie beside its weights and learning curve."""
+
+    file_name = "candidate.json"
+
+    spec: Any
+
+    @classmethod
+    def write(cls, folder: Path, weights: bytes, curve: pd.DataFrame, **fields: Any) -> None:
+        write_files(cls.pack({WEIGHTS: weights, CURVE: curve.to_parquet()}, **fields), folder)
+
+    @classmethod
+    def read(cls, folder: Path, build: Callable[..., Any]) -> tuple[Self, Any, pd.DataFrame]:
+        """The index, the model that `build` makes of the spec and the weights, and the curve."""
+        stored = Stored.open(cls, folder)
+        model = stored.load(WEIGHTS, partial(build, stored.manifest.spec))
+        return stored.manifest, model, pd.read_parquet(io.BytesIO(stored.read(CURVE)))
 
 
-def read_candidate(folder: Path) -> tuple[dict[str, Any], bytes, pd.DataFrame]:
-    facts = json.loads((folder / FACTS).read_bytes())
-    return facts, (folder / WEIGHTS).read_bytes(), pd.read_parquet(folder / CURVE)
+class _Index(CandidateIndex):
+    spec: ModelSpec
+    validation_mae_mv: float
+    band: Band | None = None
+    passed_over: bool = False
 
 
 def write_fitted(fitted: Fitted, folder: Path) -> None:
-    facts = {
-        "validation_mae_mv": fitted.validation_mae_mv,
-        "spec": fitted.model.spec.model_dump(),
-        "band": fitted.band.model_dump() if fitted.band else None,
-        "passed_over": fitted.passed_over,
-    }
-    write_candidate(facts, weights_file(fitted.model), fitted.curve, folder)
+    _Index.write(
+        folder,
+        weights_file(fitted.model),
+        fitted.curve,
+        spec=fitted.model.spec,
+        validation_mae_mv=fitted.validation_mae_mv,
+        band=fitted.band,
+        passed_over=fitted.passed_over,
+    )
 
 
 def read_fitted(folder: Path) -> Fitted:
-    facts, weights, curve = read_candidate(folder)
-    model = with_weights(ModelSpec.model_validate(facts["spec"]), weights)
-    band = Band.model_validate(facts["band"]) if facts.get("band") else None
-    return Fitted(model, curve, facts["validation_mae_mv"], band, facts.get("passed_over", False))
+    index, model, curve = _Index.read(folder, with_weights)
+    return Fitted(model, curve, index.validation_mae_mv, index.band, index.passed_over)

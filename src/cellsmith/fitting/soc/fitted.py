@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from cellsmith.fitting.storage import read_candidate, write_candidate
+from cellsmith.fitting.storage import CandidateIndex
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.spec import EstimatorSpec
 from cellsmith.models.soc.storage import weights_file, with_weights
@@ -21,15 +21,17 @@ class FittedEstimator:
     validation_rmse_points: float  # The mean over runs, with sensor errors and random starts.
 
 
+class _Index(CandidateIndex):
+    spec: EstimatorSpec
+    validation_rmse_points: float
+
+
 def write_estimator(fitted: FittedEstimator, folder: Path) -> None:
-    facts = {
-        "validation_rmse_points": fitted.validation_rmse_points,
-        "spec": fitted.estimator.spec.model_dump(),
-    }
-    write_candidate(facts, weights_file(fitted.estimator), fitted.curve, folder)
+    weights, points = weights_file(fitted.estimator), fitted.validation_rmse_points
+    spec = fitted.estimator.spec
+    _Index.write(folder, weights, fitted.curve, spec=spec, validation_rmse_points=points)
 
 
 def read_estimator(folder: Path) -> FittedEstimator:
-    facts, weights, curve = read_candidate(folder)
-    estimator = with_weights(EstimatorSpec.model_validate(facts["spec"]), weights)
-    return FittedEstimator(estimator, curve, facts["validation_rmse_points"])
+    index, estimator, curve = _Index.read(folder, with_weights)
+    return FittedEstimator(estimator, curve, index.validation_rmse_points)
