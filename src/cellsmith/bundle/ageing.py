@@ -27,7 +27,7 @@ def tracker_of(bundle: Bundle) -> TrackingSettings:
 
 
 def checked_steps_ahead(bundle: Bundle, ahead_s: float | None) -> int:
-    """One step, unless `ahead_s` says more."""
+    """How many model periods tracking looks ahead, which is one unless `ahead_s` is given."""
     period_s = bundle.manifest.model.period_s
     if ahead_s is not None and not period_s <= ahead_s <= MOST_STEPS_AHEAD * period_s:
         raise InputError(
@@ -40,7 +40,7 @@ def checked_steps_ahead(bundle: Bundle, ahead_s: float | None) -> int:
 def aged_v(
     bundle: Bundle, engine: Engine, rows: pd.DataFrame, voltage_v: FloatArray, health: Health
 ) -> FloatArray:
-    """`voltage_v` is the engine's answer for a cell as trained."""
+    """The voltage of a cell with this health, from `voltage_v`, that of the cell as trained."""
     if engine != "c" or health == AS_TRAINED:
         return bundle.manifest.model.aged_v(rows, voltage_v, health)
     with _program(bundle, health, tracking=False) as program:

@@ -112,7 +112,8 @@ def _power(check: ExportCheck) -> Table | None:
     loads_a = enumerate(zip(sustained.discharge_a, sustained.charge_a, strict=True))
     return Table(
         title="Power limits",
-        note=f"{note} It keeps {sustained.feature} near the training logs', within these sizes.",
+        note=f"{note} Limits stay within the sustained currents ({sustained.feature}) that "
+        "training saw, which the table gives.",
         columns=("Temperature, °C", "Discharge, A", "Charge, A"),
         rows=tuple(
             (f"{sustained.coldest_c + i * sustained.spacing_c:.0f}", *(f"{a:.1f}" for a in pair))

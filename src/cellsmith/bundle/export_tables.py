@@ -12,7 +12,10 @@ from cellsmith.scoring.sections import ExportSection
 def export_section(
     c_checked: bool, within: str, allowed: str, tables: Iterable[Table | None]
 ) -> ExportSection:
-    """`within` says how near the code is to its reference, and `allowed` how near it must be."""
+    """The report's section on the exported code.
+
+    `within` says how near the code is to its reference, and `allowed` how near it must be.
+    """
     summary = f"Its C and ONNX are {within} ({allowed})."
     if not c_checked:
         summary = (

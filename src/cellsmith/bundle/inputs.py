@@ -17,7 +17,7 @@ def read_rows(
     temperature_c: float | None,
     use_voltage: bool = True,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The rows at the model's period, and the log's warnings."""
+    """Read a log and resample it to the model's period. Its warnings come second."""
     options = options or ReadOptions()
     if options.rated_capacity_ah is None:
         options = options.model_copy(update={"rated_capacity_ah": spec.capacity_ah})
@@ -32,6 +32,7 @@ def with_possible_soc(rows: pd.DataFrame, spec: InputSpec) -> pd.DataFrame:
 
 
 def refuse_impossible(rows: pd.DataFrame, spec: InputSpec, where: str, signals: list[str]) -> None:
+    """Refuse rows in which one of `signals` is missing, or is beyond what such a cell can have."""
     for signal in signals:
         if signal not in rows or rows[signal].isna().all():
             raise InputError(

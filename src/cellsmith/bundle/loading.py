@@ -84,7 +84,7 @@ class LoadedModel:
 def checked_reading(
     name: str, value: ArrayLike | None, possible: tuple[float, float], cells: tuple[int, ...] | None
 ) -> FloatArray:
-    """One number, or one a cell. With `cells`, the shape of a pack, it is spread over that."""
+    """Check one number, or one a cell, and spread it over the shape `cells` if that is given."""
     if value is None:
         raise InputError(f"The model needs {name}, which is missing.")
     try:

@@ -32,13 +32,15 @@ class DataFile(Record):
 
 
 class SharedManifest(Index):
+    """The fields that every bundle has. Each target adds its own."""
+
     file_name = MANIFEST
     remedy = REMEDY
     hashes_field = "files"
 
     cellsmith_version: str
     target: str
-    name: str  # Of the C files and symbols.
+    name: str  # The prefix of the C files and symbols.
     c_id: str | None = None  # NAME_MODEL_ID, which edited C must still have.
     candidate: str
     inputs: dict[str, TrainedRange]

@@ -15,7 +15,7 @@ ROWS_SIDE_BY_SIDE = 4_000_000
 
 
 class OnnxStep:
-    """One period of any number of cells. It keeps no state of its own."""
+    """Advances any number of cells by one period. The caller keeps their states."""
 
     def __init__(self, file: bytes, spec: InputSpec) -> None:
         options = onnxruntime.SessionOptions()
@@ -32,7 +32,7 @@ class OnnxStep:
         self.outputs = [one.name for one in session.get_outputs()[:-1]]
 
     def fresh_state(self, cells: int, hint: FloatArray | float | None = None) -> FloatArray:
-        """With `hint`, the first SOC, a state begins with a flag and then that SOC."""
+        """The states before a first step. One with a `hint` begins with a flag and that SOC."""
         state = np.zeros((cells, self._width), np.float32)
         if hint is not None:
             state[:, 0], state[:, 1] = 1.0, hint
@@ -41,7 +41,7 @@ class OnnxStep:
     def __call__(
         self, signals: Mapping[str, FloatArray], state: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """From each signal's value for each cell to `[cell, output]` and the next states."""
+        """Give `[cell, output]` and the next states, from each signal's value for each cell."""
         feed = {name: np.asarray(signals[name], np.float32)[:, None] for name in self._inputs}
         *outputs, state = self._session.run(None, {**feed, "state": state})
         return np.hstack(outputs), state

@@ -12,7 +12,7 @@ COUNTED = {"target": "cortex-m7", "entry": "step"}
 
 
 def overview(files: Mapping[str, bytes], estimated_instructions: Mapping[str, int]) -> list[str]:
-    """`estimated_instructions` is by model, and stands in where nothing was emulated."""
+    """The closing table's lines. A model that was not emulated shows its estimated count."""
     manifest, metrics = json.loads(files[MANIFEST]), json.loads(files[METRICS])
     target = target_named(manifest["target"])
     errors, exported, baseline = target.standings(metrics)

@@ -46,7 +46,7 @@ def moments_after(limiter: Limiter, rows: pd.DataFrame, after: IntArray) -> Mome
 def limit_table(
     limiter: Limiter, moments: Moments, allowed: Allowed, holds_s: Sequence[float]
 ) -> pd.DataFrame:
-    """`soc`, and columns such as `discharge_10s_a`, `discharge_10s_w` and `discharge_10s_bound`."""
+    """A table of `soc` and limits, as in `discharge_10s_a`, `..._w` and `..._bound`."""
     parts = []
     for first in range(0, len(moments.soc), MOMENTS_AT_ONCE):
         some = moments[first : first + MOMENTS_AT_ONCE]
@@ -67,7 +67,7 @@ def limits_along(
     holds_s: Sequence[float],
     every_s: float | None = None,
 ) -> pd.DataFrame:
-    """`rows` are a prediction's inputs. Each answer is for a hold that starts as its row ends."""
+    """The limits along a prediction's inputs, each for a hold that starts as its row ends."""
     if every_s is not None and not 0 < every_s < np.inf:
         raise InputError(f"--every-s is {every_s:g}. Give a number of seconds above 0.")
     stride = min(max(round((every_s or 0) / limiter.spec.period_s), 1), len(rows))

@@ -1,4 +1,4 @@
-"""From a bundle of any target and a raw log to a table of predictions."""
+"""Runs a bundle of any target along a raw log, and gives a table of predictions."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Mode:
     soh_capacity: float = 1.0  # The cell's capacity over the trained cell's.
     soh_resistance: float = 1.0
     tracking: bool = False
-    ahead_s: float | None = None  # From the last voltage that tracking sees. Default: one period.
+    ahead_s: float | None = None  # The age of the newest voltage that tracking sees, or one period.
     band: bool = False  # Adds `lower_voltage_v` and `upper_voltage_v`.
 
     def __post_init__(self) -> None:

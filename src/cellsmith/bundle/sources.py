@@ -20,7 +20,10 @@ logger = logging.getLogger(__name__)
 def c_folder(
     bundle: Bundle, tracking: bool = False, variant: str = "", others: Iterable[str] = ()
 ) -> Path:
-    """`variant` is a subfolder. `others` are more files to be built, which no one model owns."""
+    """The bundle's folder of C, once the files that are to be built have been found whole.
+
+    `variant` is a subfolder. `others` are more files to be built, which no one model owns.
+    """
     name = checked_name(bundle.manifest.name)
     own = [f"{stem}{suffix}" for stem in c_stems(name, tracking) for suffix in (".h", ".c")]
     if variant:

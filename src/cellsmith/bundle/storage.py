@@ -30,7 +30,7 @@ class Bundle(Stored[Kind]):
 
     @property
     def target(self) -> LogTarget:
-        """How its model is run on logs. A health bundle's is not."""
+        """The declaration of how its model is run on logs, which a health bundle does not have."""
         return resolve_name(LOG_TARGETS[self.manifest.target])
 
     def read(self, file: str) -> bytes:
@@ -57,7 +57,7 @@ def open_bundle(folder: Path, target: str = "voltage", *others: str) -> Bundle:
         )
     if (found := stored.get("target", "not stated")) not in wanted:
         advice = "It is damaged, or a newer version made it. Upgrade Cellsmith, or copy it again."
-        if found in list(TARGETS):
+        if found in list(TARGETS):  # A damaged value may not be hashable.
             advice = f"Train one with --target {' or '.join(wanted)}."
         raise InputError(
             f"{folder}: this bundle's target is {found}, and this needs a {' or '.join(wanted)} "
@@ -81,7 +81,7 @@ def check_destination(folder: Path) -> None:
 
 
 def save_bundle(files: Mapping[str, bytes], folder: Path) -> None:
-    """All or nothing. Files that the user added to an earlier bundle there are kept."""
+    """Write a bundle whole or not at all. Files that the user added to an earlier one stay."""
     check_destination(folder)
     with replacing(folder) as draft:
         if (folder / MANIFEST).is_file():

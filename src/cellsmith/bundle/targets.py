@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from cellsmith.bundle.prediction import Prediction, Request
     from cellsmith.models.spec import InputSpec
 
-# By `target` in the manifest, where its declaration is. Only the one in use is imported.
+# Where each value of a manifest's `target` is declared. Only the one in use is imported.
 LOG_TARGETS = {
     "voltage": "cellsmith.bundle.voltage.target:VOLTAGE",
     "soc": "cellsmith.bundle.soc.target:SOC",
@@ -47,8 +47,8 @@ class Target:
 
     manifest: "type[SharedManifest]"
     noun: str  # What messages call its model.
-    standings: Callable[[Mapping[str, Any]], Standings]  # From `metrics.json`.
-    error_name: str
+    standings: Callable[[Mapping[str, Any]], Standings]  # It is given `metrics.json`.
+    error_name: str  # What the errors in its standings are, with their unit.
     error_decimals: int
 
 
@@ -59,15 +59,16 @@ class LogTarget(Target):
     # These two are dotted names, so that PyTorch and ONNX Runtime are imported only when used.
     weights_module: str  # It has `weights_file(model)` and `with_weights(model.spec, file)`.
     loaded: str  # The `LoadedModel` that `cellsmith.load` gives.
-    contents: Callable[[Any, Any, Any], Contents]  # From a fitted candidate, its check and scores.
-    # From the Python model, rows and a first SOC or None, to `[row, output]`.
+    contents: Callable[[Any, Any, Any], Contents]  # It is given a candidate, its check and scores.
+    # Gives `[row, output]` from the Python model, the rows, and a first SOC or None.
     run_python: Callable[[Any, pd.DataFrame, float | None], FloatArray]
     # Raises for rows that the model cannot take. It is given them, the spec and their source.
     refuse_unusable: Callable[[pd.DataFrame, Any, str], None]
-    predict: "Callable[[Request, pd.DataFrame], Prediction]"  # From a log's resampled rows.
+    predict: "Callable[[Request, pd.DataFrame], Prediction]"  # It is given resampled rows.
     modes: tuple[str, ...] = ()  # The fields of `Mode` that `predict` heeds.
     registry_suffix: str = ""  # In MLflow, one name's versions must all be of one target.
 
 
 def target_named(name: str) -> Any:
+    """The declaration of a target in `TARGETS`."""
     return resolve_name(TARGETS[name])

@@ -1,4 +1,4 @@
-"""A voltage model to and from its spec and its weights."""
+"""Writes a voltage model's weights as safetensors, and rebuilds it from them and its spec."""
 
 from dataclasses import replace
 

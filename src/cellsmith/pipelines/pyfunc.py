@@ -18,12 +18,14 @@ from cellsmith.common.errors import InputError
 
 
 class BundleModel:
+    """What `mlflow.pyfunc.load_model` wraps, for a bundle of any target that is run on logs."""
+
     def __init__(self, bundle: Bundle) -> None:
         self._target, self._manifest = bundle.target, bundle.manifest
         self._model = load_model(bundle)
 
     def predict(self, rows: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
-        """The rows are one cell's, a model period apart. The model starts afresh at the first."""
+        """Run the model afresh along one cell's rows, which are a model period apart."""
         spec = self._manifest.spec
         self._target.refuse_unusable(rows, spec, "The table")
         if "time_s" in rows and not np.allclose(np.diff(rows["time_s"]), spec.period_s, rtol=0.05):
@@ -61,7 +63,7 @@ def register_bundle(folder: Path) -> str:
 
 
 def _own_requirement() -> str:
-    """Cellsmith from where it was installed, if pip noted that: an index may have a stranger's."""
+    """Require Cellsmith from its origin, if pip noted one: an index may have a stranger's."""
     origin = json.loads(distribution("cellsmith").read_text("direct_url.json") or "{}")
     if "url" not in origin:
         return f"cellsmith=={__version__}"
@@ -71,5 +73,5 @@ def _own_requirement() -> str:
 
 
 def _load_pyfunc(data_path: str) -> BundleModel:
-    """MLflow calls this by its name."""
+    """Open a logged model. MLflow calls this function by its name."""
     return BundleModel(open_any_bundle(Path(data_path)))

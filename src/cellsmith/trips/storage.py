@@ -1,4 +1,4 @@
-"""The trip estimators as files."""
+"""Stores the trip estimators as files, and reads them back."""
 
 from collections.abc import Mapping
 

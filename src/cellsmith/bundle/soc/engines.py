@@ -23,7 +23,7 @@ load_estimator = load_model  # Its name in release 0.1.0.
 
 
 def run_python(estimator: "Estimator", rows: pd.DataFrame) -> FloatArray:
-    """`[row, output]`, from readings that are rounded to float32 as a device's are."""
+    """Give `[row, output]`, from readings that are rounded to float32 as a device's are."""
     signals = rows.reindex(columns=["voltage_v", "current_a", "temperature_c"])
     readings = signals.to_numpy(np.float32).T.astype(float)
     runs = sorted(equal_runs(rows["segment"].to_numpy()), key=lambda run: run.start - run.stop)

@@ -12,7 +12,7 @@ from cellsmith.common.errors import InputError
 
 
 class SocEstimator:
-    """One cell, or as many as the first voltage or `initial_soc` has values.
+    """Estimates the SOC of one cell, or of as many as the first voltage or `initial_soc` has.
 
     Answers have that shape. A refused step leaves the state as it was.
     """
@@ -32,7 +32,7 @@ class SocEstimator:
 
     @property
     def soc_std(self) -> Any:
-        """One standard deviation of `soc`. Only an EKF has it."""
+        """One standard deviation of `soc`. Only an extended Kalman filter (EKF) has it."""
         return self._last.get("soc_std")
 
     @property

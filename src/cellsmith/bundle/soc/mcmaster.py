@@ -26,7 +26,7 @@ def entry_path(name: str) -> str:
 
 
 def entry_files(step: onnx.ModelProto, name: str, period_s: float) -> dict[str, bytes]:
-    """Empty unless the estimator has the test's period."""
+    """The entry's zip file by its path, or nothing if the estimator has another period."""
     if period_s != PERIOD_S:
         return {}
     graph = step.graph
@@ -44,7 +44,7 @@ def entry_files(step: onnx.ModelProto, name: str, period_s: float) -> dict[str, 
 
 
 def run_entry(entry: bytes, rows: pd.DataFrame) -> FloatArray:
-    """Only for an entry that this process has just made, since it runs the script."""
+    """Run an entry's script along rows. That is safe only if this process has just made it."""
     with scratch_folder() as folder:
         zipfile.ZipFile(io.BytesIO(entry)).extractall(folder)
         model = runpy.run_path(str(folder / SCRIPT))["Model"]
@@ -60,7 +60,7 @@ def _program(graph: onnx.GraphProto) -> dict[str, Any]:
 
 
 def _steps(nodes: Iterable[onnx.NodeProto]) -> Iterable[list[Any]]:
-    """Each is an operation, its result's name, its operands' names and any branches."""
+    """Yield each node as its operation, its result's name, its operands' names and branches."""
     for node in nodes:
         given = {one.name: helper.get_attribute_value(one) for one in node.attribute}
         branches = [_program(given[key]) for key in ("else_branch", "then_branch") if key in given]

@@ -34,7 +34,7 @@ class SocManifest(LogManifest):
 
 
 def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
-    """The first SOC, if given, is a hint for the log's start. Its SOC column is never read."""
+    """Estimate SOC along a log, with any first SOC as a hint. An SOC column is never read."""
     bundle, path, engine, hint, _ = request
     manifest, spec, warnings = bundle.manifest, bundle.manifest.spec, []
     rows = in_runs(rows, spec)

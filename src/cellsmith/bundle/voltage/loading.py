@@ -27,7 +27,7 @@ ANY_SIZE = (0.0, 1e6)
 
 
 class VoltageEstimator:
-    """One cell that has rested until now, or as many as `initial_soc` has values.
+    """Predicts the voltage of one rested cell, or of as many as `initial_soc` has values.
 
     Answers have the shape of `initial_soc`. A refused step leaves the state as it was.
     """

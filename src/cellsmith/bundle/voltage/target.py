@@ -40,7 +40,10 @@ class Manifest(LogManifest):
 
 
 def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
-    """The opening voltages give the first SOC, unless it is given. Only tracking uses any other."""
+    """Predict the voltage along a log.
+
+    The opening voltages give the first SOC, unless it is given. Only tracking uses any other.
+    """
     bundle, path, engine, start_soc, mode = request
     spec, health = bundle.manifest.model, Health(mode.soh_capacity, mode.soh_resistance)
     if mode.band and bundle.manifest.band is None:

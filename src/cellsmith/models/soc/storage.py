@@ -1,4 +1,4 @@
-"""An estimator to and from its spec and its weights as safetensors."""
+"""Writes an SOC estimator's weights as safetensors, and rebuilds it from them and its spec."""
 
 from cellsmith.common.errors import InputError
 from cellsmith.models import weights
