@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import typer
 
-from cellsmith.bundle.power import limiter_of, moments_after
-from cellsmith.bundle.power_cases import answer_cases
+from cellsmith.bundle.power import answer_cases, limiter_of, moments_after
 from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.embedded.emulation.build import build_for

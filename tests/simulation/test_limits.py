@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import yaml
 
-from cellsmith.bundle.power_cases import answer_cases
+from cellsmith.bundle.power import answer_cases
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.scoring.power import judge_limits
 from cellsmith.simulation.limits import drive_with_limits

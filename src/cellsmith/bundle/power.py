@@ -8,9 +8,11 @@ import pandas as pd
 
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import OnnxStep
+from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.storage import Bundle
 from cellsmith.common.arrays import IntArray
 from cellsmith.common.errors import InputError
+from cellsmith.logs.reading import Frame
 from cellsmith.models.health import AS_TRAINED, Health
 from cellsmith.models.power import Allowed, Bound, Limiter, Moments
 
@@ -75,3 +77,33 @@ def limits_along(
     table = limit_table(limiter, moments_after(limiter, rows, after), allowed, holds_s)
     table.insert(0, "time_s", rows["time_s"].to_numpy()[after])
     return table
+
+
+def answer_cases(
+    bundle: Bundle,
+    log: pd.DataFrame,
+    cases: pd.DataFrame,
+    most_a: tuple[float, float],
+    extrapolate: bool = False,
+) -> pd.DataFrame:
+    """Add the bundle's limit, `given_a`, to cases whose true limit a simulator has found.
+
+    `most_a` caps the discharge and the charge current. The log starts full, and the model is given
+    its current and temperature alone.
+    """
+    limiter, rows = limiter_of(bundle), predict_log(bundle, Frame(log), "onnx", 1.0).inputs
+    after = np.unique(cases["row"])
+    moments, parts = moments_after(limiter, rows, after), []
+    for key, part in cases.groupby(["min_v", "max_v", "hold_s", "direction"]):
+        min_v, max_v, hold_s, direction = key
+        allowed = Allowed(min_v, max_v, *most_a, extrapolate)
+        limit = limiter.limits(moments[after.searchsorted(part["row"])], allowed, hold_s)[direction]
+        cap_a = most_a[direction == "charge"]
+        parts.append(
+            part.assign(
+                given_a=limit.current_a,
+                true_a=part["true_a"].clip(upper=cap_a),
+                true_bound=np.where(part["true_a"] < cap_a, "voltage", "current"),
+            )
+        )
+    return pd.concat(parts)
