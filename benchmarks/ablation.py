@@ -16,12 +16,13 @@ import pandas as pd
 import yaml
 
 from benchmarks.ablation_nets import LADDER, VARIANTS
-from cellsmith.fitting.batches import with_features
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import plan_guide, sized
 from cellsmith.fitting.fit import fit_candidate
 from cellsmith.fitting.fitted import Fitted
-from cellsmith.fitting.settings import Candidate, ModellingSettings, TrainingSettings
+from cellsmith.fitting.rows import with_features
+from cellsmith.fitting.settings import Candidate, ModellingSettings
+from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.families import FAMILIES
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel

@@ -7,8 +7,9 @@ import pandas as pd
 
 from cellsmith.fitting.candidates import plan_candidates
 from cellsmith.fitting.fit import fit_candidate
-from cellsmith.fitting.settings import ModellingSettings, TrainingSettings
+from cellsmith.fitting.settings import ModellingSettings
 from cellsmith.fitting.splits import Split
+from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.signals.basis import Basis, candidate_table, trained_ranges
 from cellsmith.signals.presets import FeatureSettings, choose_features
 from toy_models import OCV, SHAPES

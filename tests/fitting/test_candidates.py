@@ -2,10 +2,11 @@ import pandas as pd
 import pytest
 
 from cellsmith.common.errors import InputError
-from cellsmith.fitting.candidates import plan_candidates
-from cellsmith.fitting.choice import choose, eligible, quick_enough
+from cellsmith.fitting.candidates import plan_candidates, quick_enough
+from cellsmith.fitting.choice import choose, eligible
 from cellsmith.fitting.fitted import Fitted
-from cellsmith.fitting.settings import ModellingSettings, TrainingSettings
+from cellsmith.fitting.settings import ModellingSettings
+from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.families import FAMILIES
 from cellsmith.models.instructions import estimated_instructions
 from cellsmith.signals.basis import Basis

@@ -20,9 +20,9 @@ def train_with_errors(monkeypatch):
 
         def scripted(net, _):
             weights.append(copy.deepcopy(net.state_dict()))
-            return errors_mv[len(weights) - 1]
+            return errors_mv[len(weights) - 1] / 1000
 
-        monkeypatch.setattr(descent, "mean_error_mv", scripted)
+        monkeypatch.setattr(descent, "mean_error", scripted)
         return fit("ffnn", cell_logs(rows=100), epochs=len(errors_mv), **training), weights
 
     return train
@@ -51,5 +51,5 @@ def test_runs_side_by_side_have_the_error_of_runs_one_by_one(monkeypatch):
     net, random = toy_model("lstm").net, torch.Generator().manual_seed(0)
     runs = [Run(torch.randn(n, len(BANK), generator=random), torch.zeros(n)) for n in (5, 50, 20)]
     alone_v = [net(run.features[None], torch.zeros(1, net.state_size))[0][0] for run in runs]
-    expected_mv = 1000 * float(torch.cat(alone_v).abs().mean())
-    assert descent.mean_error_mv(net, runs) == pytest.approx(expected_mv, rel=1e-5)
+    expected_v = float(torch.cat(alone_v).abs().mean())
+    assert descent.mean_error(net, runs) == pytest.approx(expected_v, rel=1e-5)

@@ -4,10 +4,10 @@ import pytest
 import torch
 
 from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.candidates import fit_candidates
 from cellsmith.fitting.guidance import guide_rows
 from cellsmith.fitting.settings import ModellingSettings
 from cellsmith.fitting.splits import Split
-from cellsmith.fitting.tournament import fit_candidates
 from cellsmith.signals.basis import Basis, candidate_table
 from toy_models import OCV, RANGES, toy_model
 

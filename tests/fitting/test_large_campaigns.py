@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from cellsmith.fitting import batches, fit
-from cellsmith.fitting.batches import known_rows, ordered_runs
-from cellsmith.fitting.settings import TrainingSettings
+from cellsmith.fitting.rows import known_rows, ordered_runs
 from cellsmith.fitting.splits import Split, SplitSettings, split_logs
+from cellsmith.fitting.training_settings import TrainingSettings
 from toy_models import toy_drive, toy_model
 
 LOGS = {

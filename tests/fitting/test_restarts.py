@@ -1,8 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from cellsmith.fitting.batches import known_rows
-from cellsmith.fitting.restarts import restarted_rows
+from cellsmith.fitting.rows import known_rows, restarted_rows
 from toy_models import toy_model
 
 

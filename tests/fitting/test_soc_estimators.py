@@ -8,10 +8,11 @@ import yaml
 
 from cellsmith.common.errors import InputError
 from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.choice import choose
 from cellsmith.fitting.soc.episodes import READINGS, TRIALS, EpisodeSource
 from cellsmith.fitting.soc.fitted import read_estimator, write_estimator
 from cellsmith.fitting.soc.settings import SocSettings
-from cellsmith.fitting.soc.tournament import choose, fit_estimators
+from cellsmith.fitting.soc.tournament import fit_estimators
 from cellsmith.models.soc.kalman import KalmanEstimator
 from cellsmith.models.soc.learned import NetEstimator
 from cellsmith.models.soc.spec import EstimatorSpec

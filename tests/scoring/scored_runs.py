@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from cellsmith.fitting.descent import CURVE_COLUMNS
-from cellsmith.fitting.fitted import Fitted
+from cellsmith.fitting.fitted import CURVE_COLUMNS, Fitted
 from cellsmith.fitting.splits import Split
 from cellsmith.scoring.predictions import predicted_column, prediction_table
 from cellsmith.scoring.scores import score_models

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from cellsmith.common.arrays import FloatArray
 from cellsmith.fitting.batches import Run
 from cellsmith.fitting.descent import descend, repeatably
-from cellsmith.fitting.settings import TrainingSettings
+from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.recurrent_net import RecurrentNet
 
 ROWS_AT_ONCE = 4096

@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.thinning import evenly
-from cellsmith.fitting.batches import target_counts
+from cellsmith.fitting.rows import target_counts
 from cellsmith.models.band import COVERAGE, Band, band_terms
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
@@ -29,7 +29,7 @@ ASSURED_LOGS = math.ceil(COVERAGE / (HIGHEST_SHARE - COVERAGE))
 
 
 def fit_band(model: VoltageModel, validation: Tables) -> Band:
-    """`validation` has feature tables, with at least one row to fit to among them."""
+    """Fit a model's band to feature tables, which must hold at least one row to fit to."""
     known = [log for log, count in target_counts(validation).items() if count]
     logs = [known[index] for index in evenly(len(known), MOST_LOGS)]
     tables = select(validation, logs, [*SIGNALS, "dynamic_v", "segment"])
@@ -37,7 +37,7 @@ def fit_band(model: VoltageModel, validation: Tables) -> Band:
 
 
 def calibrate_band(logs: Sequence[tuple[FloatArray, FloatArray]]) -> Band:
-    """From each log's `band_terms` and its errors in volts."""
+    """Fit a band to each log's `band_terms` and its errors in volts."""
     terms = np.vstack([terms for terms, _ in logs])
     size_v = np.abs(np.concatenate([error_v for _, error_v in logs]))
     weights = np.concatenate([np.full(len(error_v), 1 / len(error_v)) for _, error_v in logs])
@@ -66,7 +66,7 @@ def _sample(model: VoltageModel, table: pd.DataFrame) -> tuple[FloatArray, Float
 
 
 def _quantile_regression(terms: FloatArray, size_v: FloatArray, weights: FloatArray) -> FloatArray:
-    """With no weight below zero. It is solved as its dual, which has only a constraint a term."""
+    """Solve for weights that are not negative, by the dual, which has one constraint a term."""
     bounds = np.outer(weights / weights.mean(), [COVERAGE - 1, COVERAGE])
     zeros = np.zeros(terms.shape[1])
     dual = linprog(-MILLIVOLTS_PER_VOLT * size_v, A_ub=terms.T, b_ub=zeros, bounds=bounds)

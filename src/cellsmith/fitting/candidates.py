@@ -1,16 +1,25 @@
-"""Turns the settings into untrained models, sized to the budget."""
+"""The tournament of voltage models: it sizes each candidate to the budgets, and fits them all."""
 
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache, partial
 
-from cellsmith.common.errors import InputError, suggest
+from cellsmith.common.errors import InputError
+from cellsmith.fitting.bands import fit_band
+from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.choice import require_configured
 from cellsmith.fitting.circuit_fit import circuit_features
+from cellsmith.fitting.fit import fit_candidate
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.settings import Candidate, ModellingSettings
 from cellsmith.models.circuit import Circuit
 from cellsmith.models.families import family_named
 from cellsmith.models.instructions import estimated_instructions
+from cellsmith.models.sanity import may_rise
 from cellsmith.models.spec import ModelSpec, Shape
 from cellsmith.models.voltage import VoltageModel
+from cellsmith.partitions.tables import Tables, select
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.presets import FeatureSettings, choose_features
 
@@ -37,19 +46,8 @@ def plan_candidates(
     return plans
 
 
-def require_configured(
-    names: Iterable[str], named_in: str, candidates: Collection[str], group: str
-) -> None:
-    for name in names:
-        if name not in candidates:
-            raise InputError(
-                f"{named_in} names '{name}', which is not in {group}.candidates. "
-                f"{suggest(name, candidates)}"
-            )
-
-
 def plan_guide(basis: Basis) -> VoltageModel:
-    """The circuit with the largest tables, which is also the default budget's."""
+    """The equivalent circuit model (ECM) with the largest tables. The default budget holds it."""
     return sized(Candidate(family="circuit"), FeatureSettings(), basis, sys.maxsize)
 
 
@@ -61,9 +59,9 @@ def sized(
     budget_instructions: int | None = None,
     shapes: Iterable[Shape] | None = None,
 ) -> VoltageModel:
-    """In its stated shape, or else the largest within the budgets, or else the smallest.
+    """An untrained model of the stated shape, or else the largest within the budgets.
 
-    It is chosen from `shapes`, which are by default the family's.
+    It is one of `shapes`, by default the family's. If none fits, it is the smallest.
     """
     family = family_named(candidate.family, candidate.shape)
     if family is Circuit:
@@ -99,3 +97,47 @@ def sized(
         and (budget_instructions is None or estimated_instructions(model) <= budget_instructions)
     ]
     return within[-1] if within else models[0]
+
+
+def quick_enough(
+    models: Mapping[str, VoltageModel], budget_instructions: int | None, named: str | None
+) -> dict[str, VoltageModel]:
+    """The candidates within the instruction budget. It refuses if none is, or the named is not."""
+    counts = {name: estimated_instructions(model) for name, model in models.items()}
+    name = named if named in counts else min(counts, key=counts.__getitem__)
+    most = budget_instructions or sys.maxsize
+    if counts[name] > most:
+        raise InputError(
+            f"The {'' if name == named else 'quickest '}model '{name}' needs an estimated "
+            f"{counts[name]:,} instructions a step, which is over the budget of {most:,}. Raise "
+            "budget_instructions (--budget-instructions), or choose a smaller shape or fewer "
+            "features."
+        )
+    return {name: model for name, model in models.items() if counts[name] <= most}
+
+
+def fit_candidates(
+    plans: Mapping[str, VoltageModel],
+    tables: Tables,
+    campaign: Campaign,
+    settings: ModellingSettings,
+) -> Iterator[tuple[str, Fitted]]:
+    """Fit each plan. A net gets the same guide whatever the budget and the other candidates."""
+    split, seed, guide_spec = campaign.split, settings.seed, plan_guide(campaign.basis).spec
+    guide = cache(partial(fit_guide, tables, campaign, settings))
+    for name, plan in plans.items():
+        training = settings.training.overridden_by(settings.candidates[name].training)
+        if plan.spec == guide_spec:
+            fitted = guide()
+        else:
+            arguments = (name, plan.spec, tables, split, training, seed)
+            fitted = fit_candidate(*arguments, guide=lambda: guide().model)
+        band = fit_band(fitted.model, select(tables, split.validation))
+        passed_over = settings.require_monotone and may_rise(fitted.model)
+        yield name, replace(fitted, band=band, passed_over=passed_over)
+
+
+def fit_guide(tables: Tables, campaign: Campaign, settings: ModellingSettings) -> Fitted:
+    """The circuit that labels the simulated rows of every net."""
+    spec = plan_guide(campaign.basis).spec
+    return fit_candidate("guide", spec, tables, campaign.split, settings.training, settings.seed)

@@ -1,12 +1,37 @@
-"""Which candidates the budgets allow, and which of them is exported."""
+"""What the voltage and SOC tournaments share: the choice of the candidate to export."""
 
-import sys
-from collections.abc import Mapping
+import logging
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple, Protocol
 
 from cellsmith.common.errors import InputError, suggest
-from cellsmith.fitting.fitted import Fitted
-from cellsmith.models.instructions import estimated_instructions
-from cellsmith.models.voltage import VoltageModel
+
+logger = logging.getLogger(__name__)
+
+
+class Standing(NamedTuple):
+    """What a fitted candidate is chosen by. Test errors have no say."""
+
+    constant_bytes: int
+    validation_error: float
+    passed_over: bool = False  # It is chosen only if all are.
+    why_no_c: str | None = None  # It is never chosen.
+
+
+class FittedCandidate(Protocol):
+    @property
+    def standing(self) -> Standing: ...
+
+
+def require_configured(
+    names: Iterable[str], named_in: str, candidates: Collection[str], group: str
+) -> None:
+    for name in names:
+        if name not in candidates:
+            raise InputError(
+                f"{named_in} names '{name}', which is not in {group}.candidates. "
+                f"{suggest(name, candidates)}"
+            )
 
 
 def eligible(sizes_bytes: Mapping[str, int], budget_bytes: int, named: str | None) -> list[str]:
@@ -25,27 +50,17 @@ def eligible(sizes_bytes: Mapping[str, int], budget_bytes: int, named: str | Non
     )
 
 
-def quick_enough(
-    models: Mapping[str, VoltageModel], budget_instructions: int | None, named: str | None
-) -> dict[str, VoltageModel]:
-    """The candidates within the instruction budget. There must be one, and it must be the named."""
-    counts = {name: estimated_instructions(model) for name, model in models.items()}
-    name = named if named in counts else min(counts, key=counts.__getitem__)
-    most = budget_instructions or sys.maxsize
-    if counts[name] > most:
-        raise InputError(
-            f"The {'' if name == named else 'quickest '}model '{name}' needs an estimated "
-            f"{counts[name]:,} instructions a step, which is over the budget of {most:,}. Raise "
-            "budget_instructions (--budget-instructions), or choose a smaller shape or fewer "
-            "features."
-        )
-    return {name: model for name, model in models.items() if counts[name] <= most}
-
-
-def choose(fitted: Mapping[str, Fitted], budget_bytes: int, named: str | None) -> str:
-    """The candidate to export. Test errors have no say."""
-    sizes_bytes = {name: one.model.constant_bytes for name, one in fitted.items()}
-    return min(
-        eligible(sizes_bytes, budget_bytes, named),
-        key=lambda name: (fitted[name].passed_over, fitted[name].validation_mae_mv),
-    )
+def choose(fitted: Mapping[str, FittedCandidate], budget_bytes: int, named: str | None) -> str:
+    """The candidate to export. A better one that has no C is named in a warning."""
+    standings = {name: one.standing for name, one in fitted.items()}
+    names = eligible({n: one.constant_bytes for n, one in standings.items()}, budget_bytes, named)
+    without_c: list[str] = []
+    for name in sorted(
+        names, key=lambda n: (standings[n].passed_over, standings[n].validation_error)
+    ):
+        if (why := standings[name].why_no_c) is None:
+            for sentence in without_c:
+                logger.warning("%s It did better in validation than '%s'.", sentence, name)
+            return name
+        without_c.append(f"'{name}' cannot be exported, since {why}.")
+    raise InputError(f"{without_c[0]} Choose or train another candidate.")

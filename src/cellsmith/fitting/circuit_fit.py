@@ -1,4 +1,4 @@
-"""Fits the equivalent circuit, the baseline that every net has to beat.
+"""Fits the equivalent circuit model (ECM), the baseline that every net has to beat.
 
 With its time constants fixed the circuit is linear in its tables. So the time constants and the
 hysteresis rate are searched, and the tables solved for, with no resistance below zero.

@@ -11,26 +11,28 @@ from torch import Tensor
 from torch.nn.functional import smooth_l1_loss
 from torch.nn.utils.rnn import pad_sequence
 
-from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.progress import progress
 from cellsmith.fitting.batches import Batches, RowBatches, Run, WindowBatches, pooled
-from cellsmith.fitting.settings import TrainingSettings
+from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.net import Learner
 
 # The loss is squared below this error and absolute above it, so a few bad rows cannot steer it.
 LOSS_KNEE = 0.005
 MAX_GRADIENT_NORM = 1.0
 STEPS_AT_ONCE = 2000
-CURVE_COLUMNS = ["epoch", "training_mae_mv", "validation_mae_mv", "learning_rate"]
 
 
 @contextmanager
 def repeatably(seed: int) -> Iterator[None]:
-    """Nets this small gain nothing from threads, and on one they train alike on any machine."""
+    """Seed PyTorch and use one thread, on which a small net trains alike on any machine."""
     with threadpool_limits(1), torch.random.fork_rng():
         torch.manual_seed(seed)
         yield
+
+
+def curve_columns(error_name: str) -> list[str]:
+    return ["epoch", f"training_{error_name}", f"validation_{error_name}"]
 
 
 def descend(
@@ -41,11 +43,13 @@ def descend(
     name: str,
     *,
     penalty: Callable[[], Tensor] | None = None,
+    error_name: str = "mae",
+    error_factor: float = 1.0,
 ) -> pd.DataFrame:
     """Leave the net with the weights of its best epoch, and give the learning curve.
 
-    The loss suits a target of about the size of a voltage in volts. The curve's errors are in
-    thousandths of the target, whatever it is.
+    The loss suits a target of about 0.01 to 1. The curve has `curve_columns(error_name)` and the
+    learning rate. Its errors are the MAE times `error_factor`.
     """
     known = pooled(train)
     net.calibrate(known.features, known.target)
@@ -62,20 +66,21 @@ def descend(
         optimiser, factor=settings.plateau_factor, patience=settings.plateau_epochs, threshold=0.005
     )
     curve: list[tuple[int, float, float, float]] = []
-    best_mv, best_epoch, best_weights = float("inf"), 0, None
+    best_error, best_epoch, best_weights = float("inf"), 0, None
     for epoch in progress(range(1, settings.epochs + 1), f"Training {name}", unit="epoch"):
-        averaged, training_mv = _epoch(net, batches, optimiser, settings, scale, penalty)
-        validation_mv = mean_error_mv(averaged, validation)
-        curve.append((epoch, training_mv, validation_mv, optimiser.param_groups[0]["lr"]))
-        schedule.step(validation_mv)
-        if validation_mv < best_mv:
-            best_mv, best_epoch, best_weights = validation_mv, epoch, averaged.state_dict()
+        averaged, total_error = _epoch(net, batches, optimiser, settings, scale, penalty)
+        training_error = error_factor * total_error / settings.batches_per_epoch
+        validation_error = error_factor * mean_error(averaged, validation)
+        curve.append((epoch, training_error, validation_error, optimiser.param_groups[0]["lr"]))
+        schedule.step(validation_error)
+        if validation_error < best_error:
+            best_error, best_epoch, best_weights = validation_error, epoch, averaged.state_dict()
         if epoch - best_epoch >= settings.patience_epochs:
             break
     if best_weights is None:
         raise CellsmithError(f"Training '{name}' diverged. Lower its learning_rate.")
     net.load_state_dict(best_weights)
-    return pd.DataFrame(curve, columns=CURVE_COLUMNS)
+    return pd.DataFrame(curve, columns=[*curve_columns(error_name), "learning_rate"])
 
 
 def _epoch(
@@ -86,7 +91,10 @@ def _epoch(
     scale: float,
     penalty: Callable[[], Tensor] | None,
 ) -> tuple[Learner, float]:
-    """The net averaged over the epoch's second half, which calms the steps' noise, and the MAE."""
+    """Give the net averaged over the epoch's second half, and the sum of the batches' MAEs.
+
+    Averaging calms the steps' noise.
+    """
     weights = list(net.parameters())
     averaged = copy.deepcopy(net)
     count, total = 0, torch.zeros(())
@@ -108,18 +116,18 @@ def _epoch(
                 for mean, weight in zip(averaged.parameters(), weights, strict=True):
                     mean.lerp_(weight, 1 / count)
     _set_dropout(net, 0.0)
-    return averaged, MILLIVOLTS_PER_VOLT * float(total) / settings.batches_per_epoch
+    return averaged, float(total)
 
 
 def _set_dropout(net: Learner, share: float) -> None:
-    """It is on for an epoch's batches alone, so a net needs no training mode."""
+    """Dropout is on for an epoch's batches alone, so a net needs no training mode."""
     for module in net.modules():
         if isinstance(module, torch.nn.Dropout):
             module.p = share
 
 
 @torch.no_grad()
-def mean_error_mv(net: Learner, runs: Sequence[Run]) -> float:
+def mean_error(net: Learner, runs: Sequence[Run]) -> float:
     """The pooled MAE. The runs go through the net side by side, each from a fresh state."""
     runs = sorted(runs, key=lambda run: -len(run.target))
     state = torch.zeros(len(runs), net.state_size)
@@ -131,4 +139,4 @@ def mean_error_mv(net: Learner, runs: Sequence[Run]) -> float:
         target = pad_sequence([run.target[steps] for run in going], True, torch.nan)
         predicted, state = net(features, state[: len(going)])
         errors.append((predicted - target)[target.isfinite()])
-    return MILLIVOLTS_PER_VOLT * float(torch.cat(errors).abs().mean())
+    return float(torch.cat(errors).abs().mean())

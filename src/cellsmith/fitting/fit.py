@@ -1,24 +1,26 @@
-"""Fits one candidate, by the method that suits its family."""
+"""Fits one voltage model, by the method that suits its family."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import InputError
-from cellsmith.fitting.batches import Run, known_rows, ordered_runs, pooled, with_features
+from cellsmith.fitting.batches import Run, pooled
 from cellsmith.fitting.circuit_fit import fit_circuit
-from cellsmith.fitting.descent import CURVE_COLUMNS, descend, repeatably
-from cellsmith.fitting.fitted import Fitted
+from cellsmith.fitting.descent import descend, repeatably
+from cellsmith.fitting.fitted import CURVE_COLUMNS, Fitted
 from cellsmith.fitting.guidance import guide_rows
-from cellsmith.fitting.linear_fit import fit_linear
 from cellsmith.fitting.quantising import integer_nets
-from cellsmith.fitting.restarts import restarted_rows
+from cellsmith.fitting.ridge import ridge_slopes
 from cellsmith.fitting.rising import RisingPenalty
-from cellsmith.fitting.settings import TrainingSettings
+from cellsmith.fitting.rows import known_rows, ordered_runs, restarted_rows, with_features
 from cellsmith.fitting.splits import Split
+from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.circuit import Circuit
 from cellsmith.models.linear import Linear
 from cellsmith.models.net import Net
@@ -27,9 +29,14 @@ from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
 
 LEAST_ROWS = {"training": 10, "validation": 1}
-MOST_NUMBERS = 40_000_000  # Of training rows in memory, at four bytes each.
+MOST_NUMBERS = 40_000_000  # In the training rows held in memory, at four bytes each.
 MOST_VALIDATION_ROWS = 600_000  # That each epoch is judged on.
 CIRCUIT_NUMBERS_A_ROW = 50  # Its search tries many filters.
+IN_MILLIVOLTS: dict[str, Any] = {"error_name": "mae_mv", "error_factor": MILLIVOLTS_PER_VOLT}
+
+# Many features are nearly alike. Without a ridge their weights grow huge and cancel, which
+# float32 cannot follow.
+RIDGE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -63,17 +70,17 @@ def fit_candidate(
                 model, train.values(), validation.values(), stride, validation_stride
             )
         elif isinstance(net, Linear):
-            fit_linear(net, known_rows(train.values(), spec.features, stride))
+            _fit_linear(net, known_rows(train.values(), spec.features, stride))
         elif net.state_size:
             runs = ordered_runs(train.values(), spec.features, stride)
             checks = ordered_runs(validation.values(), spec.features, validation_stride)
-            curve = descend(net, runs, checks, settings, name)
+            curve = descend(net, runs, checks, settings, name, **IN_MILLIVOLTS)
         else:
             rows = _rows_to_shuffle(train, spec, stride, settings, seed, guide)
             checks = [known_rows(validation.values(), spec.features, validation_stride)]
             rises = settings.rising_share and "soc" in spec.features
             penalty = RisingPenalty(net, spec, rows, settings.rising_share) if rises else None
-            curve = descend(net, [rows], checks, settings, name, penalty=penalty)
+            curve = descend(net, [rows], checks, settings, name, penalty=penalty, **IN_MILLIVOLTS)
         if (format := spec.number_format) != "float32":
             model = model.in_integers(format, integer_nets(model, train, [format])[format])
     return Fitted(model, curve, _mae_mv(model, validation.values()))
@@ -97,7 +104,7 @@ def _rows_to_shuffle(
 
 
 def _strides(net: Net, sizes: Sequence[_Size]) -> list[int]:
-    """For training and for validation: what is too much to hold is thinned as it is read."""
+    """How far the training and the validation rows are thinned, so that they fit in memory."""
     numbers = CIRCUIT_NUMBERS_A_ROW if isinstance(net, Circuit) else 1 + len(net.features)
     return [
         (size.rows if net.state_size else size.known_rows) // most_rows + 1
@@ -108,7 +115,7 @@ def _strides(net: Net, sizes: Sequence[_Size]) -> list[int]:
 
 
 def _size(tables: Tables, role: str) -> _Size:
-    """Every family is refused in the same words."""
+    """Count the rows. Too few are refused here, so in the same words for every family."""
     targets = (table["dynamic_v"] for table in select(tables, columns=["dynamic_v"]).values())
     size = _Size(*np.sum([(len(target), target.count()) for target in targets], axis=0).tolist())
     if size.known_rows < LEAST_ROWS[role]:
@@ -121,10 +128,22 @@ def _size(tables: Tables, role: str) -> _Size:
 
 
 def _mae_mv(model: VoltageModel, tables: Iterable[pd.DataFrame]) -> float:
-    """Over every row, whatever was thinned for fitting."""
+    """The MAE over every row, whatever was thinned for fitting."""
     total_v, rows = 0.0, 0
     for table in tables:
         ocv_v = model.spec.ocv(table["soc"].to_numpy())
         error_v = model.predict(table) - ocv_v - table["dynamic_v"]
         total_v, rows = total_v + error_v.abs().sum(), rows + error_v.count()
     return MILLIVOLTS_PER_VOLT * float(total_v / rows)
+
+
+@torch.no_grad()
+def _fit_linear(net: Linear, train: Run) -> None:
+    """Fit linear regression in closed form."""
+    net.calibrate(train.features, train.target)
+    scaled = net.scaling(train.features).double()
+    target = (train.target / net.scaling.voltage_v).double()
+    (slopes,) = ridge_slopes(scaled.numpy(), (target - target.mean()).numpy(), np.float32(RIDGE))
+    weight, bias = net.dense.parameters()
+    weight.copy_(torch.from_numpy(slopes))
+    bias.fill_(target.mean())

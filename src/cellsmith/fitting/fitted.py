@@ -1,11 +1,14 @@
-"""A candidate after fitting."""
+"""A fitted voltage model."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
+from cellsmith.fitting.choice import Standing
 from cellsmith.models.band import Band
 from cellsmith.models.voltage import VoltageModel
+
+CURVE_COLUMNS = ["epoch", "training_mae_mv", "validation_mae_mv", "learning_rate"]
 
 
 @dataclass(frozen=True)
@@ -15,3 +18,7 @@ class Fitted:
     validation_mae_mv: float
     band: Band | None = None
     passed_over: bool = False  # More discharge can raise its voltage, and that is not allowed.
+
+    @property
+    def standing(self) -> Standing:
+        return Standing(self.model.constant_bytes, self.validation_mae_mv, self.passed_over)

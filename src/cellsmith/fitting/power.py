@@ -1,10 +1,10 @@
-"""What a model's power limits rest on: its error band, and the loads seen in training."""
+"""Settles what the state of power (SOP) rests on: the error band, and the loads trained on."""
 
 import math
 
 import numpy as np
 
-from cellsmith.fitting.batches import with_features
+from cellsmith.fitting.rows import with_features
 from cellsmith.models.band import WIDENS_BELOW_C, Band
 from cellsmith.models.power import PowerSettings, Sustained
 from cellsmith.models.spec import ModelSpec
@@ -16,7 +16,7 @@ TEMPERATURES = 3
 
 
 def fit_power(spec: ModelSpec, band: Band, train: Tables, half_widths: float) -> PowerSettings:
-    """`train` has feature tables. The margin is this many of the band's half widths."""
+    """Set the margin to `half_widths` of the band, and the sustained loads from feature tables."""
     terms = {name: half_widths * v for name, v in band.model_dump(exclude={"logs"}).items()}
     if "temperature_c" not in spec.inputs:
         # The device cannot tell how cold it is, so it must allow for the coldest.
@@ -28,7 +28,7 @@ def fit_power(spec: ModelSpec, band: Band, train: Tables, half_widths: float) ->
 
 
 def sustained_loads(spec: ModelSpec, train: Tables) -> Sustained | None:
-    """A load that the cell has carried is taken to be one that it can also carry when warmer."""
+    """The largest sustained currents in training. A cell is taken to carry them when warmer too."""
     means = {
         f.name: f.time_constant_s for f in spec.feature_list() if f.is_load and f.time_constant_s
     }

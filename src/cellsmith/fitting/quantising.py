@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cellsmith.fitting.batches import target_counts, with_features
 from cellsmith.fitting.guidance import guide_rows
+from cellsmith.fitting.rows import target_counts, with_features
 from cellsmith.models.integer import WEIGHT_TYPES, IntegerNet, quantise
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables
@@ -16,7 +16,10 @@ MOST_CALIBRATION_ROWS = 100_000
 def integer_nets(
     model: VoltageModel, training: Tables, formats: Iterable[str] = WEIGHT_TYPES
 ) -> dict[str, IntegerNet]:
-    """By format, from feature tables. Empty for a family that has none, or a net that is one."""
+    """The net in each integer format, scaled on feature tables.
+
+    There are none if its family has no integer form, or if it is in integers already.
+    """
     if not model.net.is_relu_chain or model.integer:
         return {}
     names, parts = list(model.spec.features), []

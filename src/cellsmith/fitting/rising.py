@@ -1,8 +1,8 @@
 """A penalty that keeps a model's voltage rising with SOC, as an SOC estimator needs.
 
 In the logs a cold cell warms as it empties, and a net can learn that as a resistance that falls
-with SOC. It still fits, but one voltage then has two SOCs, and a Kalman filter can run to the wrong
-one. So training rows are also tried at other SOCs, including those that no log reaches.
+with SOC. It still fits, but one voltage then has two SOCs, and an EKF can run to the wrong one.
+So training rows are also tried at other SOCs, including those that no log reaches.
 """
 
 import torch
@@ -14,7 +14,7 @@ from cellsmith.models.spec import ModelSpec
 from cellsmith.signals.features import Feature
 
 ROWS = 128
-SOC_SPREAD = 0.15  # Of how far a row is moved.
+SOC_SPREAD = 0.15  # The standard deviation by which a row is moved.
 SOC_STEP = 0.05
 WEIGHT = 2.0
 

@@ -155,7 +155,7 @@ def _draw_cells(cell_of: pd.Series, share: float) -> list[str]:
 
 
 def _most_easily_spared(profiles: pd.DataFrame) -> str:
-    """The middle one by depth, but never the deepest log of the kind that teaches most."""
+    """Pick the middle log by depth, but never the deepest log of the kind that teaches most."""
     by_depth = profiles.sort_values("swing_ah", kind="stable")
     kind = min(by_depth["kind"], key=KINDS.index)
     others = by_depth.index.drop(by_depth.index[by_depth["kind"] == kind][-1])

@@ -4,7 +4,7 @@ import pandas as pd
 from kedro.pipeline import Pipeline
 
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import require_configured
+from cellsmith.fitting.choice import require_configured
 from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.soc.tournament import fit_estimators
 from cellsmith.forecasting.cases import (

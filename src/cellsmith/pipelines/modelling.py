@@ -7,11 +7,10 @@ import pandas as pd
 from kedro.pipeline import Pipeline
 
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import plan_candidates
-from cellsmith.fitting.choice import eligible, quick_enough
+from cellsmith.fitting.candidates import fit_candidates, plan_candidates, quick_enough
+from cellsmith.fitting.choice import eligible
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.settings import ModellingSettings
-from cellsmith.fitting.tournament import fit_candidates
 from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.signals.presets import FeatureSettings
 

@@ -10,7 +10,7 @@ from sklearn.linear_model import lars_path
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.common.thinning import evenly
-from cellsmith.fitting.batches import target_counts
+from cellsmith.fitting.rows import target_counts
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.selection.problem import Problem
 from cellsmith.selection.results import FeatureChoice, FeatureRank

@@ -14,10 +14,10 @@ from pydantic import ValidationError
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.files import replacing
 from cellsmith.common.records import Record
+from cellsmith.fitting.candidates import fit_guide
 from cellsmith.fitting.fit import fit_candidate
-from cellsmith.fitting.settings import TrainingSettings
 from cellsmith.fitting.splits import Split
-from cellsmith.fitting.tournament import fit_guide
+from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.sanity import may_rise
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Partition, source

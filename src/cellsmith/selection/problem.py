@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import plan_candidates, require_configured, sized
-from cellsmith.fitting.choice import eligible, quick_enough
+from cellsmith.fitting.candidates import plan_candidates, quick_enough, sized
+from cellsmith.fitting.choice import eligible, require_configured
 from cellsmith.fitting.settings import Candidate, ModellingSettings
 from cellsmith.models.spec import Shape
 from cellsmith.models.voltage import VoltageModel

@@ -4,8 +4,8 @@ import logging
 from collections import defaultdict
 
 from cellsmith.common.progress import progress
-from cellsmith.fitting.batches import target_counts
 from cellsmith.fitting.folds import deal_folds
+from cellsmith.fitting.rows import target_counts
 from cellsmith.fitting.splits import Split
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select

@@ -10,8 +10,8 @@ from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.emulation.targets import TARGETS
 from cellsmith.embedded.literals import literal
 from cellsmith.embedded.settings import ExportSettings
+from cellsmith.fitting.choice import choose
 from cellsmith.fitting.soc.fitted import FittedEstimator
-from cellsmith.fitting.soc.tournament import choose
 from programs import require_programs
 from toy_estimators import sensed_drive, toy_estimator
 

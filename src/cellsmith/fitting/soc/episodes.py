@@ -14,7 +14,7 @@ from cellsmith.signals.sensor_errors import SensorErrors, SensorTolerances
 
 READINGS = ["voltage_v", "current_a", "temperature_c"]
 LONGEST_ROWS = 10_000
-STEADY_WEIGHT = 0.1  # Of a charge or a slow test, beside a drive.
+STEADY_WEIGHT = 0.1  # How often a charge or a slow test is drawn, where a drive has 1.
 BUSY_C_RATE = 0.02  # A drive's current often changes by more than this from row to row.
 # Each episode meets one of these, in turn.
 TRIALS = ("clean", "start", "offset", "start", "sensors", "offset", "start", "everything")

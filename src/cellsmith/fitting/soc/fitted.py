@@ -5,12 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from cellsmith.fitting.choice import Standing
 from cellsmith.fitting.storage import CandidateIndex
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.spec import EstimatorSpec
 from cellsmith.models.soc.storage import weights_file, with_weights
 
-# An epoch of a Kalman filter is a generation of its tuning.
+# An epoch of an extended Kalman filter (EKF) is a generation of its tuning.
 CURVE_COLUMNS = ["epoch", "training_error_points", "validation_error_points"]
 
 
@@ -19,6 +20,11 @@ class FittedEstimator:
     estimator: Estimator
     curve: pd.DataFrame  # Empty where nothing was learned.
     validation_rmse_points: float  # The mean over runs, with sensor errors and random starts.
+
+    @property
+    def standing(self) -> Standing:
+        size_bytes, why_no_c = self.estimator.constant_bytes, self.estimator.why_no_c
+        return Standing(size_bytes, self.validation_rmse_points, why_no_c=why_no_c)
 
 
 class _Index(CandidateIndex):

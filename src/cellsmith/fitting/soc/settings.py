@@ -1,18 +1,19 @@
-"""What may be chosen about the SOC estimators and their training."""
+"""The settings of the candidate SOC estimators."""
 
 from typing import Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from cellsmith.common.records import Record
-from cellsmith.fitting.settings import Candidate, CandidateName, TrainingSettings
+from cellsmith.fitting.settings import Candidate, CandidateName
+from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.soc.spec import NET_KINDS, FilterSettings, Kind, NetSettings
 from cellsmith.signals.sensor_errors import SensorTolerances
 
 
 class SocCandidate(Record):
     kind: Kind
-    voltage_model: Candidate | None = None  # Of a Kalman filter.
+    voltage_model: Candidate | None = None  # The one that an extended Kalman filter (EKF) runs.
     filter: FilterSettings = FilterSettings()  # Any that is given is kept, and the rest tuned.
     net: NetSettings | None = None
     training: TrainingSettings = TrainingSettings()  # What differs from the shared settings.
@@ -27,7 +28,7 @@ class SocCandidate(Record):
 
 
 class TuningSettings(Record):
-    """Of the search for a Kalman filter's settings."""
+    """The size of the search for an EKF's noise settings."""
 
     generations: NonNegativeInt = 40
     population: int = Field(default=16, ge=4)
@@ -38,8 +39,8 @@ class SocSettings(Record):
     train: tuple[CandidateName, ...] = Field(min_length=1)  # The candidates to fit.
     candidates: dict[CandidateName, SocCandidate]
     episodes: int = Field(default=384, ge=8)  # From the training logs. Validation has a quarter.
-    # Of a Kalman filter's voltage model, on a Cortex-M7. A step evaluates it twice.
+    # The budget of an EKF's voltage model on a Cortex-M7. A step evaluates it twice.
     model_instructions: PositiveInt = 2050
     sensors: SensorTolerances = SensorTolerances()
-    training: TrainingSettings = TrainingSettings()  # Of the nets.
+    training: TrainingSettings = TrainingSettings()  # Shared by the nets.
     tuning: TuningSettings = TuningSettings()

@@ -1,30 +1,31 @@
-"""Fits every SOC estimator of a run."""
+"""The tournament of SOC estimators: counting, OCV look-up, extended Kalman filters and nets."""
 
-import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+import torch
 
 from cellsmith.common.errors import InputError
 from cellsmith.common.lazy import LazyMap
+from cellsmith.fitting.batches import Run
 from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import plan_candidates, require_configured, sized
-from cellsmith.fitting.choice import eligible
+from cellsmith.fitting.candidates import fit_candidates, plan_candidates, sized
+from cellsmith.fitting.choice import require_configured
+from cellsmith.fitting.descent import descend, repeatably
 from cellsmith.fitting.settings import Candidate, ModellingSettings
 from cellsmith.fitting.soc.episodes import TRIALS, Episodes, EpisodeSource
 from cellsmith.fitting.soc.fitted import CURVE_COLUMNS, FittedEstimator
-from cellsmith.fitting.soc.net_fit import fit_net
 from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.soc.tuning import fit_filter
-from cellsmith.fitting.tournament import fit_candidates
+from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.soc.classical import CoulombCounting, OcvLookup
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.kalman import FILTER_BYTES
 from cellsmith.models.soc.learned import NetEstimator
 from cellsmith.models.soc.linearised import linearised
-from cellsmith.models.soc.spec import EstimatorSpec
+from cellsmith.models.soc.spec import POINTS, EstimatorSpec
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.signals.basis import Basis, candidate_table
@@ -34,13 +35,13 @@ from cellsmith.signals.presets import FeatureSettings
 
 EPISODES_AT_ONCE = 64
 
-logger = logging.getLogger(__name__)
+ROW_STRIDE = 5  # Neighbouring rows are much alike, so a net with no state is shown one in so many.
 
 
 def fit_estimators(
     logs: Tables, campaign: Campaign, settings: SocSettings, budget_bytes: int
 ) -> Iterator[tuple[str, FittedEstimator]]:
-    """From the resampled logs. All meet the same episodes, and the test logs are never opened."""
+    """Fit all to the same episodes of the resampled logs. The test logs are never opened."""
     require_configured(settings.train, "soc.train", settings.candidates, "soc")
     specs = {name: _planned(name, settings, campaign.basis) for name in settings.train}
     train, validation = _episodes(logs, campaign, settings)
@@ -55,7 +56,7 @@ def fit_estimators(
             )
         elif spec.net:
             training = settings.training.overridden_by(candidate.training)
-            estimator, curve = fit_net(name, spec, train, validation, training, settings.seed)
+            estimator, curve = _fit_net(name, spec, train, validation, training, settings.seed)
         else:
             estimator = CoulombCounting(spec) if spec.kind == "counting" else OcvLookup(spec)
             curve = pd.DataFrame(columns=CURVE_COLUMNS, dtype=float)
@@ -63,22 +64,8 @@ def fit_estimators(
         yield name, FittedEstimator(estimator, curve, float(rmse_points.mean()))
 
 
-def choose(fitted: Mapping[str, FittedEstimator], budget_bytes: int, named: str | None) -> str:
-    """The estimator to export. Test errors have no say. One that has no C is passed over aloud."""
-    sizes_bytes = {name: one.estimator.constant_bytes for name, one in fitted.items()}
-    names = eligible(sizes_bytes, budget_bytes, named)
-    passed_over: list[str] = []
-    for name in sorted(names, key=lambda name: fitted[name].validation_rmse_points):
-        if (why := fitted[name].estimator.why_no_c) is None:
-            for sentence in passed_over:
-                logger.warning("%s It did better in validation than '%s'.", sentence, name)
-            return name
-        passed_over.append(f"'{name}' cannot be exported, since {why}.")
-    raise InputError(f"{passed_over[0]} Choose or train another estimator, such as kalman.")
-
-
 def _planned(name: str, settings: SocSettings, basis: Basis) -> EstimatorSpec:
-    """A mistake in any candidate stops the run before the first is fitted."""
+    """Check a candidate, so that a mistake in any stops the run before the first is fitted."""
     candidate = settings.candidates[name]
     spec = EstimatorSpec(**basis.basis_fields(), kind=candidate.kind, net=candidate.net)
     try:
@@ -123,3 +110,36 @@ def _voltage_models(
         settings, FeatureSettings(), basis, budget_bytes, soc.model_instructions
     )
     return {name: one.model for name, one in fit_candidates(plans, tables, campaign, settings)}
+
+
+def _fit_net(
+    name: str,
+    spec: EstimatorSpec,
+    train: Sequence[Episodes],
+    validation: Episodes,
+    settings: TrainingSettings,
+    seed: int,
+) -> tuple[NetEstimator, pd.DataFrame]:
+    """Train a net on episodes. The curve's errors are mean absolute ones."""
+    with repeatably(seed):
+        estimator = NetEstimator(spec)
+        runs = [run for episodes in train for run in _runs(estimator, episodes)]
+        checks = list(_runs(estimator, validation))
+        curve = descend(
+            estimator.net,
+            runs,
+            checks,
+            settings,
+            name,
+            error_name="error_points",
+            error_factor=POINTS,
+        )
+    return estimator, curve[CURVE_COLUMNS]
+
+
+def _runs(estimator: NetEstimator, episodes: Episodes) -> Iterator[Run]:
+    stride = 1 if estimator.net.state_size else ROW_STRIDE
+    for *readings, soc in zip(*episodes.readings, episodes.soc, strict=True):
+        rows = slice(0, np.flatnonzero(np.isfinite(soc))[-1] + 1, stride)
+        inputs = np.ascontiguousarray(estimator.inputs(*readings)[rows])
+        yield Run(torch.tensor(inputs), torch.tensor(soc[rows]))

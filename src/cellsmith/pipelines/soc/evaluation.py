@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from kedro.pipeline import Pipeline
 
 from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.choice import choose
 from cellsmith.fitting.soc.fitted import FittedEstimator
-from cellsmith.fitting.soc.tournament import choose
 from cellsmith.partitions.tables import Tables
 from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.scoring.soc.plots import draw_soc_plots

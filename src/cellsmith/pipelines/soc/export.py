@@ -13,8 +13,8 @@ from cellsmith.bundle.soc.description import describe_soc_export
 from cellsmith.bundle.target_check import TargetCheck, check_targets
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.campaign import Campaign
+from cellsmith.fitting.choice import choose
 from cellsmith.fitting.soc.fitted import FittedEstimator
-from cellsmith.fitting.soc.tournament import choose
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.scoring.soc.plots import draw_soc_plots
