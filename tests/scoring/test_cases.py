@@ -5,9 +5,7 @@ import pytest
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.splits import Split
 from cellsmith.models.band import Band
-from cellsmith.scoring.cases import case_rows
-from cellsmith.scoring.metrics import score_metrics
-from cellsmith.scoring.predictions import prediction_table
+from cellsmith.scoring.predictions import case_rows, prediction_table
 from cellsmith.scoring.probes import with_probes
 from cellsmith.scoring.scores import Scores, score_models
 from scoring.formula_models import FLAT_V, formula_model, rows_of
@@ -83,7 +81,7 @@ def scores():
     ],
 )
 def test_each_hard_case_is_a_metric(scores, metric, expected):
-    assert score_metrics(scores, "flat")[metric] == pytest.approx(expected, abs=0.001)
+    assert scores.metrics("flat")[metric] == pytest.approx(expected, abs=0.001)
 
 
 def test_the_scores_come_back_from_their_file(scores):
@@ -93,4 +91,4 @@ def test_the_scores_come_back_from_their_file(scores):
 def test_one_temperature_at_which_the_circuit_wins_shows_in_the_metrics():
     errors_mv = {"ffnn": [np.array([1, 6])], "circuit": [np.array([9, 4])]}
     scores = ScoredRun(errors_mv, rows=2, temperature_c=[25.0, -5.0]).scores()
-    assert score_metrics(scores, "ffnn")["temperature/worst_excess_mv"] == pytest.approx(2)
+    assert scores.metrics("ffnn")["temperature/worst_excess_mv"] == pytest.approx(2)

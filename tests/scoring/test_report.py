@@ -7,7 +7,7 @@ import pytest
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.models.band import Band
 from cellsmith.reporting.tables import Table
-from cellsmith.scoring.hard_plots import hard_case_figures
+from cellsmith.scoring.plots import hard_case_figures
 from cellsmith.scoring.probes import with_probes
 from cellsmith.scoring.report import render_report
 from cellsmith.scoring.sections import ExportSection

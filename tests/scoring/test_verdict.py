@@ -1,6 +1,5 @@
 import pytest
 
-from cellsmith.scoring.verdict import verdict
 from scoring.scored_runs import ScoredRun
 
 CIRCUIT = "the equivalent circuit (10.0 mV)"
@@ -22,22 +21,22 @@ CIRCUIT = "the equivalent circuit (10.0 mV)"
 )
 def test_the_comparison_claims_what_the_logs_show(errors_mv, words):
     run = ScoredRun({"ffnn": errors_mv, "circuit": [10] * len(errors_mv)})
-    assert words in verdict(run.scores())[1]
+    assert words in run.scores().verdict()[1]
 
 
 def test_the_verdict_opens_with_the_error_and_says_when_there_is_no_baseline():
-    first, second = verdict(ScoredRun({"ffnn": [7]}).scores())
+    first, second = ScoredRun({"ffnn": [7]}).scores().verdict()
     assert "'ffnn' predicts the voltage of 1 test log with an MAE of 7.0 mV" in first
     assert "no baseline" in second
 
 
 def test_an_exported_circuit_is_not_compared_with_itself():
-    assert "circuit itself" in verdict(ScoredRun({"circuit": [7], "ffnn": [9]}).scores())[1]
+    assert "circuit itself" in ScoredRun({"circuit": [7], "ffnn": [9]}).scores().verdict()[1]
 
 
 def test_the_verdict_says_when_more_discharge_can_raise_a_voltage():
     scores = ScoredRun({"circuit": [9], "ffnn": [7]}).scores()
     rising = scores.models["ffnn"].model_copy(update={"passed_over": True, "validation_mae_mv": 0})
     scores = scores.model_copy(update={"models": {**scores.models, "ffnn": rising}})
-    assert "set model=ffnn" in verdict(scores)[2]
-    assert "do not base power limits" in verdict(scores.model_copy(update={"exported": "ffnn"}))[2]
+    assert "set model=ffnn" in scores.verdict()[2]
+    assert "do not base power limits" in scores.model_copy(update={"exported": "ffnn"}).verdict()[2]

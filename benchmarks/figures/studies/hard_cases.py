@@ -4,7 +4,6 @@ import pandas as pd
 
 from benchmarks.figures.pages import table
 from benchmarks.figures.runs import SETTINGS, Run, Runs, StudyError
-from cellsmith.scoring.metrics import score_metrics
 from cellsmith.scoring.scores import Scores
 
 DATA_SETS = ("lg_hg2",)
@@ -104,7 +103,7 @@ def _scores(run: Run) -> Scores:
 
 
 def _mean_metrics(seeds: list[Scores], candidate: str) -> pd.Series:
-    trained = (score_metrics(scores, candidate) for scores in seeds if candidate in scores.models)
+    trained = (scores.metrics(candidate) for scores in seeds if candidate in scores.models)
     return pd.DataFrame(trained).mean(skipna=False)
 
 

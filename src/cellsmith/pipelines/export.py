@@ -28,7 +28,6 @@ from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.scoring.plots import draw_plots
 from cellsmith.scoring.report import render_report
 from cellsmith.scoring.scores import Scores
-from cellsmith.scoring.verdict import verdict
 
 logger = logging.getLogger(__name__)
 
@@ -157,7 +156,7 @@ def assemble_bundle(
     section = describe_export(check, targets, campaign.basis.period_s)
     plots = draw_plots(scores, fitted, predictions, traced=[scores.exported])
     report = render_report(scores, plots, campaign, quality, anchors, section)
-    logger.info("%s%s", " ".join(verdict(scores)), " The logs are simulated." * campaign.simulated)
+    logger.info("%s%s", " ".join(scores.verdict()), " The logs are simulated." * campaign.simulated)
     logger.log(logging.INFO if check.c_checked else logging.WARNING, "%s", section.summary)
     chosen = fitted[scores.exported]
     return bundle_files("voltage", chosen, code, check, targets, scores, report, campaign)

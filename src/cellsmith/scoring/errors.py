@@ -34,7 +34,7 @@ class Difference(Record):
 
 
 def summarise_errors(logs_mv: Sequence[FloatArray]) -> Errors:
-    """`logs_mv` has each log's errors, and at least one error in all."""
+    """Pool each log's errors. There must be at least one error in all."""
     sizes_mv = [np.abs(log, dtype=float) for log in logs_mv if len(log)]
     pooled_mv = np.concatenate(sizes_mv)
     return Errors(
@@ -49,7 +49,7 @@ def summarise_errors(logs_mv: Sequence[FloatArray]) -> Errors:
 
 
 def mae_difference(model_mv: Sequence[FloatArray], baseline_mv: Sequence[FloatArray]) -> Difference:
-    """Paired by log, so that a log which is hard for both does not blur the comparison."""
+    """Compare the MAEs log by log, so that a log which is hard for both blurs nothing."""
     pairs = [pair for pair in zip(model_mv, baseline_mv, strict=True) if len(pair[0])]
     rows = np.array([len(model) for model, _ in pairs])
     excess_mv = np.array([np.sum(np.abs(model) - np.abs(baseline)) for model, baseline in pairs])
@@ -61,7 +61,7 @@ def mae_difference(model_mv: Sequence[FloatArray], baseline_mv: Sequence[FloatAr
 
 
 def mean_interval(by_log: Sequence[float]) -> Interval | None:
-    """Of the mean of a figure that each log has one of."""
+    """The 95 % interval of the mean of a figure that each log has one of."""
     return _central(_draws(len(by_log)) @ by_log / len(by_log)) if len(by_log) > 1 else None
 
 

@@ -12,7 +12,7 @@ from cellsmith.signals.ocv import OcvCurve
 def fit_figures(
     ocv: OcvCurve, curves: Mapping[str, pd.DataFrame], error: str, label: str
 ) -> dict[str, Figure]:
-    """By file name. A curve has the columns `training_<error>` and `validation_<error>`."""
+    """The figures by file name. A curve has the columns `training_` and `validation_<error>`."""
     figures = {"ocv.png": _ocv(ocv)}
     if learned := {name: curve for name, curve in curves.items() if len(curve)}:
         figures["learning_curves.png"] = _learning_curves(learned, error, label)

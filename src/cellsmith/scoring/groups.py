@@ -1,21 +1,24 @@
-"""A model's errors in groups of rows. Every table here holds only scored rows."""
+"""A model's errors, and its band's coverage, in groups of rows. Tables hold only scored rows."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import IntArray
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray, IntArray
+from cellsmith.common.records import Record
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.partitions.tables import Tables
-from cellsmith.scoring.cases import case_rows
 from cellsmith.scoring.errors import Errors, summarise_errors
-from cellsmith.scoring.predictions import errors_mv
+from cellsmith.scoring.predictions import case_rows, errors_mv, predicted_column
+from cellsmith.scoring.standings import soc_band, soc_label
+from cellsmith.signals.scenarios import SCENARIOS
 
 Groups = dict[str, Errors]
 
 TEMPERATURE_BAND_C = 10
-SOC_BANDS = 5
 REST_EDGES_S = (0, 10, 30, 100, 300, 1000, 3000, 10000)
 REST_LABELS = (
     *(f"{start} to {stop} s" for start, stop in pairwise(REST_EDGES_S)),
@@ -27,7 +30,26 @@ def by_log(tables: Tables, model: str) -> Groups:
     return {log: summarise_errors([errors_mv(table, model)]) for log, table in tables.items()}
 
 
-def grouped(
+def by_temperature(tables: Tables, model: str) -> Groups:
+    return _grouped(tables, model, temperature_band, temperature_label)
+
+
+def by_soc(tables: Tables, model: str) -> Groups:
+    return _grouped(tables, model, soc_band, soc_label)
+
+
+def by_scenario(tables: Tables, model: str) -> Groups:
+    return _grouped(tables, model, lambda rows: rows["scenario"].to_numpy(), SCENARIOS.__getitem__)
+
+
+def by_rest_time(tables: Tables, model: str) -> Groups:
+    def span(table: pd.DataFrame) -> IntArray:
+        return np.searchsorted(REST_EDGES_S, table["rest_s"], "right") - 1
+
+    return _grouped(tables, model, span, REST_LABELS.__getitem__)
+
+
+def _grouped(
     tables: Tables,
     model: str,
     group_of: Callable[[pd.DataFrame], IntArray | None],
@@ -56,14 +78,6 @@ def temperature_label(band: int) -> str:
     return f"{band * TEMPERATURE_BAND_C} to {(band + 1) * TEMPERATURE_BAND_C} °C"
 
 
-def soc_band(table: pd.DataFrame) -> IntArray:
-    return np.clip(np.floor(table["soc"].to_numpy() * SOC_BANDS), 0, SOC_BANDS - 1).astype(int)
-
-
-def soc_label(band: int) -> str:
-    return f"{100 * band // SOC_BANDS} to {100 * (band + 1) // SOC_BANDS} %"
-
-
 def by_case(tables: Tables, model: str) -> Groups:
     logs = [(case_rows(table), errors_mv(table, model)) for table in tables.values()]
     return {
@@ -73,13 +87,53 @@ def by_case(tables: Tables, model: str) -> Groups:
     }
 
 
-def rest_span(table: pd.DataFrame) -> IntArray:
-    return np.searchsorted(REST_EDGES_S, table["rest_s"], "right") - 1
-
-
-def scenario_of(table: pd.DataFrame) -> IntArray:
-    return table["scenario"].to_numpy()
-
-
 def only(tables: Tables, keep: Callable[[pd.DataFrame], pd.Series]) -> Tables:
     return {log: table[keep(table)] for log, table in tables.items()}
+
+
+class Covered(Record):
+    rows: int
+    share: float
+    half_width_mv: float  # The mean.
+
+
+class Coverage(Record):
+    overall: Covered
+    by_temperature: dict[str, Covered]
+
+    @property
+    def groups(self) -> dict[str, Covered]:
+        return {"All": self.overall, **self.by_temperature}
+
+
+def band_coverage(tables: Tables, name: str, fitted: Fitted) -> Coverage | None:
+    """How often the measured voltage lies within the model's error band, if it has one."""
+    if fitted.band is None:
+        return None
+    overall = np.zeros(3)
+    by_band: dict[int, FloatArray] = defaultdict(lambda: np.zeros(3))
+    for table in tables.values():
+        predicted_v = table[predicted_column(name)].to_numpy()
+        width_v = fitted.band.half_width_v(
+            predicted_v - fitted.model.open_circuit_v(table),
+            table["temperature_c"].to_numpy(),
+            table["soc"].to_numpy(),
+        )
+        inside = np.abs(predicted_v - table["voltage_v"].to_numpy()) <= width_v
+        counts = np.column_stack([np.ones(len(table)), inside, width_v])
+        overall += counts.sum(axis=0)
+        if (bands := temperature_band(table)) is not None:
+            for one in np.unique(bands):
+                by_band[int(one)] += counts[bands == one].sum(axis=0)
+    if not overall[0]:
+        return None
+    return Coverage(
+        overall=_covered(*overall),
+        by_temperature={temperature_label(one): _covered(*by_band[one]) for one in sorted(by_band)},
+    )
+
+
+def _covered(rows: float, inside: float, width_v: float) -> Covered:
+    return Covered(
+        rows=int(rows), share=inside / rows, half_width_mv=MILLIVOLTS_PER_VOLT * width_v / rows
+    )

@@ -1,4 +1,4 @@
-"""The run's plots, as PNG files."""
+"""The plots of a voltage run, as PNG files."""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,23 +11,27 @@ from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.partitions.tables import select
 from cellsmith.reporting.figures import (
+    EXPORTED,
     LIMIT,
     MARKERS,
     MEASURED,
     OTHER,
-    as_png,
+    as_pngs,
     log_scale,
     model_colour,
     trace_colours,
     wide_figure,
 )
 from cellsmith.scoring.fit_plots import fit_figures
-from cellsmith.scoring.hard_plots import hard_case_figures
+from cellsmith.scoring.groups import REST_LABELS
 from cellsmith.scoring.predictions import errors_mv, predicted_column
 from cellsmith.scoring.scores import Scores
+from cellsmith.scoring.start_up import SETTLED_S
 
 ZOOM_S = 300.0
 MOST_VIOLIN_POINTS = 20_000
+
+SETTLED_MV = 0.01
 
 
 def draw_plots(
@@ -36,8 +40,8 @@ def draw_plots(
     tables: Mapping[str, pd.DataFrame],
     traced: Sequence[str] | None = None,
 ) -> dict[str, bytes]:
-    """By file name. The traces of each `traced` model, by default of all, are in its own folder."""
-    test = select(tables, scores.models[scores.exported].by_log)
+    """The plots by file name. Each `traced` model, by default all, has a folder for its traces."""
+    test = select(tables, scores.chosen.by_log)
     curves = {name: one.curve for name, one in fitted.items()}
     figures = {
         "violins.png": _violins(scores, test),
@@ -48,7 +52,7 @@ def draw_plots(
     figures |= {
         f"{name}/traces.png": _traces(scores, name, test) for name in traced or scores.models
     }
-    return {name: as_png(figure) for name, figure in figures.items()}
+    return as_pngs(figures)
 
 
 def _traces(scores: Scores, model: str, test: Mapping[str, pd.DataFrame]) -> Figure:
@@ -119,11 +123,8 @@ def _error_against_size(scores: Scores) -> Figure:
     axes = figure.subplots()
     ranked = sorted(scores.models.items(), key=lambda item: -item[1].test.mae_mv)
     for (name, score), marker in zip(ranked, MARKERS * len(ranked), strict=False):
-        size, mae_mv, colour = (
-            score.constant_bytes,
-            score.test.mae_mv,
-            model_colour(name, scores.exported, scores.baseline),
-        )
+        size, mae_mv = score.constant_bytes, score.test.mae_mv
+        colour = model_colour(name, scores.exported, scores.baseline)
         if score.test.intervals:
             axes.vlines(size, *score.test.intervals["mae_mv"], color=colour, linewidth=1)
         label = f"{name}: {mae_mv:.1f} mV, {size:,} B"
@@ -135,3 +136,98 @@ def _error_against_size(scores: Scores) -> Figure:
     log_scale(axes)
     figure.legend(loc="outside right upper", frameon=False)
     return figure
+
+
+def hard_case_figures(scores: Scores) -> dict[str, Figure]:
+    """The plots of rests and of start-up in mid-drive, by file name, where they were measured."""
+    exported = scores.chosen
+    figures = {}
+    if exported.by_rest_time or exported.settling:
+        figures["rest.png"] = _rest(scores)
+    if exported.start_up:
+        figures["start_up.png"] = _start_up(scores)
+    return figures
+
+
+def _rest(scores: Scores) -> Figure:
+    figure = wide_figure(4)
+    exported = scores.chosen
+    panels = figure.subplots(
+        1, bool(exported.by_rest_time) + bool(exported.settling), squeeze=False
+    )
+    if exported.by_rest_time:
+        _measured_rests(panels[0, 0], scores)
+    if exported.settling:
+        _made_up_rests(panels[0, -1], scores)
+    figure.legend(
+        *panels[0, 0].get_legend_handles_labels(), loc="outside right upper", frameon=False
+    )
+    return figure
+
+
+def _measured_rests(axes: Axes, scores: Scores) -> None:
+    for name, score in scores.models.items():
+        places = [REST_LABELS.index(label) for label in score.by_rest_time]
+        mae_mv = [errors.mae_mv for errors in score.by_rest_time.values()]
+        axes.plot(places, mae_mv, **_style(scores, name))
+    axes.set_xticks(places, list(score.by_rest_time), rotation=30, ha="right")
+    axes.set(title="Rests in unseen logs", xlabel="Time since the load stopped", ylabel="MAE, mV")
+    log_scale(axes)
+
+
+def _made_up_rests(axes: Axes, scores: Scores) -> None:
+    for name, score in scores.models.items():
+        if probe := score.settling:
+            to_go_mv = np.maximum(probe.to_go_mv, SETTLED_MV)
+            axes.loglog(probe.time_s, to_go_mv, markevery=12, **_style(scores, name))
+    axes.set_xticks(
+        [10, 60, 600, 3600, 21600, 86400], ["10 s", "1 min", "10 min", "1 h", "6 h", "24 h"]
+    )
+    axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(
+        title="Made-up rests",
+        xlabel="Time since the load stopped",
+        ylabel="Farthest from the last value, mV",
+    )
+
+
+def _start_up(scores: Scores) -> Figure:
+    figure = wide_figure(4.5)
+    one, every = figure.subplots(1, 2, sharex=True)
+    for name, score in scores.models.items():
+        if not (start_up := score.start_up):
+            continue
+        time_s = np.maximum(start_up.time_s, 1.0)
+        every.plot(time_s, start_up.init.by_time_mv, **_style(scores, name))
+        if name == scores.exported:
+            for recovery, line, colour, label in (
+                (start_up.init, "o-", EXPORTED, "init"),
+                (start_up.init_loaded, "s--", OTHER, "init_loaded, first current"),
+                (start_up.init_typical, "^:", EXPORTED, "init_loaded, typical current"),
+            ):
+                if recovery:
+                    one.plot(time_s, recovery.by_time_mv, line, color=colour, label=label)
+            one.plot(time_s, start_up.ordinary.by_time_mv, color=MEASURED, label="no restart")
+    one.set_title(scores.exported, parse_math=False)
+    every.set_title("Every model, after init")
+    for axes in (one, every):
+        axes.axvline(SETTLED_S, color=LIMIT, linestyle=":")
+        axes.set(xscale="log", xlabel="Time since the start, s", ylabel="MAE, mV")
+        axes.xaxis.set_major_formatter("{x:g}")
+        log_scale(axes)
+    one.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
+    every.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _style(scores: Scores, name: str) -> dict:
+    colour = model_colour(name, scores.exported, scores.baseline)
+    return {
+        "label": name,
+        "color": colour,
+        "marker": MARKERS[list(scores.models).index(name) % len(MARKERS)],
+        "markersize": 5,
+        "linewidth": 0.8 if colour == OTHER else 2,
+        "zorder": 2 if colour == OTHER else 3,
+    }

@@ -1,4 +1,4 @@
-"""Judges current limits against true ones, from a simulator or from a cycler's pulses."""
+"""Judges state of power (SOP) limits against true ones, from a simulator or a cycler's pulses."""
 
 from collections.abc import Sequence
 
@@ -40,7 +40,7 @@ def pulses_in(samples: pd.DataFrame, capacity_ah: float, hold_s: float) -> pd.Da
 
 
 def judge_limits(cases: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """From `given_a` and `true_a`. A case whose true limit is zero has no share."""
+    """Compare the columns `given_a` and `true_a`. A true limit of zero gives no share."""
     judged = cases.assign(
         all="all",
         bold=cases["given_a"] > cases["true_a"],

@@ -18,9 +18,9 @@ from cellsmith.scoring.start_up import pick_restarts, score_start_up, typical_cu
 def with_probes(
     scores: Scores, fitted: Mapping[str, Fitted], predictions: Tables, training: Tables
 ) -> Scores:
-    """`training` has the resampled training logs."""
+    """Add each model's probes to its score. `training` has the resampled training logs."""
     basis = fitted[scores.exported].model.spec
-    test = select(predictions, scores.models[scores.exported].by_log)
+    test = select(predictions, scores.chosen.by_log)
     restarts = pick_restarts(test, basis.period_s)
     typical_a = typical_current_a(training, basis)
     models = {}

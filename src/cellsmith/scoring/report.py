@@ -1,19 +1,19 @@
-"""The report of a voltage run."""
+"""The report of a voltage or SOC run."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
-from cellsmith.fitting.bands import ASSURED_LOGS
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.reporting.pages import render_page
-from cellsmith.scoring.scores import Scores
-from cellsmith.scoring.sections import ExportSection, data_section
-from cellsmith.scoring.verdict import verdict
+from cellsmith.scoring.sections import ExportSection
+from cellsmith.scoring.standings import Standings
+from cellsmith.signals.reference import GUESSED_ANCHORS
 
 
 def render_report(
-    scores: Scores,
+    scores: Standings[Any],
     plots: Mapping[str, bytes],
     campaign: Campaign,
     quality: pd.DataFrame,
@@ -22,12 +22,17 @@ def render_report(
 ) -> str:
     return render_page(
         "cellsmith.scoring",
-        "report.html.j2",
+        scores.template,
         scores=scores,
-        ranked=dict(sorted(scores.models.items(), key=lambda item: item[1].validation_mae_mv)),
-        verdict=verdict(scores),
+        chosen=scores.chosen,
+        ranked=scores.ranked,
         images=plots,
         export=export,
-        assured_logs=ASSURED_LOGS,
-        **data_section(campaign, quality, anchors),
+        campaign=campaign,
+        findings=quality.to_dict("records"),
+        actions=quality.groupby("action")["file"].nunique().to_dict(),
+        anchors=anchors,
+        anchor_counts=anchors["anchor"].value_counts().to_dict(),
+        guessed=anchors["file"][anchors["anchor"].isin(GUESSED_ANCHORS)].nunique(),
+        **scores.page_values(),
     )

@@ -60,7 +60,7 @@ class Restarts:
 
 
 def pick_restarts(tables: Tables, period_s: float) -> Restarts | None:
-    """From prediction tables. None if no drive lasts long enough to be judged."""
+    """Pick starts in prediction tables. There are none if no drive lasts long enough to judge."""
     steps = int(np.ceil(FOLLOWED_S / period_s))
     most, logs = max(MOST_ROWS // steps, 1), list(tables)
     chosen = [logs[index] for index in evenly(len(logs), max(most // 4, 1))]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cellsmith.scoring.soc.measures import load_jumps_points, time_to_converge_s
+from cellsmith.scoring.soc.trials import load_jumps_points, time_to_converge_s
 
 EVERY = np.ones(2000, bool)
 

@@ -3,12 +3,10 @@ import pandas as pd
 import pytest
 
 from cellsmith.common.errors import CellsmithError
+from cellsmith.scoring.report import render_report
 from cellsmith.scoring.soc import trials as trials_module
-from cellsmith.scoring.soc.metrics import soc_metrics
 from cellsmith.scoring.soc.plots import draw_soc_plots
-from cellsmith.scoring.soc.report import render_soc_report
 from cellsmith.scoring.soc.scores import Mean
-from cellsmith.scoring.soc.verdict import soc_verdict
 from scoring.soc.ideal_cell import COUNTER, READER, STEP_SOC_PER_A, Formula, campaign, log, scored
 
 LOGS = {"short": log(1, 0.5, -9.0, rows=100), "long": log(1, 0.1, 23.9), "held": log(0.1, 1)}
@@ -70,9 +68,9 @@ def test_an_estimate_that_is_not_finite_is_not_averaged_away():
 def test_jumps_are_those_of_the_estimate():
     sagging = Formula(lambda v, i, t: v - 3 + 0.01 * np.sign(i))
     scores = scored(LOGS, {"sagging": sagging, "counter": COUNTER})[0]
-    assert soc_metrics(scores, "sagging")["jumps/stop_worst_points"] == pytest.approx(1, abs=1e-4)
+    assert scores.metrics("sagging")["jumps/stop_worst_points"] == pytest.approx(1, abs=1e-4)
     assert scores.models["sagging"].jumps["start"].count == 3
-    assert soc_metrics(scores, "counter")["jumps/start_worst_points"] < 1e-4
+    assert scores.metrics("counter")["jumps/start_worst_points"] < 1e-4
 
 
 def test_the_verdict_owns_up_to_a_loss():
@@ -80,7 +78,7 @@ def test_the_verdict_owns_up_to_a_loss():
     ours = scores.models["ours"].scenarios
     excess = Mean(points=1.645, interval=(0.9, 2.39))
     ours["clean"] = ours["clean"].model_copy(update={"against_baseline": excess})
-    sentence = soc_verdict(scores.model_copy(update={"baseline": "theirs"}))[1]
+    sentence = scores.model_copy(update={"baseline": "theirs"}).verdict()[1]
     assert sentence.startswith("It loses to the circuit's Kalman filter (0.00) by 1.6")
     assert "too few to be sure" in sentence
 
@@ -92,6 +90,6 @@ def test_the_report_of_one_log_keeps_its_name_as_text_and_says_what_is_missing(t
     quality = pd.DataFrame(columns=["file", "action", "detail"])
     anchors = pd.DataFrame(columns=["file", "anchor"])
     plots = draw_soc_plots(scores, fitted, trials)
-    page = render_soc_report(scores, plots, campaign(logs), quality, anchors)
+    page = render_report(scores, plots, campaign(logs), quality, anchors)
     assert "&lt;b&gt;$a_$" in page and "<b>" not in page
     assert "Not scored: it needs a test drive" in page and "No load starts or stops" in page

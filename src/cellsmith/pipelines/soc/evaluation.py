@@ -10,13 +10,12 @@ from cellsmith.fitting.choice import choose
 from cellsmith.fitting.soc.fitted import FittedEstimator
 from cellsmith.partitions.tables import Tables
 from cellsmith.pipelines.wiring import pipeline_of
+from cellsmith.scoring.report import render_report
 from cellsmith.scoring.soc.plots import draw_soc_plots
-from cellsmith.scoring.soc.report import render_soc_report
 from cellsmith.scoring.soc.scenarios import plan_scenarios
 from cellsmith.scoring.soc.scores import SocScores, score_estimators
 from cellsmith.scoring.soc.settings import SocScoringSettings
 from cellsmith.scoring.soc.trials import Trials, run_trials
-from cellsmith.scoring.soc.verdict import soc_verdict
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +33,7 @@ def score_soc_scenarios(
     estimators = {name: one.estimator for name, one in fitted.items()}
     trials = run_trials(estimators, scenarios, settings.converged_points)
     scores = score_estimators(fitted, scenarios, trials, settings, exported, budget_bytes)
-    for sentence in (*soc_verdict(scores), *["The logs are simulated."] * campaign.simulated):
+    for sentence in (*scores.verdict(), *["The logs are simulated."] * campaign.simulated):
         logger.info("%s", sentence)
     return trials, scores
 
@@ -49,7 +48,7 @@ def create_pipeline() -> Pipeline:
         ),
         (draw_soc_plots, ["soc_scores", "soc_models", "soc_trials"], "soc_plots"),
         (
-            render_soc_report,
+            render_report,
             ["soc_scores", "soc_plots", "campaign", "data_quality", "soc_anchors"],
             "soc_report",
         ),

@@ -17,8 +17,8 @@ from cellsmith.fitting.choice import choose
 from cellsmith.fitting.soc.fitted import FittedEstimator
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.pipelines.wiring import Files, pipeline_of
+from cellsmith.scoring.report import render_report
 from cellsmith.scoring.soc.plots import draw_soc_plots
-from cellsmith.scoring.soc.report import render_soc_report
 from cellsmith.scoring.soc.scores import SocScores
 from cellsmith.scoring.soc.trials import Trials
 
@@ -73,7 +73,7 @@ def assemble_soc_bundle(
 ) -> Files:
     section = describe_soc_export(check, targets, campaign.basis.period_s, code)
     plots = draw_soc_plots(scores, fitted, trials)
-    report = render_soc_report(scores, plots, campaign, quality, anchors, section)
+    report = render_report(scores, plots, campaign, quality, anchors, section)
     level = logging.INFO if check.c_checked else logging.WARNING
     logger.log(level, "'%s' is exported. %s", scores.exported, section.summary)
     chosen = fitted[scores.exported]

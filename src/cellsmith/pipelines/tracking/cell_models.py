@@ -16,9 +16,7 @@ from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.soc.fitted import FittedEstimator
 from cellsmith.pipelines.tracking import runs
-from cellsmith.scoring.metrics import score_metrics
 from cellsmith.scoring.scores import Scores
-from cellsmith.scoring.soc.metrics import soc_metrics
 from cellsmith.scoring.soc.scores import SocScores
 
 logger = logging.getLogger(__name__)
@@ -54,21 +52,21 @@ def _soc_models(fitted: Mapping[str, FittedEstimator]) -> None:
 
 def _scores(scores: Scores) -> None:
     for name in scores.models:
-        _candidate("modelling", name, {}, score_metrics(scores, name))
+        _candidate("modelling", name, {}, scores.metrics(name))
     mlflow.log_dict(scores.model_dump(), "scores.json")
     _exported(scores)
 
 
 def _soc_scores(scores: SocScores) -> None:
     for name in scores.models:
-        _candidate("soc", name, {}, soc_metrics(scores, name))
+        _candidate("soc", name, {}, scores.metrics(name))
     mlflow.log_dict(scores.model_dump(), "scores.json")
     _soc_exported(scores)
 
 
 def _exported(scores: Scores) -> None:
     mlflow.set_tag("exported", scores.exported)
-    metrics = score_metrics(scores, scores.exported)
+    metrics = scores.metrics(scores.exported)
     if scores.baseline:
         metrics["baseline_test_mae_mv"] = scores.models[scores.baseline].test.mae_mv
     runs.log_once(metrics)
@@ -76,9 +74,9 @@ def _exported(scores: Scores) -> None:
 
 def _soc_exported(scores: SocScores) -> None:
     mlflow.set_tags({"exported": scores.exported, "target": "soc"})
-    metrics = soc_metrics(scores, scores.exported)
+    metrics = scores.metrics(scores.exported)
     if scores.baseline:
-        baseline = soc_metrics(scores, scores.baseline)
+        baseline = scores.metrics(scores.baseline)
         metrics["baseline_test_rmse_points"] = baseline["test_rmse_points"]
     runs.log_once(metrics)
 

@@ -14,17 +14,15 @@ from cellsmith.reporting.figures import (
     LIMIT,
     MARKERS,
     MEASURED,
-    as_png,
+    as_pngs,
     model_colour,
     trace_colours,
     wide_figure,
 )
 from cellsmith.scoring.fit_plots import fit_figures
-from cellsmith.scoring.soc.measures import SIGMAS
-from cellsmith.scoring.soc.scenarios import CHAINED, CHARGING, start_name
+from cellsmith.scoring.soc.scenarios import CHARGING, start_name
 from cellsmith.scoring.soc.scores import SocScores
-from cellsmith.scoring.soc.trials import Trials
-from cellsmith.scoring.soc.verdict import headline_scenarios
+from cellsmith.scoring.soc.trials import SIGMAS, Trials
 
 OPENING_MIN = 30.0
 
@@ -35,7 +33,7 @@ def draw_soc_plots(
     trials: Trials,
     traced: Sequence[str] | None = None,
 ) -> dict[str, bytes]:
-    """By file name. The traces of each `traced` estimator, by default all, are in its folder."""
+    """The plots by file name. Each `traced` estimator, by default all, has a folder of traces."""
     ocv = fitted[scores.exported].estimator.spec.ocv
     curves = {name: one.curve for name, one in fitted.items()}
     figures = {
@@ -46,18 +44,18 @@ def draw_soc_plots(
         figures["convergence.png"] = _convergence(scores, trials, starts)
     if len(trials.jumps):
         figures["jumps.png"] = _jumps(scores, trials)
-    if chained := [name for name in scores.labels if name.startswith(CHAINED)]:
+    if chained := scores.chained:
         figures["chains.png"] = _worst_runs(scores, trials, scores.exported, chained[:2], 1)
-    shown = [*headline_scenarios(scores), *[CHARGING] * (CHARGING in scores.labels)]
+    shown = [*scores.headlines, *[CHARGING] * (CHARGING in scores.labels)]
     for name in traced or scores.models:
         figures[f"{name}/traces.png"] = _worst_runs(scores, trials, name, shown, 2)
-    return {name: as_png(figure) for name, figure in figures.items()}
+    return as_pngs(figures)
 
 
 def _scenarios(scores: SocScores) -> Figure:
     figure = wide_figure(1.2 + 0.27 * len(scores.labels))
     axes, places = figure.subplots(), np.arange(len(scores.labels))
-    ranked = sorted(scores.models.items(), key=lambda item: item[1].validation_rmse_points)
+    ranked = scores.ranked.items()
     for (name, score), marker in zip(ranked, MARKERS * len(ranked), strict=False):
         colour = model_colour(name, scores.exported, scores.baseline)
         means = [one.rmse for one in score.scenarios.values()]

@@ -1,18 +1,28 @@
 """Each estimator's figures. RMSE is in points, taken for each log and then averaged over logs."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cellsmith.common.records import Record
 from cellsmith.fitting.soc.fitted import FittedEstimator
+from cellsmith.logs.log import count_of
 from cellsmith.models.soc.kalman import KalmanEstimator
 from cellsmith.scoring.errors import Interval, mean_interval
-from cellsmith.scoring.groups import soc_label
-from cellsmith.scoring.soc.scenarios import Scenario
+from cellsmith.scoring.soc.scenarios import CHAINED, CLEAN, Scenario, offset_name, start_name
 from cellsmith.scoring.soc.settings import SocScoringSettings
-from cellsmith.scoring.soc.trials import BAND_ROWS, BAND_SQUARES, Trials
+from cellsmith.scoring.soc.trials import BAND_ROWS, BAND_SQUARES, HOLD_S, JUMP_S, SETTLED_S, Trials
+from cellsmith.scoring.standings import (
+    SOC_BANDS,
+    CandidateScore,
+    Metrics,
+    Standings,
+    compared,
+    slug,
+    soc_label,
+)
 
 TEMPERATURE_STEP_C = 5
 
@@ -23,7 +33,7 @@ class Mean(Record):
 
 
 class Convergence(Record):
-    """A time is None if that run never converged."""
+    """How soon the runs converged. A time is None if that run never did."""
 
     runs: int
     converged: int
@@ -32,7 +42,7 @@ class Convergence(Record):
 
 
 class Uncertainty(Record):
-    """Of the estimator's own 95 % band, as means over logs."""
+    """How well the estimator's own 95 % band holds, as means over logs."""
 
     coverage: float
     half_width_points: float
@@ -57,22 +67,85 @@ class Jumps(Record):
     worst_points: float
 
 
-class EstimatorScore(Record):
+class EstimatorScore(CandidateScore):
     kind: str
-    weight_count: int
-    constant_bytes: int
     validation_rmse_points: float
     scenarios: dict[str, ScenarioScore]
     jumps: dict[str, Jumps]  # At a load's `start` and `stop`.
 
+    @property
+    def validation_error(self) -> float:
+        return self.validation_rmse_points
 
-class SocScores(Record):
-    exported: str
-    baseline: str | None  # The best Kalman filter on an equivalent circuit, if one was fitted.
-    budget_bytes: int
+    def metrics(self) -> Metrics:
+        yield "validation_rmse_points", self.validation_rmse_points
+        clean = self.scenarios[CLEAN]
+        yield "test_rmse_points", clean.rmse.points
+        for prefix, groups in {"temperature": clean.by_temperature, "soc": clean.by_soc}.items():
+            for label, points in groups.items():
+                yield f"{prefix}/{slug(label)}_rmse_points", points
+        for name, one in self.scenarios.items():
+            yield f"rmse_points/{name}", one.rmse.points
+            yield f"median_converge_s/{name}", one.convergence.median_s
+            yield f"coverage/{name}", one.uncertainty.coverage if one.uncertainty else None
+        for edge, jumps in self.jumps.items():
+            yield f"jumps/{edge}_p99_points", jumps.p99_points
+            yield f"jumps/{edge}_worst_points", jumps.worst_points
+
+
+class SocScores(Standings[EstimatorScore]):
+    template = "soc.html.j2"
+
     settings: SocScoringSettings
-    labels: dict[str, str]  # Of the scenarios.
-    models: dict[str, EstimatorScore]
+    labels: dict[str, str]  # Each scenario's name in words.
+
+    @property
+    def headlines(self) -> list[str]:
+        """The main scenarios: clean, the starts below 75 %, and the largest current offset."""
+        largest_a = sorted(self.settings.current_offsets_a)[-1:]
+        names = [CLEAN, *(start_name(soc) for soc in self.settings.starts if soc < 0.75)]
+        names += [offset_name(sign * size) for size in largest_a for sign in (1, -1)]
+        return [name for name in names if name in self.labels]
+
+    @property
+    def chained(self) -> list[str]:
+        return [name for name in self.labels if name.startswith(CHAINED)]
+
+    def page_values(self) -> dict[str, Any]:
+        labels = {label for one in self.chosen.scenarios.values() for label in one.by_temperature}
+        return {
+            "temperatures": sorted(labels, key=lambda label: float(label.split()[0])),
+            "soc_bands": [soc_label(band) for band in range(SOC_BANDS)],
+            "spans_s": {"hold": HOLD_S, "jump": JUMP_S, "settled": SETTLED_S},
+        }
+
+    def verdict(self) -> list[str]:
+        scenarios = self.chosen.scenarios
+        logs = count_of(len(scenarios[CLEAN].by_log), "test log")
+        if self.baseline is None:
+            comparison = "No Kalman filter on a circuit was fitted, so there is no baseline."
+        elif self.baseline == self.exported:
+            comparison = "It is the circuit's Kalman filter itself, the baseline."
+        else:
+            comparison = self._comparison(CLEAN)
+        return [
+            f"'{self.exported}' estimates the SOC of {logs} with a mean RMSE of "
+            f"{scenarios[CLEAN].rmse.points:.2f} points, never told the start, "
+            f"{self._size_in_words()}.",
+            comparison,
+        ] + [
+            f"{self.labels[name]}: {scenarios[name].rmse.points:.2f} points. "
+            f"{self._comparison(name)}".rstrip()
+            for name in self.headlines[1:]
+        ]
+
+    def _comparison(self, scenario: str) -> str:
+        score = self.chosen.scenarios[scenario]
+        if self.baseline is None or (excess := score.against_baseline) is None:
+            return ""
+        theirs = self.models[self.baseline].scenarios[scenario].rmse.points
+        rival = f"the circuit's Kalman filter ({theirs:.2f})"
+        return compared(excess.points, excess.interval, len(score.by_log), rival, "RMSE", "points")
 
 
 def score_estimators(

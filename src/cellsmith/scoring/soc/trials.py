@@ -1,21 +1,24 @@
-"""Puts an estimator through the scenarios, and keeps what each run showed."""
+"""Puts an estimator through the scenarios, and measures each run.
+
+An error is the estimate less the reference, in points of SOC.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import maximum_filter1d
 
-from cellsmith.common.arrays import FloatArray
+from cellsmith.common.arrays import BoolArray, FloatArray
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.progress import progress
 from cellsmith.common.thinning import evenly
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.spec import POINTS
-from cellsmith.scoring.groups import SOC_BANDS, soc_band
-from cellsmith.scoring.soc.measures import SIGMAS, load_jumps_points, time_to_converge_s
 from cellsmith.scoring.soc.runs import Run
 from cellsmith.scoring.soc.scenarios import CLEAN, HELD_OUT, Scenario
+from cellsmith.scoring.standings import SOC_BANDS, soc_band
 
 BATCH_ROWS = 4_000_000  # Of all the runs that are stepped side by side, padding included.
 TRACE_ROWS = 600
@@ -25,10 +28,15 @@ BAND_SQUARES = [f"squares_{band}" for band in range(SOC_BANDS)]
 
 Key = tuple[str, int]  # A scenario, and a run's place in it.
 
+HOLD_S = 60.0
+SIGMAS = 1.96  # The standard deviations to each side of a 95 % band.
+IDLE_C_RATE, LOAD_C_RATE = 0.05, 0.2
+RAMP_S, JUMP_S, SETTLED_S = 5.0, 10.0, 300.0
+
 
 @dataclass(frozen=True)
 class Trials:
-    """Every table has `estimator`, `scenario` and `run`."""
+    """What every run showed. Each table has the columns `estimator`, `scenario` and `run`."""
 
     runs: pd.DataFrame  # A row for each run, with sums over its scored rows.
     jumps: pd.DataFrame  # A row for each start or stop of a load.
@@ -113,3 +121,39 @@ def _sums(run: Run, table: pd.DataFrame) -> dict[str, object]:
     if "current_offset_a" in table:
         sums["last_offset_a"] = table["current_offset_a"].iloc[-1]
     return sums
+
+
+def time_to_converge_s(
+    error_points: FloatArray, scored: BoolArray, period_s: float, within_points: float
+) -> float | None:
+    """The time until the error stays within the limit, which it must for `HOLD_S` at least."""
+    outside = np.flatnonzero(scored & (np.abs(error_points) > within_points))
+    if not len(outside):
+        return 0.0
+    inside = np.flatnonzero(scored[outside[-1] + 1 :]) + outside[-1] + 1
+    holds = len(inside) and (inside[-1] - inside[0]) * period_s >= HOLD_S
+    return float(inside[0] * period_s) if holds else None
+
+
+def load_jumps_points(
+    error_points: FloatArray, c_rate: FloatArray, scored: BoolArray, period_s: float
+) -> tuple[FloatArray, FloatArray]:
+    """The most that the error moves in `JUMP_S`, at each start of a load and at each stop.
+
+    A load leaves idle and reaches `LOAD_C_RATE` within `RAMP_S`; a stop is the reverse. Those in
+    the first `SETTLED_S` are left out, since the estimate is then meant to move.
+    """
+    size, ramp, after = np.abs(c_rate), _rows(RAMP_S, period_s), _rows(JUMP_S, period_s)
+    loaded = size > IDLE_C_RATE
+    edges = np.flatnonzero(loaded[1:] != loaded[:-1]) + 1
+    edges = edges[edges * period_s >= SETTLED_S]
+    peak_ahead = maximum_filter1d(size, ramp, origin=-(ramp // 2), mode="nearest")
+    edges = edges[peak_ahead[np.where(loaded[edges], edges, edges - ramp)] >= LOAD_C_RATE]
+    window = np.minimum(edges[:, None] + np.arange(after), len(size) - 1)
+    moved = np.abs(error_points[window] - error_points[edges - 1, None])
+    jumps, seen = (moved * scored[window]).max(axis=1), scored[window].any(axis=1)
+    return jumps[seen & loaded[edges]], jumps[seen & ~loaded[edges]]
+
+
+def _rows(span_s: float, period_s: float) -> int:
+    return max(round(span_s / period_s), 1)
