@@ -15,8 +15,8 @@ import pandas as pd
 
 import cellsmith
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
-from cellsmith.dashboard.charging.countdown import Countdown
-from cellsmith.dashboard.charging.taper import HELD_WITHIN_V, Taper, fit_taper, full_charges
+from cellsmith.dashboard.countdown import Countdown
+from cellsmith.dashboard.taper import HELD_WITHIN_V, Taper, fit_taper, full_charges
 from cellsmith.logs.charge import counted_charge_ah
 from cellsmith.logs.reading import read_log
 

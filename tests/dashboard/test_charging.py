@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 
 from cellsmith.common.errors import InputError
-from cellsmith.dashboard.charging.countdown import RAMP_S, Countdown
-from cellsmith.dashboard.charging.duration import charge_times, counted_down
-from cellsmith.dashboard.charging.taper import HELD_WITHIN_V, fit_taper, full_charges
+from cellsmith.dashboard.countdown import RAMP_S, Countdown, charge_times, counted_down
+from cellsmith.dashboard.taper import HELD_WITHIN_V, fit_taper, full_charges
 from cellsmith.logs.reading import read_log
 from real_data import real_file
 

@@ -2,7 +2,7 @@
 
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from cellsmith.common.errors import CellsmithError
@@ -12,7 +12,10 @@ INTERRUPTED = 130
 
 @contextmanager
 def clean_exit() -> Iterator[None]:
-    """A plain `kill` is taken as Ctrl-C, so that it too clears drafts and stops emulators."""
+    """Exit with a message, not a traceback.
+
+    A plain `kill` is taken as Ctrl-C, so that it too clears drafts and stops emulators.
+    """
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
@@ -27,10 +30,15 @@ def clean_exit() -> Iterator[None]:
 
 
 def tell(message: str) -> None:
-    """On standard error, which leaves standard output to the results."""
+    """Print to standard error, which leaves standard output to the results."""
     print(printable(message), file=sys.stderr)
 
 
+def warn(source: object, warnings: Iterable[object]) -> None:
+    for warning in warnings:
+        tell(f"Warning: {source}: {warning}")
+
+
 def printable(text: str) -> str:
-    """A control character from a file or its name must not steer the terminal."""
+    """Escape control characters, so that a file or its name cannot steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cellsmith.cli import read_options as reading
-from cellsmith.cli.exits import printable, tell
+from cellsmith.cli.exits import printable, tell, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +21,7 @@ MOST_FINDINGS = 10
 def health(
     bundle: Annotated[Path, typer.Argument(help="The folder that `train --target health` wrote.")],
     file: Annotated[str, typer.Argument(help="One cell's cycles: a log, or a file of NASA's.")],
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+    as_json: Annotated[bool, reading.json_flag("line")] = False,
     forecast: Annotated[
         bool, typer.Option("--forecast", help="Give the cycles to end of life instead.")
     ] = False,
@@ -38,8 +38,7 @@ def health(
     if opened.manifest.simulated_data:
         tell(f"Warning: {bundle}: it was trained on simulated cells.")
     for one in read_cells(file, options, temperature_c):
-        for finding in one.findings[:MOST_FINDINGS]:
-            tell(f"Warning: {one.name}: {finding}")
+        warn(one.name, one.findings[:MOST_FINDINGS])
         if (more := len(one.findings) - MOST_FINDINGS) > 0:
             tell(f"Warning: {one.name}: {more:,} more repairs or flags")
         if forecast:

@@ -1,4 +1,4 @@
-"""`cellsmith inspect`."""
+"""`cellsmith inspect` and `convert`: the commands that need a log and no model."""
 
 import json
 import math
@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cellsmith.cli import read_options as reading
-from cellsmith.cli.exits import printable, tell
+from cellsmith.cli.exits import printable, tell, warn
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
+from cellsmith.common.locations import is_url
 
 if TYPE_CHECKING:
     from cellsmith.logs.log import Log
@@ -22,11 +23,43 @@ MOST_GAPS_SHOWN = 3
 
 
 @reading.reads_logs()
+def convert(
+    file: reading.Log,
+    out: Annotated[str, typer.Argument(help="The file to write: .bdf.csv or .bdf.parquet.")],
+    *,
+    options: "ReadOptions",
+) -> None:
+    """Write a log in the Battery Data Format, checked and repaired."""
+    from cellsmith.logs.reading import read_log
+    from cellsmith.logs.writing import refuse_other_suffix, write_bdf
+
+    if is_url(out):
+        raise InputError(f"{out}: only a file on this machine can be written. Copy it afterwards.")
+    reading.refuse_overwriting(file, Path(out), "OUT")
+    refuse_other_suffix(Path(out))
+    log = read_log(file, options=options)
+    write_bdf(log, Path(out))
+
+    warnings = [str(finding) for finding in log.findings]
+    if log.samples["other_clock_s"].notna().any():
+        warnings.append("its dates do not tell day from month, so check the Unix time written")
+    warn(file, warnings)
+    which = ""
+    if log.cell_voltages is not None and (cells := len(log.cell_voltages.columns)) > 1:
+        which = (
+            f", of the cell '{options.cell}' alone, since BDF holds one cell a file"
+            if options.cell
+            else f", with one voltage for its {cells} cells; pick a single cell with --cell"
+        )
+    tell(f"{out}: {len(log.samples):,} rows{which}")
+
+
+@reading.reads_logs()
 def inspect(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Raw logs: paths or URLs.")],
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a file.")] = False,
+    as_json: Annotated[bool, reading.json_flag("file")] = False,
     plot: Annotated[
-        Path | None, typer.Option(metavar="PNG", help="Draw it. For several files, name a folder.")
+        Path | None, typer.Option(metavar="PNG", help="Draw the log. For several, name a folder.")
     ] = None,
     *,
     options: "ReadOptions",
@@ -109,7 +142,7 @@ def _charged_ah(log: "Log") -> float:
 
 
 def _started(log: "Log") -> str | None:
-    """By the file's own clock, which names no time zone."""
+    """When the log began by the file's own clock, which names no time zone."""
     starts_s = (log.samples["clock_s"] - log.samples["time_s"]).dropna()
     if starts_s.empty:
         return None

@@ -8,23 +8,15 @@ import typer
 
 from cellsmith import __version__
 from cellsmith.cli.bench import bench
-from cellsmith.cli.convert import convert
-from cellsmith.cli.demo import demo
 from cellsmith.cli.exits import clean_exit
-from cellsmith.cli.faults import faults
-from cellsmith.cli.forecast import forecast
 from cellsmith.cli.health import health
-from cellsmith.cli.inspect import inspect
-from cellsmith.cli.new import new
+from cellsmith.cli.inspect import convert, inspect
+from cellsmith.cli.packs import faults, replay
 from cellsmith.cli.pil import pil
-from cellsmith.cli.power import power
-from cellsmith.cli.predict import predict
-from cellsmith.cli.replay import replay
-from cellsmith.cli.serve import serve
-from cellsmith.cli.train import train
+from cellsmith.cli.predict import forecast, power, predict
+from cellsmith.cli.serve import serve, ui, viz
+from cellsmith.cli.train import demo, new, train
 from cellsmith.cli.trips import trips
-from cellsmith.cli.ui import ui
-from cellsmith.cli.viz import viz
 from cellsmith.common import progress
 
 # In the order of `--help`, each with its line there and the arguments of its example.
@@ -41,7 +33,7 @@ COMMANDS: dict[Callable[..., None], tuple[str, str]] = {
     bench: ("Count what a model's C costs on a controller.", "hg2 --target cortex-m7 --cells 96"),
     pil: ("Check and time the C on a board.", "hg2 logs/drive1.csv --qemu --rows 500"),
     power: (
-        "Give current and power limits along a log.",
+        "Give the state of power (SOP) along a log.",
         "hg2 logs/drive1.csv --out limits.csv --min-v 2.8 --max-v 4.2 \\\n"
         "    --max-discharge-a 20 --max-charge-a 4",
     ),

@@ -1,32 +1,37 @@
-"""`cellsmith predict`."""
+"""`cellsmith predict`, `power` and `forecast`: each turns one log into a table."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from cellsmith.cli import read_options as reading
-from cellsmith.cli.exits import tell
-from cellsmith.cli.log_tables import write_table
+from cellsmith.cli.exits import tell, warn
+from cellsmith.common.files import replacing
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from cellsmith.logs.options import ReadOptions
+
+SohCapacity = Annotated[
+    float, typer.Option(help="The cell's capacity over the trained cell's, such as 0.85.")
+]
+SohResistance = Annotated[
+    float, typer.Option(help="The cell's resistance over the trained cell's, such as 1.3.")
+]
 
 
 @reading.reads_logs("capacity_ah")
 def predict(
-    bundle: Annotated[Path, typer.Argument(help="A trained bundle.")],
-    log: Annotated[str, typer.Argument(help="A raw log: a path or a URL.")],
-    out: Annotated[Path, typer.Option(metavar="CSV", help="The file to write.")],
+    bundle: reading.Bundle,
+    log: reading.Log,
+    out: reading.OutCsv,
     engine: Annotated[
-        Literal["python", "onnx", "c"], typer.Option(help="c compiles and runs the bundle's own C.")
+        Literal["python", "onnx", "c"], typer.Option(help="What runs it. c is the bundle's own C.")
     ] = "python",
-    initial_soc: Annotated[
-        float | None,
-        typer.Option(
-            help="From 0 to 1; for an SOC bundle, a hint. Default: read from the voltage."
-        ),
-    ] = None,
+    initial_soc: reading.InitialSoc = None,
     band: Annotated[
         bool, typer.Option("--band", help="Add the edges of the 90 % error band.")
     ] = False,
@@ -37,17 +42,17 @@ def predict(
         float | None,
         typer.Option(help="Tracking sees no voltage newer than this. Default: one model period."),
     ] = None,
-    soh_capacity: Annotated[
-        float, typer.Option(help="The cell's capacity over the trained cell's, such as 0.85.")
-    ] = 1.0,
-    soh_resistance: Annotated[
-        float, typer.Option(help="The cell's resistance over the trained cell's, such as 1.3.")
-    ] = 1.0,
+    soh_capacity: SohCapacity = 1.0,
+    soh_resistance: SohResistance = 1.0,
     temperature_c: reading.TemperatureC = None,
     *,
     options: "ReadOptions",
 ) -> None:
-    """Predict a log's voltage, or with an SOC bundle its state of charge."""
+    """Predict a log's voltage, or with an SOC bundle its state of charge.
+
+    A voltage bundle holds an equivalent circuit model (ECM) or a small net. An SOC bundle holds an
+    estimator, such as an extended Kalman filter (EKF).
+    """
     from cellsmith.bundle.prediction import Mode, predict_log
     from cellsmith.bundle.storage import open_any_bundle
 
@@ -55,6 +60,82 @@ def predict(
     mode = Mode(soh_capacity, soh_resistance, tracking, ahead_s, band)
     opened = open_any_bundle(bundle)
     prediction = predict_log(opened, log, engine, initial_soc, options, temperature_c, mode)
-    write_table(prediction.table.round(6), out, log, prediction.warnings)
+    _write_table(prediction.table.round(6), out, log, prediction.warnings)
     found = " (read from the opening voltage)" * (initial_soc is None)
     tell(f"{out}: {len(prediction.table):,} rows, from an SOC of {prediction.start_soc:.3f}{found}")
+
+
+@reading.reads_logs("capacity_ah")
+def power(
+    bundle: Annotated[Path, typer.Argument(help="A trained voltage bundle.")],
+    log: reading.Log,
+    out: reading.OutCsv,
+    min_v: Annotated[float, typer.Option(help="The lowest voltage allowed for one cell.")],
+    max_v: Annotated[float, typer.Option(help="The highest voltage allowed for one cell.")],
+    max_discharge_a: Annotated[float, typer.Option(help="The discharge limit, with no sign.")],
+    max_charge_a: Annotated[float, typer.Option(help="The limit of the charging current.")],
+    hold_s: Annotated[
+        list[float] | None,
+        reading.repeated(None, "How long a load is held. Default: 2, 10 and 30."),
+    ] = None,
+    every_s: Annotated[
+        float | None, typer.Option(help="The time between rows. Default: one model period.")
+    ] = None,
+    extrapolate: Annotated[
+        bool, typer.Option("--extrapolate", help="Also try loads beyond those trained on.")
+    ] = False,
+    initial_soc: reading.InitialSoc = None,
+    soh_capacity: SohCapacity = 1.0,
+    soh_resistance: SohResistance = 1.0,
+    temperature_c: reading.TemperatureC = None,
+    *,
+    options: "ReadOptions",
+) -> None:
+    """Give the state of power (SOP) along a log: the most current and power that could be held."""
+    from cellsmith.bundle.power import limiter_of, limits_along
+    from cellsmith.bundle.prediction import Mode, predict_log
+    from cellsmith.bundle.storage import open_bundle
+    from cellsmith.models.health import Health
+    from cellsmith.models.power import HOLDS_S, Allowed
+
+    reading.refuse_overwriting(log, out, "--out")
+    allowed = Allowed(min_v, max_v, max_discharge_a, max_charge_a, extrapolate)
+    opened, health = open_bundle(bundle), Health(soh_capacity, soh_resistance)
+    limiter = limiter_of(opened, health)
+    mode = Mode(soh_capacity, soh_resistance)
+    found = predict_log(opened, log, "onnx", initial_soc, options, temperature_c, mode)
+    table = limits_along(limiter, found.inputs, allowed, hold_s or HOLDS_S, every_s)
+    _write_table(table.round(4), out, log, found.warnings)
+    shares = table.filter(like="_bound").stack().value_counts(normalize=True)
+    bounds = ", ".join(f"{100 * share:.0f} % by {bound}" for bound, share in shares.items())
+    tell(f"{out}: {len(table):,} rows, from an SOC of {found.start_soc:.3f}. Limits: {bounds}.")
+
+
+@reading.reads_logs("capacity_ah")
+def forecast(
+    folder: Annotated[
+        Path, typer.Argument(help="The forecaster that the forecast pipeline wrote.")
+    ],
+    log: reading.Log,
+    out: reading.OutCsv,
+    model: Annotated[
+        str | None, typer.Option(help="The net to run, such as lstm_60s. Default: the first.")
+    ] = None,
+    temperature_c: reading.TemperatureC = None,
+    *,
+    options: "ReadOptions",
+) -> None:
+    """Forecast the SOC minutes ahead, at each moment of a log, from what came before."""
+    from cellsmith.forecasting.storage import forecast_log, open_forecasters
+
+    reading.refuse_overwriting(log, out, "--out")
+    forecasters = open_forecasters(folder)
+    table, warnings = forecast_log(forecasters, log, model, options, temperature_c)
+    _write_table(table.round(6), out, log, warnings)
+    tell(f"{out}: {len(table):,} rows, from {model or next(iter(forecasters.nets))}")
+
+
+def _write_table(table: "pd.DataFrame", out: Path, log: str, warnings: Iterable[str]) -> None:
+    with replacing(out) as draft:
+        table.to_csv(draft, index=False)
+    warn(log, warnings)

@@ -1,9 +1,10 @@
-"""The options that say how to read a log, for every command that reads one."""
+"""The arguments and options that commands share, such as those that say how to read a log."""
 
 import functools
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
@@ -17,63 +18,61 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 
-Columns = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--column",
-        metavar="QUANTITY=HEADER",
-        help="A column that is not recognised, such as 'current=I_bat [mA]'; may be repeated.",
-    ),
-]
-CellColumns = Annotated[
-    str | None,
-    typer.Option("--cell-columns", metavar="GLOB", help="A pack's cell voltages: 'U_cell*'."),
-]
-Cell = Annotated[
-    str | None,
-    typer.Option("--cell", metavar="HEADER", help="The pack's cell to read. Default: their mean."),
-]
-PositiveCurrent = Annotated[
-    Literal["charges", "discharges"] | None,
-    typer.Option(
-        "--positive-current", help="What it does in the file. Default: told from the data."
-    ),
-]
-IntervalS = Annotated[
-    float | None, typer.Option("--interval-s", help="Between the rows of a file with no time.")
-]
-Sheet = Annotated[
-    str | None,
-    typer.Option(
-        "--sheet", metavar="NAME", help="Of a workbook or a zip. Default: each that has a log."
-    ),
-]
-Dbc = Annotated[
-    list[str] | None,
-    typer.Option("--dbc", metavar="FILE", help="A database for a CAN log; may be repeated."),
-]
-CapacityAh = Annotated[
+Log = Annotated[str, typer.Argument(help="A raw log: a path or a URL.")]
+Bundle = Annotated[Path, typer.Argument(help="A bundle: the folder that `train` wrote.")]
+OutCsv = Annotated[Path, typer.Option(metavar="CSV", help="The file to write.")]
+InitialSoc = Annotated[
     float | None,
-    typer.Option("--capacity-ah", help="The cell's rated capacity, to check the current against."),
+    typer.Option(
+        help="The state of charge (SOC) at the log's start, from 0 to 1. An SOC bundle takes it as "
+        "a hint. Default: read from the opening voltage."
+    ),
 ]
 TemperatureC = Annotated[
     float | None,
     typer.Option(
-        "--temperature-c",
-        help="For a log with no temperature. Default: from logs.csv, or a folder such as 25degC.",
+        help="The cell's temperature, for a log that has none. Default: from logs.csv, or from a "
+        "folder's name such as 25degC."
     ),
 ]
 
 
+def repeated(metavar: str | None, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"{help} May be repeated.")
+
+
+def json_flag(each: str) -> Any:
+    return typer.Option("--json", help=f"Print one JSON object for each {each}.")
+
+
 def read_options(
-    column: Columns = None,
-    cell_columns: CellColumns = None,
-    cell: Cell = None,
-    positive_current: PositiveCurrent = None,
-    interval_s: IntervalS = None,
-    sheet: Sheet = None,
-    dbc: Dbc = None,
-    capacity_ah: CapacityAh = None,
+    column: Annotated[
+        list[str] | None,
+        repeated("QUANTITY=HEADER", "Name an unrecognised column, as in 'current=I_bat [mA]'."),
+    ] = None,
+    cell_columns: Annotated[
+        str | None,
+        typer.Option(metavar="GLOB", help="The columns of a pack's cell voltages: 'U_cell*'."),
+    ] = None,
+    cell: Annotated[
+        str | None,
+        typer.Option(metavar="HEADER", help="The pack's cell to read. Default: the cells' mean."),
+    ] = None,
+    positive_current: Annotated[
+        Literal["charges", "discharges"] | None,
+        typer.Option(help="What a positive current does in the file. Default: told from the data."),
+    ] = None,
+    interval_s: Annotated[
+        float | None, typer.Option(help="The time between the rows of a file that has no time.")
+    ] = None,
+    sheet: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The sheet or zipped file to read. Default: every log."),
+    ] = None,
+    dbc: Annotated[list[str] | None, repeated("FILE", "A database to decode a CAN log.")] = None,
+    capacity_ah: Annotated[
+        float | None, typer.Option(help="The cell's rated capacity, to check the current against.")
+    ] = None,
 ) -> "ReadOptions":
     """Only what was given is set, so that `model_dump(exclude_unset=True)` can overlay others."""
     from cellsmith.logs.options import ReadOptions
@@ -144,3 +143,17 @@ def refuse_overwriting(log: Location, out: Path, option: str) -> None:
         raise InputError(
             f"{out}: this is a folder or the log itself. Name a new file for {option}."
         )
+
+
+@contextmanager
+def checked_options() -> Iterator[None]:
+    """Refuse a record of settings that is not valid, by the name of the option at fault."""
+    from pydantic import ValidationError
+
+    try:
+        yield
+    except ValidationError as error:
+        first = error.errors()[0]
+        names = [str(name).replace("_", "-") for name in first["loc"] if name != "sensors"]
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"--{names[0]}: {cause}." if names else f"{cause}.") from None

@@ -1,12 +1,15 @@
-"""`cellsmith train`."""
+"""`cellsmith train`, `demo` and `new`: the ways to start training."""
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from cellsmith.cli import read_options as reading
+from cellsmith.cli.exits import tell
 from cellsmith.common.errors import InputError
+from cellsmith.common.shipped import DEMO_LOGS
 from cellsmith.pipelines import quiet_kedro
 
 if TYPE_CHECKING:
@@ -14,35 +17,39 @@ if TYPE_CHECKING:
 
 PIPELINES = {"voltage": "training", "soc": "soc", "health": "ageing"}
 
-Target = Annotated[Literal["voltage", "soc", "health"], typer.Option(help="What the model gives.")]
+Target = Annotated[Literal["voltage", "soc", "health"], typer.Option(help="What to predict.")]
+OutBundle = Annotated[Path, typer.Option(metavar="BUNDLE", help="The folder to write.")]
 Settings = Annotated[
-    Path | None, typer.Option(metavar="YAML", help="A file of any other parameters.")
+    Path | None, typer.Option(metavar="YAML", help="A file that sets any other parameters.")
 ]
 
 
 @reading.reads_logs("capacity_ah")
 def train(
     folder: Annotated[str, typer.Argument(help="The folder of logs, subfolders included.")],
-    out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The folder to write.")],
+    out: OutBundle,
     target: Target = "voltage",
     test: Annotated[
-        list[str] | None,
-        typer.Option(metavar="GLOB", help="File names to test on; may be repeated. Default: 15 %."),
+        list[str] | None, reading.repeated("GLOB", "The files to test on. Default: 15 % of them.")
     ] = None,
     capacity_ah: Annotated[
-        float | None, typer.Option(help="What SOC is counted over. Default: the deepest discharge.")
+        float | None,
+        typer.Option(help="The capacity that SOC is counted over. Default: the deepest discharge."),
     ] = None,
     initial_soc: Annotated[
-        float | None, typer.Option(help="From 0 to 1: where logs that open under load start.")
+        float | None, typer.Option(help="The first SOC of logs that open under load, from 0 to 1.")
     ] = None,
     budget_bytes: Annotated[
-        int | None, typer.Option(help="For all constants in the C. Default: 5120.")
+        int | None, typer.Option(help="The most bytes of constants in the C. Default: 5120.")
     ] = None,
     budget_instructions: Annotated[
-        int | None, typer.Option(help="Of one step on a Cortex-M7, as estimated. Default: any.")
+        int | None,
+        typer.Option(
+            help="The most instructions for one step on a Cortex-M7, as estimated. Default: any."
+        ),
     ] = None,
     name: Annotated[
-        str | None, typer.Option(help="Of the C files and symbols. Default: cell.")
+        str | None, typer.Option(help="The prefix of the C files and symbols. Default: cell.")
     ] = None,
     model: Annotated[
         str | None, typer.Option(help="The candidate to export. Default: the best on validation.")
@@ -54,8 +61,12 @@ def train(
     *,
     options: "ReadOptions",
 ) -> None:
-    """Train the candidates on a folder of logs, and export the best as checked C."""
-    parameters = parameters_in(settings)
+    """Train the candidates on a folder of logs, and export the best as checked C.
+
+    For voltage, small nets compete with an equivalent circuit model (ECM). For the state of charge
+    (SOC), extended Kalman filters (EKF) compete with nets and with coulomb counting.
+    """
+    parameters = _parameters_in(settings)
     groups: dict[str, dict] = {
         "split": {"test": test} if test else {},
         "ageing": {"demo_dir": None},
@@ -77,10 +88,10 @@ def train(
         "model": model,
     }
     parameters |= {key: value for key, value in given.items() if value is not None}
-    run_target(target, parameters)
+    _run_target(target, parameters)
 
 
-def parameters_in(path: Path | None) -> dict[str, Any]:
+def _parameters_in(path: Path | None) -> dict[str, Any]:
     import yaml
 
     try:
@@ -92,8 +103,36 @@ def parameters_in(path: Path | None) -> dict[str, Any]:
     return values
 
 
-def run_target(target: str, parameters: dict[str, Any]) -> None:
+def _run_target(target: str, parameters: dict[str, Any]) -> None:
     quiet_kedro()
     from cellsmith.pipelines.standalone import run_training
 
     run_training(parameters, PIPELINES[target])
+
+
+def demo(
+    out: OutBundle = Path("demo_bundle"),
+    target: Target = "voltage",
+    settings: Settings = None,
+) -> None:
+    """Train on a simulated cell, to see what Cellsmith makes. It takes a few minutes."""
+    parameters = _parameters_in(settings)
+    if target != "health":  # That pipeline simulates its own cells, unless it is given a folder.
+        parameters["data_dir"] = str(DEMO_LOGS)
+    tell("The demo's logs are simulated. For your own: cellsmith train FOLDER --out BUNDLE")
+    _run_target(target, parameters | {"bundle_dir": str(out.absolute())})
+
+
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+) -> None:
+    """Start a Kedro project of your own, with Cellsmith's pipelines and commented settings."""
+    from cellsmith.pipelines.starter import start_project
+
+    start_project(folder)
+    tell(
+        f"The project is in {folder}. It has simulated logs to begin with:\n\n"
+        f"  cd {shlex.quote(str(folder))}\n"
+        "  kedro run --pipeline training\n\n"
+        "For your own logs, set data_dir in conf/base/parameters.yml. README.md has the rest."
+    )

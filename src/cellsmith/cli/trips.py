@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import printable, tell
 from cellsmith.common.columns import aligned
 from cellsmith.common.errors import InputError
@@ -31,14 +32,11 @@ COLUMNS = {
 
 
 def trips(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="One file a trip.")],
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a trip.")] = False,
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="A file for each trip.")],
+    as_json: Annotated[bool, reading.json_flag("trip")] = False,
     column: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="SIGNAL=HEADER",
-            help='For a header that is not recognised, as in "speed=v [mph]"; may be repeated.',
-        ),
+        reading.repeated("SIGNAL=HEADER", "Name an unrecognised column, as in 'speed=v [mph]'."),
     ] = None,
 ) -> None:
     """Show each trip's distance, SOC and temperatures, and where its energy went."""

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR
-from cellsmith.dashboard.charging.taper import LEAST_C_RATE
+from cellsmith.dashboard.taper import LEAST_C_RATE
 from cellsmith.dashboard.telemetry import Reading
 from cellsmith.trips.range import WH_PER_KWH, RecentDriving
 

@@ -118,7 +118,7 @@ def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> A
 
     @routes.post("/{vehicle}/samples")
     def send_samples(monitor: Annotated[Monitor, Depends(found)], batch: Batch) -> Receipt:
-        """Up to 600 samples. They are on the disk when this answers, and may be sent again."""
+        """Send up to 600 samples. They are on the disk when this answers, and may be sent again."""
         if monitor.key in replays:
             raise RefusedError(409, "replaying", "This vehicle is fed by a log. Use another.")
         if len(batch.samples) > MOST_SAMPLES:
@@ -130,7 +130,7 @@ def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> A
 
     @routes.get("/{vehicle}/alarms")
     def alarms(monitor: Annotated[Monitor, Depends(found)]) -> list[Alarm]:
-        """All of them, the newest first. They are a diagnostic aid, not a safety function."""
+        """Every alarm, the newest first. They are a diagnostic aid, not a safety function."""
         return monitor.store.alarms(monitor.key)
 
     @routes.get("/{vehicle}/what-if")

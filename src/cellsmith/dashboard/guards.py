@@ -27,7 +27,7 @@ def refusal(error: RefusedError) -> JSONResponse:
 
 
 class Guards:
-    """For `/api`. The page and the API's description hold no data, and are open."""
+    """Guards `/api`. The page and the API's description hold no data, and are open."""
 
     def __init__(self, app: ASGIApp, token: str | None) -> None:
         self._app, self._token = app, token
@@ -69,7 +69,7 @@ class Guards:
 
 
 async def _whole_body(receive: Receive) -> list[Message]:
-    """It is counted as it comes, since its stated length may be missing or false."""
+    """Read the body and count it as it comes, since its stated length may be missing or false."""
     messages: list[Message] = []
     size = 0
     while not messages or messages[-1].get("more_body"):

@@ -59,7 +59,7 @@ class Monitor:
             return self._live
 
     def take(self, readings: Sequence[Reading]) -> Receipt:
-        """All of them, or none."""
+        """Take in all of the readings, or none."""
         self.check(readings)
         with self._lock:
             state = self._current()

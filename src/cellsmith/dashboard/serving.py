@@ -11,6 +11,7 @@ from pathlib import Path
 import uvicorn
 
 from cellsmith.common.errors import InputError
+from cellsmith.common.ports import listening_socket
 from cellsmith.dashboard.api import create_app
 from cellsmith.dashboard.demo import demo_readings, demo_vehicles
 from cellsmith.dashboard.guards import TOKEN_VARIABLE, is_loopback
@@ -37,7 +38,7 @@ def check_token(host: str, token: str | None) -> None:
 
 
 def open_monitors(vehicles: Mapping[str, VehicleSettings], store: Store) -> dict[str, Monitor]:
-    """Vehicles of one design share their models."""
+    """Open a monitor for each vehicle. Those of one design share their models."""
     monitors: dict[str, Monitor] = {}
     designs: dict[str, Vehicle] = {}
     for key, settings in vehicles.items():
@@ -75,7 +76,7 @@ def run_service(
     speed: float,
     tell: Callable[[str], None],
 ) -> None:
-    """With no `config` it is the demo, whose database is temporary unless one is named."""
+    """Serve until stopped. With no `config` it is the demo, by default on a temporary database."""
     check_token(address[0], token)
     if not 0 <= speed <= FASTEST:
         raise InputError(
@@ -83,7 +84,9 @@ def run_service(
         )
     vehicles = read_vehicles(config) if config else demo_vehicles()
     with ExitStack() as stack:
-        listener = stack.enter_context(_listening(*address))
+        listener = stack.enter_context(listening_socket(*address))
+        # Without this an answer's body waits some 40 ms behind its headers.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if database is None:
             named = config or Path(stack.enter_context(tempfile.TemporaryDirectory()), "demo")
             database = named.with_suffix(".sqlite")
@@ -98,17 +101,3 @@ def run_service(
         # Uvicorn passes this signal on once it has stopped, and the files must still be closed.
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         uvicorn.Server(settings).run([listener])
-
-
-def _listening(host: str, port: int) -> socket.socket:
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family)
-    except OSError as error:
-        raise InputError(
-            f"Nothing can listen at {host}, port {port} ({error.strerror}). Choose another --port "
-            "or --host."
-        ) from error
-    # Without this an answer's body waits some 40 ms behind its headers.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener

@@ -16,7 +16,7 @@ from pydantic import (
 
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.records import Record
-from cellsmith.dashboard.charging.taper import Taper
+from cellsmith.dashboard.taper import Taper
 from cellsmith.logs.options import ReadOptions
 
 MOST_CELLS = 1000

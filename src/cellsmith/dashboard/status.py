@@ -23,7 +23,7 @@ HOLD_S = 10.0
 class Outlook(Record):
     equivalent_cycles: float
     health: float = Field(description="Capacity at 25 °C, as a share of a new pack's.")
-    capacity_ah: float = Field(description="At this age and temperature.")
+    capacity_ah: float = Field(description="The capacity at this age and temperature.")
     capacity_kwh: float
     consumption_wh_km: float
     range_km: float
@@ -47,7 +47,7 @@ class Live(Record):
     soc: float = Field(description="The mean of the cells.")
     soc_band: tuple[float, float] | None = Field(description="Two standard deviations each way.")
     outlook: Outlook
-    limits: dict[str, PowerLimit] | None = Field(description="By direction, for the next 10 s.")
+    limits: dict[str, PowerLimit] | None = Field(description="The state of power (SOP) for 10 s.")
     cell_voltages_v: list[float | None]
     cell_socs: list[float]
     temperatures_c: list[float]

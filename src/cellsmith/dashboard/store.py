@@ -71,7 +71,7 @@ class Store:
     def append(
         self, vehicle: str, readings: Sequence[Reading], alarms: Sequence[Alarm], state: str | None
     ) -> None:
-        """All or nothing. `state` is as the last reading left it."""
+        """Store all of it or nothing. `state` is as the last reading left it."""
         with self._transaction() as db:
             db.executemany(
                 "INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
@@ -94,7 +94,7 @@ class Store:
         return [Reading.from_row(row[1:]) for row in self._rows(query, vehicle, from_s, to_s)]
 
     def alarms(self, vehicle: str, most: int = -1) -> list[Alarm]:
-        """The newest first."""
+        """A vehicle's alarms, the newest first."""
         query = "SELECT * FROM alarms WHERE vehicle = ? ORDER BY time_s DESC, rowid LIMIT ?"
         rows = self._rows(query, vehicle, most)
         return [Alarm(**dict(zip(Alarm.model_fields, row[1:], strict=True))) for row in rows]

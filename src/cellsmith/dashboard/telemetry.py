@@ -29,14 +29,14 @@ class Sample(Record):
     model_config = ConfigDict(strict=True)
 
     time_s: float = Field(ge=0, description="Seconds since 1970, UTC.")
-    current_a: float = Field(description="Of the pack. Positive charges.")
+    current_a: float = Field(description="The pack's current. Positive charges.")
     voltages_v: list[Volts | None] = Field(description="One for each cell in series, or null.")
     temperatures_c: list[Celsius] = Field(
         min_length=1, max_length=1000, description="One for each cell, or any number of probes."
     )
     speed_kmh: float | None = Field(None, ge=-500, le=500)
     ambient_c: Celsius | None = None
-    plugged_in: bool | None = Field(None, description="Without it, it is told from the current.")
+    plugged_in: bool | None = Field(None, description="By default it is told from the current.")
 
 
 class Batch(Record):

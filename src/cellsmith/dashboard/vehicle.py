@@ -13,9 +13,9 @@ from cellsmith.bundle.power import limiter_of
 from cellsmith.bundle.storage import open_any_bundle, open_bundle
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.dashboard.charging.duration import ChargeTimes, charge_times
-from cellsmith.dashboard.charging.taper import TYPICAL, Taper, fit_taper, full_charges
+from cellsmith.dashboard.countdown import ChargeTimes, charge_times
 from cellsmith.dashboard.settings import VehicleSettings
+from cellsmith.dashboard.taper import TYPICAL, Taper, fit_taper, full_charges
 from cellsmith.logs.folder import read_folder
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.models.health import POSSIBLE_SHARES
@@ -41,7 +41,7 @@ def _ageing_table(bundle: Path) -> CapacityTable:
 
 
 class Vehicle:
-    """It holds nothing that changes."""
+    """A vehicle's settings and models. It holds nothing that changes."""
 
     def __init__(self, settings: VehicleSettings) -> None:
         self.settings = settings
@@ -74,7 +74,7 @@ class Vehicle:
         self.new_kwh = self.energy_kwh(1.0, 1.0)
 
     def with_settings(self, settings: VehicleSettings) -> "Vehicle":
-        """Another of the same design: only its name, odometer and replay may differ."""
+        """A vehicle of the same design: only its name, odometer and replay may differ."""
         other = copy.copy(self)
         other.settings = settings
         return other
@@ -90,23 +90,23 @@ class Vehicle:
             raise InputError(f"{folder}: {error}") from error
 
     def cycles(self, odometer_km: float) -> float:
-        """Equivalent full cycles."""
+        """The equivalent full cycles that this distance takes."""
         return odometer_km * self.settings.consumption_wh_km / (WH_PER_KWH * self.new_kwh)
 
     def capacity_share(self, odometer_km: float, temperature_c: float = RATED_C) -> float:
-        """Of a new cell's at 25 °C."""
+        """The capacity, as a share of a new cell's at 25 °C."""
         now_ah = self.ageing.capacity_ah(self.cycles(odometer_km), temperature_c)
         low, high = POSSIBLE_SHARES["capacity"]
         return min(max(now_ah / self.ageing.capacity_ah(0, RATED_C), low), high)
 
     def energy_kwh(self, soc: float, share: float) -> float:
-        """From this SOC to empty, along the OCV curve."""
+        """The energy from this SOC to empty, along the OCV curve."""
         soc = min(max(soc, 0.0), 1.0)
         mean_v = np.trapezoid(self.spec.ocv(soc * SOC_GRID), SOC_GRID)
         return float(soc * share * self.pack_ah * self.settings.series * mean_v / WH_PER_KWH)
 
     def consumption_wh_km(self, ambient_c: float) -> float:
-        """As expected before any driving is seen."""
+        """The consumption that is expected before any driving is seen."""
         cold_c = max(MILD_C - ambient_c, 0.0)
         return self.settings.consumption_wh_km * (1 + self.settings.cold_extra_per_c * cold_c)
 
@@ -116,12 +116,12 @@ class Vehicle:
         return float(np.interp(temperature_c, sorted(most), [most[c] for c in sorted(most)]))
 
     def charger_c_rate(self, soc: FloatArray) -> FloatArray:
-        """At the charger's full power, of the new capacity."""
+        """The C-rate at the charger's full power, over the new capacity."""
         pack_v = self.settings.series * self.spec.ocv(soc)
         return WATTS_PER_KW * self.settings.charger_kw / (pack_v * self.pack_ah)
 
     def charge_times(self, soc: float, odometer_km: float, temperature_c: float) -> ChargeTimes:
-        """If the configured charger were plugged in now."""
+        """The times that a charge would take if the configured charger were plugged in now."""
         most, share = self.most_charge_c_rate(temperature_c), self.capacity_share(odometer_km)
         return charge_times(
             self.taper,
