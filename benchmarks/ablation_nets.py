@@ -74,7 +74,7 @@ class LearnedTimeConstants(MonotoneCircuit):
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec.model_copy(update={"features": spec.features[: -len(LADDER)]}))
-        self._filters = [i for i in self.loads if self.features[i].time_constant_s]
+        self._filters = [i for i in self.branches if self.features[i].time_constant_s]
         seconds = [self.features[i].time_constant_s or 0 for i in self._filters]
         rungs = np.interp(np.log(seconds), np.log(LADDER_S), np.arange(len(LADDER)))
         self._rungs = torch.tensor(rungs, dtype=torch.float32)

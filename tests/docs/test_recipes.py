@@ -1,4 +1,4 @@
-"""The architecture page's new family and new format work with no more than it says to add."""
+"""The architecture page's new family, state and format work with no more than it says to add."""
 
 import ast
 
@@ -11,10 +11,16 @@ from cellsmith.embedded.host import host_program
 from cellsmith.logs import formats, headers
 from cellsmith.logs.reading import read_log
 from cellsmith.models.families import FAMILIES
+from cellsmith.models.voltage import run_net
+from cellsmith.signals.features import Feature
+from cellsmith.signals.states import STATE_KINDS
 from docs.pages import PAGES
 from embedded.c_models import TOLERANCE_V, records_of, write_c
+from embedded.soc.test_estimators_in_c import assert_engines_agree
+from embedded.test_power_c import assert_limits_agree
 from logs.logfiles import drive
-from toy_models import toy_drive, toy_model
+from toy_estimators import toy_estimator
+from toy_models import BANK, toy_drive, toy_model
 
 
 def example_with(phrase):
@@ -22,12 +28,44 @@ def example_with(phrase):
     return block.text
 
 
+def add_template(monkeypatch, path, phrase):
+    templates = rendering._environment()
+    added = DictLoader({path: example_with(phrase)})
+    monkeypatch.setattr(templates, "loader", ChoiceLoader([added, templates.loader]))
+
+
+@pytest.fixture
+def heated(monkeypatch):
+    """Features with the page's new state among them."""
+    exec(example_with("HEAT = "), module := {})
+    monkeypatch.setitem(STATE_KINDS, "heat", module["HEAT"])
+    add_template(monkeypatch, "states/heat.c.j2", "float heat_goal(")
+    return (*BANK, "heat_600s")
+
+
+def test_the_new_state_follows_its_closed_form_and_moves_the_voltage(heated):
+    assert Feature.named("heat_600s").series(np.full(600, -2.0), 1.0)[-1] == pytest.approx(
+        4 * (1 - np.exp(-1))
+    )
+    model = toy_model("monotone", features=heated)
+    assert model.state_bytes == toy_model("monotone").state_bytes + 8
+    features = model.features(toy_drive())
+    cold = features * [name != "heat_600s" for name in model.spec.features]
+    assert np.ptp(run_net(model.net, features) - run_net(model.net, cold.astype("f4"))) > 1e-3
+
+
+def test_the_ekf_takes_up_the_new_state(heated, tmp_path, c_compiler):
+    assert_engines_agree(toy_estimator("monotone", features=heated), tmp_path, c_compiler)
+
+
+def test_the_power_limits_take_up_the_new_state(heated, c_compiler):
+    assert_limits_agree("monotone", heated)
+
+
 def test_the_new_family_s_c_matches_its_python(monkeypatch, tmp_path, c_compiler):
     exec(example_with("class Resistors"), module := {})
     monkeypatch.setitem(FAMILIES, "resistors", module["Resistors"])
-    templates = rendering._environment()
-    added = DictLoader({"families/resistors.c.j2": example_with("static float net(")})
-    monkeypatch.setattr(templates, "loader", ChoiceLoader([added, templates.loader]))
+    add_template(monkeypatch, "families/resistors.c.j2", "static float net(")
     model, rows = toy_model("resistors", shape=()), toy_drive()
     with host_program(c_compiler, write_c(model, tmp_path), "cell") as program:
         answers = program.replay(records_of(model, rows))

@@ -48,7 +48,7 @@ class Resistors(Net):
     def constants(self):
         return {"ohms": as_array(self.ohms)}
 
-    def onnx_step(self, features, state):
+    def step(self, features, state):
         return features @ as_array(self.ohms)[:, None], state
 
 

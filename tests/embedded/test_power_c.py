@@ -49,6 +49,10 @@ def monotone(tmp_path_factory):
     ],
 )
 def test_the_c_gives_python_s_limits_for_models_of_every_kind(c_compiler, family, features):
+    assert_limits_agree(family, features)
+
+
+def assert_limits_agree(family, features):
     model, settings, code = exported(family, features)
     check = check_power(model, settings, code, "cell", {"drive": toy_drive(seed=1)})
     assert check.by_voltage > 20 and check.largest_difference_a < 0.03

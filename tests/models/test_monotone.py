@@ -48,5 +48,5 @@ def test_it_leaves_out_features_that_would_show_its_net_the_current_and_adds_soc
 
 
 def test_it_is_refused_without_a_load():
-    with pytest.raises(InputError, match="needs soc, and current_a"):
+    with pytest.raises(InputError, match="needs current_a"):
         toy_model("monotone", features=("soc", "temperature_c"))

@@ -3,7 +3,6 @@ import pytest
 
 from cellsmith.bundle.onnx_engine import run_onnx
 from cellsmith.models.families import FAMILIES
-from cellsmith.models.onnx_step import build_onnx
 from toy_models import BANK, RANGES, toy_drive, toy_model
 
 CHANGES = (
@@ -20,7 +19,7 @@ NO_TEMPERATURE = {
 
 
 def assert_same_voltages(model, logs):
-    stepped_v = run_onnx(build_onnx(model).SerializeToString(), model.spec, logs)
+    stepped_v = run_onnx(model.onnx().SerializeToString(), model.spec, logs)
     expected_v = np.concatenate([model.predict(rows) for rows in logs])
     assert np.isfinite(expected_v).all()
     np.testing.assert_allclose(stepped_v, expected_v, rtol=0, atol=2e-5)

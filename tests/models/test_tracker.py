@@ -30,7 +30,7 @@ def test_it_follows_an_aged_cell_that_the_model_misses():
 @pytest.mark.parametrize(("capacity", "resistance"), [(1, 1), (0.9, 1.3), (0.85, 1), (1, 1.6)])
 def test_it_finds_the_capacity_and_the_resistance(capacity, resistance):
     one = tracked(aged_log(DRIVE_A, capacity=capacity, resistance=resistance))
-    *_, more_resistance, fade = one.estimates[-1] * one.settings.spreads
+    *_, more_resistance, fade = one.estimates[-1] * one.settings.stds
     assert 1 / (1 + fade) == pytest.approx(capacity, abs=0.02)
     assert 1 + more_resistance == pytest.approx(resistance, abs=0.05)
 

@@ -24,7 +24,7 @@ class Formula(Net):
     def forward(self, features, state):
         return self.formula(*features.unbind(-1)), state
 
-    def onnx_step(self, features, state):
+    def step(self, features, state):
         raise NotImplementedError
 
 

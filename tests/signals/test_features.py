@@ -5,7 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellsmith.common.errors import InputError
-from cellsmith.signals.features import Feature, feature_table
+from cellsmith.models.graph import NumpyGraph
+from cellsmith.models.state import StateLayout, cell_fields
+from cellsmith.models.stepping import STARTED, StateMatrix, step_features
+from cellsmith.signals.features import SIGNALS, Feature, feature_table
 from cellsmith.signals.presets import FeatureSettings, preset
 
 EVERY_FEATURE = preset("all", FeatureSettings(), capacity_ah=3.0)
@@ -14,13 +17,18 @@ EVERY_FEATURE = preset("all", FeatureSettings(), capacity_ah=3.0)
 @settings(max_examples=30, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.floats(-50, 50), min_size=1, max_size=70), st.sampled_from([0.1, 1.0, 60.0]))
 def test_every_features_series_equals_its_steps(samples, dt_s):
-    for feature in EVERY_FEATURE:
-        state, stepped = feature.start(samples[0]), []
-        for sample in samples:
-            state, value = feature.step(state, sample, dt_s)
-            stepped.append(value)
+    graph, layout = NumpyGraph(), StateLayout([STARTED, *cell_fields(EVERY_FEATURE, 0)])
+    before, signals = StateMatrix.of(graph, layout), dict.fromkeys(SIGNALS, graph.input("sample"))
+    values, updates = step_features(EVERY_FEATURE, signals, before, dt_s)
+    step = graph.finish({"values": values, "state": before.replaced(updates).matrix})
+    state, stepped = np.zeros((layout.width, 1)), []
+    for sample in samples:
+        after = step(sample=np.array([[sample]]), state=state)
+        state = after["state"]
+        stepped.append(after["values"])
+    for feature, column in zip(EVERY_FEATURE, np.hstack(stepped), strict=True):
         series = feature.series(np.array(samples), dt_s)
-        np.testing.assert_allclose(series, stepped, atol=1e-9, err_msg=feature.name)
+        np.testing.assert_allclose(series, column, atol=1e-9, err_msg=feature.name)
 
 
 @pytest.mark.parametrize("dt_s", [0.1, 1.0, 25.0])

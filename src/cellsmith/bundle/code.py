@@ -8,7 +8,6 @@ from cellsmith.bundle.manifest import C_FOLDER, ONNX
 from cellsmith.common.files import scratch_folder
 from cellsmith.embedded.generator import generate_c
 from cellsmith.models.integer import IntegerNet
-from cellsmith.models.onnx_step import build_onnx
 from cellsmith.models.power import PowerSettings
 from cellsmith.models.tracking import TrackingSettings
 from cellsmith.models.voltage import VoltageModel
@@ -24,7 +23,7 @@ def code_files(
     """By their paths in the bundle."""
     texts = generate_c(model, name, integer, tracking, power)
     c_files = {f"{C_FOLDER}/{path}": text.encode() for path, text in texts.items()}
-    return {ONNX: build_onnx(model).SerializeToString(), **c_files}
+    return {ONNX: model.onnx().SerializeToString(), **c_files}
 
 
 @contextmanager

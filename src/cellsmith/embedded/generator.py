@@ -19,8 +19,9 @@ from cellsmith.embedded.selftest import known_vectors, selftest_files
 from cellsmith.embedded.values import feature_values, float_values, identity, table_bytes
 from cellsmith.models.health import POSSIBLE_SHARES
 from cellsmith.models.integer import IntegerNet
+from cellsmith.models.kalman import LARGEST_ERROR_V, stored_name
 from cellsmith.models.power import PowerSettings
-from cellsmith.models.tracking import LARGEST_ERROR_V, SURPRISE_NOISE_V, TrackingSettings
+from cellsmith.models.tracking import INNOVATION_NOISE_V, TRACKER_STATE, TrackingSettings
 from cellsmith.models.voltage import VoltageModel
 
 
@@ -67,12 +68,14 @@ def generate_c(
 
 
 def _tracking_files(name: str, model_id: str, settings: TrackingSettings) -> dict[str, str]:
+    constants = {stored_name(name): value for name, value in settings.constants().items()}
     values = {
         "version": __version__,
         "settings": settings,
+        "state": TRACKER_STATE,
         "model_id": model_id,
-        "tracker_id": identity(f"{model_id} {settings.constants()}"),
-        "surprise_noise_v": SURPRISE_NOISE_V,
+        "tracker_id": identity(f"{model_id} {constants}"),
+        "innovation_noise_v": INNOVATION_NOISE_V,
         "largest_error_v": LARGEST_ERROR_V,
     }
     return {
@@ -85,7 +88,8 @@ def _shared_values(model: VoltageModel) -> dict[str, Any]:
     return {
         "version": __version__,
         "spec": model.spec,
-        **feature_values(model.net, model.spec.inputs),
+        **feature_values(model.net, model.state, model.spec.inputs),
+        "has_sums": True,  # It offers a count of SOC.
         "model_id": _identity(model),
         "constant_bytes": model.constant_bytes,
         "possible_shares": POSSIBLE_SHARES,

@@ -6,6 +6,7 @@ from cellsmith.embedded.rendering import render
 from cellsmith.models import band, power
 from cellsmith.models.power import DIRECTIONS, PowerSettings
 from cellsmith.models.spec import ModelSpec
+from cellsmith.models.state import StateLayout, cell_fields
 
 
 def power_files(
@@ -27,7 +28,7 @@ def power_files(
         "constants": settings.constants(spec),
         "constant_bytes": settings.constant_bytes(spec),
         "sustained": sustained,
-        "sustained_filter": sustained.filter_index(spec) if sustained else None,
+        "state": StateLayout(cell_fields(features, units=0)),
         "leaps": leaps,
         "longest_hold_s": longest_s,
         "most_steps": {

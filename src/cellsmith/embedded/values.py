@@ -9,19 +9,25 @@ from numpy.typing import NDArray
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.embedded.layout import LANES, Layer, unrolling
-from cellsmith.models.constants import hystereses_ah, time_constants_s
+from cellsmith.models.constants import charge_constants_ah, time_constants_s
+from cellsmith.models.net import Net
+from cellsmith.models.state import SUM, StateLayout
+
+NO_NET = {"features": (), "state_size": 0, "reads_ocv": False}
 
 
-def feature_values(net: Any, signals: Sequence[str]) -> dict[str, Any]:
-    """`net` is anything with `features` and a `state_size`."""
-    features = net.features
+def feature_values(net: Net | None, state: StateLayout, signals: Sequence[str]) -> dict[str, Any]:
+    features = net.features if net else []
     differenced = {feature.signal for feature in features if feature.differenced}
     return {
-        "net": net,
+        "net": net or NO_NET,
+        "state": state,
+        "has_sums": any(field.type == SUM for field in state.fields),
         "filters": [feature for feature in features if feature.has_memory],
+        "state_kinds": sorted({feature.kind for feature in features if feature.kind}),
         "differenced": [signal for signal in signals if signal in differenced],
         "time_constants_s": time_constants_s(features),
-        "hystereses_ah": hystereses_ah(features),
+        "charge_constants_ah": charge_constants_ah(features),
         "unrolling": unrolling,
     }
 

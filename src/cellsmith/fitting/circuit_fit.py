@@ -105,7 +105,7 @@ def _search(
     for _ in progress(count(), "Searching the circuit's time constants", unit="move"):
         trials = [terms]
         for place, term in enumerate(terms[1:], start=1):
-            choices = hystereses if term.hysteresis_ah else pairs
+            choices = pairs if term.is_load else hystereses
             index = choices.index(term)
             others = [one for one in choices[max(index - 2, 0) : index + 3] if one not in terms]
             trials += [[*terms[:place], other, *terms[place + 1 :]] for other in others]

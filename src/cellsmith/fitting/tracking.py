@@ -11,11 +11,11 @@ from cellsmith.models.tracking import Evidence, Track, TrackingSettings, steps_a
 from cellsmith.models.voltage import VoltageModel
 
 HORIZONS_S = (10.0, 60.0)
-# The spreads of resistance and capacity are not tuned. Validation logs are of the cell as
+# The deviations of resistance and capacity are not tuned. Validation logs are of the cell as
 # trained, and would choose a tracker that cannot follow an old one.
 GRID = {
-    "gain_spread": (0.03, 0.015, 0.06),
-    "memory_s": (400.0, 120.0, 1200.0),
+    "gain_std": (0.03, 0.015, 0.06),
+    "tau_s": (400.0, 120.0, 1200.0),
     "noise_v": (0.003, 0.001, 0.009),
 }
 WINDOW_ROWS = 2500

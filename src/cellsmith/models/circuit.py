@@ -1,4 +1,4 @@
-"""The equivalent circuit: R0, RC pairs and hysteresis, with tables over SOC and temperature.
+"""The equivalent circuit model (ECM): R0, RC pairs and hysteresis, in tables over SOC and T.
 
     dynamic voltage = offset(SOC, T) + R0(SOC, T) · I + Σ Rk(SOC, T) · Ik + M(SOC, T) · h
 
@@ -14,16 +14,17 @@ from torch import Tensor, nn
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.models.graph import Value
+from cellsmith.models.graph import Operand, Value
 from cellsmith.models.layers import as_array
-from cellsmith.models.net import Net
+from cellsmith.models.net import Ecm, Response
 from cellsmith.models.spec import ModelSpec, Shape
 from cellsmith.signals.features import HELD_SIGNALS, Feature
 from cellsmith.signals.tables import Grid, temperature_knots
 
 
-class Circuit(Net):
+class Circuit(Ecm):
     family = "circuit"
+    title = "an equivalent circuit"
     shape_rule = "the tables' points in SOC and, at most, in temperature, such as [16, 8]"
     shape_lengths = (2,)
     is_monotone = True  # Its fit allows no negative resistance.
@@ -67,17 +68,18 @@ class Circuit(Net):
         axes = [(knots[0], 1 / (knots[1] - knots[0])) for knots in self.axes.values()]
         return {"axes": np.array(axes), "tables": as_array(self.tables)}
 
-    def onnx_entries(self, features: Value) -> Value:
-        """The offset, and the gain of each term."""
-        shares = features.graph.constant(1.0)
+    def respond(self, features: Value, slope_reach: Operand) -> Response:
+        shares: Operand = 1.0
         # For every entry of a table, its index along each axis.
         indices = np.indices(self.shape).reshape(2, -1)
         for (column, knots), index in zip(self.axes.items(), indices, strict=False):
             position = (features.columns([column]) - knots[0]) / (knots[1] - knots[0])
-            shares = shares * ((position - index).apply("Abs") * -1.0 + 1.0).apply("Relu")
-        return shares @ as_array(self.tables.flatten(0, 1))
-
-    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
-        values = self.onnx_entries(features)
-        gains = values.columns(range(1, 1 + len(self.terms)))
-        return values.columns([0]) + (gains * features.columns(self.terms)).row_sum(), state
+            shares = (1.0 - abs(position - np.arange(len(knots)))).relu().columns(index) * shares
+        entries = features.graph.constant(shares) @ as_array(self.tables.flatten(0, 1))
+        offset_v, gains = entries.split([1, len(self.terms)])
+        soc, drop_v = features.columns([self.soc]), (gains * features.columns(self.terms)).row_sum()
+        return Response(
+            self.ocv.above_middle_v(soc) + (offset_v + drop_v),
+            self.ocv.docv_dsoc(soc, slope_reach),
+            gains.columns(map(self.terms.index, self.branches)),
+        )

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.models.spec import InputSpec
+from cellsmith.models.state import BYTES_PER_NUMBER
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.features import Feature
 
-BYTES_PER_NUMBER = 4
 PERIOD_TOLERANCE = 0.05  # A recurrent net has its period in its weights.
 LONGEST_STEP_S = 1e7
 SHORTEST_STEP_S = 1e-4
@@ -58,20 +58,16 @@ def ocv_constants(basis: Basis) -> Constants:
 def feature_constants(features: Sequence[Feature]) -> Constants:
     return {
         "rate_per_s": [1 / seconds for seconds in time_constants_s(features)],
-        "rate_per_as": [1 / (SECONDS_PER_HOUR * size_ah) for size_ah in hystereses_ah(features)],
+        "rate_per_as": [
+            1 / (SECONDS_PER_HOUR * size_ah) for size_ah in charge_constants_ah(features)
+        ],
         "exp_series": EXP_SERIES if any(f.has_memory for f in features) else (),
     }
-
-
-def feature_state_size(features: Sequence[Feature]) -> int:
-    """A value and a remainder for each filter, and the last sample of each differenced signal."""
-    differenced = {feature.signal for feature in features if feature.differenced}
-    return 2 * sum(feature.has_memory for feature in features) + len(differenced)
 
 
 def time_constants_s(features: Sequence[Feature]) -> list[float]:
     return sorted({f.time_constant_s for f in features if f.time_constant_s})
 
 
-def hystereses_ah(features: Sequence[Feature]) -> list[float]:
-    return sorted({f.hysteresis_ah for f in features if f.hysteresis_ah})
+def charge_constants_ah(features: Sequence[Feature]) -> list[float]:
+    return sorted({f.charge_constant_ah for f in features if f.charge_constant_ah})

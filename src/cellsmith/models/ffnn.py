@@ -47,5 +47,5 @@ class Ffnn(Net):
     def layers(self) -> dict[str, FloatArray]:
         return self.dense.exported(self.scaling, self.scaling.voltage_v)
 
-    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+    def step(self, features: Value, state: Value) -> tuple[Value, Value]:
         return dense_step(features, self.layers()), state

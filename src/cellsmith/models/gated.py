@@ -31,7 +31,7 @@ class GatedCircuit(Net):
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec)
-        self.terms = [i for i, f in enumerate(self.features) if f.is_load or f.hysteresis_ah]
+        self.terms = [i for i, f in enumerate(self.features) if f.is_load or f.role == "term"]
         if not any(feature.is_load for feature in self.features):
             raise InputError("A gated circuit needs current_a, or a mean of it, as a feature.")
         self.scaling = Scaling(self.features, spec.capacity_ah)
@@ -68,7 +68,7 @@ class GatedCircuit(Net):
     def layers(self) -> dict[str, FloatArray]:
         return self.dense.exported(self.scaling, self.output_scale)
 
-    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+    def step(self, features: Value, state: Value) -> tuple[Value, Value]:
         z = dense_step(features, self.layers())
         roots = z.columns(range(1, 1 + len(self.terms)))
         return z.columns([0]) + (roots * roots * features.columns(self.terms)).row_sum(), state

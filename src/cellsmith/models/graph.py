@@ -1,127 +1,94 @@
-"""Writes an ONNX graph with ordinary arithmetic, so that a step reads like its equations."""
+"""One text of a step for both NumPy and ONNX.
 
-from collections.abc import Callable, Mapping, Sequence
+A step is written as ordinary NumPy arithmetic on `Value`s, which records it as a graph.
+`NumpyGraph` then runs that in float64, as the reference, and `OnnxGraph` writes it in float32.
+A value is a matrix with a row for each cell. An array that meets one is a constant of all cells.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
-import onnx
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike
-from onnx import helper, numpy_helper
 
-OPSET = 17
-IR_VERSION = 8
+from cellsmith.common.arrays import FloatArray
 
-
-class Graph:
-    """Every value is a float32 matrix with one row a cell."""
-
-    def __init__(self) -> None:
-        self._nodes: list[onnx.NodeProto] = []
-        self._constants: dict[bytes, onnx.TensorProto] = {}
-        self._names = count()
-        self._inputs: list[onnx.ValueInfoProto] = []
-
-    def input(self, name: str, width: int = 1) -> "Value":
-        self._inputs.append(_matrix(name, width))
-        return Value(self, name)
-
-    def constant(self, values: ArrayLike, dtype: type = np.float32) -> "Value":
-        tensor = numpy_helper.from_array(np.asarray(values, dtype))
-        content = tensor.SerializeToString()
-        tensor.name = f"constant_{len(self._constants)}"
-        return Value(self, self._constants.setdefault(content, tensor).name)
-
-    def op(self, kind: str, *operands: "Operand", **attributes: Any) -> "Value":
-        names = [(one if isinstance(one, Value) else self.constant(one)).name for one in operands]
-        name = f"{kind.lower()}_{next(self._names)}"
-        self._nodes.append(helper.make_node(kind, names, [name], **attributes))
-        return Value(self, name)
-
-    def join(self, *values: "Value") -> "Value":
-        return self.op("Concat", *values, axis=1)
-
-    def where(self, wanted: "Value", make: Callable[[], "Value"], otherwise: "Value") -> "Value":
-        """What `make` gives in the rows where `wanted` is 1. It is skipped if there are none."""
-        outer, branches = self._nodes, {}
-        for name, build in (
-            ("then_branch", lambda: wanted.choose(make(), otherwise)),
-            ("else_branch", lambda: otherwise.apply("Identity")),
-        ):
-            self._nodes = []
-            result = helper.make_tensor_value_info(build().name, onnx.TensorProto.FLOAT, None)
-            branches[name] = helper.make_graph(self._nodes, name, [], [result])
-        self._nodes = outer
-        return wanted.apply("ReduceMax", keepdims=0).apply("Greater", 0.0).apply("If", **branches)
-
-    def finish(self, outputs: Mapping[str, tuple["Value", int]], doc: str) -> onnx.ModelProto:
-        """`outputs` gives each output's value and width."""
-        named = [helper.make_node("Identity", [v.name], [name]) for name, (v, _) in outputs.items()]
-        graph = helper.make_graph(
-            [*self._nodes, *named],
-            "step",
-            self._inputs,
-            [_matrix(name, width) for name, (_, width) in outputs.items()],
-            list(self._constants.values()),
-        )
-        model = helper.make_model(
-            graph,
-            producer_name="cellsmith",
-            doc_string=doc,
-            ir_version=IR_VERSION,
-            opset_imports=[helper.make_opsetid("", OPSET)],
-        )
-        onnx.checker.check_model(model, full_check=True)
-        return model
+# By their names in ONNX. NumPy holds a value as `[column, cell]`, so that a column is contiguous.
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "Abs": np.abs,
+    "Add": np.add,
+    "And": np.bitwise_and,
+    "Concat": lambda *parts: np.concatenate(parts),
+    "Div": np.divide,
+    "Equal": np.equal,
+    "Gather": lambda values, detail: values.take(detail, axis=0),
+    "Greater": np.greater,
+    "GreaterOrEqual": np.greater_equal,
+    "Interpolate": lambda values, detail: np.interp(values, *detail),
+    "LessOrEqual": np.less_equal,
+    "MatMul": lambda values, matrix: matrix @ values,
+    "Max": np.maximum,
+    "Min": np.minimum,
+    "Mul": np.multiply,
+    "Neg": np.negative,
+    "ReduceSum": partial(np.add.reduce, keepdims=True),
+    "Sigmoid": lambda values: 0.5 + 0.5 * np.tanh(0.5 * values),
+    "Sign": np.sign,
+    "Sqrt": np.sqrt,
+    "Sub": np.subtract,
+    "Tanh": np.tanh,
+    "Where": np.where,
+}
+UFUNCS = {one: name for name, one in OPERATIONS.items() if isinstance(one, np.ufunc)}
 
 
-@dataclass(frozen=True)
-class Value:
-    graph: Graph
-    name: str
+@dataclass(frozen=True, eq=False, repr=False)
+class Value(NDArrayOperatorsMixin):
+    graph: "Graph"
+    index: int  # Every operand's is lower.
+    kind: str  # An operation, or Input, Constant or If.
+    operands: tuple["Value", ...]
+    width: int
+    detail: Any = None  # An input's name, a constant's matrix, or what an operation is set to.
 
-    def __add__(self, other: "Operand") -> "Value":
-        return self.graph.op("Add", self, other)
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **_: Any) -> "Value":
+        if ufunc is np.matmul:
+            return self.graph.op("MatMul", *operands, width=np.shape(operands[1])[1])
+        return self.graph.op(UFUNCS[ufunc], *operands)
 
-    def __sub__(self, other: "Operand") -> "Value":
-        return self.graph.op("Sub", self, other)
+    def columns(self, indices: Iterable[int]) -> "Value":
+        chosen = np.array(list(indices), np.int64)
+        return self.graph.op("Gather", self, width=len(chosen), detail=chosen)
 
-    def __mul__(self, other: "Operand") -> "Value":
-        return self.graph.op("Mul", self, other)
+    def split(self, widths: Sequence[int]) -> list["Value"]:
+        ends = np.cumsum(widths)
+        return [self.columns(range(end - n, end)) for end, n in zip(ends, widths, strict=True)]
 
-    def __truediv__(self, other: "Operand") -> "Value":
-        return self.graph.op("Div", self, other)
+    def with_columns(self, indices: Sequence[int], values: "Value") -> "Value":
+        order = np.arange(self.width)
+        order[list(indices)] = self.width + np.arange(values.width)
+        return join(self, values).columns(order)
 
-    def __matmul__(self, other: "Operand") -> "Value":
-        return self.graph.op("MatMul", self, other)
+    def clip(self, low: "Operand", high: "Operand") -> "Value":
+        return self.graph.op("Min", self.at_least(low), high)
 
-    def flag(self, comparison: str, other: "Operand") -> "Value":
-        """1 where the comparison holds, and 0 where it does not."""
-        return self.apply(comparison, other).apply("Cast", to=onnx.TensorProto.FLOAT)
+    def at_least(self, low: "Operand") -> "Value":
+        return self.graph.op("Max", self, low)
 
-    def choose(self, if_set: "Operand", if_not: "Operand") -> "Value":
-        return self.apply("Greater", 0.0).apply("Where", if_set, if_not)
+    def relu(self) -> "Value":
+        return self.at_least(0.0)
 
-    def apply(self, kind: str, *others: "Operand", **attributes: Any) -> "Value":
-        return self.graph.op(kind, self, *others, **attributes)
-
-    def columns(self, indices: Sequence[int]) -> "Value":
-        return self.apply("Gather", self.graph.constant(indices, np.int64), axis=1)
-
-    def clip(self, low: float, high: float) -> "Value":
-        return self.apply("Clip", low, high)
+    def sigmoid(self) -> "Value":
+        return self.graph.op("Sigmoid", self)
 
     def row_sum(self) -> "Value":
-        return self.apply("ReduceSum", self.graph.constant([1], np.int64))
+        return self.graph.op("ReduceSum", self, width=1)
 
-    def interpolated(self, knots: ArrayLike, values: ArrayLike) -> "Value":
-        """One column, looked up in a table that is linear between its knots and held beyond."""
-        knots, values = np.asarray(knots), np.asarray(values)
-        covered = ((self - knots[:-1]) / np.diff(knots)).clip(0.0, 1.0)
-        return covered @ np.diff(values)[:, None] + values[0]
-
-    def affine(self, layer: np.ndarray) -> "Value":
+    def affine(self, layer: FloatArray) -> "Value":
         """`layer` has a row for each output: its bias, then its weights."""
         return self @ layer[:, 1:].T + layer[:, 0]
 
@@ -129,37 +96,147 @@ class Value:
 Operand = Value | ArrayLike
 
 
-class State:
-    """What a step carries to the next, as one matrix. Parts are kept in the order taken."""
+class Graph:
+    """Records operations. One on constants alone is done at once, and none is recorded twice."""
 
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
-        self._widths: list[int] = []
-        self._kept: list[Value] = []
+    def __init__(self) -> None:
+        self.values: list[Value] = []
+        self._recorded: dict[tuple[Any, ...], Value] = {}
 
-    def take(self, width: int = 1) -> Value:
-        first = sum(self._widths)
-        self._widths.append(width)
-        return Value(self._graph, "state").columns(range(first, first + width))
+    def input(self, name: str, width: int = 1) -> Value:
+        return self._record("Input", (), width, name)
 
-    def keep(self, *parts: Value) -> None:
-        self._kept += parts
+    def constant(self, numbers: Operand) -> Value:
+        if isinstance(numbers, Value):
+            return numbers
+        matrix = np.array(numbers, float, ndmin=2)
+        return self._record("Constant", (), matrix.shape[1], matrix)
 
-    def finish(self, unchanged: Value | None = None) -> tuple[Value, int]:
-        """The next state and its width. It is the last one in the rows where `unchanged` is 1."""
-        width = sum(self._widths)
-        last = self._graph.input("state", width)
-        parts = (part for part, size in zip(self._kept, self._widths, strict=True) if size)
-        following = self._graph.join(*parts)
-        return following if unchanged is None else unchanged.choose(last, following), width
+    def op(self, kind: str, *given: Operand, width: int | None = None, detail: Any = None) -> Value:
+        """By default the result is as wide as its operands, of which some may be one column."""
+        operands = tuple(map(self.constant, given))
+        if all(map(_is_constant, operands)):
+            return self.constant(_function(kind, detail)(*(one.detail.T for one in operands)).T)
+        if width is None:
+            (width,) = np.broadcast_shapes(*((one.width,) for one in operands))
+        return self._record(kind, operands, width, detail)
+
+    def interpolate(self, column: Value, knots: FloatArray, values: FloatArray) -> Value:
+        """Looks a column up in a table that is linear between its knots and held beyond them."""
+        return self.op("Interpolate", column, detail=np.array([knots, values], float))
+
+    def needed(self, results: Iterable[Value], known: set[int]) -> list[Value]:
+        """What gives `results` from the `known` indices, in order, but for what an If may skip."""
+        wanted = {one.index for one in results}
+        for value in reversed(self.values):
+            if value.index in wanted and value.index not in known:
+                eager = value.operands[::2] if value.kind == "If" else value.operands
+                wanted.update(one.index for one in eager)
+        return [self.values[index] for index in sorted(wanted - known)]
+
+    def _record(self, kind: str, operands: tuple[Value, ...], width: int, detail: Any) -> Value:
+        content = detail.tobytes() if isinstance(detail, np.ndarray) else detail
+        key = (kind, width, content, *(one.index for one in operands))
+        if key not in self._recorded:
+            self._recorded[key] = Value(self, len(self.values), kind, operands, width, detail)
+            self.values.append(self._recorded[key])
+        return self._recorded[key]
 
 
-def add_keeping_digits(total: Value, remainder: Value, amount: Value) -> tuple[Value, Value]:
-    """What rounding drops is kept for the next time, so that small amounts still count."""
+def where(condition: Value, if_true: Operand, if_false: Operand) -> Value:
+    return condition.graph.op("Where", condition, if_true, if_false)
+
+
+def seldom_where(condition: Value, if_true: Value, if_false: Value) -> Value:
+    """`where`, but a step in which no cell meets the condition does not work out `if_true`."""
+    return condition.graph.op("If", condition, if_true, if_false)
+
+
+def join(*parts: Operand) -> Value:
+    """The parts' columns side by side. At least one part is a value."""
+    graph = next(part.graph for part in parts if isinstance(part, Value))
+    values = [value for value in map(graph.constant, parts) if value.width]
+    varying = [value for value in values if not _is_constant(value)]
+    blocks: list[Value] = []
+    for is_constant, group in groupby(values, _is_constant):
+        if is_constant:
+            row = graph.constant(np.hstack([one.detail for one in group]))
+            # A constant has one row, and is spread over the cells by adding it to their zeros.
+            blocks.append(varying[0].columns([0]) * 0.0 + row if varying else row)
+        else:
+            blocks += group
+    return graph.op("Concat", *blocks, width=sum(block.width for block in blocks))
+
+
+def kahan_add(total: Value, remainder: Value, amount: Value) -> tuple[Value, Value]:
+    """Compensated summation: what rounding drops is kept, so that small amounts still count."""
     step = amount + remainder
     moved = total + step
     return moved, step - (moved - total)
 
 
-def _matrix(name: str, width: int) -> onnx.ValueInfoProto:
-    return helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["cells", width])
+def lag_gain(elapsed: Any) -> Any:
+    """1 − exp(−elapsed). ONNX has no expm1, and this form also keeps the digits of a small one."""
+    half = np.tanh(np.multiply(elapsed, 0.5))
+    return 2.0 * half / (1.0 + half)
+
+
+class NumpyGraph(Graph):
+    def finish(self, outputs: Mapping[str, Value]) -> "NumpyStep":
+        return NumpyStep(self, outputs)
+
+
+class NumpyStep:
+    """Called with each input as `[column, cell]`, it gives each output so, by name."""
+
+    def __init__(self, graph: Graph, outputs: Mapping[str, Value]) -> None:
+        self._graph, self._outputs = graph, {name: one.index for name, one in outputs.items()}
+        self._inputs = {one.detail: one.index for one in graph.values if one.kind == "Input"}
+        self._slots: list[Any] = [
+            one.detail.T if _is_constant(one) else None for one in graph.values
+        ]
+        given = {one.index for one in graph.values if not one.operands}
+        self._run = self._compiled(list(outputs.values()), given)
+
+    def __call__(self, **inputs: FloatArray) -> dict[str, FloatArray]:
+        for name, index in self._inputs.items():
+            self._slots[index] = inputs[name]
+        self._run()
+        return {name: self._slots[index] for name, index in self._outputs.items()}
+
+    def _compiled(self, results: list[Value], known: set[int]) -> Callable[[], None]:
+        values, slots = self._graph.needed(results, known), self._slots
+        known = known | {value.index for value in values}
+        calls = []
+        for value in values:
+            operands = [one.index for one in value.operands]
+            if value.kind == "If":
+                calls.append((value.index, self._if(value.operands[1], known), operands[::2]))
+            else:
+                calls.append((value.index, _function(value.kind, value.detail), operands))
+        fetch = slots.__getitem__
+
+        def run() -> None:
+            for index, function, operands in calls:
+                slots[index] = function(*map(fetch, operands))
+
+        return run
+
+    def _if(self, if_true: Value, known: set[int]) -> Callable[..., FloatArray]:
+        branch = self._compiled([if_true], known)
+
+        def choose(condition: FloatArray, if_false: FloatArray) -> FloatArray:
+            if not condition.any():
+                return if_false
+            branch()
+            return np.where(condition, self._slots[if_true.index], if_false)
+
+        return choose
+
+
+def _is_constant(value: Value) -> bool:
+    return value.kind == "Constant"
+
+
+def _function(kind: str, detail: Any) -> Callable[..., Any]:
+    return OPERATIONS[kind] if detail is None else partial(OPERATIONS[kind], detail=detail)

@@ -1,9 +1,10 @@
 """A one-layer GRU, in PyTorch's form: the reset gate acts after the recurrent weights."""
 
+import numpy as np
 from torch import nn
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.models.graph import Value
+from cellsmith.models.graph import Value, join
 from cellsmith.models.recurrent import Recurrent, TanhFit
 from cellsmith.models.spec import ModelSpec
 
@@ -32,11 +33,11 @@ class Gru(Recurrent):
             "output": self.output_layer(),
         }
 
-    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
+    def step(self, features: Value, state: Value) -> tuple[Value, Value]:
         from_features, from_units = self.gate_layers()
-        seen = self.split_gates(features.affine(from_features), 3)
-        recalled = self.split_gates(state.affine(from_units), 3)
-        reset, update = ((seen[gate] + recalled[gate]).apply("Sigmoid") for gate in (0, 1))
-        candidate = (seen[2] + reset * recalled[2]).apply("Tanh")
+        seen = features.affine(from_features).split([self.units] * 3)
+        recalled = state.affine(from_units).split([self.units] * 3)
+        reset, update = ((seen[gate] + recalled[gate]).sigmoid() for gate in (0, 1))
+        candidate = np.tanh(seen[2] + reset * recalled[2])
         units = candidate + update * (state - candidate)
-        return features.graph.join(features, units).affine(self.output_layer()), units
+        return join(features, units).affine(self.output_layer()), units

@@ -4,7 +4,7 @@ The costs were fitted to emulated counts of the generated C, built by GCC at -O2
 gives the emulated count itself.
 """
 
-from cellsmith.models.constants import hystereses_ah, time_constants_s
+from cellsmith.models.constants import charge_constants_ah, time_constants_s
 from cellsmith.models.voltage import VoltageModel
 
 PER_STEP = 130  # The call, the checks of the inputs and the OCV table.
@@ -23,7 +23,9 @@ def estimated_instructions(model: VoltageModel) -> int:
     net, format = model.net, model.spec.number_format
     layers = net.layers().values()
     count: float = PER_STEP + PER_FEATURE * len(net.features)
-    count += PER_RATE * (len(time_constants_s(net.features)) + len(hystereses_ah(net.features)))
+    count += PER_RATE * (
+        len(time_constants_s(net.features)) + len(charge_constants_ah(net.features))
+    )
     count += sum(
         PER_WEIGHT[format] * one.size + PER_LAYER_OUTPUT[format] * len(one) for one in layers
     )

@@ -104,5 +104,5 @@ class Dense(nn.Module):
 def dense_step(values: Value, layers: dict[str, FloatArray]) -> Value:
     *hidden, last = layers.values()
     for layer in hidden:
-        values = values.affine(layer).apply("Relu")
+        values = values.affine(layer).relu()
     return values.affine(last)

@@ -4,7 +4,7 @@ import numpy as np
 from torch import nn
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.models.graph import Value
+from cellsmith.models.graph import Value, join
 from cellsmith.models.recurrent import Recurrent, TanhFit
 from cellsmith.models.spec import ModelSpec
 
@@ -34,14 +34,12 @@ class Lstm(Recurrent):
     def constants(self) -> dict[str, FloatArray]:
         return {**super().constants(), "memory_scale": np.array([self.tanh.scale / 2])}
 
-    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
-        join = features.graph.join
-        units, memory = self.split_gates(state, 2)
-        keep, forget, candidate, show = self.split_gates(
-            join(features, units).affine(self._fused_layer()), 4
-        )
-        memory = forget.apply("Sigmoid") * memory + keep.apply("Sigmoid") * candidate.apply("Tanh")
-        units = show.apply("Sigmoid") * memory.apply("Tanh")
+    def step(self, features: Value, state: Value) -> tuple[Value, Value]:
+        units, memory = state.split([self.units] * 2)
+        gates = join(features, units).affine(self._fused_layer())
+        keep, forget, candidate, show = gates.split([self.units] * 4)
+        memory = forget.sigmoid() * memory + keep.sigmoid() * np.tanh(candidate)
+        units = show.sigmoid() * np.tanh(memory)
         return join(features, units).affine(self.output_layer()), join(units, memory)
 
     def _fused_layer(self) -> FloatArray:

@@ -19,9 +19,9 @@ from torch import Tensor, nn
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.models.graph import Value
+from cellsmith.models.graph import Operand, Value
 from cellsmith.models.layers import Dense, Scaling, as_array, dense_step
-from cellsmith.models.net import Net
+from cellsmith.models.net import Ecm, Response
 from cellsmith.models.spec import ModelSpec, Shape
 from cellsmith.signals.features import Feature
 
@@ -35,11 +35,12 @@ SURFACE_SOC_PER_C_RATE = 0.01
 
 def _is_context(feature: Feature) -> bool:
     """A change or a mean of SOC is the current under another name, so the net may not see it."""
-    return feature == SOC or feature.signal == "temperature_c"
+    return feature == SOC or feature.signal == "temperature_c" or feature.role == "context"
 
 
-class MonotoneCircuit(Net):
+class MonotoneCircuit(Ecm):
     family = "monotone"
+    title = "a monotone circuit"
     default_features = "thermal"
     shape_rule = "the widths of one to four hidden layers, such as [20, 16, 16]"
     shape_lengths = (1, 2, 3, 4)
@@ -50,26 +51,24 @@ class MonotoneCircuit(Net):
 
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec)
-        if SOC not in self.features or not any(f.is_load for f in self.features):
-            raise InputError(
-                "A monotone circuit needs soc, and current_a or a mean of it, as features."
-            )
+        if not self.branches:
+            raise InputError("A monotone circuit needs current_a, or a mean of it, as a feature.")
         numbered = list(enumerate(self.features))
         self.context = [i for i, f in numbered if _is_context(f)]
-        self.loads = [i for i, f in numbered if f.is_load]
-        self.hystereses = [i for i, f in numbered if f.hysteresis_ah]
+        self.hystereses = [i for i, f in numbered if f.role == "term"]
         self.slow = [
-            i for i in self.loads if (self.features[i].time_constant_s or 0) >= DIFFUSION_S
+            i for i in self.branches if (self.features[i].time_constant_s or 0) >= DIFFUSION_S
         ]
-        self.soc = self.features.index(SOC)
+        # A net that reads a state of the current could raise the voltage with discharge.
+        self.is_monotone = not any(feature.role == "context" for feature in self.features)
         # After the offset, the outputs are the roots of r, s, m and d.
-        self.terms = [*self.loads, *self.loads, *self.hystereses, *self.slow]
+        self.terms = [*self.branches, *self.branches, *self.hystereses, *self.slow]
         self._capacity_ah = spec.capacity_ah
         self._ocv_soc, self._ocv_v = torch.tensor(spec.ocv.soc), torch.tensor(spec.ocv.voltage_v)
 
         self.scaling = Scaling([self.features[i] for i in self.context], spec.capacity_ah)
         self.dense = Dense([len(self.context), *spec.shape, self.output_count])
-        self.log_knee = nn.Parameter(torch.zeros(len(self.loads)))
+        self.log_knee = nn.Parameter(torch.zeros(len(self.branches)))
         self.register_buffer("output_scale", torch.ones(self.output_count))
         self.register_buffer("input_range", torch.zeros(2, len(self.context)))
         self.dense.start_at_one()
@@ -84,7 +83,7 @@ class MonotoneCircuit(Net):
     @classmethod
     def features_from(cls, chosen: Sequence[Feature]) -> list[Feature]:
         wanted = dict.fromkeys([*chosen, SOC])
-        return [f for f in wanted if f.is_load or f.hysteresis_ah or _is_context(f)]
+        return [f for f in wanted if f.is_load or f.role == "term" or _is_context(f)]
 
     @property
     def output_count(self) -> int:
@@ -93,17 +92,18 @@ class MonotoneCircuit(Net):
     @property
     def changes(self) -> list[int]:
         """The net's inputs that no trained range of a signal bounds, and that it holds itself."""
-        return [at for at, i in enumerate(self.context) if self.features[i].differenced]
+        context = [self.features[i] for i in self.context]
+        return [at for at, f in enumerate(context) if not f.starts_at_signal]
 
     def calibrate(self, features: Tensor, target: Tensor) -> None:
         context = features[:, self.context]
         self.scaling.calibrate(context, target)
         self.input_range.copy_(torch.tensor([[-np.inf], [np.inf]]))
         self.input_range[:, self.changes] = torch.stack(context.aminmax(dim=0))[:, self.changes]
-        load_a = features[:, self.loads].sum(dim=1).square().mean().sqrt()
+        load_a = features[:, self.branches].sum(dim=1).square().mean().sqrt()
         ohms = float(self.scaling.voltage_v) / max(float(load_a), KNEE_C_RATE * self._capacity_ah)
         minor_v = MINOR_SHARE * float(self.scaling.voltage_v)
-        gains = [ohms / 2] * (2 * len(self.loads)) + [minor_v] * len(self.hystereses)
+        gains = [ohms / 2] * (2 * len(self.branches)) + [minor_v] * len(self.hystereses)
         gains += [SURFACE_SOC_PER_C_RATE / self._capacity_ah] * len(self.slow)
         self.output_scale[: 1 + len(gains)] = torch.tensor([minor_v, *np.sqrt(gains)])
 
@@ -131,32 +131,34 @@ class MonotoneCircuit(Net):
         return self.dense.exported(self.scaling, self.output_scale)
 
     def constants(self) -> dict[str, FloatArray]:
-        count = len(self.loads)
+        count = len(self.branches)
         return {
             "per_knee_a": as_array(self._per_knee_a()[count : 2 * count]),
             "trained_change": as_array(self.input_range[:, self.changes].T),
         }
 
-    def onnx_outputs(self, features: Value) -> Value:
-        """The offset, and the root of each term's gain."""
-        low, high = as_array(self.input_range)
-        inputs = features.columns(self.context).apply("Max", low).apply("Min", high)
-        return dense_step(inputs, self.layers())
-
-    def onnx_step(self, features: Value, state: Value) -> tuple[Value, Value]:
-        z = self.onnx_outputs(features)
-        roots, terms = z.columns(range(1, 1 + len(self.terms))), features.columns(self.terms)
-        products = roots * roots * terms / (terms.apply("Abs") * as_array(self._per_knee_a()) + 1.0)
-        in_soc = np.arange(len(self.terms)) >= len(self.terms) - len(self.slow)
-        soc, curve = features.columns([self.soc]), (self._ocv_soc.numpy(), self._ocv_v.numpy())
-        surface_soc = soc + (products * in_soc).row_sum()
-        diffusion_v = surface_soc.interpolated(*curve) - soc.interpolated(*curve)
-        return z.columns([0]) + (products * ~in_soc).row_sum() + diffusion_v, state
+    def respond(self, features: Value, slope_reach: Operand) -> Response:
+        inputs = features.columns(self.context).clip(*as_array(self.input_range))
+        outputs, count = dense_step(inputs, self.layers()), len(self.branches)
+        widths = [1, count, count, len(self.hystereses), len(self.slow)]
+        _, constant_ohm, falling_ohm, hysteresis_v, soc_per_a = (outputs * outputs).split(widths)
+        currents_a, per_knee_a = features.columns(self.branches), self.constants()["per_knee_a"]
+        ohms = constant_ohm + falling_ohm / (1.0 + abs(currents_a) * per_knee_a)
+        drop_v = outputs.columns([0]) + (ohms * currents_a).row_sum()
+        surface_soc = features.columns([self.soc])
+        if self.hystereses:
+            drop_v += (hysteresis_v * features.columns(self.hystereses)).row_sum()
+        if self.slow:
+            surface_soc += (soc_per_a * features.columns(self.slow)).row_sum()
+        docv_dsoc = self.ocv.docv_dsoc(surface_soc, slope_reach)
+        if self.slow:
+            ohms += (soc_per_a * docv_dsoc) @ np.equal.outer(self.slow, self.branches)
+        return Response(self.ocv.above_middle_v(surface_soc) + drop_v, docv_dsoc, ohms)
 
     def _per_knee_a(self) -> Tensor:
         """For every term. It is zero for those that never level off."""
         per_knee_a = (-self.log_knee).exp() / (KNEE_C_RATE * self._capacity_ah)
-        count = len(self.loads)
+        count = len(self.branches)
         return nn.functional.pad(per_knee_a, (count, len(self.terms) - 2 * count))
 
     def _ocv(self, soc: Tensor) -> Tensor:

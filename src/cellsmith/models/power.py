@@ -1,4 +1,4 @@
-"""The most current and power that a cell can hold, by bisection on a copy of the model's state.
+"""State of power (SOP): the most that a cell can hold, by bisection on a copy of its state.
 
 A trial holds one current and the present temperature, and counts the SOC on. It passes if
 
@@ -26,6 +26,7 @@ from cellsmith.common.records import Record
 from cellsmith.models.band import Band
 from cellsmith.models.health import AS_TRAINED, Health
 from cellsmith.models.spec import ModelSpec
+from cellsmith.models.stepping import step_layout
 
 HOLDS_S = (2.0, 10.0, 30.0)
 DIRECTIONS = {"discharge": -1.0, "charge": 1.0}
@@ -80,9 +81,6 @@ class Sustained(Record):
     spacing_c: PositiveFloat
     discharge_a: tuple[NonNegativeFloat, ...]
     charge_a: tuple[NonNegativeFloat, ...]
-
-    def filter_index(self, spec: ModelSpec) -> int:
-        return [f.name for f in spec.feature_list() if f.has_memory].index(self.feature)
 
     def most_a(self, sign: float, temperature_c: FloatArray) -> FloatArray:
         table = self.charge_a if sign > 0 else self.discharge_a
@@ -209,8 +207,7 @@ class Limiter:
             # Past the trained SOC the model's voltage stands still, and a real cell's does not.
             failure[sign * soc > sign * spec.ranges["soc"][sign > 0]] = Bound.TRAINING
             if (sustained := self.settings.sustained) is not None:
-                # The ONNX's state opens with whether it has started, and the last signals.
-                mean_a = state[:, 1 + len(spec.inputs) + sustained.filter_index(spec)]
+                mean_a = state[:, step_layout(spec).columns(sustained.feature)[0]]
                 # A cell that is already past the bound may still carry the bound itself.
                 load_a = np.minimum(sign * mean_a, size_a)
                 most_a = sustained.most_a(sign, np.nan_to_num(temperature_c))

@@ -13,7 +13,6 @@ import numpy as np
 from torch import Tensor
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.models.graph import Value
 from cellsmith.models.layers import Scaling, as_array, as_layer
 from cellsmith.models.net import Net
 from cellsmith.models.recurrent_net import Layer, RecurrentNet
@@ -83,6 +82,3 @@ class Recurrent(Net, RecurrentNet):
         """The layer with each unit's gates side by side, and scaled for the C's tanh."""
         gates = layer.reshape(len(factors), self.units, -1) * np.reshape(factors, (-1, 1, 1))
         return self.tanh.scale * gates.transpose(1, 0, 2).reshape(layer.shape)
-
-    def split_gates(self, values: Value, count: int) -> list[Value]:
-        return [values.columns(range(i * self.units, (i + 1) * self.units)) for i in range(count)]

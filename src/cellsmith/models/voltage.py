@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+import onnx
 import pandas as pd
 import torch
 
 from cellsmith.common.arrays import FloatArray, equal_runs
 from cellsmith.common.errors import InputError
 from cellsmith.models.constants import (
-    BYTES_PER_NUMBER,
     counting_constants,
     feature_constants,
-    feature_state_size,
     float_bytes,
     in_float32,
     ocv_constants,
@@ -23,8 +22,11 @@ from cellsmith.models.constants import (
 from cellsmith.models.families import family_named
 from cellsmith.models.integer import IntegerNet, integer_bytes
 from cellsmith.models.net import Net
+from cellsmith.models.onnx_graph import DOC, OnnxGraph
 from cellsmith.models.spec import ModelSpec
-from cellsmith.signals.features import feature_table
+from cellsmith.models.state import UNITS, StateField, StateLayout, cell_fields
+from cellsmith.models.stepping import OcvTable, StateMatrix, step_features, step_layout
+from cellsmith.signals.features import HELD_SIGNALS, feature_table
 
 ROWS_AT_ONCE = 20_000
 
@@ -92,10 +94,29 @@ class VoltageModel:
         return float_bytes(self.constants()) + layer_bytes
 
     @property
+    def state(self) -> StateLayout:
+        """What the C keeps for each cell. C has no empty struct."""
+        unused = StateField("unused", "This model remembers nothing.")
+        return StateLayout(cell_fields(self.net.features, self.net.state_size) or [unused])
+
+    @property
     def state_bytes(self) -> int:
-        """Of one cell in the C."""
-        numbers = feature_state_size(self.net.features) + self.net.state_size
-        return BYTES_PER_NUMBER * max(numbers, 1)
+        return self.state.size_bytes
+
+    def onnx(self) -> onnx.ModelProto:
+        """One step, from raw signals and a state to the voltage and the next state."""
+        spec, net, graph = self.spec, self.net, OnnxGraph()
+        raw = {signal: graph.input(signal) for signal in spec.inputs}
+        held = {n: v.clip(*spec.ranges[n]) if n in HELD_SIGNALS else v for n, v in raw.items()}
+        state = StateMatrix.of(graph, step_layout(spec, net.state_size))
+        features, updates = step_features(net.features, held, state, spec.period_s)
+        dynamic_v, updates[UNITS] = net.step(features, state[UNITS])
+        ocv = OcvTable(spec.ocv)
+        outputs = {
+            "voltage_v": (ocv.above_middle_v(held["soc"]) + dynamic_v) + ocv.middle_v,
+            "next_state": state.replaced(updates).matrix,
+        }
+        return graph.finish(outputs, DOC.format(what="a cell model", period_s=spec.period_s))
 
     @property
     def weight_count(self) -> int:

@@ -1,4 +1,4 @@
-"""The model inputs. Each is defined once, by `Feature.step`; faster forms are tested against it.
+"""The model inputs. Each is a causal function of one signal.
 
 A feature's name says what it is:
 
@@ -6,13 +6,14 @@ A feature's name says what it is:
     current_a_diff                   its change per second
     current_a_ewm_99.5s              its exponentially weighted mean, with this time constant
     current_a_diff_ewm_99.5s         the same mean of its change
-    hysteresis_0.06ah                the recent direction of the current, from -1 to 1
+    hysteresis_0.06ah                a state of one of the kinds in `states`, with this constant
 """
 
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from scipy.signal import lfilter
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, equal_runs
 from cellsmith.common.errors import InputError
+from cellsmith.signals.states import STATE_KINDS
 
 SIGNALS = ("current_a", "temperature_c", "soc")
 # A model holds these at the edge of their trained range. Current is never held: it is the load.
@@ -30,26 +32,27 @@ Ranges = Mapping[str, tuple[float, float]]
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _FILTER_NAME = re.compile(rf"([a-z_]+?)(_diff)?(?:_ewm_{_NUMBER}s)?")
-_HYSTERESIS_NAME = re.compile(rf"hysteresis_{_NUMBER}ah")
-
-
-@dataclass(frozen=True)
-class FeatureState:
-    previous: float
-    mean: float
+_STATE_NAME = re.compile(rf"([a-z_]+)_{_NUMBER}(s|ah)")
 
 
 @dataclass(frozen=True)
 class Feature:
+    """A signal, its change, or a first-order lag. A lag is a state of the cell model."""
+
     signal: str
     differenced: bool = False
     time_constant_s: float | None = None
-    hysteresis_ah: float | None = None
+    charge_constant_ah: float | None = None  # Of a lag that moves with charge and not with time.
+    kind: str | None = None  # One of `STATE_KINDS`. A lag with none is a mean of its signal.
 
     @classmethod
     def named(cls, name: str, signals: Sequence[str] = SIGNALS) -> "Feature":
-        if (match := _HYSTERESIS_NAME.fullmatch(name)) and float(match[1]) > 0:
-            return cls("current_a", hysteresis_ah=float(match[1]))
+        match = _STATE_NAME.fullmatch(name)
+        kind = STATE_KINDS.get(match[1]) if match else None
+        if match and kind and match[3] == kind.unit and (size := float(match[2])) > 0:
+            if kind.unit == "s":
+                return cls("current_a", time_constant_s=size, kind=kind.name)
+            return cls("current_a", charge_constant_ah=size, kind=kind.name)
         match = _FILTER_NAME.fullmatch(name)
         if match and match[1] in signals and (match[3] is None or float(match[3]) > 0):
             return cls(match[1], bool(match[2]), float(match[3]) if match[3] else None)
@@ -61,48 +64,51 @@ class Feature:
 
     @property
     def name(self) -> str:
-        if self.hysteresis_ah:
-            return f"hysteresis_{_decimal(self.hysteresis_ah)}ah"
-        mean = f"_ewm_{_decimal(self.time_constant_s)}s" if self.time_constant_s else ""
-        return f"{self.signal}{'_diff' if self.differenced else ''}{mean}"
+        size = _decimal(self.time_constant_s or self.charge_constant_ah or 0)
+        if self.kind:
+            return f"{self.kind}_{size}{STATE_KINDS[self.kind].unit}"
+        return f"{self.signal}{'_diff' * self.differenced}{f'_ewm_{size}s' * self.has_memory}"
 
     @property
     def has_memory(self) -> bool:
-        return bool(self.time_constant_s or self.hysteresis_ah)
+        return bool(self.time_constant_s or self.charge_constant_ah)
 
     @property
     def is_load(self) -> bool:
-        """The current or a mean of it: in amperes, and zero after a long rest."""
-        return self.signal == "current_a" and not self.differenced and not self.hysteresis_ah
+        """The current or a mean of it, as through an RC pair's resistor. It is in amperes."""
+        return self.signal == "current_a" and not self.differenced and not self.kind
+
+    @property
+    def role(self) -> str | None:
+        """How a circuit uses a state of a declared kind."""
+        return STATE_KINDS[self.kind].role if self.kind else None
 
     @property
     def starts_at_signal(self) -> bool:
         """The cell is taken to have rested at its first temperature and SOC."""
         return self.signal != "current_a" and not self.differenced
 
-    def start(self, first: float) -> FeatureState:
-        return FeatureState(previous=first, mean=first if self.starts_at_signal else 0.0)
+    def goal(self, source: Any) -> Any:
+        """What a lag moves towards. `source` is the signal, or its change if it is differenced."""
+        return STATE_KINDS[self.kind].goal(source) if self.kind else source
 
-    def step(self, state: FeatureState, sample: float, dt_s: float) -> tuple[FeatureState, float]:
-        """Take one sample of the signal, and give the new state and the feature's value."""
-        value = (sample - state.previous) / dt_s if self.differenced else sample
-        if self.hysteresis_ah:
-            elapsed = abs(sample) * dt_s / (SECONDS_PER_HOUR * self.hysteresis_ah)
-            value = state.mean - math.expm1(-elapsed) * (math.copysign(1, sample) - state.mean)
-        elif self.time_constant_s:
-            value = state.mean - math.expm1(-dt_s / self.time_constant_s) * (value - state.mean)
-        return replace(state, previous=sample, mean=value), value
+    def elapsed(self, source: Any, dt_s: float) -> Any:
+        """How many of its time or charge constants a lag goes through in one step."""
+        if self.charge_constant_ah:
+            return abs(source) * dt_s / (SECONDS_PER_HOUR * self.charge_constant_ah)
+        return dt_s / (self.time_constant_s or math.inf)
 
     def series(self, samples: FloatArray, dt_s: float) -> FloatArray:
-        """What `start` and then `step` give over a whole segment."""
-        values = np.diff(samples, prepend=samples[0]) / dt_s if self.differenced else samples
-        if self.hysteresis_ah:
-            decay = np.exp(-np.abs(samples) * dt_s / (SECONDS_PER_HOUR * self.hysteresis_ah))
-            return _recurrence(decay, (1 - decay) * np.sign(samples))
+        """The feature over one whole segment of its signal."""
+        source = np.diff(samples, prepend=samples[0]) / dt_s if self.differenced else samples
+        if self.charge_constant_ah:
+            decay = np.exp(-self.elapsed(source, dt_s))
+            return _recurrence(decay, (1 - decay) * self.goal(source))
         if self.time_constant_s:
-            gain, first = -math.expm1(-dt_s / self.time_constant_s), self.start(samples[0]).mean
-            return lfilter([gain], [1.0, gain - 1.0], values, zi=[(1 - gain) * first])[0]
-        return values
+            gain = -math.expm1(-self.elapsed(source, dt_s))
+            first = samples[0] if self.starts_at_signal else 0.0
+            return lfilter([gain], [1.0, gain - 1.0], self.goal(source), zi=[(1 - gain) * first])[0]
+        return source
 
 
 def feature_table(

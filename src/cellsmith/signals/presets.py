@@ -30,7 +30,7 @@ def time_constant_s(alpha_at_1_hz: float) -> float:
 
 def hysteresis(capacity_ah: float, share: float = HYSTERESIS_SHARE_OF_CAPACITY) -> Feature:
     charge_ah = float(f"{share * capacity_ah:.2g}")
-    return Feature("current_a", hysteresis_ah=charge_ah)
+    return Feature("current_a", charge_constant_ah=charge_ah, kind="hysteresis")
 
 
 def preset(name: str, settings: FeatureSettings, capacity_ah: float) -> list[Feature]:

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from cellsmith.bundle.soc.mcmaster import entry_files, run_entry
-from cellsmith.models.soc.onnx_step import build_soc_onnx
 from toy_estimators import KINDS, sensed_drive, toy_estimator
 
 # The test's own way of calling, in a process that can import only NumPy and the standard library.
@@ -37,7 +36,7 @@ except ImportError:
 
 
 def entry_of(estimator):
-    return entry_files(build_soc_onnx(estimator), "cell", 1.0)["mcmaster/cell.zip"]
+    return entry_files(estimator.onnx(), "cell", 1.0)["mcmaster/cell.zip"]
 
 
 def test_the_entry_is_flat_and_runs_without_cellsmith(tmp_path):
@@ -66,4 +65,4 @@ def test_it_knows_every_operation_of_every_estimator(kind):
 def test_it_is_the_same_bytes_each_time_and_only_for_one_second():
     estimator = toy_estimator("counting")
     assert entry_of(estimator) == entry_of(estimator)
-    assert entry_files(build_soc_onnx(estimator), "cell", 0.5) == {}
+    assert entry_files(estimator.onnx(), "cell", 0.5) == {}

@@ -5,7 +5,6 @@ import pytest
 
 from cellsmith.bundle.onnx_engine import OnnxStep, run_segments
 from cellsmith.embedded.host import PLAIN_C, host_program, replay_records
-from cellsmith.models.soc.onnx_step import build_soc_onnx
 from cellsmith.models.soc.sensed import Sensed
 from embedded.c_models import write_c
 from toy_estimators import KINDS, SOC_RANGES, sensed_drive, toy_estimator
@@ -40,7 +39,10 @@ def hard_drive(estimator):
 
 @pytest.mark.parametrize(("kind", "options", "hint"), CASES)
 def test_c_and_onnx_give_what_python_gives(tmp_path, c_compiler, kind, options, hint):
-    estimator = toy_estimator(kind, **options)
+    assert_engines_agree(toy_estimator(kind, **options), tmp_path, c_compiler, hint)
+
+
+def assert_engines_agree(estimator, tmp_path, c_compiler, hint=None):
     sensed, rows = Sensed.of(estimator.spec), hard_drive(estimator)
     readings = (rows[[name]].to_numpy().T for name in ("voltage_v", "current_a", "temperature_c"))
     estimate = estimator.starting_at(hint).run(*readings)
@@ -53,7 +55,7 @@ def test_c_and_onnx_give_what_python_gives(tmp_path, c_compiler, kind, options, 
     np.testing.assert_allclose(np.delete(answers, 1, axis=1), expected, atol=2e-5)
     assert set(answers[100:131, 1]) == {1} and set(answers[:100, 1]) == {0}
 
-    step = OnnxStep(build_soc_onnx(estimator).SerializeToString(), sensed)
+    step = OnnxStep(estimator.onnx().SerializeToString(), sensed)
     first = step.fresh_state(1)
     first[0, :2] = hint is not None, hint or 0
     np.testing.assert_allclose(run_segments(step, [rows], first), expected, atol=2e-5)

@@ -11,7 +11,6 @@ from cellsmith.embedded.emulation.bench import bench
 from cellsmith.embedded.emulation.targets import TARGETS
 from cellsmith.embedded.host import Status, host_program, replay_records
 from cellsmith.embedded.settings import DeviceSettings
-from cellsmith.embedded.soc.layout import layout_of
 from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.models.instructions import estimated_instructions
 from cellsmith.models.monotone import MonotoneCircuit
@@ -57,7 +56,7 @@ def cell(c_compiler, tmp_path_factory):
         estimator = toy_estimator(kind)
         folder = write_c(estimator, tmp_path_factory.mktemp("c"))
         c_compiler.run(["-std=c99", "-O1", "-shared", "-fPIC", "cell.c", "-o", "cell.so"], folder)
-        return ctypes.CDLL(str(folder / "cell.so")), layout_of(estimator).state_bytes // 4
+        return ctypes.CDLL(str(folder / "cell.so")), estimator.state.size_bytes // 4
 
     return lambda kind: Cell(*build(kind))
 
@@ -153,7 +152,7 @@ def test_the_largest_filter_that_training_may_pick_is_within_its_instructions_an
     folder, sensed = write_c(estimator, tmp_path), Sensed.of(estimator.spec)
     step, pack = bench(folder, "cell", sensed, [TARGETS["cortex-m7"]], DeviceSettings(cells=2))
     assert step.constant_bytes == estimator.constant_bytes
-    assert step.state_bytes == layout_of(estimator).state_bytes
+    assert step.state_bytes == estimator.state.size_bytes
     assert step.worst_instructions_per_cell <= 5000 and step.stack_bytes <= 512
     # Neither was let off the correction.
     assert step.profile["correct"] == pytest.approx(pack.profile["correct"], rel=0.1)

@@ -5,13 +5,12 @@ from cellsmith.bundle.soc.mcmaster import entry_files
 from cellsmith.embedded.soc.foxbms import adapter_files
 from cellsmith.embedded.soc.generator import generate_soc_c
 from cellsmith.models.soc.estimator import Estimator
-from cellsmith.models.soc.onnx_step import build_soc_onnx
 
 
 def soc_code_files(estimator: Estimator, name: str) -> dict[str, bytes]:
     """The estimator's code, by each file's path in the bundle."""
     texts = {f"{manifest.C_FOLDER}/{p}": t for p, t in generate_soc_c(estimator, name).items()}
-    step = build_soc_onnx(estimator)
+    step = estimator.onnx()
     return {
         manifest.ONNX: step.SerializeToString(),
         **{path: text.encode() for path, text in (texts | adapter_files(estimator, name)).items()},

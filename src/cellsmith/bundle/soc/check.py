@@ -14,7 +14,6 @@ from cellsmith.bundle.soc.replay import ReplayedRuns, SocReplay
 from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
 from cellsmith.embedded.footprint import Footprint
-from cellsmith.embedded.soc.layout import layout_of
 from cellsmith.embedded.tolerance import SOC_TOLERANCE
 from cellsmith.embedded.toolchain import host_compiler
 from cellsmith.models.soc.estimator import Estimator
@@ -55,7 +54,7 @@ def check_soc_code(
     test, compiler = ReplayedRuns.of(estimator, logs), host_compiler()
     replays = {"ONNX": test.judge("ONNX", run_onnx(OnnxStep(code[ONNX], test.spec), test.rows))}
     sizes = Footprint(
-        constant_bytes=estimator.constant_bytes, state_bytes=layout_of(estimator).state_bytes
+        constant_bytes=estimator.constant_bytes, state_bytes=estimator.state.size_bytes
     )
     with c_on_disk(code) as folder:
         footprint = sizes.measured(compiler, folder, name)

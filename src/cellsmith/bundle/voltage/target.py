@@ -17,9 +17,10 @@ from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.models.band import Band
 from cellsmith.models.health import AS_TRAINED, Health
+from cellsmith.models.kalman import LARGEST_ERROR_V
 from cellsmith.models.power import PowerSettings
 from cellsmith.models.spec import ModelSpec
-from cellsmith.models.tracking import LARGEST_ERROR_V, TrackingSettings, measured_v
+from cellsmith.models.tracking import TrackingSettings, measured_v
 from cellsmith.signals.start_soc import count_soc, fit_start_soc
 
 

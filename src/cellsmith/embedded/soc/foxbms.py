@@ -2,7 +2,6 @@
 
 from cellsmith import __version__
 from cellsmith.embedded.rendering import render
-from cellsmith.embedded.soc.layout import layout_of
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.sensed import Sensed
 
@@ -15,7 +14,7 @@ def adapter_path(name: str) -> str:
 
 def adapter_files(estimator: Estimator, name: str) -> dict[str, str]:
     """By their paths in the bundle. Empty for a net that cannot be stepped once a second."""
-    fixed_period = bool(layout_of(estimator).net.state_size)
+    fixed_period = bool((net := estimator.cell_net()) and net.state_size)
     if fixed_period and estimator.spec.period_s != PERIOD_S:
         return {}
     values = {

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from cellsmith import __version__
+from cellsmith.common.errors import InputError
 from cellsmith.embedded.pil.firmware import firmware_files
 from cellsmith.embedded.rendering import TARGET_WORDS, render
 from cellsmith.embedded.selftest import STEPS, selftest_files
-from cellsmith.embedded.soc.layout import Layout, layout_of
 from cellsmith.embedded.tolerance import SOC_STD_TOLERANCE_SHARE, SOC_TOLERANCE
 from cellsmith.embedded.values import feature_values, float_values, identity, table_bytes
+from cellsmith.models.soc import ekf
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.sensed import NO_VOLTAGE, Sensed
 
@@ -20,18 +21,19 @@ SWEEP_DROP_SHARE = 0.03  # Of the OCV curve's span, at 1 C.
 
 def generate_soc_c(estimator: Estimator, name: str) -> dict[str, str]:
     """Each file's text, by its path below the bundle's `c/` folder."""
-    layout, sensed = layout_of(estimator), Sensed.of(estimator.spec)
+    if why := estimator.why_no_c:
+        raise InputError(f"The estimator cannot be exported: {why}. Choose another.")
+    sensed = Sensed.of(estimator.spec)
     shared = {
         **TARGET_WORDS["soc"],
-        **feature_values(layout.net, sensed.inputs),
-        **layout.values,
+        **feature_values(estimator.cell_net(), estimator.state, sensed.inputs),
+        "ekf": ekf,
         "version": __version__,
         "spec": sensed,
-        "kind": layout.kind,
-        "title": layout.title,
-        "state_fields": layout.state_fields,
+        "kind": estimator.template,
+        "title": estimator.title,
         "takes_hint": estimator.takes_hint,
-        "model_id": _identity(estimator, layout),
+        "model_id": _identity(estimator),
         "constant_bytes": estimator.constant_bytes,
         "no_voltage": NO_VOLTAGE,
         "middle_v": float(sensed.ocv(np.array(0.5))),
@@ -80,8 +82,9 @@ def _known_vectors(estimator: Estimator, sensed: Sensed) -> dict[str, Any]:
     }
 
 
-def _identity(estimator: Estimator, layout: Layout) -> str:
+def _identity(estimator: Estimator) -> str:
     """It changes with the state's layout too, so that a saved state of another is refused."""
-    features = [feature.name for feature in layout.net.features]
+    features = [one.name for one in net.features] if (net := estimator.cell_net()) else []
     tables = estimator.constants() | estimator.layers()
-    return identity(f"soc {layout.title} {layout.state_bytes} {features}", table_bytes(tables))
+    form = f"soc {estimator.title} {estimator.state.size_bytes} {features}"
+    return identity(form, table_bytes(tables))

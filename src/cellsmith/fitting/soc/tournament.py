@@ -21,10 +21,10 @@ from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.fitting.soc.tuning import fit_filter
 from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.soc.classical import CoulombCounting, OcvLookup
+from cellsmith.models.soc.ekf import ecm_of
 from cellsmith.models.soc.estimator import Estimator
 from cellsmith.models.soc.kalman import FILTER_BYTES
 from cellsmith.models.soc.learned import NetEstimator
-from cellsmith.models.soc.linearised import linearised
 from cellsmith.models.soc.spec import POINTS, EstimatorSpec
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
@@ -72,7 +72,7 @@ def _planned(name: str, settings: SocSettings, basis: Basis) -> EstimatorSpec:
         if candidate.net:
             NetEstimator(spec)
         if candidate.voltage_model:
-            linearised(sized(candidate.voltage_model, FeatureSettings(), basis, 0))
+            ecm_of(sized(candidate.voltage_model, FeatureSettings(), basis, 0))
     except InputError as error:
         raise InputError(f"soc.candidates.{name}: {error}") from error
     return spec

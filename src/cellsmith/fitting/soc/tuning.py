@@ -4,7 +4,7 @@ A whole generation of settings is stepped side by side. The filter takes steps o
 in the search it is shown every row at first, and then ever fewer.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,12 +17,18 @@ from cellsmith.common.progress import progress
 from cellsmith.fitting.soc.episodes import Episodes
 from cellsmith.fitting.soc.fitted import CURVE_COLUMNS
 from cellsmith.fitting.soc.settings import SocSettings, TuningSettings
-from cellsmith.models.soc.kalman import SOC, KalmanEstimator, Readings
+from cellsmith.models.graph import NumpyGraph, NumpyStep, join
+from cellsmith.models.soc.ekf import Ekf, EkfState, ecm_of, ekf_constants, ekf_fields
+from cellsmith.models.soc.estimator import OPENING
+from cellsmith.models.soc.kalman import KalmanEstimator
+from cellsmith.models.soc.sensed import NO_VOLTAGE
 from cellsmith.models.soc.spec import POINTS, FilterSettings
+from cellsmith.models.state import StateLayout
+from cellsmith.models.stepping import StateMatrix
 from cellsmith.models.voltage import VoltageModel
 
-# No episode is long enough to tell the memory, and the others do not move the estimate.
-NOT_SEARCHED = ("lasting_memory_s", "std_factor", "std_floor")
+# No episode is long enough to tell that time constant, and the others do not move the estimate.
+NOT_SEARCHED = ("lasting_tau_s", "std_factor", "std_floor")
 FIRST_STEP = 0.5  # In the logarithm of each setting.
 WIDEST_FACTOR = 20.0  # From a setting's default.
 PULL_POINTS = 0.002  # Towards the defaults, so that a setting that matters little stays there.
@@ -33,49 +39,60 @@ LONGEST_STRIDE_S = 30.0
 LOAD_DOUBT = 0.7
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 COVERAGE = 0.95
-FLOOR_SHARES = (0.0, 0.25, 0.5, 1.0, 2.0)  # Of the filter's median spread.
+FLOOR_SHARES = (0.0, 0.25, 0.5, 1.0, 2.0)  # Of the filter's median standard deviation.
 
 
 @dataclass(frozen=True)
 class ThinnedEpisodes:
-    readings: Readings  # Its current is the mean since the row before.
+    """Time comes first in each array, and the run last."""
+
+    features: FloatArray  # `[time, feature, run]`
+    voltage_v: FloatArray
+    current_a: FloatArray  # The mean since the row before.
     dt_s: FloatArray
-    soc: FloatArray  # `[time, run]`
+    soc: FloatArray
 
     @classmethod
     def of(cls, model: VoltageModel, episodes: Episodes) -> "ThinnedEpisodes":
-        whole, period_s = Readings.of(model, *episodes.readings), model.spec.period_s
+        (voltage_v, current_a, temperature_c), period_s = episodes.readings, model.spec.period_s
         rows = [0]
-        while rows[-1] < len(whole.voltage_v):
+        while rows[-1] < voltage_v.shape[1]:
             stride = min(STRIDE_GROWTH * rows[-1], LONGEST_STRIDE_S / period_s)
             rows.append(rows[-1] + max(int(stride), 1))
         rows.pop()
         strides = np.diff(rows, prepend=-1)
-        counted = whole.current_a.cumsum(axis=0, dtype=float)[rows]
+        counted = current_a.T.astype(np.float32).cumsum(axis=0, dtype=float)[rows]
         mean_a = np.diff(counted, axis=0, prepend=0) / strides[:, None]
-        readings = Readings(whole.features[rows], whole.voltage_v[rows], mean_a)
-        return cls(readings, strides * period_s, episodes.soc.T[rows])
+        tables = (
+            pd.DataFrame({"current_a": amperes, "temperature_c": degrees, "soc": 0, "segment": 0})
+            for amperes, degrees in zip(current_a, temperature_c, strict=True)
+        )
+        features = np.stack([model.features(table)[rows] for table in tables], axis=-1)
+        seen_v = np.nan_to_num(voltage_v.T[rows].astype(np.float32), nan=NO_VOLTAGE).astype(float)
+        return cls(features.astype(float), seen_v, mean_a, strides * period_s, episodes.soc.T[rows])
 
     def followed(
         self, model: VoltageModel, population: Sequence[FilterSettings]
     ) -> tuple[FloatArray, FloatArray]:
         """The errors of SOC and the filter's own variance, each `[time, settings, run]`."""
-        seen, count = self.readings, len(population)
-        runs = np.tile(np.arange(self.soc.shape[1]), count)
-        table = pd.DataFrame(map(dict, population))
-        by_run = {name: table[name].to_numpy().repeat(self.soc.shape[1]) for name in table}
-        by_run["typical_c_rate"] *= 1 + LOAD_DOUBT * np.cos(GOLDEN_ANGLE * runs)
-        settings = FilterSettings.model_construct(**by_run)
-        first = (
-            values[:1, ..., runs] for values in (seen.features, seen.voltage_v, seen.current_a)
-        )
-        kalman = Readings(*first).started(model, settings)
+        count, each = len(population), self.soc.shape[1]
+        runs = np.tile(np.arange(each), count)
+        tried = [ekf_constants(model, settings) for settings in population]
+        k = {n: np.column_stack([one[n] for one in tried]).repeat(each, axis=1) for n in tried[0]}
+        k["typical_a"] *= 1 + LOAD_DOUBT * np.cos(GOLDEN_ANGLE * runs)
+        step, width = _tunable_step(model, {name: len(one) for name, one in k.items()})
+        state: FloatArray = np.zeros((width, len(runs)))
         soc, variance = np.empty((2, len(self.dt_s), len(runs)))
         for row, dt_s in enumerate(self.dt_s):
-            kalman.predict(seen.current_a[row, runs], dt_s)
-            features = np.tile(seen.features[row].astype(float), count)
-            kalman.correct(features, seen.voltage_v[row, runs], dt_s)
-            soc[row], variance[row] = kalman.estimates[SOC], kalman.variances[SOC]
+            after = step(
+                **k,
+                state=state,
+                features=self.features[row][:, runs],
+                current_a=self.current_a[row, None][:, runs],
+                voltage_v=self.voltage_v[row, None][:, runs],
+                dt_s=np.full((1, 1), dt_s),
+            )
+            soc[row], variance[row], state = after["soc"], after["variance"], after["next_state"]
         shape = (len(soc), count, -1)
         return soc.clip(0, 1).reshape(shape) - self.soc[:, None], variance.reshape(shape)
 
@@ -84,6 +101,20 @@ class ThinnedEpisodes:
         errors, _ = self.followed(model, population)
         squares = np.tensordot(self.dt_s, np.where(np.isnan(self.soc)[:, None], 0, errors**2), 1)
         return POINTS * np.sqrt(squares / (self.dt_s @ np.isfinite(self.soc)))
+
+
+def _tunable_step(model: VoltageModel, widths: Mapping[str, int]) -> tuple[NumpyStep, int]:
+    """The EKF with its constants and the length of the step as inputs, and its state's width."""
+    graph, ecm = NumpyGraph(), ecm_of(model)
+    state = StateMatrix.of(graph, StateLayout([*OPENING, *ekf_fields(ecm)]))
+    ekf = Ekf(
+        model, {name: graph.input(name, n) for name, n in widths.items()}, graph.input("dt_s")
+    )
+    features = graph.input("features", len(ecm.features))
+    after = ekf.step(state, features, graph.input("current_a"), graph.input("voltage_v"))
+    next_state = state.replaced({EkfState._fields: join(*after)}).matrix
+    outputs = {"soc": after.soc, "variance": after.soc_variance, "next_state": next_state}
+    return graph.finish(outputs), state.layout.width
 
 
 def fit_filter(
@@ -140,7 +171,7 @@ def tune(
 def calibrated(
     model: VoltageModel, settings: FilterSettings, validation: ThinnedEpisodes
 ) -> FilterSettings:
-    """With the narrowest spread of SOC that holds `COVERAGE` of the errors within twice itself."""
+    """With the narrowest `soc_std` that holds `COVERAGE` of the errors within twice itself."""
     errors, variance = (values[:, 0] for values in validation.followed(model, [settings]))
     known = np.isfinite(errors)
     weights = (validation.dt_s[:, None] / (validation.dt_s @ known))[known]

@@ -1,14 +1,36 @@
 """What every SOC estimator provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+import onnx
+
 from cellsmith.common.arrays import FloatArray
-from cellsmith.models.constants import float_bytes
-from cellsmith.models.soc.constants import shared_constants
+from cellsmith.models.constants import (
+    float_bytes,
+    in_float32,
+    ocv_constants,
+    range_constants,
+    step_constants,
+)
+from cellsmith.models.graph import Graph, Value, where
+from cellsmith.models.net import Net
+from cellsmith.models.onnx_graph import DOC, OnnxGraph
+from cellsmith.models.soc.sensed import NO_VOLTAGE, Sensed
 from cellsmith.models.soc.spec import EstimatorSpec, Output
+from cellsmith.models.state import StateField, StateLayout, cell_fields
+from cellsmith.models.stepping import STARTED, StateMatrix
+
+# These open the state of every estimator's ONNX, where the C has its init functions.
+OPENING = (StateField("hinted", "1 to start at the hint."), StateField("hint"), STARTED)
+VOLTAGE_DOC = " voltage_v may be NaN where there is none."
+HINT_DOC = " To start at a known SOC, set the first two numbers of the state to 1 and that SOC."
+
+Readings = dict[str, Value]  # A missing voltage is `NO_VOLTAGE`.
+Stepped = tuple[dict[str, Value], StateMatrix]  # The outputs, and the next state.
 
 
 @dataclass(frozen=True)
@@ -21,6 +43,9 @@ class Estimate:
 
 
 class Estimator(ABC):
+    template: ClassVar[str]  # Its C is `kinds/<template>.c.j2`.
+    title: str  # As in "SOC by coulomb counting".
+    fields: Sequence[StateField]  # Its own state, which comes before that of its `cell_net`.
     takes_hint: ClassVar[bool] = False
     outputs: ClassVar[tuple[Output, ...]] = ("soc",)  # The fields that its estimates have.
 
@@ -39,13 +64,25 @@ class Estimator(ABC):
         """None if it can be exported."""
         return None
 
+    def cell_net(self) -> Net | None:
+        """The net of a voltage family that its C and its ONNX step, if there is one."""
+        return None
+
+    @property
+    def state(self) -> StateLayout:
+        """What the C keeps for each cell."""
+        net = self.cell_net()
+        net_fields = cell_fields(net.features, net.state_size) if net else []
+        return StateLayout([*self.fields, *net_fields])
+
     def constants(self) -> dict[str, FloatArray]:
         """Every constant in the C but a net's layers."""
-        return shared_constants(self.spec)
+        ranges = range_constants(Sensed.of(self.spec))
+        return in_float32({**step_constants(), **ranges, **ocv_constants(self.spec)})
 
     def layers(self) -> dict[str, FloatArray]:
         """The C's fully connected layers. Each has a row for each output: bias, then weights."""
-        return {}
+        return net.layers() if (net := self.cell_net()) else {}
 
     @property
     def constant_bytes(self) -> int:
@@ -65,3 +102,28 @@ class Estimator(ABC):
 
         A voltage may be NaN where there is none. So may the temperature, if training had none.
         """
+
+    @abstractmethod
+    def step(self, readings: Readings, state: StateMatrix) -> Stepped:
+        """One period, for NumPy and ONNX."""
+
+    def record_step(self, graph: Graph) -> dict[str, Value]:
+        """Records one period, from raw readings and `state` to the outputs and `next_state`."""
+        sensed = Sensed.of(self.spec)
+        readings = {signal: graph.input(signal) for signal in sensed.inputs}
+        voltage_v = readings["voltage_v"]
+        readings["voltage_v"] = where(has_voltage(voltage_v), voltage_v, NO_VOLTAGE)
+        if sensed.reads_temperature:
+            span_c = sensed.ranges["temperature_c"]
+            readings["temperature_c"] = readings["temperature_c"].clip(*span_c)
+        layout = StateLayout([*OPENING, *self.state.fields])
+        outputs, after = self.step(readings, StateMatrix.of(graph, layout))
+        return outputs | {"soc": outputs["soc"].clip(0.0, 1.0), "next_state": after.matrix}
+
+    def onnx(self) -> onnx.ModelProto:
+        graph, doc = OnnxGraph(), DOC.format(what="an SOC estimator", period_s=self.spec.period_s)
+        return graph.finish(self.record_step(graph), doc + VOLTAGE_DOC + HINT_DOC * self.takes_hint)
+
+
+def has_voltage(voltage_v: Value) -> Value:
+    return voltage_v >= 0.0

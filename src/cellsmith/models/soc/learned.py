@@ -6,17 +6,19 @@ import torch
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.models.constants import BYTES_PER_NUMBER
+from cellsmith.models.constants import feature_constants, in_float32, period_constants
 from cellsmith.models.families import FAMILIES
+from cellsmith.models.graph import where
 from cellsmith.models.net import Learner, Net
 from cellsmith.models.soc.classical import held
-from cellsmith.models.soc.constants import net_constants
-from cellsmith.models.soc.estimator import Estimate, Estimator
+from cellsmith.models.soc.estimator import Estimate, Estimator, Readings, Stepped, has_voltage
 from cellsmith.models.soc.nets import MIDDLE_SOC, SOC_SCALE, SocFfnn, SocPublishedLstm, SocRecurrent
 from cellsmith.models.soc.published_lstm import lstm_inputs
 from cellsmith.models.soc.sensed import READINGS
 from cellsmith.models.soc.spec import EstimatorSpec
 from cellsmith.models.spec import ModelSpec
+from cellsmith.models.state import BYTES_PER_NUMBER, UNITS, StateField
+from cellsmith.models.stepping import StateMatrix, step_features
 from cellsmith.signals.features import Feature, feature_table
 
 SIGNALS = ("voltage_v", "current_a", "temperature_c", "elapsed_s")  # Since the estimator started.
@@ -26,10 +28,14 @@ ROWS_AT_ONCE = 100_000
 class NetEstimator(Estimator):
     """An FFNN, LSTM or GRU from voltage, current and temperature to SOC. It starts untrained."""
 
+    template = "net"
+    fields = (StateField("held_v", "The last voltage that there was."),)
+
     def __init__(self, spec: EstimatorSpec) -> None:
         super().__init__(spec)
         assert spec.net is not None
         self.settings, self._has_temperature = spec.net, "temperature_c" in spec.ranges
+        self.title = f"a net ({spec.kind}, {'-'.join(map(str, spec.net.shape))})"
         named = [Feature.named(name, SIGNALS) for name in spec.net.features]
         self.features = [f for f in named if self._has_temperature or f.signal != "temperature_c"]
         if not self.features:
@@ -54,8 +60,10 @@ class NetEstimator(Estimator):
             return "the C has no activation but relu"
         return None
 
-    def twin(self) -> Net:
+    def cell_net(self) -> Net | None:
         """The same net in a voltage family, whose C and ONNX step then give the SOC."""
+        if self.why_no_c:
+            return None
         spec, shape = self.spec, self.settings.shape
         names = tuple(feature.name for feature in self.features)
         twin_spec = _TwinSpec(**spec.basis_fields(), family=spec.kind, shape=shape, features=names)
@@ -71,12 +79,25 @@ class NetEstimator(Estimator):
         return twin
 
     def constants(self) -> dict[str, FloatArray]:
-        return super().constants() | (
-            {} if self.why_no_c else net_constants(self.spec, self.twin())
-        )
+        if not (net := self.cell_net()):
+            return super().constants()
+        own = {
+            **period_constants(self.spec, recurrent=net.state_size > 0),
+            "middle_v": self.spec.ocv(np.array(0.5)),
+            **feature_constants(net.features),
+            **net.constants(),
+        }
+        return super().constants() | in_float32(own)
 
-    def layers(self) -> dict[str, FloatArray]:
-        return {} if self.why_no_c else self.twin().layers()
+    def step(self, readings: Readings, state: StateMatrix) -> Stepped:
+        net, voltage_v = self.cell_net(), readings["voltage_v"]
+        assert net is not None, self.why_no_c
+        last_v = where(state.started, state["held_v"], self.constants()["middle_v"])
+        held_v = where(has_voltage(voltage_v), voltage_v, last_v)
+        signals = readings | {"voltage_v": held_v}
+        features, updates = step_features(net.features, signals, state, self.spec.period_s)
+        soc, updates[UNITS] = net.step(features, state[UNITS])
+        return {"soc": soc}, state.replaced({**updates, "held_v": held_v})
 
     @property
     def constant_bytes(self) -> int:
