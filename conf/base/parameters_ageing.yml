@@ -1,6 +1,6 @@
 # For `kedro run --pipeline ageing` and `cellsmith train --target health`.
 ageing:
-  demo_dir: data/demo_logs # While data_dir is this, cycled cells are simulated in its place.
+  demo_dir: data/demo_logs # While data_dir is this, ageing, replay, faults and trips are simulated.
   cutoff_v: null # What capacity is counted down to. null: the format's, or what all cells reach.
   charge_window_v: [3.75, 4.05] # Of the voltage less its resistive rise. The part of a charge read.
   families: [local_ridge, svr, knn, xgboost, mlp, lstm] # Beside cycle_count and ridge.

@@ -1,6 +1,6 @@
 # For `kedro run --pipeline faults`.
 faults:
-  logs: [] # Pack logs. With none, a truck is simulated.
+  logs: [] # Pack logs to read in place of data_dir.
   simulated_cells: 180
   simulated_hours: 48
 

@@ -1,5 +1,5 @@
 trips:
-  data_dir: ${runtime_params:data_dir,null} # With none, the trips are simulated.
+  data_dir: null # A folder to read in place of the project's data_dir.
   simulated_trips: 24
   columns: {} # For headers that are not recognised, as in { speed: "v [mph]" }.
   period_s: 10

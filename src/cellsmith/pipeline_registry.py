@@ -6,49 +6,53 @@ from cellsmith.pipelines import (
     ageing,
     evaluation,
     export,
-    faults,
-    features,
     forecast,
     ingestion,
     modelling,
-    replay,
+    packs,
     resampling,
     selection,
-    simulation,
     trips,
 )
-from cellsmith.pipelines.soc import evaluation as soc_evaluation
-from cellsmith.pipelines.soc import export as soc_export
-from cellsmith.pipelines.soc import modelling as soc_modelling
+from cellsmith.pipelines.wiring import pipeline_of
+from cellsmith.simulation import simulate_campaign
 
 
 def register_pipelines() -> dict[str, Pipeline]:
-    stages = {
-        "ingestion": ingestion.create_pipeline(),
-        "resampling": resampling.create_pipeline(),
-        "features": features.create_pipeline(),
-        "modelling": modelling.create_pipeline(),
-        "evaluation": evaluation.create_pipeline(),
-        "export": export.create_pipeline(),
-    }
-    training = sum(stages.values(), start=Pipeline([]))
-    to_features = stages["ingestion"] + stages["resampling"] + stages["features"]
-    soc_stages = {
-        "soc_modelling": soc_modelling.create_pipeline(),
-        "soc_evaluation": soc_evaluation.create_pipeline(),
-        "soc_export": soc_export.create_pipeline(),
-    }
+    stages = _namespaced(
+        ingestion=ingestion.create_pipeline(),
+        resampling=resampling.create_pipeline(),
+        features=modelling.create_features_pipeline(),
+        modelling=modelling.create_pipeline(),
+        evaluation=evaluation.create_pipeline(),
+        export=export.create_pipeline(),
+    )
+    soc_stages = _namespaced(
+        soc_modelling=modelling.create_soc_pipeline(),
+        soc_evaluation=evaluation.create_soc_pipeline(),
+        soc_export=export.create_soc_pipeline(),
+    )
+    training = Pipeline(stages.values())
+    resampled = stages["ingestion"] + stages["resampling"]
     return {
         "__default__": training,
         "training": training,
         **stages,
-        "soc": sum(soc_stages.values(), start=stages["ingestion"] + stages["resampling"]),
+        "soc": resampled + Pipeline(soc_stages.values()),
         **soc_stages,
-        "faults": faults.create_pipeline(),
-        "selection": to_features + selection.create_pipeline(),
-        "forecast": stages["ingestion"] + stages["resampling"] + forecast.create_pipeline(),
+        "faults": packs.create_faults_pipeline(),
+        "selection": resampled + stages["features"] + selection.create_pipeline(),
+        "forecast": resampled + forecast.create_pipeline(),
         "trips": trips.create_pipeline(),
         "ageing": ageing.create_pipeline(),
-        "replay": replay.create_pipeline(),
-        "simulation": simulation.create_pipeline(),
+        "replay": packs.create_replay_pipeline(),
+        "simulation": pipeline_of((simulate_campaign, "params:simulation", "simulated_logs")),
+    }
+
+
+def _namespaced(**stages: Pipeline) -> dict[str, Pipeline]:
+    """Puts each stage's nodes in a namespace, which kedro-viz draws as one box."""
+    return {
+        name: Pipeline(stage, namespace=name, prefix_datasets_with_namespace=False)
+        for name, stage in stages.items()
     }

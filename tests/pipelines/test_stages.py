@@ -97,6 +97,14 @@ def test_export_alone_takes_another_model_and_name_and_keeps_the_users_files(pro
     assert files["c/notes.txt"] == b"mine"
 
 
+def test_export_resumes_from_one_of_its_nodes(trained, project):
+    shutil.rmtree(project / "data/bundle")
+    options = ("--pipeline", "export", "--from-nodes", "export.generate_code")
+    outcome = kedro_run(project, *options).succeeded()
+    assert "tune_trackers" not in outcome.text
+    assert files_in(project / "data/bundle/c") == files_in(trained.bundle / "c")
+
+
 def test_a_model_over_the_budget_is_refused_saying_by_how_much(project):
     budget = manifest_of(project)["constant_bytes"] - 12
     outcome = kedro_run(project, "--pipeline", "export", "--params", f"budget_bytes={budget}")

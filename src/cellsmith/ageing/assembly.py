@@ -2,7 +2,7 @@
 
 import json
 import logging
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -14,7 +14,6 @@ from cellsmith.ageing.comparison import Comparison, summary
 from cellsmith.ageing.cycles import new_capacity_ah
 from cellsmith.ageing.fleet import Fleet
 from cellsmith.ageing.forecast_scores import Forecasts, fit_forecaster, forecast_summary
-from cellsmith.ageing.report import render_report
 from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.ageing.small import VIEWS, CapacityEstimator
 from cellsmith.ageing.storage import HealthManifest, weights_file
@@ -26,37 +25,31 @@ from cellsmith.reporting.tables import as_csv
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What the stages found, beside the models."""
-
-    fleet: Fleet
-    capacity: Comparison
-    charge_left: Comparison
-    forecasts: Forecasts
-
-
 def capacity_table(fleet: Fleet, by_count: bool = False) -> CapacityTable:
     cycles = fleet.training_cycles()
     new_ah = cycles.groupby("cell").apply(new_capacity_ah).median()
     return CapacityTable.fit(cycles, round(new_ah, 4), by_count)
 
 
-def assemble(
-    found: Findings,
+def generate_health_code(fleet: Fleet, estimator: CapacityEstimator, name: str) -> dict[str, bytes]:
+    return c_export.c_files(estimator, capacity_table(fleet), fleet.cells["cutoff_v"].iloc[0], name)
+
+
+def describe_health_model(
+    fleet: Fleet,
+    capacity: Comparison,
     estimator: CapacityEstimator,
+    check: Mapping[str, float],
     settings: AgeingSettings,
     name: str,
     budget_bytes: int,
     rated_ah: float | None,
-) -> dict[str, bytes]:
-    fleet, table = found.fleet, capacity_table(found.fleet)
-    cutoff_v, training = fleet.cells["cutoff_v"].iloc[0], fleet.training_cycles()
-    c_files = c_export.c_files(estimator, table, cutoff_v, name)
-    check = _checked(c_files, name, fleet, estimator, table)
-    chosen = found.capacity.fits.query("exported")
+) -> HealthManifest:
+    """The bundle's model.json, still without the hashes of its files."""
+    table, training = capacity_table(fleet), fleet.training_cycles()
+    chosen = capacity.fits.query("exported")
     inputs = VIEWS[chosen["task"].iloc[-1]]
-    manifest = HealthManifest(
+    return HealthManifest(
         cellsmith_version=__version__,
         target="health",
         name=name,
@@ -73,7 +66,7 @@ def assemble(
             row.cell: DataFile(role=row.role, sha256=row.sha256) for row in fleet.cells.itertuples()
         },
         files={},
-        cutoff_v=cutoff_v,
+        cutoff_v=fleet.cells["cutoff_v"].iloc[0],
         charge_window_v=estimator.window_v,
         most_unsteadiness=estimator.most_unsteadiness,
         capacity_table=table,
@@ -81,20 +74,32 @@ def assemble(
         end_of_life_soh=settings.end_of_life_soh,
         rated_capacity_ah=rated_ah,
     )
-    scores = pd.concat([found.capacity.scores, found.charge_left.scores])
+
+
+def assemble_health_bundle(
+    fleet: Fleet,
+    capacity: Comparison,
+    charge_left: Comparison,
+    forecasts: Forecasts,
+    manifest: HealthManifest,
+    check: Mapping[str, float],
+    estimator: CapacityEstimator,
+    c_files: Mapping[str, bytes],
+    report: str,
+) -> dict[str, bytes]:
+    scores = pd.concat([capacity.scores, charge_left.scores])
     tables = {
         "summary": summary(scores),
         "by_cell": scores,
-        "fits": pd.concat([found.capacity.fits, found.charge_left.fits]),
-        "forecast_summary": forecast_summary(found.forecasts.scores),
-        "forecasts": found.forecasts.scores,
+        "fits": pd.concat([capacity.fits, charge_left.fits]),
+        "forecast_summary": forecast_summary(forecasts.scores),
+        "forecasts": forecasts.scores,
     }
     metrics = {key: json.loads(one.to_json(orient="records")) for key, one in tables.items()}
-    report = render_report(**vars(found), manifest=manifest, check=check, settings=settings)
     files = {
         "cycles.csv": as_csv(fleet.cycles, "%.6g"),
         "dropped.csv": as_csv(fleet.findings),
-        "capacity_table.csv": table.as_csv(),
+        "capacity_table.csv": manifest.capacity_table.as_csv(),
         "capacity_by_count.csv": capacity_table(fleet, by_count=True).as_csv("cycle"),
         **{f"{C_FOLDER}/{file}": content for file, content in c_files.items()},
     }
@@ -102,13 +107,10 @@ def assemble(
     return assemble_files(manifest, weights_file(estimator), metrics, report, files)
 
 
-def _checked(
-    files: dict[str, bytes],
-    name: str,
-    fleet: Fleet,
-    estimator: CapacityEstimator,
-    table: CapacityTable,
+def check_health_code(
+    files: Mapping[str, bytes], name: str, fleet: Fleet, estimator: CapacityEstimator
 ) -> dict[str, float]:
+    """How far the C is from Python on the fleet's own cycles. It is empty with no compiler."""
     if (compiler := host_compiler()) is None:
         logger.warning("There is no C compiler, so the C is unchecked. %s", HOW_TO_GET_A_COMPILER)
         return {}
@@ -116,6 +118,6 @@ def _checked(
     counts = (call == Call.ESTIMATE).groupby((call == Call.INIT).cumsum()).sum()
     cells = zip(fleet.cycles.groupby("cell", sort=False), counts, strict=True)
     expected = estimator.estimate(pd.concat(cycles.head(count) for (_, cycles), count in cells))
-    with c_export.health_program(compiler, files, name) as program:
-        apart_ah = c_export.check_c(program, fleet.calls, expected, table)
+    with c_export.health_program(compiler, dict(files), name) as program:
+        apart_ah = c_export.check_c(program, fleet.calls, expected, capacity_table(fleet))
     return {"discharges": len(expected), "largest_difference_ah": apart_ah}

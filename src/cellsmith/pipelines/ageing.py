@@ -1,43 +1,49 @@
 """A folder of cycled cells to a health bundle."""
 
 import logging
-from typing import TYPE_CHECKING, Any
 
 from kedro.pipeline import Pipeline
 
+from cellsmith.ageing.assembly import (
+    assemble_health_bundle,
+    capacity_table,
+    check_health_code,
+    describe_health_model,
+    generate_health_code,
+)
+from cellsmith.ageing.c_export import EDGES_BYTES
+from cellsmith.ageing.comparison import Comparison, compare_capacity, compare_charge_left
+from cellsmith.ageing.fleet import Fleet, read_fleet
+from cellsmith.ageing.forecast_scores import score_forecasts
+from cellsmith.ageing.report import render_report, verdict
 from cellsmith.ageing.settings import AgeingSettings
+from cellsmith.ageing.small import CapacityEstimator
 from cellsmith.common.files import scratch_folder
 from cellsmith.fitting.splits import SplitSettings
 from cellsmith.logs.ingestion import IngestionSettings
+from cellsmith.pipelines.raw_logs import RawLogs
 from cellsmith.pipelines.wiring import Files, pipeline_of
-
-if TYPE_CHECKING:
-    from cellsmith.ageing.fleet import Fleet
+from cellsmith.simulation.ageing import demo_files
 
 logger = logging.getLogger(__name__)
 
-# The library is imported late, so that no other pipeline waits for scikit-learn and statsmodels.
-
 
 def read_cycles(
-    folder: Any,
+    raw: RawLogs,
     settings: AgeingSettings,
     ingestion: IngestionSettings,
     split: SplitSettings,
     rated_ah: float | None,
-) -> tuple[Any, Files]:
-    from cellsmith.ageing.fleet import read_fleet
-    from cellsmith.simulation.ageing import demo_files
-
+) -> tuple[Fleet, Files]:
     test = (*split.test, *split.held_out)
-    demo = demo_files() if str(folder) == settings.demo_dir else {}
+    demo = demo_files() if raw.is_demo else {}
     with scratch_folder(demo) as scratch:
-        fleet = read_fleet(str(scratch if demo else folder), settings, ingestion, test, rated_ah)
+        fleet = read_fleet(scratch if demo else raw.folder, settings, ingestion, test, rated_ah)
     _tell_of(fleet)
     return fleet, demo
 
 
-def _tell_of(fleet: "Fleet") -> None:
+def _tell_of(fleet: Fleet) -> None:
     set_aside = fleet.findings[fleet.findings["action"] == "set aside"]
     for row in set_aside[~set_aside["cell"].isin(fleet.cells["cell"])].head(10).itertuples():
         logger.warning("%s is set aside: %s", row.cell, row.detail)
@@ -50,13 +56,8 @@ def _tell_of(fleet: "Fleet") -> None:
 
 
 def estimate_capacity(
-    fleet: Any, settings: AgeingSettings, budget_bytes: int, model: str | None
-) -> tuple[Any, Any]:
-    from cellsmith.ageing.assembly import capacity_table
-    from cellsmith.ageing.c_export import EDGES_BYTES
-    from cellsmith.ageing.comparison import compare_capacity
-    from cellsmith.ageing.report import verdict
-
+    fleet: Fleet, settings: AgeingSettings, budget_bytes: int, model: str | None
+) -> tuple[Comparison, CapacityEstimator]:
     taken_bytes = capacity_table(fleet).constant_bytes + EDGES_BYTES
     comparison, estimator = compare_capacity(fleet, settings, budget_bytes, taken_bytes, model)
     for line in verdict(comparison.scores):
@@ -64,45 +65,22 @@ def estimate_capacity(
     return comparison, estimator
 
 
-def estimate_charge_left(fleet: Any, settings: AgeingSettings) -> Any:
-    from cellsmith.ageing.comparison import compare_charge_left
-
-    return compare_charge_left(fleet, settings)
-
-
-def forecast_fade(fleet: Any, settings: AgeingSettings) -> Any:
-    from cellsmith.ageing.forecast_scores import score_forecasts
-
-    return score_forecasts(fleet, settings)
-
-
-def export_health(
-    fleet: Any,
-    capacity: Any,
-    charge_left: Any,
-    forecasts: Any,
-    estimator: Any,
-    settings: AgeingSettings,
-    name: str,
-    budget_bytes: int,
-    rated_ah: float | None,
-) -> Files:
-    from cellsmith.ageing.assembly import Findings, assemble
-
-    found = Findings(fleet, capacity, charge_left, forecasts)
-    return assemble(found, estimator, settings, name, budget_bytes, rated_ah)
-
-
 def create_pipeline() -> Pipeline:
     fleet, settings, rated = "ageing_fleet", "params:ageing", "params:capacity_ah"
-    budget, estimator = "params:budget_bytes", "capacity_estimator"
+    budget, name, estimator = "params:budget_bytes", "params:name", "capacity_estimator"
     capacity, left, forecasts = "capacity_comparison", "charge_left_comparison", "fade_forecasts"
-    reading = ["params:data_dir", settings, "params:ingestion", "params:split", rated]
-    found = [fleet, capacity, left, forecasts, estimator]
+    code, check, manifest = "health_code", "health_check", "health_manifest"
+    reading = ["raw_logs", settings, "params:ingestion", "params:split", rated]
+    described = [fleet, capacity, estimator, check, settings, name, budget, rated]
+    found = [fleet, capacity, left, forecasts, manifest, check]
     return pipeline_of(
         (read_cycles, reading, [fleet, "ageing_demo_logs"]),
         (estimate_capacity, [fleet, settings, budget, "params:model"], [capacity, estimator]),
-        (estimate_charge_left, [fleet, settings], left),
-        (forecast_fade, [fleet, settings], forecasts),
-        (export_health, [*found, settings, "params:name", budget, rated], "health_bundle"),
+        (compare_charge_left, [fleet, settings], left),
+        (score_forecasts, [fleet, settings], forecasts),
+        (generate_health_code, [fleet, estimator, name], code),
+        (check_health_code, [code, name, fleet, estimator], check),
+        (describe_health_model, described, manifest),
+        (render_report, [*found, settings], "health_report"),
+        (assemble_health_bundle, [*found, estimator, code, "health_report"], "health_bundle"),
     )

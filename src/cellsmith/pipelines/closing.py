@@ -19,7 +19,7 @@ from cellsmith.models.instructions import estimated_instructions
 from cellsmith.packs.faults.report import study_overview
 from cellsmith.packs.replay.report import PAGE
 from cellsmith.pipelines import BUNDLES
-from cellsmith.pipelines.paths import stored_paths
+from cellsmith.pipelines.wiring import stored_paths
 from cellsmith.selection.report import overview as selection_overview
 from cellsmith.trips.report import overview as trips_overview
 

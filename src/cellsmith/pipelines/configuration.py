@@ -1,21 +1,32 @@
 """A project's configuration, laid over the one that Cellsmith ships."""
 
+import re
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
 from kedro.config import OmegaConfigLoader
+from omegaconf import OmegaConf
 
 from cellsmith.common import shipped
 
 GROUPED = ("globals", "mlflow", "parameters")  # Merged setting by setting. A dataset is whole.
+MERGED_MODULES = r"cellsmith\.pipelines\.(ageing|forecast)_datasets"  # As 0.1.0's catalog has them.
 
 
 class ConfigLoader(OmegaConfigLoader):
     """A project keeps working when a later version adds a parameter or moves a dataset's class."""
 
     def __getitem__(self, key: str) -> dict[str, Any]:
-        values = self._over_shipped(key)
-        return _at_home(values) if key == "catalog" else values
+        if key != "catalog":
+            return self._over_shipped(key)
+        # With this a catalog entry can follow a parameter, as in ${parameter:data_dir}.
+        parameters = self["parameters"]
+        OmegaConf.register_new_resolver(
+            "parameter", lambda name: reduce(getitem, name.split("."), parameters), replace=True
+        )
+        return _adjusted(self._over_shipped(key))
 
     def _over_shipped(self, key: str) -> dict[str, Any]:
         own = super().__getitem__(key)
@@ -34,10 +45,12 @@ def _merged(usual: Any, own: Any) -> Any:
     return usual | {key: _merged(usual.get(key), value) for key, value in own.items()}
 
 
-def _at_home(value: Any, key: str = "") -> Any:
-    """No shell expands `work_dir=~/x`, and Kedro would make a folder named `~` in the project."""
+def _adjusted(value: Any, key: str = "") -> Any:
     if isinstance(value, dict):
-        return {name: _at_home(item, name) for name, item in value.items()}
+        return {name: _adjusted(item, name) for name, item in value.items()}
+    if key == "type" and isinstance(value, str):
+        return re.sub(MERGED_MODULES, "cellsmith.pipelines.datasets", value)
+    # No shell expands `work_dir=~/x`, and Kedro would make a folder named `~` in the project.
     if key in ("path", "filepath") and str(value).startswith("~/"):
         return str(Path(value).expanduser())
     return value

@@ -1,21 +1,32 @@
-"""The catalog's own datasets. Each is replaced whole, so that no run sees half of an old one."""
+"""The catalog's own datasets. Each is replaced whole, so that no run sees half of an old one.
 
+kedro-viz calls `preview` with an entry's `preview_args`, and draws by its return annotation.
+"""
+
+import base64
 import json
 import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
+import safetensors.numpy
 from kedro.io import AbstractDataset, DatasetError
 from kedro.utils import load_obj
 from kedro_datasets import pandas, text
+from kedro_datasets._typing import ImagePreview, JSONPreview, TablePreview
+from pydantic import TypeAdapter
 
+from cellsmith.ageing.storage import open_health_bundle, weights_file, with_weights
+from cellsmith.bundle.manifest import WEIGHTS
 from cellsmith.bundle.storage import open_any_bundle, save_bundle
 from cellsmith.common.files import replacing, signals_deferred, write_files
 from cellsmith.common.locations import is_url, joined
 from cellsmith.common.locks import locked
-from cellsmith.common.records import Record
+from cellsmith.forecasting.storage import Forecasters, open_forecasters
+from cellsmith.models.integer import IntegerNet
 from cellsmith.partitions.store import Recipes, remove_others, store_tables
 from cellsmith.partitions.tables import Partition, StoredTables, Tables
 from cellsmith.simulation.campaign import write_campaign
@@ -23,28 +34,39 @@ from cellsmith.simulation.campaign import write_campaign
 Data = TypeVar("Data")
 INDEX = "index.json"
 TABLES_INDEX = "_index.json"  # Parquet readers pass over a name with this start.
+ESTIMATOR_SETTINGS = "estimator.json"
+PREVIEW_ROWS = 50
 
 logger = logging.getLogger(__name__)
 
 
-class ParquetDataset(pandas.ParquetDataset):
-    """Like the two below it is Kedro's own, but Ctrl-C waits until the file is whole."""
+def table_preview(table: pd.DataFrame, nrows: int = PREVIEW_ROWS) -> TablePreview:
+    """The first rows as text, since kedro-viz shows no truth values and every digit of a float."""
+    shown = table.head(nrows).astype(object).fillna("")
+    shown = shown.map(lambda value: f"{value:.5g}" if isinstance(value, float) else str(value))
+    return TablePreview(shown.to_dict(orient="split"))
 
-    def save(self, data: pd.DataFrame) -> None:
+
+class _Uninterrupted:
+    """Makes Ctrl-C wait until one of Kedro's own datasets has written its whole file."""
+
+    def save(self, data: Any) -> None:
         with signals_deferred():
-            super().save(data)
+            super().save(data)  # type: ignore[misc]
 
 
-class CSVDataset(pandas.CSVDataset):
-    def save(self, data: pd.DataFrame) -> None:
-        with signals_deferred():
-            super().save(data)
+class _Table(_Uninterrupted):
+    def preview(self: Any, nrows: int = PREVIEW_ROWS) -> TablePreview:
+        return table_preview(self.load(), nrows)
 
 
-class TextDataset(text.TextDataset):
-    def save(self, data: str) -> None:
-        with signals_deferred():
-            super().save(data)
+class ParquetDataset(_Table, pandas.ParquetDataset): ...
+
+
+class CSVDataset(_Table, pandas.CSVDataset): ...
+
+
+class TextDataset(_Uninterrupted, text.TextDataset): ...
 
 
 class _LocalDataset(AbstractDataset[Data, Data]):
@@ -56,6 +78,16 @@ class _LocalDataset(AbstractDataset[Data, Data]):
 
     def _exists(self) -> bool:
         return self.path.exists()
+
+    def _files(self, pattern: str = "*") -> dict[str, Path]:
+        paths = sorted(path for path in self.path.rglob(pattern) if path.is_file())
+        return {path.relative_to(self.path).as_posix(): path for path in paths}
+
+
+class _FolderDataset(_LocalDataset[Data]):
+    def preview(self) -> TablePreview:
+        sizes = [(name, path.stat().st_size) for name, path in self._files().items()]
+        return table_preview(pd.DataFrame(sizes, columns=["file", "bytes"]))
 
 
 class LogTablesDataset(_LocalDataset[Any]):
@@ -95,32 +127,63 @@ class LogTablesDataset(_LocalDataset[Any]):
         if reused:
             logger.info("%d of %d logs are unchanged, and were skipped.", reused, len(stored))
 
+    def preview(self, nrows: int = PREVIEW_ROWS) -> TablePreview:
+        """The first rows of the first log that has any."""
+        name, table = next((name, table) for name, table in self.load().items() if len(table))
+        return table_preview(table.assign(log=name)[["log", *table.columns]], nrows)
 
-class RecordDataset(_LocalDataset[Record]):
-    """JSON that is validated as it is read."""
 
-    def __init__(self, path: str, record: str, metadata: dict[str, Any] | None = None) -> None:
+class RecordDataset(_LocalDataset[Any]):
+    """JSON that is validated as it is read. With `by_name` it holds a dictionary of records."""
+
+    def __init__(
+        self, path: str, record: str, by_name: bool = False, metadata: dict[str, Any] | None = None
+    ) -> None:
         super().__init__(path, metadata)
-        self._record = record
+        self._record, self._by_name = record, by_name
 
-    def load(self) -> Record:
-        return load_obj(self._record).model_validate_json(self.path.read_bytes())
+    def _adapter(self) -> TypeAdapter[Any]:
+        record = load_obj(self._record)
+        return TypeAdapter(dict[str, record] if self._by_name else record)  # type: ignore[valid-type]
 
-    def save(self, data: Record) -> None:
+    def load(self) -> Any:
+        return self._adapter().validate_json(self.path.read_bytes())
+
+    def save(self, data: Any) -> None:
         with replacing(self.path) as draft:
-            draft.write_text(data.model_dump_json(indent=2), encoding="utf-8")
+            draft.write_bytes(self._adapter().dump_json(data, indent=2))
+
+    def preview(self) -> JSONPreview:
+        return JSONPreview(self.path.read_text(encoding="utf-8"))
 
 
-class FilesDataset(_LocalDataset[Mapping[str, bytes]]):
+class ScoresDataset(RecordDataset):
+    def preview(self, columns: Mapping[str, str]) -> TablePreview:  # type: ignore[override]
+        """A row for each model. `columns` has each heading with its dotted place in a score."""
+        scores = self.load().model_dump()
+        table = pd.json_normalize(list(scores["models"].values()))[list(columns.values())]
+        table.columns = list(columns)
+        roles = {scores["baseline"]: " (baseline)", scores["exported"]: " (exported)"}
+        table.insert(0, "Model", [name + roles.get(name, "") for name in scores["models"]])
+        return table_preview(table.round(2))
+
+
+class FilesDataset(_FolderDataset[Mapping[str, bytes]]):
     """A folder's files, by their paths in it."""
 
     def load(self) -> Mapping[str, bytes]:
-        paths = sorted(path for path in self.path.rglob("*") if path.is_file())
-        return {path.relative_to(self.path).as_posix(): path.read_bytes() for path in paths}
+        return {name: path.read_bytes() for name, path in self._files().items()}
 
     def save(self, data: Mapping[str, bytes]) -> None:
         with replacing(self.path) as draft:
             write_files(data, draft)
+
+
+class PlotsDataset(FilesDataset):
+    def preview(self, file: str = "*.png") -> ImagePreview:  # type: ignore[override]
+        """The first picture whose name fits `file`."""
+        first = next(iter(self._files(file).values()), None)
+        return ImagePreview(base64.b64encode(first.read_bytes() if first else b"").decode())
 
 
 class FramesDataset(_LocalDataset[Any]):
@@ -140,8 +203,11 @@ class FramesDataset(_LocalDataset[Any]):
                 {f"{name}.parquet": t.to_parquet() for name, t in vars(data).items()}, draft
             )
 
+    def preview(self, table: str = "scores") -> TablePreview:
+        return table_preview(pd.read_parquet(self.path / f"{table}.parquet"))
 
-class ModelsDataset(_LocalDataset[Mapping[str, Any]]):
+
+class ModelsDataset(_FolderDataset[Mapping[str, Any]]):
     """A folder for each fitted candidate. `read` and `write` name the functions for one folder."""
 
     def __init__(
@@ -165,7 +231,43 @@ class ModelsDataset(_LocalDataset[Mapping[str, Any]]):
                 load_obj(self._write)(fitted, draft / name)
 
 
-class BundleDataset(_LocalDataset[Mapping[str, bytes]]):
+class IntegerNetsDataset(FilesDataset):
+    """A safetensors file for each number format. The index has the order of its layers."""
+
+    def load(self) -> Any:
+        files, nets = super().load(), {}
+        for kind, layers in json.loads(files[INDEX]).items():
+            tables = safetensors.numpy.load(files[f"{kind}.safetensors"])
+            nets[kind] = IntegerNet.from_tables(tables, layers)
+        return nets
+
+    def save(self, data: Any) -> None:
+        files = {INDEX: json.dumps({kind: list(net.layers) for kind, net in data.items()}).encode()}
+        for kind, net in data.items():
+            tables = {name: np.ascontiguousarray(table) for name, table in net.tables().items()}
+            files[f"{kind}.safetensors"] = safetensors.numpy.save(tables)
+        super().save(files)
+
+
+class ForecastersDataset(FilesDataset):
+    def load(self) -> Any:
+        return open_forecasters(self.path)
+
+    def save(self, data: Any) -> None:
+        super().save(Forecasters.files(data))
+
+
+class CapacityEstimatorDataset(FilesDataset):
+    def load(self) -> Any:
+        files = super().load()
+        return with_weights(files[WEIGHTS], *json.loads(files[ESTIMATOR_SETTINGS]))
+
+    def save(self, data: Any) -> None:
+        settings = json.dumps([data.window_v, data.most_unsteadiness]).encode()
+        super().save({WEIGHTS: weights_file(data), ESTIMATOR_SETTINGS: settings})
+
+
+class BundleDataset(_FolderDataset[Mapping[str, bytes]]):
     def load(self) -> Mapping[str, bytes]:
         bundle = open_any_bundle(self.path)
         files = {file: bundle.read(file) for file in bundle.manifest.files}
@@ -176,10 +278,14 @@ class BundleDataset(_LocalDataset[Mapping[str, bytes]]):
             save_bundle(data, self.path)
 
 
-class SimulatedLogsDataset(_LocalDataset[Mapping[str, pd.DataFrame]]):
+class HealthBundleDataset(BundleDataset):
+    def load(self) -> Any:
+        return open_health_bundle(self.path)
+
+
+class SimulatedLogsDataset(_FolderDataset[Mapping[str, pd.DataFrame]]):
     def load(self) -> Mapping[str, pd.DataFrame]:
-        paths = sorted(self.path.rglob("*.bdf.csv.gz"))
-        return {path.relative_to(self.path).as_posix(): pd.read_csv(path) for path in paths}
+        return {name: pd.read_csv(path) for name, path in self._files("*.bdf.csv.gz").items()}
 
     def save(self, data: Mapping[str, pd.DataFrame]) -> None:
         write_campaign(data, self.path)

@@ -1,5 +1,6 @@
-"""Fitted candidates to scores, plots and the report."""
+"""Fitted voltage models or SOC estimators to scores, plots and the report."""
 
+import logging
 from collections.abc import Mapping
 
 from kedro.pipeline import Pipeline
@@ -8,13 +9,24 @@ from cellsmith.common.lazy import LazyMap
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.choice import choose
 from cellsmith.fitting.fitted import Fitted
+from cellsmith.fitting.soc.fitted import FittedEstimator
 from cellsmith.partitions.tables import Tables, select
+from cellsmith.pipelines.modelling import CHOICE
 from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.scoring.plots import draw_plots
 from cellsmith.scoring.predictions import prediction_table
 from cellsmith.scoring.probes import with_probes
 from cellsmith.scoring.report import render_report
 from cellsmith.scoring.scores import Scores, score_models
+from cellsmith.scoring.soc.plots import draw_soc_plots
+from cellsmith.scoring.soc.scenarios import plan_scenarios
+from cellsmith.scoring.soc.scores import SocScores, score_estimators
+from cellsmith.scoring.soc.settings import SocScoringSettings
+from cellsmith.scoring.soc.trials import Trials, run_trials
+
+ABOUT_THE_DATA = ["campaign", "data_quality", "soc_anchors"]  # What a report says of the logs.
+
+logger = logging.getLogger(__name__)
 
 
 def predict_unseen_logs(fitted: Mapping[str, Fitted], logs: Tables, campaign: Campaign) -> Tables:
@@ -36,21 +48,38 @@ def score_predictions(
     return with_probes(scores, fitted, predictions, select(logs, campaign.split.train))
 
 
+def score_soc_scenarios(
+    fitted: Mapping[str, FittedEstimator],
+    logs: Tables,
+    campaign: Campaign,
+    settings: SocScoringSettings,
+    budget_bytes: int,
+    named: str | None,
+) -> tuple[Trials, SocScores]:
+    exported = choose(fitted, budget_bytes, named)
+    scenarios = plan_scenarios(logs, campaign, settings)
+    estimators = {name: one.estimator for name, one in fitted.items()}
+    trials = run_trials(estimators, scenarios, settings.converged_points)
+    scores = score_estimators(fitted, scenarios, trials, settings, exported, budget_bytes)
+    for sentence in (*scores.verdict(), *["The logs are simulated."] * campaign.simulated):
+        logger.info("%s", sentence)
+    return trials, scores
+
+
 def create_pipeline() -> Pipeline:
+    logs = ["resampled_logs", "campaign"]
     return pipeline_of(
-        (predict_unseen_logs, ["models", "resampled_logs", "campaign"], "predictions"),
-        (
-            score_predictions,
-            [
-                "models",
-                "predictions",
-                "resampled_logs",
-                "campaign",
-                "params:budget_bytes",
-                "params:model",
-            ],
-            "scores",
-        ),
+        (predict_unseen_logs, ["models", *logs], "predictions"),
+        (score_predictions, ["models", "predictions", *logs, *CHOICE], "scores"),
         (draw_plots, ["scores", "models", "predictions"], "plots"),
-        (render_report, ["scores", "plots", "campaign", "data_quality", "soc_anchors"], "report"),
+        (render_report, ["scores", "plots", *ABOUT_THE_DATA], "report"),
+    )
+
+
+def create_soc_pipeline() -> Pipeline:
+    scored = ["soc_models", "resampled_logs", "campaign", "params:soc_scoring", *CHOICE]
+    return pipeline_of(
+        (score_soc_scenarios, scored, ["soc_trials", "soc_scores"]),
+        (draw_soc_plots, ["soc_scores", "soc_models", "soc_trials"], "soc_plots"),
+        (render_report, ["soc_scores", "soc_plots", *ABOUT_THE_DATA], "soc_report"),
     )

@@ -1,7 +1,12 @@
-"""The chosen model to checked C and ONNX, in a bundle."""
+"""The chosen voltage model or SOC estimator to checked C and ONNX, in a bundle.
+
+Every node's result is stored, so a run can resume from any of them with `--from-nodes`.
+"""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 from kedro.pipeline import Pipeline
@@ -11,6 +16,9 @@ from cellsmith.bundle.check import ExportCheck, check_code
 from cellsmith.bundle.code import code_files
 from cellsmith.bundle.description import describe_export
 from cellsmith.bundle.power_check import check_power
+from cellsmith.bundle.soc.assembly import soc_code_files
+from cellsmith.bundle.soc.check import SocExportCheck, check_soc_code
+from cellsmith.bundle.soc.description import describe_soc_export
 from cellsmith.bundle.target_check import TargetCheck, check_targets
 from cellsmith.bundle.tracking_check import Tracked, check_tracking, sampled
 from cellsmith.embedded.settings import ExportSettings
@@ -19,27 +27,65 @@ from cellsmith.fitting.choice import choose
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.power import fit_power
 from cellsmith.fitting.quantising import integer_nets
+from cellsmith.fitting.soc.fitted import FittedEstimator
 from cellsmith.fitting.tracking import tune_tracker
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.power import PowerSettings
 from cellsmith.models.tracking import TrackingSettings
 from cellsmith.partitions.tables import Tables, select
-from cellsmith.pipelines.wiring import Files, pipeline_of
+from cellsmith.pipelines.evaluation import ABOUT_THE_DATA
+from cellsmith.pipelines.modelling import CHOICE
+from cellsmith.pipelines.wiring import Files, Step, pipeline_of
 from cellsmith.scoring.plots import draw_plots
 from cellsmith.scoring.report import render_report
 from cellsmith.scoring.scores import Scores
+from cellsmith.scoring.soc.plots import draw_soc_plots
+from cellsmith.scoring.soc.scenarios import CLEAN
+from cellsmith.scoring.soc.scores import SocScores
 
 logger = logging.getLogger(__name__)
 
+AnyScores = Scores | SocScores
+AnyCheck = ExportCheck | SocExportCheck
+Candidates = Mapping[str, Any]  # Fitted voltage models, or fitted SOC estimators.
 IntegerNets = Mapping[str, IntegerNet]
 Powers = Mapping[str, PowerSettings]
 Trackers = Mapping[str, TrackingSettings]
 
 
+@dataclass(frozen=True)
+class Product:
+    """The library functions in which the exports of voltage and SOC differ."""
+
+    target: str  # Its name in a bundle.
+    model_of: Callable[[Any], Any]  # From a fitted candidate.
+    test_logs_of: Callable[[Any], Mapping[str, Any]]  # From a candidate's score.
+    draw_plots: Callable[..., Files]
+    describe_export: Callable[..., Any]
+
+
+PRODUCTS = {
+    Scores: Product(
+        "voltage",
+        lambda fitted: fitted.model,
+        lambda score: score.by_log,
+        draw_plots,
+        lambda check, targets, period_s, code: describe_export(check, targets, period_s),
+    ),
+    SocScores: Product(
+        "soc",
+        lambda fitted: fitted.estimator,
+        lambda score: score.scenarios[CLEAN].by_log,
+        draw_soc_plots,
+        describe_soc_export,
+    ),
+}
+
+
 def choose_model(
-    fitted: Mapping[str, Fitted], scores: Scores, budget_bytes: int, named: str | None
-) -> Scores:
-    """Chosen anew, so that this stage alone can export another candidate."""
+    fitted: Candidates, scores: AnyScores, budget_bytes: int, named: str | None
+) -> AnyScores:
+    """Chooses anew, so that this stage alone can export another candidate."""
     exported = choose(fitted, budget_bytes, named)
     return scores.model_copy(update={"exported": exported, "budget_bytes": budget_bytes})
 
@@ -57,7 +103,7 @@ def tune_trackers(
     campaign: Campaign,
     settings: ExportSettings,
 ) -> Trackers:
-    """For the exported model and the baseline alike. None if the budget has no room."""
+    """A tracker each for the exported model and the baseline, or none if the budget has no room."""
     if not settings.tracking:
         return {}
     needed_bytes = fitted[scores.exported].model.constant_bytes + TrackingSettings().constant_bytes
@@ -76,7 +122,7 @@ def calibrate_power(
     campaign: Campaign,
     settings: ExportSettings,
 ) -> Powers:
-    """For the exported model, if it has an error band."""
+    """The exported model's state of power (SOP) settings, or none if it has no error band."""
     one, train = fitted[scores.exported], select(tables, campaign.split.train)
     if one.band is None:
         return {}
@@ -115,7 +161,7 @@ def replay_test_logs(
     trackers: Trackers,
     powers: Powers,
 ) -> ExportCheck:
-    test = select(logs, scores.models[scores.exported].by_log)
+    test = _test_logs(logs, scores)
     check = check_code(fitted[scores.exported].model, code, name, test, integer, samples)
     if settings := powers.get(scores.exported):
         power = check_power(fitted[scores.exported].model, settings, code, name, test)
@@ -127,68 +173,109 @@ def replay_test_logs(
     return check.model_copy(update={"tracking": tracking})
 
 
+def generate_soc_code(fitted: Mapping[str, FittedEstimator], scores: SocScores, name: str) -> Files:
+    return soc_code_files(fitted[scores.exported].estimator, name)
+
+
+def replay_soc_logs(
+    fitted: Mapping[str, FittedEstimator], scores: SocScores, code: Files, logs: Tables, name: str
+) -> SocExportCheck:
+    return check_soc_code(fitted[scores.exported].estimator, code, name, _test_logs(logs, scores))
+
+
 def emulate_targets(
-    fitted: Mapping[str, Fitted],
-    scores: Scores,
+    fitted: Candidates,
+    scores: AnyScores,
     code: Files,
     logs: Tables,
     name: str,
     settings: ExportSettings,
 ) -> TargetCheck:
-    test = select(logs, scores.models[scores.exported].by_log)
-    check = check_targets(fitted[scores.exported].model, code, name, test, settings)
+    model = PRODUCTS[type(scores)].model_of(fitted[scores.exported])
+    check = check_targets(model, code, name, _test_logs(logs, scores), settings)
     for note in check.notes:
         logger.info("%s", note)
     return check
 
 
-def assemble_bundle(
-    fitted: Mapping[str, Fitted],
-    scores: Scores,
+def draw_export_plots(fitted: Candidates, scores: AnyScores, outputs: Any) -> Files:
+    """Draws anew, since this stage may have chosen another model than the evaluation did."""
+    return PRODUCTS[type(scores)].draw_plots(scores, fitted, outputs, traced=[scores.exported])
+
+
+def write_report(
+    scores: AnyScores,
     code: Files,
-    check: ExportCheck,
+    check: AnyCheck,
     targets: TargetCheck,
-    predictions: Tables,
+    plots: Files,
     campaign: Campaign,
     quality: pd.DataFrame,
     anchors: pd.DataFrame,
+) -> str:
+    """The evaluation's report, with a section on the C and its checks."""
+    section = PRODUCTS[type(scores)].describe_export(check, targets, campaign.basis.period_s, code)
+    if isinstance(scores, Scores):
+        simulated = " The logs are simulated." * campaign.simulated
+        logger.info("%s%s", " ".join(scores.verdict()), simulated)
+    level = logging.INFO if check.c_checked else logging.WARNING
+    logger.log(level, "'%s' is exported. %s", scores.exported, section.summary)
+    return render_report(scores, plots, campaign, quality, anchors, section)
+
+
+def assemble_bundle(
+    fitted: Candidates,
+    scores: AnyScores,
+    code: Files,
+    check: AnyCheck,
+    targets: TargetCheck,
+    report: str,
+    campaign: Campaign,
 ) -> Files:
-    section = describe_export(check, targets, campaign.basis.period_s)
-    plots = draw_plots(scores, fitted, predictions, traced=[scores.exported])
-    report = render_report(scores, plots, campaign, quality, anchors, section)
-    logger.info("%s%s", " ".join(scores.verdict()), " The logs are simulated." * campaign.simulated)
-    logger.log(logging.INFO if check.c_checked else logging.WARNING, "%s", section.summary)
-    chosen = fitted[scores.exported]
-    return bundle_files("voltage", chosen, code, check, targets, scores, report, campaign)
+    target, chosen = PRODUCTS[type(scores)].target, fitted[scores.exported]
+    return bundle_files(target, chosen, code, check, targets, scores, report, campaign)
+
+
+def _test_logs(logs: Tables, scores: AnyScores) -> Tables:
+    return select(logs, PRODUCTS[type(scores)].test_logs_of(scores.models[scores.exported]))
+
+
+def _shared_steps(prefix: str, outputs: str) -> list[Step]:
+    """The steps of both products. `prefix` starts the datasets' names. `outputs` is plotted."""
+    models, evaluated, scores, code, check, targets = (
+        prefix + name
+        for name in ("models", "scores", "export_scores", "code", "export_check", "target_check")
+    )
+    plots, report = f"{prefix}export_plots", f"{prefix}export_report"
+    emulated = [models, scores, code, "resampled_logs", "params:name", "params:export"]
+    checked = [scores, code, check, targets]
+    return [
+        (choose_model, [models, evaluated, *CHOICE], scores),
+        (emulate_targets, emulated, targets),
+        (draw_export_plots, [models, scores, outputs], plots),
+        (write_report, [*checked, plots, *ABOUT_THE_DATA], report),
+        (assemble_bundle, [models, *checked, report, "campaign"], f"{prefix}bundle"),
+    ]
 
 
 def create_pipeline() -> Pipeline:
-    chosen = ["models", "export_scores"]
-    replayed = [*chosen, "code", "resampled_logs", "params:name"]
-    evidence = ["predictions", "campaign", "data_quality", "soc_anchors"]
+    chosen, extras = ["models", "export_scores"], ["trackers", "power_settings"]
+    name, settings = "params:name", "params:export"
+    replayed = [*chosen, "code", "resampled_logs", name, "integer_nets", "logs", *extras]
     return pipeline_of(
-        (
-            choose_model,
-            ["models", "scores", "params:budget_bytes", "params:model"],
-            "export_scores",
-        ),
+        *_shared_steps("", "predictions"),
         (quantise_model, [*chosen, "feature_tables", "campaign"], "integer_nets"),
-        (tune_trackers, [*chosen, "resampled_logs", "campaign", "params:export"], "trackers"),
-        (
-            calibrate_power,
-            [*chosen, "feature_tables", "campaign", "params:export"],
-            "power_settings",
-        ),
-        (
-            generate_code,
-            [*chosen, "integer_nets", "params:name", "trackers", "power_settings", "params:export"],
-            "code",
-        ),
-        (
-            replay_test_logs,
-            [*replayed, "integer_nets", "logs", "trackers", "power_settings"],
-            "export_check",
-        ),
-        (emulate_targets, [*replayed, "params:export"], "target_check"),
-        (assemble_bundle, [*chosen, "code", "export_check", "target_check", *evidence], "bundle"),
+        (tune_trackers, [*chosen, "resampled_logs", "campaign", settings], "trackers"),
+        (calibrate_power, [*chosen, "feature_tables", "campaign", settings], "power_settings"),
+        (generate_code, [*chosen, "integer_nets", name, *extras, settings], "code"),
+        (replay_test_logs, replayed, "export_check"),
+    )
+
+
+def create_soc_pipeline() -> Pipeline:
+    chosen, name = ["soc_models", "soc_export_scores"], "params:name"
+    return pipeline_of(
+        *_shared_steps("soc_", "soc_trials"),
+        (generate_soc_code, [*chosen, name], "soc_code"),
+        (replay_soc_logs, [*chosen, "soc_code", "resampled_logs", name], "soc_export_check"),
     )

@@ -19,7 +19,7 @@ from cellsmith.partitions.workers import ComputeSettings, working_on
 from cellsmith.pipelines import BUNDLES
 from cellsmith.pipelines.freshness import check_inputs, check_instructions
 from cellsmith.pipelines.parameters import checked_parameters
-from cellsmith.pipelines.paths import stored_paths
+from cellsmith.pipelines.wiring import stored_paths
 
 PLACES = ("work_dir", "tables_dir", "bundle_dir", "simulation_dir")
 

@@ -1,24 +1,42 @@
-"""Features to fitted candidates."""
+"""The stages that fit: resampled logs to features and voltage models, or to SOC estimators."""
 
 import logging
 from collections.abc import Mapping
 
-import pandas as pd
 from kedro.pipeline import Pipeline
 
+from cellsmith.common.errors import InputError, suggest
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import fit_candidates, plan_candidates, quick_enough
 from cellsmith.fitting.choice import eligible
 from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.settings import ModellingSettings
+from cellsmith.fitting.soc.fitted import FittedEstimator
+from cellsmith.fitting.soc.settings import SocSettings
+from cellsmith.fitting.soc.tournament import fit_estimators
+from cellsmith.partitions.store import Recipes
+from cellsmith.partitions.tables import Tables, select, source
+from cellsmith.partitions.tasks import Task
 from cellsmith.pipelines.wiring import pipeline_of
-from cellsmith.signals.presets import FeatureSettings
+from cellsmith.signals.basis import candidate_table
+from cellsmith.signals.ocv import NEEDED
+from cellsmith.signals.presets import FeatureSettings, choose_features
+
+CHOICE = ["params:budget_bytes", "params:model"]  # What decides the candidate to export.
 
 logger = logging.getLogger(__name__)
 
 
+def build_features(logs: Tables, campaign: Campaign, settings: FeatureSettings) -> Recipes:
+    """Every candidate feature and the target, for the training and validation logs only."""
+    basis, split = campaign.basis, campaign.split
+    features = choose_features("all", settings, basis.capacity_ah, basis.ranges)
+    seen = select(logs, (*split.train, *split.validation), NEEDED)
+    return {name: Task(candidate_table, source(seen, name), features, basis) for name in seen}
+
+
 def fit_models(
-    tables: Mapping[str, pd.DataFrame],
+    tables: Tables,
     campaign: Campaign,
     settings: ModellingSettings,
     features: FeatureSettings,
@@ -40,7 +58,29 @@ def fit_models(
     return fitted
 
 
+def fit_soc_estimators(
+    logs: Tables, campaign: Campaign, settings: SocSettings, budget_bytes: int, named: str | None
+) -> Mapping[str, FittedEstimator]:
+    if named is not None and named not in settings.train:
+        raise InputError(f"'{named}' is not in soc.train. {suggest(named, settings.train)}")
+    fitted = {}
+    for name, one in fit_estimators(logs, campaign, settings, budget_bytes):
+        error, size = one.validation_rmse_points, f"{one.estimator.constant_bytes:,} bytes"
+        logger.info("%s: validation RMSE %.2f points in %s.", name, error, size)
+        fitted[name] = one
+    return fitted
+
+
+def create_features_pipeline() -> Pipeline:
+    inputs = ["resampled_logs", "campaign", "params:features"]
+    return pipeline_of((build_features, inputs, "feature_tables"))
+
+
 def create_pipeline() -> Pipeline:
-    settings = ["params:modelling", "params:features", "params:budget_bytes", "params:model"]
-    settings.append("params:budget_instructions")
+    settings = ["params:modelling", "params:features", *CHOICE, "params:budget_instructions"]
     return pipeline_of((fit_models, ["feature_tables", "campaign", *settings], "models"))
+
+
+def create_soc_pipeline() -> Pipeline:
+    inputs = ["resampled_logs", "campaign", "params:soc", *CHOICE]
+    return pipeline_of((fit_soc_estimators, inputs, "soc_models"))

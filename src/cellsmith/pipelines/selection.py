@@ -14,6 +14,7 @@ from cellsmith.pipelines.parameters import Parameters
 from cellsmith.pipelines.standalone import as_text
 from cellsmith.pipelines.tracking.selection import track_trial
 from cellsmith.pipelines.wiring import Files, pipeline_of
+from cellsmith.selection.features import choose_for
 from cellsmith.selection.final import run_final, winning_parameters
 from cellsmith.selection.fits import Fitter
 from cellsmith.selection.problem import Problem
@@ -40,9 +41,6 @@ def pose_problem(tables: Tables, campaign: Campaign, values: dict[str, Any]) -> 
 
 
 def choose_features(problem: Problem, settings: SelectionSettings) -> FeatureChoice:
-    # Like Optuna below, scikit-learn is imported late so that no other pipeline waits for it.
-    from cellsmith.selection.features import choose_for
-
     choice = choose_for(problem, settings.features)
     logger.info("Chosen features: %s.", ", ".join(choice.chosen))
     return choice
@@ -55,6 +53,7 @@ def cross_validate_sizes(problem: Problem, settings: SelectionSettings, progress
 def search_models(
     problem: Problem, choice: FeatureChoice, settings: SelectionSettings, progress: Path
 ) -> Search:
+    # Optuna is imported late so that no other pipeline waits for it.
     from cellsmith.selection.search import run_search
 
     return run_search(problem, choice.chosen, settings.search, progress, track_trial)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
 import pandas as pd
@@ -25,16 +25,17 @@ from cellsmith.reporting.tables import as_csv
 
 SUMMARY = "replay.json"
 TRUCK = "simulated truck"
+Vehicles = Mapping[str, str | None]  # Each log's location by name. The simulated truck has none.
 
 
-def replay_fleet(settings: ReplaySettings) -> list[VehicleReport]:
-    """Replay every vehicle. A log that is refused does not stop the others."""
+def replay_fleet(settings: ReplaySettings, vehicles: Vehicles | None = None) -> list[VehicleReport]:
+    """Replay `vehicles`, or else `settings.logs`. A refused log does not stop the others."""
     if settings.bundle is not None:
         folder = open_bundle(Path(str(settings.bundle)).expanduser()).folder.absolute()
         settings = settings.model_copy(update={"bundle": str(folder)})
     tasks = {
         name: Task(replay_vehicle, name, location, settings)
-        for name, location in _vehicles(settings).items()
+        for name, location in (vehicles or find_vehicles(settings.logs)).items()
     }
     return list(run_tasks(tasks, "Replaying").values())
 
@@ -53,11 +54,12 @@ def replay_vehicle(name: str, location: str | None, settings: ReplaySettings) ->
         return VehicleReport(name, error=f"{location or name}: {error}")
 
 
-def _vehicles(settings: ReplaySettings) -> dict[str, str | None]:
-    if not settings.logs:
+def find_vehicles(logs: str | int | tuple[str, ...] | None) -> Vehicles:
+    """A vehicle for each of these files, and for each file in these folders."""
+    if not logs:
         return {TRUCK: None}
     locations: list[str] = []
-    for given in settings.logs if isinstance(settings.logs, tuple) else [str(settings.logs)]:
+    for given in logs if isinstance(logs, tuple) else [str(logs)]:
         if is_url(given):
             locations.append(given)
         elif (path := Path(given).expanduser().absolute()).is_dir():

@@ -13,9 +13,9 @@ from kedro.pipeline import Node, Pipeline
 
 from cellsmith.common.locks import locked
 from cellsmith.common.records import Record
-from cellsmith.pipelines.paths import stored_paths
 from cellsmith.pipelines.store import database_of, is_writable, open_store
 from cellsmith.pipelines.tracking import ageing, cell_models, faults, forecast, selection, trips
+from cellsmith.pipelines.wiring import stored_paths
 
 # MLflow warns of the plugin's own code as it is imported, in a way that no filter holds back.
 with warnings.catch_warnings(record=True):

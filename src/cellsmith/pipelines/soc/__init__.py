@@ -1,1 +1,0 @@
-"""The stages that follow resampling when the target is SOC."""
