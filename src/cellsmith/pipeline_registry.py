@@ -51,7 +51,7 @@ def register_pipelines() -> dict[str, Pipeline]:
 
 
 def _namespaced(**stages: Pipeline) -> dict[str, Pipeline]:
-    """Puts each stage's nodes in a namespace, which kedro-viz draws as one box."""
+    """Put each stage's nodes in a namespace, which kedro-viz draws as one box."""
     return {
         name: Pipeline(stage, namespace=name, prefix_datasets_with_namespace=False)
         for name, stage in stages.items()

@@ -25,8 +25,8 @@ async def get(path):
     return headers, b"".join(one.get("body", b"") for one in sent).decode()
 
 answers = [asyncio.run(get(path)) for path in ("/", "/api/version", "/api/main")]
-datasets = [node for node in json.loads(answers[-1][1])["nodes"] if node["type"] == "data"]
-panels = {one["name"]: json.loads(asyncio.run(get("/api/nodes/" + one["id"]))[1]) for one in datasets}
+data = [node for node in json.loads(answers[-1][1])["nodes"] if node["type"] == "data"]
+panels = {one["name"]: json.loads(asyncio.run(get("/api/nodes/" + one["id"]))[1]) for one in data}
 print(json.dumps([*answers, panels]))
 """
 

@@ -33,7 +33,12 @@ def test_every_pipeline_starts_from_the_raw_logs(name):
 
 @pytest.mark.parametrize(
     ("given", "is_demo"),
-    [("data/demo_logs", True), ("./data/demo_logs/", True), ("{}/data/demo_logs", True), ("data", False)],
+    [
+        ("data/demo_logs", True),
+        ("./data/demo_logs/", True),
+        ("{}/data/demo_logs", True),
+        ("data", False),
+    ],
 )
 def test_the_demos_folder_is_known_however_it_is_spelt(given, is_demo, tmp_path, monkeypatch):
     (tmp_path / "data/demo_logs").mkdir(parents=True)
@@ -48,4 +53,6 @@ def test_a_notebook_finds_the_raw_logs_from_its_own_folder(tmp_path, monkeypatch
     (tmp_path / "logs/a.csv").touch()
     monkeypatch.chdir(tmp_path / "notebooks")
     files = RawLogsDataset("logs", {"path": str(tmp_path)}).load().files()
-    assert {name: Path(place) for name, place in files.items()} == {"a.csv": tmp_path / "logs/a.csv"}
+    assert {name: Path(place) for name, place in files.items()} == {
+        "a.csv": tmp_path / "logs/a.csv"
+    }

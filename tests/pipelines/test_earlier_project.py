@@ -42,9 +42,9 @@ def test_it_trains_over_its_old_results_with_its_own_catalog(earlier):
 
 def test_its_studies_read_the_logs_that_a_run_names(earlier):
     """Its parameters set replay.logs from data_dir, as today's no longer need to."""
-    run(earlier, "kedro", "run", "--pipeline", "replay", "--params", "data_dir=pack.csv").refused(
-        "pack.csv"
-    )
+    options = ("--pipeline", "replay", "--params", "data_dir=pack.csv,replay.bundle=data/bundle")
+    run(earlier, "kedro", "run", *options).succeeded()
+    assert "Replay of pack.csv" in (earlier / "data/work/replay/report.html").read_text()
     options = ("--pipeline", "faults", "--params", "faults.logs=[pack.csv],faults.study.repeats=1")
     run(earlier, "kedro", "run", *options).succeeded()
     alarms = pd.read_parquet(earlier / "data/work/faults/alarms.parquet")

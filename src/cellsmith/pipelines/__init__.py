@@ -8,5 +8,5 @@ LOGGING_CONFIG = Path(__file__).with_name("logging.yml")
 
 
 def quiet_kedro() -> None:
-    """Call it before Kedro is imported, which is when that sets up its logging and says so."""
+    """Quieten Kedro's logging. Call it before Kedro is imported, which sets that logging up."""
     os.environ.setdefault("KEDRO_LOGGING_CONFIG", str(LOGGING_CONFIG))

@@ -85,7 +85,7 @@ PRODUCTS = {
 def choose_model(
     fitted: Candidates, scores: AnyScores, budget_bytes: int, named: str | None
 ) -> AnyScores:
-    """Chooses anew, so that this stage alone can export another candidate."""
+    """Choose the model anew, so that this stage alone can export another candidate."""
     exported = choose(fitted, budget_bytes, named)
     return scores.model_copy(update={"exported": exported, "budget_bytes": budget_bytes})
 
@@ -199,7 +199,7 @@ def emulate_targets(
 
 
 def draw_export_plots(fitted: Candidates, scores: AnyScores, outputs: Any) -> Files:
-    """Draws anew, since this stage may have chosen another model than the evaluation did."""
+    """Draw the plots anew, since this stage may choose another model than the evaluation did."""
     return PRODUCTS[type(scores)].draw_plots(scores, fitted, outputs, traced=[scores.exported])
 
 

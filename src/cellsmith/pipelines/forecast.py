@@ -18,7 +18,7 @@ from cellsmith.forecasting.scores import contests, score
 from cellsmith.forecasting.settings import ForecastSettings
 from cellsmith.forecasting.storage import Forecasters
 from cellsmith.partitions.tables import Tables
-from cellsmith.pipelines.tracking.forecast import track_trial
+from cellsmith.pipelines.tracking.studies import track_forecast_trial
 from cellsmith.pipelines.wiring import Files, pipeline_of
 
 
@@ -40,7 +40,7 @@ def search_forecasters(
     # Optuna is imported late so that no other pipeline waits for it.
     from cellsmith.forecasting.search import search_all
 
-    nets, trials = search_all(tracks, campaign, settings, track_trial)
+    nets, trials = search_all(tracks, campaign, settings, track_forecast_trial)
     return Forecasters(present.estimator, nets), trials
 
 

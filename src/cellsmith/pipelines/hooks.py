@@ -1,6 +1,7 @@
 """What a run checks before it starts, and what it holds while it lasts."""
 
 import atexit
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -15,13 +16,15 @@ from cellsmith.common.errors import InputError
 from cellsmith.common.locations import is_url
 from cellsmith.common.locks import locked
 from cellsmith.embedded.names import checked_name
+from cellsmith.fitting.fitted import Fitted
+from cellsmith.models.instructions import estimated_instructions
 from cellsmith.partitions.workers import ComputeSettings, working_on
 from cellsmith.pipelines import BUNDLES
-from cellsmith.pipelines.freshness import check_inputs, check_instructions
 from cellsmith.pipelines.parameters import checked_parameters
 from cellsmith.pipelines.wiring import stored_paths
 
 PLACES = ("work_dir", "tables_dir", "bundle_dir", "simulation_dir")
+STAGED = ("training", "soc")  # Their nodes' namespaces are pipelines that can be run alone.
 
 
 class RunHooks:
@@ -75,7 +78,7 @@ class RunHooks:
 
 def _check(pipeline: Pipeline, catalog: DataCatalog) -> None:
     paths = stored_paths(catalog, catalog.filter())
-    check_inputs(pipeline, pipelines, paths)
+    _check_inputs(pipeline, paths)
     if {"models", "soc_models"} <= pipeline.datasets():
         raise InputError(
             "This run is for both voltage and SOC. Run one at a time, so that each has an "
@@ -84,4 +87,52 @@ def _check(pipeline: Pipeline, catalog: DataCatalog) -> None:
     for bundle in pipeline.all_outputs().intersection(BUNDLES):
         check_destination(paths[bundle])
     if "models" in pipeline.inputs() and (most := catalog.load("params:budget_instructions")):
-        check_instructions(catalog.load("models"), most)
+        _check_instructions(catalog.load("models"), most)
+
+
+def _check_inputs(running: Pipeline, paths: Mapping[str, Path]) -> None:
+    """Keep a stage that runs alone from using what is missing, or was made from older inputs."""
+    # The target that the run has more nodes of goes first, so that a message names it.
+    for whole in sorted(STAGED, key=lambda name: -len((pipelines[name] & running).nodes)):
+        if needed := running.inputs() & pipelines[whole].all_outputs():
+            _check_upstream(pipelines[whole].to_outputs(*needed), whole, running, paths)
+
+
+def _check_upstream(
+    upstream: Pipeline, whole: str, running: Pipeline, paths: Mapping[str, Path]
+) -> None:
+    if rerun := (upstream & running).all_outputs():
+        first = (upstream.from_inputs(*(rerun & upstream.all_inputs())) - running).nodes[0]
+        raise InputError(
+            f"This run passes over the '{first.namespace}' pipeline, whose results it would make "
+            "stale and then use. Include every stage between the first and the last."
+        )
+    for node in (node for node in upstream.nodes if node.namespace):
+        made = [paths[name] for name in node.outputs if name in paths]
+        used = [paths[name] for name in node.inputs if name in paths]
+        if missing := [path for path in made if not path.exists()]:
+            problem = f"{missing[0]} has not been made yet"
+        # Each counts, since an interruption can come between two results of one node.
+        elif stale := [path for path in made if _newest(used) > _newest([path])]:
+            problem = f"{stale[0]} is older than what it was made from"
+        else:
+            continue
+        raise InputError(
+            f"{problem}. Run the '{node.namespace}' pipeline and those after it first, with the "
+            f"same --env, or run '{whole}'."
+        )
+
+
+def _check_instructions(fitted: Mapping[str, Fitted], budget_instructions: int) -> None:
+    """Refuse any model over the budget, since the later stages choose among all of them."""
+    for name, one in fitted.items():
+        if (count := estimated_instructions(one.model)) > budget_instructions:
+            raise InputError(
+                f"'{name}' was fitted for another budget: it needs an estimated {count:,} "
+                f"instructions, and budget_instructions is {budget_instructions:,}. Run the "
+                "'modelling' pipeline and those after it with this budget."
+            )
+
+
+def _newest(paths: list[Path]) -> int:
+    return max((path.stat().st_mtime_ns for path in paths), default=0)

@@ -66,7 +66,7 @@ def fit_ocv_curve(
     stated_capacity_ah: float | None,
     settings: ResamplingSettings,
 ) -> Campaign:
-    """From the training logs alone. The result also records what the run is made from."""
+    """Fit the OCV curve to the training logs alone, and record what the run is made from."""
     train = select(logs, split.train)
     capacity_ah, period_s = anchors["capacity_ah"].iloc[0], settings.period_s
     fit = fit_ocv_by_log(train, capacity_ah, period_s, settings.ocv_points)

@@ -12,7 +12,7 @@ from cellsmith.fitting.campaign import Campaign
 from cellsmith.partitions.tables import Tables
 from cellsmith.pipelines.parameters import Parameters
 from cellsmith.pipelines.standalone import as_text
-from cellsmith.pipelines.tracking.selection import track_trial
+from cellsmith.pipelines.tracking.studies import track_selection_trial
 from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.selection.features import choose_for
 from cellsmith.selection.final import run_final, winning_parameters
@@ -56,7 +56,7 @@ def search_models(
     # Optuna is imported late so that no other pipeline waits for it.
     from cellsmith.selection.search import run_search
 
-    return run_search(problem, choice.chosen, settings.search, progress, track_trial)
+    return run_search(problem, choice.chosen, settings.search, progress, track_selection_trial)
 
 
 def train_finalists(

@@ -14,7 +14,7 @@ from cellsmith.pipelines.console import plain_run
 
 
 def run_training(parameters: Mapping[str, Any], pipeline: str = "training") -> None:
-    """With no `work_dir` the tables are temporary. MLflow records in the working directory."""
+    """Run a pipeline, with MLflow in the working directory and temporary tables by default."""
     configure_project("cellsmith")
     with plain_run(), scratch_folder() as work_dir:
         given = as_text({"work_dir": str(work_dir), **parameters})
@@ -26,7 +26,7 @@ def run_training(parameters: Mapping[str, Any], pipeline: str = "training") -> N
 
 
 def as_text(value: Any) -> Any:
-    """OmegaConf would read `${...}` in a file's name as a reference."""
+    """Escape `${...}` in a value, which OmegaConf would read as a reference."""
     if isinstance(value, Mapping):
         return {key: as_text(item) for key, item in value.items()}
     if isinstance(value, list):

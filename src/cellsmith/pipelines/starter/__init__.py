@@ -30,7 +30,7 @@ COPIED = {
 
 
 def start_project(folder: Path) -> None:
-    """A folder may already hold what a new git repository or virtual environment leaves."""
+    """Write a project into a folder that is new, or holds only `.git` and `.venv`."""
     files = project_files(package_name(folder.resolve().name))
     if not folder.exists():
         with replacing(folder) as draft:

@@ -14,18 +14,14 @@ from kedro.pipeline import Node, Pipeline
 from cellsmith.common.locks import locked
 from cellsmith.common.records import Record
 from cellsmith.pipelines.store import database_of, is_writable, open_store
-from cellsmith.pipelines.tracking import ageing, cell_models, faults, forecast, selection, trips
+from cellsmith.pipelines.tracking import cell_models, studies
 from cellsmith.pipelines.wiring import stored_paths
 
 # MLflow warns of the plugin's own code as it is imported, in a way that no filter holds back.
 with warnings.catch_warnings(record=True):
     from kedro_mlflow.framework.hooks.mlflow_hook import MlflowHook
 
-RECORDERS = {
-    name: record
-    for module in (ageing, cell_models, faults, forecast, selection, trips)
-    for name, record in module.RECORDERS.items()
-}
+RECORDERS = {**cell_models.RECORDERS, **studies.RECORDERS}
 # Datasets whose files are recorded as they are, with their folder in the run.
 FOLDERS = {
     **{name: name for name in ("fault_reports", "fault_study", "forecaster", "forecast_report")},

@@ -16,20 +16,20 @@ Recorders = Mapping[str, Callable[[Any], object]]
 
 
 def active_run() -> Run:
-    """As the store has it now."""
+    """The active run, as the store has it now."""
     run = mlflow.active_run()
     assert run is not None
     return mlflow.get_run(run.info.run_id)
 
 
 def log_child(name: str, params: Mapping[str, object], metrics: Mapping[str, float]) -> None:
-    """A child run that is complete at once. With no active run, nothing is recorded."""
+    """Log a child run that is complete at once. With no active run, nothing is recorded."""
     if mlflow.active_run():
         _write(_new_child(name), params, as_points(metrics))
 
 
 def add_to_child(name: str, params: Mapping[str, object], points: list[Point]) -> None:
-    """A child run that several stages add to."""
+    """Add to a child run that several stages share, and make it if it is new."""
     _write(children().get(name) or _new_child(name), params, points)
 
 
@@ -68,7 +68,7 @@ def _new_child(name: str) -> str:
 
 
 def _write(run_id: str, params: Mapping[str, object], points: list[Point]) -> None:
-    """A metric that the run has is left as it is: logged twice, it would be drawn as a curve."""
+    """Log what the run lacks. A metric that is logged twice would be drawn as a curve."""
     client, now_ms = mlflow.MlflowClient(), int(1000 * time.time())
     logged = client.get_run(run_id).data.metrics
     client.log_batch(
