@@ -6,7 +6,7 @@ import torch
 
 from cellsmith.common.errors import CellsmithError
 from cellsmith.fitting import descent
-from cellsmith.fitting.batches import Run
+from cellsmith.fitting.descent import Run
 from fitting.circuit_cell import cell_logs, fit
 from toy_models import BANK, toy_model
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cellsmith.fitting import batches, fit
+from cellsmith.fitting import fit
 from cellsmith.fitting.rows import known_rows, ordered_runs
 from cellsmith.fitting.splits import Split, SplitSettings, split_logs
 from cellsmith.fitting.training_settings import TrainingSettings
@@ -31,7 +31,7 @@ def test_stated_roles_are_kept_unless_a_pattern_says_otherwise():
 
 @pytest.mark.parametrize("in_order", [False, True])
 def test_a_stride_keeps_an_even_share_of_every_log(monkeypatch, in_order):
-    monkeypatch.setattr(batches, "PIECE_STEPS", 10)
+    monkeypatch.setattr("cellsmith.fitting.rows.PIECE_STEPS", 10)
     rows = np.arange(900, dtype=np.float32)
     table = pd.DataFrame({"x": rows, "dynamic_v": rows, "segment": 0})
     logs = [table[:300], table[300:600], table[600:]]
@@ -47,11 +47,11 @@ def test_fitting_holds_no_more_than_its_limit_and_is_scored_on_every_row(monkeyp
         n: log.assign(dynamic_v=np.float32(0.02) * log["current_a"]) for n, log in LOGS.items()
     }
     tables["log11"].loc[1, "dynamic_v"] += 1.0
-    held, fit_linear = [], fit.fit_linear
+    held, fit_linear = [], fit._fit_linear
     monkeypatch.setattr(fit, "MOST_NUMBERS", 400)
     monkeypatch.setattr(fit, "MOST_VALIDATION_ROWS", 10)
     monkeypatch.setattr(
-        fit, "fit_linear", lambda net, run: held.append(run) or fit_linear(net, run)
+        fit, "_fit_linear", lambda net, run: held.append(run) or fit_linear(net, run)
     )
     split = Split(train=tuple(LOGS)[:11], validation=("log11",), test=())
     spec = toy_model("linear", features=("current_a",)).spec

@@ -7,8 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.fitting.batches import Run
-from cellsmith.fitting.descent import descend, repeatably
+from cellsmith.fitting.descent import Run, descend, repeatably
 from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.recurrent_net import RecurrentNet
 

@@ -23,7 +23,7 @@ def replay(
         list[str] | None,
         typer.Argument(help="Each vehicle's log, or folders of them. Default: a simulated truck."),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the report goes.")] = Path(
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="The report folder.")] = Path(
         "replay"
     ),
     bundle: Annotated[

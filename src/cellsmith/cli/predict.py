@@ -29,7 +29,7 @@ def predict(
     log: reading.Log,
     out: reading.OutCsv,
     engine: Annotated[
-        Literal["python", "onnx", "c"], typer.Option(help="What runs it. c is the bundle's own C.")
+        Literal["python", "onnx", "c"], typer.Option(help="The engine. c runs the bundle's own C.")
     ] = "python",
     initial_soc: reading.InitialSoc = None,
     band: Annotated[
@@ -76,7 +76,7 @@ def power(
     max_charge_a: Annotated[float, typer.Option(help="The limit of the charging current.")],
     hold_s: Annotated[
         list[float] | None,
-        reading.repeated(None, "How long a load is held. Default: 2, 10 and 30."),
+        reading.repeated("S", "How long a load is held. Default: 2, 10 and 30."),
     ] = None,
     every_s: Annotated[
         float | None, typer.Option(help="The time between rows. Default: one model period.")

@@ -37,8 +37,9 @@ TemperatureC = Annotated[
 ]
 
 
-def repeated(metavar: str | None, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=f"{help} May be repeated.")
+def repeated(metavar: str, help: str) -> Any:
+    what, mark, default = help.partition(" Default:")
+    return typer.Option(metavar=metavar, help=f"{what} It may be repeated.{mark}{default}")
 
 
 def json_flag(each: str) -> Any:
@@ -74,7 +75,7 @@ def read_options(
         float | None, typer.Option(help="The cell's rated capacity, to check the current against.")
     ] = None,
 ) -> "ReadOptions":
-    """Only what was given is set, so that `model_dump(exclude_unset=True)` can overlay others."""
+    """Gather the options. Only those given are set, so that they can overlay a file's."""
     from cellsmith.logs.options import ReadOptions
 
     for name, number in (("--interval-s", interval_s), ("--capacity-ah", capacity_ah)):

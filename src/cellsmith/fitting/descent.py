@@ -1,19 +1,19 @@
-"""The training loop of every net."""
+"""The training loop of every net, and the random batches that it draws. It knows no product."""
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import pandas as pd
 import torch
 from threadpoolctl import threadpool_limits
 from torch import Tensor
-from torch.nn.functional import smooth_l1_loss
+from torch.nn.functional import pad, smooth_l1_loss
 from torch.nn.utils.rnn import pad_sequence
 
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.progress import progress
-from cellsmith.fitting.batches import Batches, RowBatches, Run, WindowBatches, pooled
 from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.net import Learner
 
@@ -21,6 +21,70 @@ from cellsmith.models.net import Learner
 LOSS_KNEE = 0.005
 MAX_GRADIENT_NORM = 1.0
 STEPS_AT_ONCE = 2000
+
+
+@dataclass(frozen=True)
+class Run:
+    """Rows `[time, feature]` and the target of each, which is NaN where there is none."""
+
+    features: Tensor
+    target: Tensor
+
+    def known(self) -> "Run":
+        known = self.target.isfinite()
+        return self if known.all() else Run(self.features[known], self.target[known])
+
+
+def pooled(runs: Sequence[Run]) -> Run:
+    known = [run.known() for run in runs]
+    if len(known) == 1:
+        return known[0]
+    return Run(torch.cat([r.features for r in known]), torch.cat([r.target for r in known]))
+
+
+class RowBatches:
+    """Rows drawn at random, for a net with no state. `errors` gives those of the next batch."""
+
+    def __init__(self, run: Run, size: int) -> None:
+        self._run, self._size = run, size
+        self._no_state = torch.zeros(1, 0)
+
+    def errors(self, net: Learner) -> Tensor:
+        rows = torch.randint(len(self._run.target), (self._size,))
+        predicted, _ = net(self._run.features.index_select(0, rows)[None], self._no_state)
+        return predicted[0] - self._run.target.index_select(0, rows)
+
+
+class WindowBatches:
+    """Windows drawn at random, for a net with state. Those with more targets are drawn more often.
+
+    Each starts from the state in which the net last left the window before, so the net trains on
+    states that are hours old, as it will meet them on the device.
+    """
+
+    def __init__(self, runs: Sequence[Run], size: int, steps: int, state_size: int) -> None:
+        features, targets, last = [], [], []
+        for run in runs:
+            missing = -len(run.target) % steps
+            features.append(pad(run.features.T, (0, missing), mode="replicate").T)
+            targets.append(pad(run.target, (0, missing), value=torch.nan))
+            last += [False] * (len(targets[-1]) // steps - 1) + [True]
+        self._targets = torch.cat(targets).reshape(-1, steps)
+        self._features = torch.cat(features).reshape(len(last), steps, -1)
+        self._continues = ~torch.tensor(last)
+        self._states = torch.zeros(len(last), state_size)
+        self._chances = self._targets.isfinite().sum(dim=1).float()
+        self._size = size
+
+    def errors(self, net: Learner) -> Tensor:
+        # Drawing by the square root visits slow logs often enough to keep their states fresh.
+        windows = torch.multinomial(self._chances.sqrt(), self._size, replacement=True)
+        predicted, states = net(self._features[windows], self._states[windows])
+        continues = self._continues[windows]
+        self._states[windows[continues] + 1] = states.detach()[continues]
+        target = self._targets[windows]
+        known = target.isfinite()
+        return predicted[known] - target[known]
 
 
 @contextmanager
@@ -54,7 +118,7 @@ def descend(
     known = pooled(train)
     net.calibrate(known.features, known.target)
     scale = float(known.target.std().clamp(min=LOSS_KNEE))
-    batches: Batches = (
+    batches = (
         WindowBatches(train, settings.batch_size, settings.window_steps, net.state_size)
         if net.state_size
         else RowBatches(known, settings.batch_size)
@@ -85,7 +149,7 @@ def descend(
 
 def _epoch(
     net: Learner,
-    batches: Batches,
+    batches: RowBatches | WindowBatches,
     optimiser: torch.optim.Optimizer,
     settings: TrainingSettings,
     scale: float,

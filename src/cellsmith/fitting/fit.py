@@ -10,14 +10,12 @@ import torch
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import InputError
-from cellsmith.fitting.batches import Run, pooled
 from cellsmith.fitting.circuit_fit import fit_circuit
-from cellsmith.fitting.descent import descend, repeatably
+from cellsmith.fitting.descent import Run, descend, pooled, repeatably
 from cellsmith.fitting.fitted import CURVE_COLUMNS, Fitted
-from cellsmith.fitting.guidance import guide_rows
+from cellsmith.fitting.guidance import RisingPenalty, guide_rows
 from cellsmith.fitting.quantising import integer_nets
 from cellsmith.fitting.ridge import ridge_slopes
-from cellsmith.fitting.rising import RisingPenalty
 from cellsmith.fitting.rows import known_rows, ordered_runs, restarted_rows, with_features
 from cellsmith.fitting.splits import Split
 from cellsmith.fitting.training_settings import TrainingSettings

@@ -1,4 +1,4 @@
-"""Simulated loads, labelled by the fitted circuit, that keep a net sound where the logs are silent.
+"""What keeps a net sound where the logs are silent: simulated loads, and a penalty.
 
 Logs seldom hold long rests, or steady currents at every SOC. Left free there, a net can be far off
 and still score well. A few rows from the circuit give it a physical default. They are too thinly
@@ -7,12 +7,16 @@ spread to outweigh measurements where there are any, and are never validated or 
 
 import numpy as np
 import pandas as pd
+import torch
+from torch import Tensor
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.progress import progress
+from cellsmith.fitting.descent import Run
+from cellsmith.models.net import Net
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.voltage import VoltageModel, run_net
-from cellsmith.signals.features import feature_table
+from cellsmith.signals.features import Feature, feature_table
 
 EPISODES = 200
 EPISODE_ROWS = 10_000
@@ -22,6 +26,11 @@ LEAST_C_RATE = 0.03
 OVERSHOOT_V = 0.1
 # Rows soon after a step are drawn more often, or long rests would make up nearly all of them.
 SETTLING_ROWS = 100
+
+PENALTY_ROWS = 128
+SOC_SPREAD = 0.15  # The standard deviation by which a row is moved.
+SOC_STEP = 0.05
+PENALTY_WEIGHT = 2.0
 
 
 def guide_rows(guide: VoltageModel, spec: ModelSpec, count: int, seed: int) -> pd.DataFrame:
@@ -66,3 +75,26 @@ def _episode(spec: ModelSpec, random: np.random.Generator) -> tuple[pd.DataFrame
     if "temperature_c" in spec.ranges:
         rows["temperature_c"] = random.uniform(*spec.ranges["temperature_c"])
     return pd.DataFrame(rows), np.concatenate([np.arange(length) for length in lengths])
+
+
+class RisingPenalty:
+    """The mean of the volts by which a step in SOC falls short of `share` of the OCV's rise.
+
+    In the logs a cold cell warms as it empties, and a net can learn that as a resistance that falls
+    with SOC. It still fits, but one voltage then has two SOCs, and an EKF can run to the wrong one.
+    So training rows are also tried at other SOCs, including those that no log reaches.
+    """
+
+    def __init__(self, net: Net, spec: ModelSpec, rows: Run, share: float) -> None:
+        self._net, self._spec, self._features, self._share = net, spec, rows.features, share
+        self._column = net.features.index(Feature("soc"))
+
+    def __call__(self) -> Tensor:
+        rows = self._features[torch.randint(len(self._features), (PENALTY_ROWS,))].repeat(2, 1, 1)
+        lowest, highest = self._spec.ranges["soc"]
+        soc = rows[0, :, self._column] + SOC_SPREAD * torch.randn(PENALTY_ROWS)
+        soc = soc.clamp(lowest, highest - SOC_STEP) + torch.tensor([[0.0], [SOC_STEP]])
+        rows[..., self._column] = soc
+        dynamic_v, _ = self._net(rows, torch.zeros(2, 0))
+        spare_v = (1 - self._share) * torch.tensor(self._spec.ocv(soc.numpy())).float().diff(dim=0)
+        return PENALTY_WEIGHT * torch.relu(-dynamic_v.diff(dim=0) - spare_v).mean()

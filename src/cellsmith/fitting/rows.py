@@ -9,7 +9,7 @@ import torch
 
 from cellsmith.common.arrays import IntArray, equal_runs
 from cellsmith.common.lazy import LazyMap
-from cellsmith.fitting.batches import Run, pooled
+from cellsmith.fitting.descent import Run, pooled
 from cellsmith.models.spec import ModelSpec
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.signals.features import SIGNALS, feature_table

@@ -13,8 +13,7 @@ from torch import Tensor, nn
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
-from cellsmith.fitting.batches import Run
-from cellsmith.fitting.descent import descend, repeatably
+from cellsmith.fitting.descent import Run, descend, repeatably
 from cellsmith.models.recurrent_net import LAYERS, RecurrentNet
 from cellsmith.trips.classical import Classical, Target
 from cellsmith.trips.fleet import Fleet

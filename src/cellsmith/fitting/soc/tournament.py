@@ -9,11 +9,10 @@ import torch
 
 from cellsmith.common.errors import InputError
 from cellsmith.common.lazy import LazyMap
-from cellsmith.fitting.batches import Run
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.candidates import fit_candidates, plan_candidates, sized
 from cellsmith.fitting.choice import require_configured
-from cellsmith.fitting.descent import descend, repeatably
+from cellsmith.fitting.descent import Run, descend, repeatably
 from cellsmith.fitting.settings import Candidate, ModellingSettings
 from cellsmith.fitting.soc.episodes import TRIALS, Episodes, EpisodeSource
 from cellsmith.fitting.soc.fitted import CURVE_COLUMNS, FittedEstimator
