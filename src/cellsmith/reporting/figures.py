@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -27,7 +28,8 @@ def shared_legend(figure: Figure, place: str = "upper center") -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     columns = 1 if place.startswith(("left", "right")) else 7
-    figure.legend(handles.values(), handles, loc=f"outside {place}", ncols=columns, frameon=False)
+    outside: Any = f"outside {place}"  # Matplotlib's types take only literal places.
+    figure.legend(handles.values(), handles, loc=outside, ncols=columns, frameon=False)
 
 
 def model_colour(name: str, exported: str, baseline: str | None) -> str:

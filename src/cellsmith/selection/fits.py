@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 from pydantic import ValidationError
@@ -16,6 +16,7 @@ from cellsmith.common.files import replacing
 from cellsmith.common.records import Record
 from cellsmith.fitting.candidates import fit_guide
 from cellsmith.fitting.fit import fit_candidate
+from cellsmith.fitting.fitted import Fitted
 from cellsmith.fitting.splits import Split
 from cellsmith.fitting.training_settings import TrainingSettings
 from cellsmith.models.sanity import may_rise
@@ -100,15 +101,9 @@ class Fitter:
             pass
         problem, spec = self._problem, fit.plan.spec
         guided = has_widths(fit.plan) and fit.training.guide_share and not fit.plan.net.state_size
-        arguments = (
-            spec.family,
-            spec,
-            problem.tables,
-            fit.split,
-            fit.training,
-            problem.modelling.seed,
-        )
-        return partial(_outcome, arguments, self._guide if guided else None, fit.probed)
+        tables, seed = problem.tables, problem.modelling.seed
+        fitting = partial(fit_candidate, spec.family, spec, tables, fit.split, fit.training, seed)
+        return partial(_outcome, fitting, self._guide if guided else None, fit.probed)
 
     @cached_property
     def _guide(self) -> VoltageModel:
@@ -116,11 +111,11 @@ class Fitter:
         return fit_guide(problem.tables, problem.campaign, problem.modelling).model
 
 
-def _outcome(arguments: tuple[Any, ...], guide: VoltageModel | None, probed: bool) -> Outcome:
-    """Run `fit_candidate` on these arguments, here or on a worker."""
+def _outcome(fitting: Callable[..., Fitted], guide: VoltageModel | None, probed: bool) -> Outcome:
+    """Run a call of `fit_candidate` that lacks only its guide, here or on a worker."""
     try:
         with _ONE_AT_A_TIME:
-            fitted = fit_candidate(*arguments, guide=(lambda: guide) if guide else None)
+            fitted = fitting(guide=(lambda: guide) if guide else None)
     except InputError:
         raise
     except CellsmithError:  # It diverged, which a search must expect.
