@@ -2,7 +2,7 @@ _work_dir: ${runtime_params:work_dir,${globals:work_dir}}
 _tables_dir: ${runtime_params:tables_dir,${globals:tables_dir,${_work_dir}}}
 
 raw_logs:
-  type: cellsmith.pipelines.raw_logs.RawLogsDataset
+  type: cellsmith.pipelines.ingestion.RawLogsDataset
   folder: ${parameter:data_dir}
   demo_folder: ${parameter:ageing.demo_dir}
   given_for_run: ${runtime_params:data_dir,null}

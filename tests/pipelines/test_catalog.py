@@ -5,7 +5,7 @@ import yaml
 
 from cellsmith.common import shipped
 from cellsmith.pipeline_registry import register_pipelines
-from cellsmith.pipelines.raw_logs import RawLogsDataset
+from cellsmith.pipelines.ingestion import RawLogsDataset
 
 CATALOG = {
     name: entry

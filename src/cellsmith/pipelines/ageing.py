@@ -21,7 +21,7 @@ from cellsmith.ageing.small import CapacityEstimator
 from cellsmith.common.files import scratch_folder
 from cellsmith.fitting.splits import SplitSettings
 from cellsmith.logs.ingestion import IngestionSettings
-from cellsmith.pipelines.raw_logs import RawLogs
+from cellsmith.pipelines.ingestion import RawLogs
 from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.simulation.ageing import demo_files
 

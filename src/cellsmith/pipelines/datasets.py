@@ -180,7 +180,7 @@ class FilesDataset(_FolderDataset[Mapping[str, bytes]]):
 
 
 class PlotsDataset(FilesDataset):
-    def preview(self, file: str = "*.png") -> ImagePreview:  # type: ignore[override]
+    def preview(self, file: str = "*.png") -> ImagePreview:
         """The first picture whose name fits `file`."""
         first = next(iter(self._files(file).values()), None)
         return ImagePreview(base64.b64encode(first.read_bytes() if first else b"").decode())

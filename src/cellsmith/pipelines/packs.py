@@ -18,7 +18,7 @@ from cellsmith.packs.replay.fleet import Vehicles, find_vehicles, fleet_files, r
 from cellsmith.packs.replay.report import VehicleReport
 from cellsmith.packs.replay.settings import ReplaySettings
 from cellsmith.packs.truck import failing_truck, sound_truck
-from cellsmith.pipelines.raw_logs import RawLogs
+from cellsmith.pipelines.ingestion import RawLogs
 from cellsmith.pipelines.wiring import Files, pipeline_of
 
 logger = logging.getLogger(__name__)

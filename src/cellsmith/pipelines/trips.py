@@ -2,7 +2,7 @@
 
 from kedro.pipeline import Pipeline
 
-from cellsmith.pipelines.raw_logs import RawLogs
+from cellsmith.pipelines.ingestion import RawLogs
 from cellsmith.pipelines.wiring import Files, pipeline_of
 from cellsmith.trips.estimation import fit_estimators
 from cellsmith.trips.estimation_scores import estimates, estimation_scores, learning_curve

@@ -19,6 +19,9 @@ from cellsmith.pipelines.tracking import runs
 from cellsmith.scoring.scores import Scores
 from cellsmith.scoring.soc.scores import SocScores
 
+GROUPS = {Scores: "modelling", SocScores: "soc"}  # Of the parameters that steer the candidates.
+TEST_ERRORS = {Scores: "test_mae_mv", SocScores: "test_rmse_points"}
+
 logger = logging.getLogger(__name__)
 
 
@@ -50,34 +53,20 @@ def _soc_models(fitted: Mapping[str, FittedEstimator]) -> None:
         _candidate("soc", name, {"kind": one.estimator.spec.kind}, metrics, one.curve)
 
 
-def _scores(scores: Scores) -> None:
+def _scores(scores: Scores | SocScores) -> None:
     for name in scores.models:
-        _candidate("modelling", name, {}, scores.metrics(name))
+        _candidate(GROUPS[type(scores)], name, {}, scores.metrics(name))
     mlflow.log_dict(scores.model_dump(), "scores.json")
     _exported(scores)
 
 
-def _soc_scores(scores: SocScores) -> None:
-    for name in scores.models:
-        _candidate("soc", name, {}, scores.metrics(name))
-    mlflow.log_dict(scores.model_dump(), "scores.json")
-    _soc_exported(scores)
-
-
-def _exported(scores: Scores) -> None:
+def _exported(scores: Scores | SocScores) -> None:
     mlflow.set_tag("exported", scores.exported)
-    metrics = scores.metrics(scores.exported)
+    if isinstance(scores, SocScores):
+        mlflow.set_tag("target", "soc")
+    metrics, error = scores.metrics(scores.exported), TEST_ERRORS[type(scores)]
     if scores.baseline:
-        metrics["baseline_test_mae_mv"] = scores.models[scores.baseline].test.mae_mv
-    runs.log_once(metrics)
-
-
-def _soc_exported(scores: SocScores) -> None:
-    mlflow.set_tags({"exported": scores.exported, "target": "soc"})
-    metrics = scores.metrics(scores.exported)
-    if scores.baseline:
-        baseline = scores.metrics(scores.baseline)
-        metrics["baseline_test_rmse_points"] = baseline["test_rmse_points"]
+        metrics[f"baseline_{error}"] = scores.metrics(scores.baseline)[error]
     runs.log_once(metrics)
 
 
@@ -142,6 +131,8 @@ def _own_params(group: str, candidate: str) -> dict[str, str]:
 
 
 _OF_BOTH_TARGETS: runs.Recorders = {
+    "scores": _scores,
+    "export_scores": _exported,
     "plots": _plots,
     "report": partial(mlflow.log_text, artifact_file=REPORT),
     "export_check": _export_check,
@@ -153,11 +144,7 @@ RECORDERS: runs.Recorders = {
     "soc_anchors": partial(mlflow.log_table, artifact_file="data/soc_anchors.json"),
     "campaign": _campaign,
     "models": _models,
-    "scores": _scores,
-    "export_scores": _exported,
     "soc_models": _soc_models,
-    "soc_scores": _soc_scores,
-    "soc_export_scores": _soc_exported,
     **_OF_BOTH_TARGETS,
     **{f"soc_{name}": record for name, record in _OF_BOTH_TARGETS.items()},
 }
