@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import typer
 
+from cellsmith.bundle.parts import open_part
 from cellsmith.bundle.power import answer_cases, limiter_of, moments_after
 from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.storage import open_bundle
-from cellsmith.embedded.emulation.build import build_for
-from cellsmith.embedded.emulation.machine import Machine
-from cellsmith.embedded.emulation.targets import COMMON_FLAGS, available_targets
-from cellsmith.embedded.names import power_stem
+from cellsmith.embedded.emulation.bench import bench
+from cellsmith.embedded.emulation.targets import available_targets
+from cellsmith.embedded.settings import DeviceSettings
 from cellsmith.logs.reading import read_log
 from cellsmith.models.power import HIGHEST_V, HOLDS_S, Allowed, Bound
 from cellsmith.scoring.power import judge_limits, pulses_in
@@ -27,10 +27,6 @@ DRIVES_PEAK_A = (12.0, 6.0)
 BEYOND_TRAINING_A = (15.0, 7.5)
 PULSE_S = 10.0
 # The emulator passes only integers and addresses.
-ASK = """#include "power/{name}_power.h"
-int ask(void *state, void *now, void *allowed, float *hold_s, void *limits)
-{{ return {name}_power_limits(state, now, NULL, allowed, *hold_s, limits); }}
-"""
 
 app = typer.Typer(add_completion=False)
 
@@ -90,30 +86,11 @@ def pulses(bundle: Path, logs: list[Path], out: Path | None = None) -> None:
 @app.command()
 def cost(bundle: Path) -> None:
     """The dearest call among cells all over the trained ranges, on the first emulated target."""
-    manifest, target = open_bundle(bundle).manifest, available_targets()[0]
-    name, spec, c_folder = manifest.name, manifest.model, (bundle / "c").resolve()
-    with build_for(target, c_folder, name) as build:
-        folder = build.objects[0].parent
-        (folder / "ask.c").write_text(ASK.format(name=name))
-        for source in (folder / "ask.c", c_folder / f"{power_stem(name)}.c"):
-            flags = [*COMMON_FLAGS, "-I", c_folder, "-c", "-fcallgraph-info=su"]
-            target.compiler.run([*flags, source], folder)
-        added = (folder / "ask.o", folder / f"{name}_power.o")
-        graph = build.call_graph + added[1].with_suffix(".ci").read_text()
-        build = replace(build, objects=(*build.objects, *added), call_graph=graph)
-        machine = Machine(build.image("ask", f"{name}_init"), counting=True)
-        about = {"target": target.name, "stack_bytes": build.stack_bytes(f"{name}_power_limits")}
-        state, limits = machine.reserve(build.state_bytes()), machine.reserve(24)
-    # So narrow a window that both directions are searched in full.
-    for hold_s in HOLDS_S:
-        counts = []
-        for soc in np.linspace(*spec.ranges["soc"], 8):
-            now, rest_v = machine.store([spec.period_s, 0, 25, soc, 0]), float(spec.ocv(soc))
-            allowed = machine.store([rest_v - 0.05, rest_v + 0.05, 1e3, 1e3, 0])
-            machine.call(f"{name}_init", state, now)
-            assert machine.call("ask", state, now, allowed, machine.store([hold_s]), limits) <= 1
-            counts.append(machine.profile.total())
-        print(json.dumps({**about, "hold_s": hold_s, "emulated_instructions": max(counts)}))
+    export, target = open_part(bundle, "power"), available_targets()[0]
+    costs = bench(export.c_folder(bundle), export, [target], DeviceSettings())
+    for hold_s, one in zip(HOLDS_S, costs, strict=True):
+        about = {"target": one.target, "stack_bytes": one.stack_bytes, "hold_s": hold_s}
+        print(json.dumps({**about, "emulated_instructions": int(one.worst_instructions_per_cell)}))
 
 
 def _drive_files(folder: Path, ambient_c: int) -> list[Path]:

@@ -4,13 +4,13 @@ import hashlib
 
 from cellsmith import __version__
 from cellsmith.bundle import manifest
+from cellsmith.bundle.code import c_files
 from cellsmith.common.files import write_files
-from cellsmith.embedded.generator import generate_c
 from cellsmith.models.weights import weights_file
 
 
 def write_toy_bundle(model, folder):
-    files = {f"c/{path}": text.encode() for path, text in generate_c(model, "cell").items()}
+    files = {f"c/{path}": content for path, content in c_files(model, "cell").items()}
     files[manifest.WEIGHTS] = weights_file(model)
     described = manifest.Manifest(
         cellsmith_version=__version__,

@@ -17,6 +17,7 @@ from cellsmith.embedded.emulation.build import build_for
 from cellsmith.embedded.emulation.machine import Machine
 from cellsmith.embedded.emulation.targets import Target
 from cellsmith.embedded.generator import generate_c
+from cellsmith.embedded.stepping import step_driver
 
 NAME = "cell"
 NET_ROOTS = ("net", "net_lanes")  # Features in, volts out. Neither is ever inlined.
@@ -58,7 +59,7 @@ def net_functions(call_graph: str) -> set[str]:
 def _run(
     workload: Workload, target: Target, folder: Path, entry: str, variant: str, flags: str
 ) -> Run:
-    with build_for(target, folder, NAME, variant, flags.split()) as build:
+    with build_for(target, folder, step_driver(NAME), variant, flags.split()) as build:
         image = build.image(f"{NAME}_{entry}", f"{NAME}_init")
         cells = _Cells(Machine(image, counting=True), workload, build.state_bytes())
         net = net_functions(build.call_graph)

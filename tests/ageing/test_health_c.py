@@ -6,14 +6,14 @@ import pytest
 
 from ageing.lives import record, write_zip
 from cellsmith.ageing.assembly import capacity_table
-from cellsmith.ageing.c_export import NO_ESTIMATE, c_files, check_c, health_program
+from cellsmith.ageing.c_export import NO_ESTIMATE, HealthExport, c_files, health_program
 from cellsmith.ageing.calls import Call, calls_of
 from cellsmith.ageing.comparison import compare_capacity
 from cellsmith.ageing.cycles import seen_by_vehicle
 from cellsmith.ageing.reading import read_cells
 from cellsmith.ageing.settings import AgeingSettings
 from cellsmith.common.errors import CellsmithError
-from cellsmith.embedded.host import Status
+from cellsmith.embedded.exportable import Status
 from embedded.c_models import STRICT
 
 
@@ -24,27 +24,27 @@ def exported(request, fleet, c_compiler):
     table = capacity_table(fleet)
     files = c_files(estimator, table, 2.8, "soh")
     with health_program(c_compiler, files, "soh", STRICT) as program:
-        yield program, estimator, table
+        yield program, estimator, HealthExport(estimator, table, 2.8, "soh")
 
 
 def test_the_c_matches_python_from_raw_samples_and_the_check_can_fail(fleet, exported):
-    program, estimator, table = exported
+    program, estimator, export = exported
     expected = estimator.estimate(fleet.cycles)
-    assert check_c(program, fleet.calls, expected, table) < 1e-4
+    assert export.check(program, fleet.calls, expected) < 1e-4
     expected.loc[7, "capacity_high_ah"] += 0.003
-    with pytest.raises(CellsmithError, match="discharge 8"):
-        check_c(program, fleet.calls, expected, table)
+    with pytest.raises(CellsmithError, match=r"capacity_high_ah .* discharge 8"):
+        export.check(program, fleet.calls, expected)
 
 
 def test_it_agrees_on_stale_charges_and_on_absent_or_short_discharges(exported, tmp_path):
-    program, estimator, table = exported
+    program, estimator, export = exported
     records = [record("discharge"), record("charge"), *[record("discharge")] * 6]
     records += [record("discharge", 0.1), record("discharge")]
     (cell,) = read_cells(write_zip(tmp_path / "cell.zip", records, absent=[3]))
     expected = estimator.estimate(seen_by_vehicle(cell, estimator.window_v))
     fresh, stale = "with_charge", "opening"
     assert expected["view"].tolist() == [stale, fresh, "", *[fresh] * 3, stale, "", stale]
-    assert check_c(program, calls_of(cell), expected, table) < 0.01
+    assert export.check(program, calls_of(cell), expected) < 0.01
 
 
 def test_at_10_hz_it_gives_what_python_does_from_slow_samples(exported, tmp_path):

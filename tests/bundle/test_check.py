@@ -45,7 +45,7 @@ def test_one_altered_weight_in_the_c_fails(model, code):
         flags=re.DOTALL | re.IGNORECASE,
     )
     assert count == 1
-    with pytest.raises(CellsmithError, match=r"\(C\) is [\d.]+ mV from PyTorch"):
+    with pytest.raises(CellsmithError, match=r"\(C\) has its voltage_v [\d.]+ mV from Python"):
         check_code(model, code, "cell", LOGS)
 
 
@@ -58,7 +58,7 @@ def test_one_altered_weight_in_the_onnx_fails_even_with_no_compiler(model, code,
     values.flat[np.abs(values).argmax()] += 0.5
     tensor.CopyFrom(numpy_helper.from_array(values, tensor.name))
     code["model.onnx"] = graph.SerializeToString()
-    with pytest.raises(CellsmithError, match=r"\(ONNX\) is [\d.]+ mV from PyTorch"):
+    with pytest.raises(CellsmithError, match=r"\(ONNX\) has its voltage_v [\d.]+ mV from Python"):
         check_code(model, code, "cell", LOGS)
 
 

@@ -10,6 +10,7 @@ from cellsmith.bundle.check import check_code
 from cellsmith.bundle.code import code_files
 from cellsmith.bundle.description import describe_export
 from cellsmith.bundle.target_check import check_targets
+from cellsmith.bundle.voltage.export import VoltageExport
 from cellsmith.common.errors import CellsmithError
 from cellsmith.embedded.emulation.targets import TARGETS
 from cellsmith.embedded.settings import ExportSettings
@@ -57,7 +58,7 @@ def test_raw_samples_are_scored_at_their_own_rate_whatever_their_jitter():
 def test_every_target_and_variant_is_replayed_and_costed():
     require_programs(*(target.gcc for target in TARGETS.values()))
     code = code_files(MODEL, "cell", NETS)
-    targets = check_targets(MODEL, code, "cell", LOGS, DEVICE)
+    targets = check_targets(VoltageExport(MODEL, "cell"), code, LOGS, DEVICE)
     replays = pd.DataFrame(dict(replay) for replay in targets.replays)
     assert set(replays["target"]) == set(TARGETS) and set(replays["rows"]) == {200}
     assert set(replays["variant"]) == {"fast", "compact", "int16", "int8"}
@@ -65,13 +66,13 @@ def test_every_target_and_variant_is_replayed_and_costed():
     assert len(targets.costs) == 2 * len(replays) and not targets.notes
 
     code["c/cell.c"] = code["c/cell.c"].replace(b"*voltage_v +=", b"*voltage_v -=")
-    with pytest.raises(CellsmithError, match=r"C on cortex-m7\) is [\d.]+ mV from PyTorch"):
-        check_targets(MODEL, code, "cell", LOGS, DEVICE)
+    with pytest.raises(CellsmithError, match=r"C on cortex-m7\) has its voltage_v [\d.]+ mV"):
+        check_targets(VoltageExport(MODEL, "cell"), code, LOGS, DEVICE)
 
 
 def test_with_no_toolchain_the_report_says_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     code = code_files(MODEL, "cell")
-    targets = check_targets(MODEL, code, "cell", LOGS, DEVICE)
+    targets = check_targets(VoltageExport(MODEL, "cell"), code, LOGS, DEVICE)
     section = describe_export(check_code(MODEL, code, "cell", LOGS), targets, 1.0)
     assert any("apt install gcc-arm-none-eabi" in table.note for table in section.tables)

@@ -38,7 +38,9 @@ def test_both_models_are_scored_at_each_horizon_on_every_row():
 
 @pytest.mark.usefixtures("c_compiler")
 def test_one_altered_constant_in_the_c_fails():
-    with pytest.raises(CellsmithError, match=r"tracking C is [\d.]+ mV from Python"):
+    with pytest.raises(
+        CellsmithError, match=r"tracker \(C\) has its voltage_v [\d.]+ mV from Python"
+    ):
         check(in_c=TrackingSettings(memory_s=200))
 
 

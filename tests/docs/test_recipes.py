@@ -8,6 +8,7 @@ from jinja2 import ChoiceLoader, DictLoader
 
 from cellsmith.embedded import rendering
 from cellsmith.embedded.host import host_program
+from cellsmith.embedded.stepping import step_driver
 from cellsmith.logs import formats, headers
 from cellsmith.logs.reading import read_log
 from cellsmith.models.families import FAMILIES
@@ -67,10 +68,10 @@ def test_the_new_family_s_c_matches_its_python(monkeypatch, tmp_path, c_compiler
     monkeypatch.setitem(FAMILIES, "resistors", module["Resistors"])
     add_template(monkeypatch, "families/resistors.c.j2", "static float net(")
     model, rows = toy_model("resistors", shape=()), toy_drive()
-    with host_program(c_compiler, write_c(model, tmp_path), "cell") as program:
-        answers = program.replay(records_of(model, rows))
+    with host_program(c_compiler, write_c(model, tmp_path), step_driver("cell")) as program:
+        answers = program.predict(records_of(model, rows))
     assert np.ptp(model.predict(rows) - model.open_circuit_v(rows)) > 0.01
-    assert answers.output == pytest.approx(model.predict(rows), abs=TOLERANCE_V)
+    assert answers[:, 0] == pytest.approx(model.predict(rows), abs=TOLERANCE_V)
 
 
 def test_the_new_format_is_read_in_its_units_and_sign(monkeypatch, tmp_path):

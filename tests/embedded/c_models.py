@@ -5,10 +5,11 @@ from ctypes import POINTER, byref, c_float, c_size_t
 
 import numpy as np
 
+from cellsmith.bundle.code import c_files
+from cellsmith.bundle.soc.check import SocExport
 from cellsmith.common.files import write_files
-from cellsmith.embedded.generator import generate_c
-from cellsmith.embedded.host import replay_records
-from cellsmith.embedded.soc.generator import generate_soc_c
+from cellsmith.embedded.firmware import shipped_files
+from cellsmith.embedded.stepping import replay_records
 from cellsmith.embedded.toolchain import host_fma_flags
 from cellsmith.models.integer import WEIGHT_TYPES, quantise
 from cellsmith.models.soc.estimator import Estimator
@@ -29,11 +30,11 @@ def toy_integer_nets(model):
 
 def write_c(model, folder, name="cell", integer=None):
     if isinstance(model, Estimator):
-        files = generate_soc_c(model, name)
+        files = shipped_files(SocExport(model, name))
     else:
         integer = toy_integer_nets(model) if integer is None else integer
-        files = generate_c(model, name, integer, TrackingSettings())
-    write_files({path: text.encode() for path, text in files.items()}, folder)
+        files = c_files(model, name, integer, TrackingSettings())
+    write_files(files, folder)
     return folder
 
 

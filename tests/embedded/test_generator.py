@@ -9,6 +9,7 @@ from cellsmith.embedded.generator import generate_c
 from cellsmith.embedded.host import PLAIN_C, host_program
 from cellsmith.embedded.literals import literal
 from cellsmith.embedded.names import checked_name
+from cellsmith.embedded.stepping import step_driver
 from embedded.c_models import (
     STRICT,
     TOLERANCE_V,
@@ -34,8 +35,10 @@ def test_every_build_of_every_family_gives_pytorch_s_voltages(family, tmp_path, 
     answers = {}
     builds = {"fast": ("", None), "compact": ("compact", None), "plain": ("", PLAIN_C)}
     for build, (variant, flags) in builds.items():
-        with host_program(c_compiler, write_c(model, tmp_path), "cell", variant, flags) as program:
-            answers[build] = program.replay(records_of(model, rows)).output
+        with host_program(
+            c_compiler, write_c(model, tmp_path), step_driver("cell"), variant, flags
+        ) as program:
+            answers[build] = program.predict(records_of(model, rows))[:, 0]
         np.testing.assert_allclose(answers[build], model.predict(rows), rtol=0, atol=5e-6)
     np.testing.assert_array_equal(answers["fast"], answers["compact"])
 

@@ -6,7 +6,10 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellsmith.embedded.host import host_program, integer_probe
+from cellsmith.bundle.check import integer_probe
+from cellsmith.bundle.voltage.export import VoltageExport
+from cellsmith.embedded.host import host_program
+from cellsmith.embedded.stepping import step_driver
 from cellsmith.models.integer import quantise
 from embedded.c_models import records_of, toy_integer_nets, write_c
 from toy_models import toy_drive, toy_model
@@ -25,16 +28,16 @@ def test_the_c_equals_the_reference_bit_for_bit(c_compiler, tmp_path, format, fa
     expected = net.run(model.chain_inputs(features))
     compiler = type(c_compiler)((*c_compiler.command, *SANITISED))
     folder = write_c(model, tmp_path)
-    with integer_probe(compiler, folder, "cell", format) as probe:
-        np.testing.assert_array_equal(probe.run(features, expected.shape[1]), expected)
+    with integer_probe(compiler, folder, VoltageExport(model, "cell"), format) as probe:
+        np.testing.assert_array_equal(probe.run(features), expected)
 
 
 @pytest.mark.parametrize(("format", "most_mv"), [("int16", 0.05), ("int8", 2.0)])
 @pytest.mark.parametrize("family", ["ffnn", "gated"])
 def test_integers_stay_near_the_float_model(c_compiler, tmp_path, format, most_mv, family):
     model, rows = toy_model(family), toy_drive(seed=9)
-    with host_program(c_compiler, write_c(model, tmp_path), "cell", format) as program:
-        voltage_v = program.replay(records_of(model, rows)).output
+    with host_program(c_compiler, write_c(model, tmp_path), step_driver("cell"), format) as program:
+        voltage_v = program.predict(records_of(model, rows))[:, 0]
     assert 0 < 1000 * np.abs(voltage_v - model.predict(rows)).mean() < most_mv
     reference_v = model.in_integers(format, toy_integer_nets(model)[format]).predict(rows)
     np.testing.assert_allclose(voltage_v, reference_v, atol=1e-4)

@@ -4,7 +4,7 @@ from ctypes import c_float
 import numpy as np
 import pytest
 
-from cellsmith.embedded.host import Status
+from cellsmith.embedded.exportable import Status
 from cellsmith.embedded.toolchain import host_fma_flags
 from embedded.c_models import TOLERANCE_V, pointer, sample, write_c
 from programs import output_of

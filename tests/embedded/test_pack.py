@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cellsmith.embedded.host import Status
+from cellsmith.embedded.exportable import Status
 from embedded.c_models import pointer
 
 BUILDS = [

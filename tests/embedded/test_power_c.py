@@ -8,14 +8,14 @@ from cellsmith.bundle.code import code_files
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import OnnxStep
 from cellsmith.bundle.power import moments_after
-from cellsmith.bundle.power_check import check_power
+from cellsmith.bundle.power_check import PowerExport, check_power
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.files import write_files
-from cellsmith.embedded.power_host import power_program
+from cellsmith.embedded.host import host_program
 from cellsmith.fitting.power import fit_power
 from cellsmith.models.band import Band
 from cellsmith.models.health import Health
-from cellsmith.models.power import Allowed, Bound, Limiter
+from cellsmith.models.power import Allowed, Bound, Limit, Limiter
 from embedded.c_models import STRICT, pointer, sample
 from embedded.test_review import review_add_on
 from toy_models import BANK, toy_drive, toy_model
@@ -64,8 +64,11 @@ def test_the_c_gives_python_s_limits_for_an_aged_cell(c_compiler, monotone, extr
     health, allowed, after = Health(0.8, 1.3), Allowed(3.0, 4.2, 15, 2, extrapolate), np.arange(600)
     limiter = Limiter(OnnxStep(code[ONNX], model.spec), model.spec, settings, health)
     python = limiter.limits(moments_after(limiter, ROWS, after), allowed, 29.5)
-    with power_program(c_compiler, folder, "cell", model.spec) as program:
-        in_c = program.limits(ROWS, after, allowed, 29.5, health)
+    export = PowerExport(model, "cell", settings)
+    case = export.asking("drive", ROWS, after, [29.5], allowed, health)
+    with host_program(c_compiler, folder, export.driver) as program:
+        answers = program.answer(case)[case.rows["hold_s"] > 0].T
+    in_c = {"discharge": Limit(*answers[:3]), "charge": Limit(*answers[3:6])}
     for direction, limit in in_c.items():
         np.testing.assert_allclose(limit.current_a, python[direction].current_a, atol=0.016)
         np.testing.assert_allclose(limit.power_w, python[direction].power_w, atol=0.06)
@@ -77,7 +80,7 @@ def test_the_c_gives_python_s_limits_for_an_aged_cell(c_compiler, monotone, extr
 def test_the_export_refuses_c_that_forgets_its_margin(c_compiler, monotone):
     model, settings, code, _ = monotone
     broken = code[f"c/{SOURCE}"].replace(b"return calibration.base_v +", b"return")
-    with pytest.raises(CellsmithError, match="limit is"):
+    with pytest.raises(CellsmithError, match=r"has its \w+charge_[aw] "):
         check_power(model, settings, {**code, f"c/{SOURCE}": broken}, "cell", {"drive": ROWS})
 
 

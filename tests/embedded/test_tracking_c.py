@@ -5,8 +5,9 @@ from ctypes import byref, c_float, c_size_t
 import numpy as np
 import pytest
 
-from cellsmith.embedded.aged_host import aged_program
-from cellsmith.embedded.host import Status
+from cellsmith.embedded.exportable import Status
+from cellsmith.embedded.host import host_program
+from cellsmith.embedded.stepping import tracker_driver, tracker_records
 from cellsmith.models.health import Health
 from cellsmith.models.tracking import TRACKER_BYTES, Evidence, TrackingSettings, track
 from embedded.c_models import PackInput, pointer, write_c
@@ -58,9 +59,11 @@ def test_the_c_equals_the_python_through_gaps_and_faults(family, c_compiler, tmp
     expected, ends = track([(seen, TrackingSettings())])[0], np.flatnonzero(seen.age >= 9)
     assert np.abs(expected.forecast_v() - seen.model_v).mean() > 0.005
     folder = write_c(model, tmp_path, integer={})
-    with aged_program(c_compiler, folder, "cell", model.spec, health, True) as program:
-        np.testing.assert_allclose(program.predict(rows), expected.forecast_v(), 0, 5e-5)
-        ahead_v = program.look_ahead_v(rows, ends, 10)
+    driver = tracker_driver("cell", health=health, most_steps=10)
+    with host_program(c_compiler, folder, driver) as program:
+        tracked_v = program.predict(tracker_records(model.spec, rows))[:, 0]
+        ahead_v = program.predict(tracker_records(model.spec, rows, 10, ends))[ends, 0]
+    np.testing.assert_allclose(tracked_v, expected.forecast_v(), 0, 5e-5)
     np.testing.assert_allclose(ahead_v, expected.forecast_v(10)[ends], 0, 5e-5)
 
 

@@ -118,6 +118,8 @@ def check_health_code(
     counts = (call == Call.ESTIMATE).groupby((call == Call.INIT).cumsum()).sum()
     cells = zip(fleet.cycles.groupby("cell", sort=False), counts, strict=True)
     expected = estimator.estimate(pd.concat(cycles.head(count) for (_, cycles), count in cells))
+    table, cutoff_v = capacity_table(fleet), fleet.cells["cutoff_v"].iloc[0]
+    export = c_export.HealthExport(estimator, table, cutoff_v, name)
     with c_export.health_program(compiler, dict(files), name) as program:
-        apart_ah = c_export.check_c(program, fleet.calls, expected, capacity_table(fleet))
+        apart_ah = export.check(program, fleet.calls, expected)
     return {"discharges": len(expected), "largest_difference_ah": apart_ah}

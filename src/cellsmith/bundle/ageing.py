@@ -1,7 +1,5 @@
 """Runs a bundle for a cell that has aged: with a known health, with tracking, or with both."""
 
-from contextlib import AbstractContextManager
-
 import numpy as np
 import pandas as pd
 
@@ -10,7 +8,9 @@ from cellsmith.bundle.sources import c_folder
 from cellsmith.bundle.storage import Bundle
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.embedded.aged_host import AgedProgram, aged_program
+from cellsmith.embedded.exportable import Driver
+from cellsmith.embedded.host import host_program
+from cellsmith.embedded.stepping import replay_records, step_driver, tracker_driver, tracker_records
 from cellsmith.models.health import AS_TRAINED, Health
 from cellsmith.models.tracking import Evidence, TrackingSettings, steps_ahead, track
 
@@ -43,8 +43,8 @@ def aged_v(
     """The voltage of a cell with this health, from `voltage_v`, that of the cell as trained."""
     if engine != "c" or health == AS_TRAINED:
         return bundle.manifest.model.aged_v(rows, voltage_v, health)
-    with _program(bundle, health, tracking=False) as program:
-        return program.predict(rows)
+    driver = step_driver(bundle.manifest.name, health=health)
+    return _run_c(bundle, driver, replay_records(bundle.manifest.model, rows), tracking=False)
 
 
 def tracked_v(
@@ -61,16 +61,18 @@ def tracked_v(
     if engine != "c":
         return track([(seen, settings)])[0].forecast_v(steps)
     ahead_v, ends = seen.model_v.copy(), np.flatnonzero(seen.age >= steps - 1)
-    with _program(bundle, health, tracking=True) as program:
-        ahead_v[ends] = program.look_ahead_v(rows, ends, steps)
+    driver = tracker_driver(bundle.manifest.name, health=health, most_steps=steps)
+    records = tracker_records(bundle.manifest.model, rows, steps, ends)
+    ahead_v[ends] = _run_c(bundle, driver, records, tracking=True)[ends]
     return ahead_v
 
 
-def _program(bundle: Bundle, health: Health, tracking: bool) -> AbstractContextManager[AgedProgram]:
-    name, spec, folder = bundle.manifest.name, bundle.manifest.model, c_folder(bundle, tracking)
+def _run_c(bundle: Bundle, driver: Driver, records: FloatArray, tracking: bool) -> FloatArray:
+    name, folder = driver.name, c_folder(bundle, tracking)
     if f"{name}_apply_health" not in (folder / f"{name}.h").read_text(errors="replace"):
         raise InputError(
             f"{bundle.folder}: its C takes no state of health. Train it again, or use --engine "
             "python."
         )
-    return aged_program(compiler_of_engine(), folder, name, spec, health, tracking)
+    with host_program(compiler_of_engine(), folder, driver) as program:
+        return program.predict(records)[:, 0]

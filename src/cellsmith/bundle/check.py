@@ -2,30 +2,42 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from cellsmith.bundle.code import c_on_disk
+from cellsmith.bundle.inputs import with_possible_soc
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import run_onnx_by_log
 from cellsmith.bundle.power_check import PowerCheck
-from cellsmith.bundle.raw_rate import RawRateReplay, replay_raw_samples
-from cellsmith.bundle.replay import Replay, ReplayedLogs, mismatch
+from cellsmith.bundle.raw_rate import at_raw_rate
+from cellsmith.bundle.sources import c_on_disk
 from cellsmith.bundle.tracking_check import TrackingCheck
-from cellsmith.common.progress import progress
+from cellsmith.bundle.voltage.export import VoltageExport
+from cellsmith.common.errors import CellsmithError
 from cellsmith.common.records import Record
+from cellsmith.embedded.exportable import Driver, Engine, Output
 from cellsmith.embedded.footprint import Footprint
-from cellsmith.embedded.host import PLAIN_C, host_program, integer_probe
-from cellsmith.embedded.tolerance import tolerance_mv
+from cellsmith.embedded.host import HostProgram, built, host_engines, host_program
 from cellsmith.embedded.toolchain import Compiler, host_compiler
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.voltage import VoltageModel
+from cellsmith.partitions.tables import Tables
+from cellsmith.scoring.errors import Errors, summarise_errors
+from cellsmith.scoring.predictions import scored_errors_mv
 
-# Each build of the C that is checked: its subfolder, and its flags if not the best for the host.
-C_BUILDS = {"C": ("", None), "C, plain C99": ("", PLAIN_C), "C, compact": ("compact", None)}
 ROWS_AT_ONCE = 100_000
+
+
+class Replay(Record):
+    largest_difference_mv: float  # From PyTorch.
+    errors: Errors  # Against the measured voltage.
+
+
+class RawRateReplay(Replay):
+    dt_s: float
 
 
 class IntegerReplay(Replay):
@@ -69,44 +81,44 @@ def check_code(
     model: VoltageModel,
     code: Mapping[str, bytes],
     name: str,
-    logs: Mapping[str, pd.DataFrame],
+    logs: Tables,
     integer: Mapping[str, IntegerNet] | None = None,
-    samples: Mapping[str, pd.DataFrame] | None = None,
+    samples: Tables | None = None,
 ) -> ExportCheck:
     """Raises if any engine is off. With no compiler only the ONNX is checked.
 
     `samples` has the logs as they were before resampling.
     """
-    test, compiler = ReplayedLogs.of(model, logs), host_compiler()
-    onnx_v = run_onnx_by_log(code[ONNX], model.spec, test.logs.values())
-    # The ONNX is in floats, whatever the C is in.
-    floats = ReplayedLogs.of(model.in_floats(), logs) if model.integer else test
-    replays, integer_replays, raw_rate = {"ONNX": floats.judge("ONNX", onnx_v)}, {}, None
-    sizes = Footprint(constant_bytes=model.constant_bytes, state_bytes=model.state_bytes)
-    with c_on_disk(code) as folder:
+    export, compiler, raw_rate = VoltageExport(model, name), host_compiler(), None
+    held = (with_possible_soc(rows, model.spec) for rows in logs.values())
+    onnx_v = run_onnx_by_log(code[ONNX], model.spec, held)
+    engines: dict[str, Engine] = {"ONNX": lambda _: next(onnx_v)[:, None]}
+    variants, replays = export.in_integers(integer or {}) if compiler else {}, {}
+    if model.integer:  # The ONNX is in floats, whatever the C is in.
+        replays, engines = _scored(replace(export, model=model.in_floats()), logs, engines), {}
+    sizes = Footprint(constant_bytes=export.constant_bytes, state_bytes=model.state_bytes)
+    with c_on_disk(code) as folder, ExitStack() as stack:
         footprint = sizes.measured(compiler, folder, name)
-        if compiler is not None:
-            if model.integer:
-                _probe_integers(model, model.integer, "", test, compiler, folder, name)
-            for build, (variant, flags) in progress(
-                C_BUILDS.items(), "Checking the C", unit="build"
-            ):
-                if variant and model.integer:
-                    continue
-                with host_program(compiler, folder, name, variant, flags) as program:
-                    replays[build] = test.judge(build, test.answers(program.replay))
-                    if build == "C" and samples is not None:
-                        raw_rate = replay_raw_samples(model, program, logs, samples)
-            for format, net in (integer or {}).items():
-                _probe_integers(model, net, format, test, compiler, folder, name)
-                with host_program(compiler, folder, name, format) as program:
-                    replay = test.judge(f"C, {format}", test.answers(program.replay), math.inf)
-                size = model.in_integers(format, net).constant_bytes
-                integer_replays[format] = IntegerReplay(**dict(replay), constant_bytes=size)
+        engines |= stack.enter_context(host_engines(compiler, folder, export.driver))
+        if compiler:
+            for variant, one in {"": export, **variants}.items():
+                _probe_integers(one, variant, logs, compiler, folder)
+            for variant in variants:
+                program = host_program(compiler, folder, export.driver, variant)
+                engines[f"C, {variant}"] = stack.enter_context(program).answer
+        replays |= _scored(export, logs, engines, {f"C, {one}": math.inf for one in variants})
+        if compiler and samples is not None and (raw := at_raw_rate(model, logs, samples)):
+            faster, dt_s = replace(export, model=raw[0]), raw[0].spec.period_s
+            (replay,) = _scored(faster, raw[1], {f"C at {dt_s:g} s": engines["C"]}).values()
+            raw_rate = RawRateReplay(**dict(replay), dt_s=dt_s)
+    integer_replays = {
+        name: IntegerReplay(**dict(replays.pop(f"C, {name}")), constant_bytes=one.constant_bytes)
+        for name, one in variants.items()
+    }
     return ExportCheck(
         name=name,
-        rows=test.row_count,
-        tolerance_mv=tolerance_mv(model.spec.number_format),
+        rows=sum(map(len, logs.values())),
+        tolerance_mv=export.voltage.tolerance,
         replays=replays,
         integer=integer_replays,
         raw_rate=raw_rate,
@@ -115,19 +127,54 @@ def check_code(
     )
 
 
+def _scored(
+    export: VoltageExport,
+    logs: Tables,
+    engines: Mapping[str, Engine],
+    tolerances_mv: Mapping[str, float] | None = None,
+) -> dict[str, Replay]:
+    """Checks each engine, and scores its voltages against the measured ones."""
+    found = export.replay(
+        export.cases(logs),
+        engines,
+        lambda case, answers: scored_errors_mv(case.rows, answers[:, 0]),
+        tolerances_mv,
+    )
+    return {
+        name: Replay(
+            largest_difference_mv=one.largest_difference, errors=summarise_errors(one.scores)
+        )
+        for name, one in found.items()
+    }
+
+
+def integer_probe(
+    compiler: Compiler, folder: Path, export: VoltageExport, variant: str
+) -> AbstractContextManager[HostProgram]:
+    """A program that gives the last layer of the model's integer C, for rows of features."""
+    net = export.model.net
+    inputs, outputs = (
+        ("feature",) * len(net.features),
+        (Output("unit"),) * len(net.layers()["output"]),
+    )
+    driver = Driver("integer_probe", export.name, (), inputs, outputs, {"variant": variant})
+    return built(compiler, driver.inside("harness/replay.c", hosted=True), folder, [], len(outputs))
+
+
 def _probe_integers(
-    model: VoltageModel,
-    net: IntegerNet,
-    variant: str,
-    test: ReplayedLogs,
-    compiler: Compiler,
-    folder: Path,
-    name: str,
+    export: VoltageExport, variant: str, logs: Tables, compiler: Compiler, folder: Path
 ) -> None:
-    with integer_probe(compiler, folder, name, variant) as probe:
-        for log, rows in test.logs.items():
-            for features in np.array_split(model.features(rows), len(rows) // ROWS_AT_ONCE + 1):
-                expected = net.run(model.chain_inputs(features))
-                if not np.array_equal(probe.run(features, expected.shape[1]), expected):
-                    format = variant or model.spec.number_format
-                    raise mismatch(f"The {format} C differs from its reference on {log}.")
+    """Holds a model's integer layers to their reference, bit for bit."""
+    model = export.model
+    if model.integer is None:
+        return
+    with integer_probe(compiler, folder, export, variant) as probe:
+        for log, rows in logs.items():
+            table = model.features(with_possible_soc(rows, model.spec))
+            for features in np.array_split(table, len(rows) // ROWS_AT_ONCE + 1):
+                expected = model.integer.run(model.chain_inputs(features))
+                if not np.array_equal(probe.run(features), expected):
+                    raise CellsmithError(
+                        f"The {model.spec.number_format} C differs from its reference on {log}. "
+                        f"{export.remedy}"
+                    )

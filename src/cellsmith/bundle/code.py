@@ -1,12 +1,12 @@
-"""A model as C and ONNX files."""
+"""A voltage model as C and ONNX files."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping
 
 from cellsmith.bundle.manifest import C_FOLDER, ONNX
-from cellsmith.common.files import scratch_folder
-from cellsmith.embedded.generator import generate_c
+from cellsmith.bundle.power_check import PowerExport
+from cellsmith.bundle.tracking_check import TrackerExport
+from cellsmith.bundle.voltage.export import ModelPart, VoltageExport
+from cellsmith.embedded.firmware import shipped_files
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.power import PowerSettings
 from cellsmith.models.tracking import TrackingSettings
@@ -20,14 +20,28 @@ def code_files(
     tracking: TrackingSettings | None = None,
     power: PowerSettings | None = None,
 ) -> dict[str, bytes]:
-    """By their paths in the bundle."""
-    texts = generate_c(model, name, integer, tracking, power)
-    c_files = {f"{C_FOLDER}/{path}": text.encode() for path, text in texts.items()}
-    return {ONNX: model.onnx().SerializeToString(), **c_files}
+    """Each file by its path in the bundle."""
+    files = c_files(model, name, integer, tracking, power)
+    in_c = {f"{C_FOLDER}/{path}": content for path, content in files.items()}
+    return {ONNX: model.onnx().SerializeToString(), **in_c}
 
 
-@contextmanager
-def c_on_disk(code: Mapping[str, bytes]) -> Iterator[Path]:
-    """The `c/` folder of files that are not in a bundle yet."""
-    with scratch_folder(code) as folder:
-        yield folder / C_FOLDER
+def c_files(
+    model: VoltageModel,
+    name: str,
+    integer: Mapping[str, IntegerNet] | None = None,
+    tracking: TrackingSettings | None = None,
+    power: PowerSettings | None = None,
+) -> dict[str, bytes]:
+    """Each part's files by their paths below `c/`. A model in integers has no variants."""
+    variants = {} if model.integer else integer or {}
+    add_ons: dict[str, ModelPart] = {}
+    if tracking:
+        add_ons["tracking"] = TrackerExport(model, name, tracking)
+    if power:
+        add_ons["power"] = PowerExport(model, name, power)
+    return {
+        path: content
+        for part in (VoltageExport(model, name, variants, tuple(add_ons)), *add_ons.values())
+        for path, content in shipped_files(part, part.in_integers(variants)).items()
+    }

@@ -1,8 +1,7 @@
 """What the report and the console say of the exported code."""
 
-from cellsmith.bundle.check import ExportCheck
+from cellsmith.bundle.check import ExportCheck, Replay
 from cellsmith.bundle.export_tables import export_section, memory_table, target_tables
-from cellsmith.bundle.replay import Replay
 from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.embedded.tolerance import TOLERANCE_MV
 from cellsmith.models.tracking import TRACKER_BYTES

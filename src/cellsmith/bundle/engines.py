@@ -6,7 +6,6 @@ from functools import partial
 from importlib import import_module
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from cellsmith.bundle.manifest import ONNX, WEIGHTS
@@ -14,12 +13,12 @@ from cellsmith.bundle.sources import c_folder
 from cellsmith.bundle.storage import Bundle
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import CellsmithError, InputError
-from cellsmith.embedded.host import Answers, host_program, replay_records
+from cellsmith.embedded.exportable import Output
+from cellsmith.embedded.host import host_program
+from cellsmith.embedded.stepping import replay_records, step_driver
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, Compiler, host_compiler
 
 Engine = Literal["python", "onnx", "c"]
-# The outputs after the first, and the C functions that give them.
-C_FUNCTIONS = {"soc_std": "soc_std", "current_offset_a": "offset_a"}
 
 
 def load_model(bundle: Bundle) -> Any:
@@ -46,15 +45,10 @@ def open_engine(
         step = OnnxStep(bundle.read(ONNX), spec)
         yield lambda rows: run_segments(step, [rows], step.fresh_state(1, hint))
     elif engine == "c":
-        extras = [C_FUNCTIONS[column] for column in manifest.columns[1:]]
-        built = compiler_of_engine(), c_folder(bundle), manifest.name
-        with host_program(*built, extras=extras, hint=hint) as program:
-
-            def run(rows: pd.DataFrame) -> FloatArray:
-                answers = program.run(replay_records(spec, rows), 2 + len(extras))
-                return np.column_stack([Answers.of_rows(answers).output, answers[:, 2:]])
-
-            yield run
+        outputs = [Output(column.removeprefix("predicted_")) for column in manifest.columns]
+        driver = step_driver(manifest.name, outputs, hint)
+        with host_program(compiler_of_engine(), c_folder(bundle), driver) as program:
+            yield lambda rows: program.predict(replay_records(spec, rows))
     else:
         raise InputError(f"'{engine}' is no engine. The choices are python, onnx and c.")
 

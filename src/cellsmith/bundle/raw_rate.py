@@ -1,4 +1,4 @@
-"""Scores a filter model's C on the samples as they were logged, where those come faster."""
+"""The samples of test logs as they were logged, where those come faster than a model's period."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,9 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.replay import Replay, ReplayedLogs
 from cellsmith.common.lazy import LazyMap
-from cellsmith.embedded.host import HostProgram
 from cellsmith.logs.charge import counted_charge_ah
 from cellsmith.models.constants import SHORTEST_STEP_S
 from cellsmith.models.voltage import VoltageModel
@@ -18,17 +16,13 @@ from cellsmith.signals.resampling import EDGE_TOLERANCE_S
 MOST_STEPS_A_SAMPLE = 5
 
 
-class RawRateReplay(Replay):
-    dt_s: float
+def at_raw_rate(
+    model: VoltageModel, logs: Mapping[str, pd.DataFrame], samples: Mapping[str, pd.DataFrame]
+) -> tuple[VoltageModel, Mapping[str, pd.DataFrame]] | None:
+    """The model at the commonest steady interval, and the logs that have it.
 
-
-def replay_raw_samples(
-    model: VoltageModel,
-    program: HostProgram,
-    logs: Mapping[str, pd.DataFrame],
-    samples: Mapping[str, pd.DataFrame],
-) -> RawRateReplay | None:
-    """Of the logs with the commonest steady interval. None for a net that has a fixed period."""
+    None if there are none, or for a net that has a fixed period.
+    """
     if model.net.state_size:
         return None
     spec = model.spec
@@ -41,10 +35,7 @@ def replay_raw_samples(
         intervals_s.index[intervals_s == dt_s],
         lambda log: _held(_with_soc(samples[log], logs[log], spec.capacity_ah), dt_s),
     )
-    faster = replace(model, spec=spec.model_copy(update={"period_s": dt_s}))
-    test = ReplayedLogs.of(faster, raw)
-    replay = test.judge(f"C at {dt_s:g} s", test.answers(program.replay))
-    return RawRateReplay(**dict(replay), dt_s=dt_s)
+    return replace(model, spec=spec.model_copy(update={"period_s": dt_s})), raw
 
 
 def _steady_interval_s(samples: pd.DataFrame) -> float:

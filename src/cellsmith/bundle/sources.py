@@ -2,12 +2,14 @@
 
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from cellsmith.bundle.manifest import C_FOLDER, REMEDY
 from cellsmith.bundle.storage import Bundle
 from cellsmith.common.errors import InputError
+from cellsmith.common.files import scratch_folder
 from cellsmith.embedded.names import c_stems, checked_name, model_id_of
 
 COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
@@ -35,8 +37,17 @@ def c_folder(
     for file in own:
         _check(bundle, f"{C_FOLDER}/{file}", bundle.manifest.c_id)
     for file in others:
+        if f"{C_FOLDER}/{file}" not in bundle.manifest.files:
+            raise InputError(f"{bundle.folder}: it has no {C_FOLDER}/{file}. Export it again.")
         _check(bundle, f"{C_FOLDER}/{file}", None)
     return bundle.folder / C_FOLDER
+
+
+@contextmanager
+def c_on_disk(code: Mapping[str, bytes]) -> Iterator[Path]:
+    """The `c/` folder of files that are not in a bundle yet."""
+    with scratch_folder(code) as folder:
+        yield folder / C_FOLDER
 
 
 def _check(bundle: Bundle, file: str, c_id: str | None) -> None:

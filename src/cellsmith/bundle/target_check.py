@@ -1,29 +1,29 @@
 """Runs the exported C on each emulated controller, for its answers and its cost."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.code import c_on_disk
 from cellsmith.bundle.manifest import C_FOLDER
-from cellsmith.bundle.replay import ReplayedLogs
-from cellsmith.bundle.soc.replay import ReplayedRuns
+from cellsmith.bundle.sources import c_on_disk
 from cellsmith.common.arrays import FloatArray
+from cellsmith.common.errors import CellsmithError
 from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
 from cellsmith.embedded.cost import Cost
 from cellsmith.embedded.emulation.targets import available_targets, what_to_install
+from cellsmith.embedded.exportable import Case, Exportable
 from cellsmith.embedded.host import host_program
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.embedded.toolchain import CompileError, host_compiler, host_fma_flags
 from cellsmith.models.integer import WEIGHT_TYPES
-from cellsmith.models.soc.estimator import Estimator
-from cellsmith.models.voltage import VoltageModel
 
-Replayed = ReplayedLogs | ReplayedRuns
+if TYPE_CHECKING:
+    from cellsmith.embedded.emulation.build import Build
 
 
 class TargetReplay(Record):
@@ -44,13 +44,15 @@ class TargetCheck(Record):
 
 
 def check_targets(
-    model: VoltageModel | Estimator,
+    export: Exportable[pd.DataFrame],
     code: Mapping[str, bytes],
-    name: str,
     logs: Mapping[str, pd.DataFrame],
     settings: ExportSettings,
 ) -> TargetCheck:
-    """The fast C on every target that is installed, and the other variants on the first."""
+    """Runs the fast C on every target that is installed, and the other variants on the first.
+
+    Every self-test in the code runs on each target too, which covers the parts beside the model.
+    """
     if not settings.emulate:
         return TargetCheck(device=settings, notes=("export.emulate is off.",))
     notes = [advice] if (advice := what_to_install()) else []
@@ -59,51 +61,59 @@ def check_targets(
     from cellsmith.embedded.emulation.bench import costs_of
     from cellsmith.embedded.emulation.build import build_for
 
-    test = _first_rows(model, logs, settings.emulated_rows)
-    others = [v for v in ("compact", *WEIGHT_TYPES) if f"{C_FOLDER}/{v}/{name}.c" in code]
+    if settings.emulated_rows:
+        each = math.ceil(settings.emulated_rows / len(logs))
+        logs = {log: rows.iloc[:each].copy() for log, rows in logs.items()}
+    driver, cases = export.driver, list(export.cases(logs))
+    others = [v for v in ("compact", *WEIGHT_TYPES) if f"{C_FOLDER}/{v}/{driver.name}.c" in code]
     builds = [*((target, "") for target in targets), *((targets[0], v) for v in others)]
     replays, costs = [], []
     with c_on_disk(code) as folder:
-        on_host = {v: _host_answers(folder, name, v, test) for v in ("", *others)}
+        on_host = {v: _host_answers(export, folder, v, cases) for v in ("", *others)}
         for target, variant in progress(builds, "Emulating", unit="build"):
             try:
-                with build_for(target, folder, name, variant) as build:
-                    answers = test.answers(build.replay)
-                    costs += costs_of(build, test.spec, settings)
+                with build_for(target, folder, driver, variant) as build:
+                    replays.append(_replay(export, build, cases, on_host[variant]))
+                    costs += costs_of(build, export, settings)
+                    if not variant:
+                        _run_self_tests(export, build, folder)
             except CompileError as error:
                 notes.append(f"{target.name} was not emulated; it needs GCC 10 or later. {error}")
-                continue
-            reference = on_host[variant]
-            replays.append(
-                TargetReplay(
-                    target=target.name,
-                    variant=variant or "fast",
-                    compiler=target.compiler.version(),
-                    rows=test.row_count,
-                    **test.on_target(f"C on {target.name}", answers, variant),
-                    same_bits_as_host=(
-                        None if reference is None else all(map(np.array_equal, answers, reference))
-                    ),
-                )
-            )
     return TargetCheck(
         device=settings, replays=tuple(replays), costs=tuple(costs), notes=tuple(notes)
     )
 
 
-def _first_rows(
-    model: VoltageModel | Estimator, logs: Mapping[str, pd.DataFrame], rows_in_all: int | None
-) -> Replayed:
-    if rows_in_all:
-        each = math.ceil(rows_in_all / len(logs))
-        logs = {log: rows.iloc[:each].copy() for log, rows in logs.items()}
-    if isinstance(model, Estimator):
-        return ReplayedRuns.of(model, logs)
-    return ReplayedLogs.of(model, logs)
+def _replay(
+    export: Exportable[Any], build: "Build", cases: Sequence[Case], host: list[FloatArray] | None
+) -> TargetReplay:
+    engine, unit = f"C on {build.target.name}", export.driver.outputs[0].unit.lower()
+    # An integer variant is another model than the float one, so no limit holds for it.
+    tolerances = {engine: math.inf} if build.variant in WEIGHT_TYPES else None
+    found = export.replay(cases, {engine: build.answer}, lambda _, one: one, tolerances)[engine]
+    return TargetReplay(
+        target=build.target.name,
+        variant=build.variant or "fast",
+        compiler=build.target.compiler.version(),
+        rows=found.rows,
+        same_bits_as_host=None if host is None else all(map(np.array_equal, found.scores, host)),
+        **{f"largest_difference_{unit}": found.largest_difference},
+    )
 
 
-def _host_answers(folder: Path, name: str, variant: str, test: Replayed) -> list[FloatArray] | None:
+def _run_self_tests(export: Exportable[Any], build: "Build", folder: Path) -> None:
+    for source in sorted(folder.glob("selftest/*_selftest.c")):
+        if wrong := build.self_test(folder, source.stem.removesuffix("_selftest")):
+            raise CellsmithError(
+                f"{source.stem} gives {wrong:,} wrong answers on the emulated {build.target.name}. "
+                f"{export.remedy}"
+            )
+
+
+def _host_answers(
+    export: Exportable[Any], folder: Path, variant: str, cases: Sequence[Case]
+) -> list[FloatArray] | None:
     if (compiler := host_compiler()) is None or host_fma_flags() is None:
         return None
-    with host_program(compiler, folder, name, variant) as program:
-        return test.answers(program.replay)
+    with host_program(compiler, folder, export.driver, variant) as program:
+        return list(map(program.answer, cases))

@@ -1,24 +1,39 @@
-"""Scores the tracking mode on the test logs, and holds its C to the Python."""
+"""The declaration of the tracker's C, and its check and scores on the test logs."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.code import c_on_disk
+from cellsmith.bundle.ageing import tracker_of
+from cellsmith.bundle.engines import load_model
 from cellsmith.bundle.inputs import with_possible_soc
-from cellsmith.bundle.replay import mismatch
-from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
+from cellsmith.bundle.sources import c_folder, c_on_disk
+from cellsmith.bundle.stepped import BENCH_STEPS
+from cellsmith.bundle.storage import open_bundle
+from cellsmith.bundle.voltage.export import ModelPart
+from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.common.records import Record
-from cellsmith.embedded.aged_host import AgedProgram, aged_program
-from cellsmith.embedded.host import host_program, replay_records
+from cellsmith.embedded.exportable import Case, Driver, Entry, Status
+from cellsmith.embedded.generator import tracking_files
+from cellsmith.embedded.host import host_program
+from cellsmith.embedded.settings import DeviceSettings
+from cellsmith.embedded.stepping import (
+    replay_records,
+    step_driver,
+    step_statuses,
+    tracker_driver,
+    tracker_records,
+)
 from cellsmith.embedded.tolerance import TOLERANCE_MV, TRACKING_TOLERANCE_SHARE
 from cellsmith.embedded.toolchain import Compiler, host_compiler
 from cellsmith.fitting.tracking import HORIZONS_S
-from cellsmith.models.health import AS_TRAINED
+from cellsmith.models.kalman import LARGEST_ERROR_V
 from cellsmith.models.tracking import Evidence, Track, TrackingSettings, steps_ahead, track
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.partitions.tables import Tables, select
@@ -29,6 +44,71 @@ from cellsmith.scoring.predictions import scored_errors_mv
 MOST_LOGS = 32
 MOST_ROWS_A_LOG = 40_000
 MOST_STEPS_A_ROW = 10  # A longer look ahead is replayed in C from only some of the rows.
+KNOWN_ERROR_V = 0.02  # By which the self-test's cell is above the model.
+
+
+@dataclass(frozen=True)
+class TrackerExport(ModelPart):
+    title = "tracker"
+    remedy = "The model can go without it: set export.tracking to false."
+
+    settings: TrackingSettings
+    most_steps: int = 0  # That its driver can look ahead.
+
+    @classmethod
+    def of_folder(cls, folder: Path) -> Self:
+        bundle = open_bundle(folder, cls.target)
+        return cls(load_model(bundle), bundle.manifest.name, tracker_of(bundle))
+
+    def c_folder(self, folder: Path, variant: str = "", others: Iterable[str] = ()) -> Path:
+        return c_folder(open_bundle(folder, self.target), True, variant, others)
+
+    @property
+    def driver(self) -> Driver:
+        voltage = replace(self.voltage, tolerance=TOLERANCE_MV)
+        return tracker_driver(self.name, voltage, most_steps=self.most_steps)
+
+    @property
+    def constant_bytes(self) -> int:
+        return self.settings.constant_bytes
+
+    def files(self) -> dict[str, str]:
+        return tracking_files(self.model, self.name, self.settings)
+
+    def case(self, log: str, rows: pd.DataFrame) -> Case:
+        seen = Evidence.of(self.spec, rows, self.model.predict(rows))
+        case = self.case_of(log, rows, track([(seen, self.settings)])[0])
+        # An integer model's rounding shows in its voltage, and again in the next correction.
+        return case.within(2 * self.voltage.tolerance if self.model.integer else None)
+
+    def known_case(self) -> Case:
+        rows = self.known_rows()
+        voltage_v = self.model.in_floats().predict(rows).round(4) + KNOWN_ERROR_V
+        return self.case("the self-test", rows.assign(voltage_v=voltage_v, measured=True))
+
+    def entries(self, device: DeviceSettings) -> Sequence[Entry]:
+        single = replace(self.driver, values={**self.driver.values, "measures_itself": True})
+        records = np.pad(self.bench_records(BENCH_STEPS), [(0, 0), (0, 3)])
+        pack, starters = self.pack_bench(device.cells, tracking=True), ("init", "tracker_init")
+        return [
+            Entry("track", single, records, starters=starters),
+            Entry("track_pack", *pack, device.cells, starters),
+        ]
+
+    def case_of(self, log: str, rows: pd.DataFrame, one: Track, steps: int = 1) -> Case:
+        """The case of `track`, or with more steps than one, of `look_ahead`."""
+        seen, ends, ahead_v = one.evidence, _plan_ends(one, steps), one.forecast_v(steps)
+        statuses, (expected, extra) = step_statuses(self.spec, rows), np.zeros((2, len(rows), 2))
+        if steps == 1:
+            beyond_v = np.abs(seen.measured_v - seen.model_v) - LARGEST_ERROR_V
+            statuses[beyond_v > 0] = Status.OUT_OF_RANGE
+            extra[:, 1] = np.abs(beyond_v) < self.voltage.tolerance / self.voltage.per_unit
+        worst = pd.Series(statuses).rolling(steps).max()
+        expected[ends] = np.column_stack([ahead_v, worst])[ends]
+        largest_v = np.maximum.accumulate(np.abs(ahead_v - seen.model_v))
+        extra[:, 0] = TRACKING_TOLERANCE_SHARE * largest_v
+        records = tracker_records(self.spec, rows, steps if steps > 1 else 0, ends)
+        return Case.of(self.driver, log, rows, records, expected, extra)
 
 
 @dataclass(frozen=True)
@@ -83,7 +163,7 @@ def check_tracking(
         for log, rows in sampled(logs).items()
     }
     horizons = {f"{ahead_s:g}s": steps_ahead(ahead_s, spec.period_s) for ahead_s in HORIZONS_S}
-    scores, differences_mv = {}, []
+    scores, difference_mv = {}, None
     with c_on_disk(code) as folder:
         for candidate, one in tracked.items():
             in_c = compiler if candidate == exported else None
@@ -92,12 +172,8 @@ def check_tracking(
             tracks = track([(evidence, one.settings) for evidence in seen])
             ahead_v = {n: [t.forecast_v(n) for t in tracks] for n in {1, *horizons.values()}}
             if in_c:
-                with aged_program(in_c, folder, name, spec, AS_TRAINED, True) as program:
-                    differences_mv = [
-                        _replay(program, log, rows, tracks[i], steps, forecasts_v[i])
-                        for steps, forecasts_v in ahead_v.items()
-                        for i, (log, rows) in enumerate(test.items())
-                    ]
+                export = TrackerExport(one.model, name, one.settings, max(ahead_v))
+                difference_mv = _replay(export, in_c, folder, test, tracks, ahead_v)
             scores[candidate] = TrackingScore(
                 settings=one.settings,
                 open_loop=_errors(test, voltages_v),
@@ -108,7 +184,7 @@ def check_tracking(
         baseline=baseline,
         models=scores,
         constant_bytes=tracked[exported].settings.constant_bytes,
-        largest_difference_mv=max(differences_mv, default=None),
+        largest_difference_mv=difference_mv,
     )
 
 
@@ -118,27 +194,33 @@ def _open_loop_v(
     if not (model.integer and compiler):
         return [model.predict(rows) for rows in logs.values()]
     # Integer C may round otherwise than Python, which must not hide a fault in the tracker.
-    with host_program(compiler, folder, name) as program:
-        return [program.replay(replay_records(model.spec, r)).output for r in logs.values()]
+    with host_program(compiler, folder, step_driver(name)) as program:
+        return [program.predict(replay_records(model.spec, rows))[:, 0] for rows in logs.values()]
 
 
 def _replay(
-    program: AgedProgram, log: str, rows: pd.DataFrame, one: Track, steps: int, ahead_v: FloatArray
+    export: TrackerExport,
+    compiler: Compiler,
+    folder: Path,
+    logs: Tables,
+    tracks: Sequence[Track],
+    ahead_v: Mapping[int, list[FloatArray]],
 ) -> float:
     """Puts the C's answers into `ahead_v`, and gives the most that one was changed by, in mV."""
-    ends = np.flatnonzero(one.evidence.age >= steps - 1)[:: math.ceil(steps / MOST_STEPS_A_ROW)]
-    answers_v = program.predict(rows) if steps == 1 else program.look_ahead_v(rows, ends, steps)
-    off_mv = MILLIVOLTS_PER_VOLT * np.abs(answers_v - ahead_v[ends])
-    reach_mv = MILLIVOLTS_PER_VOLT * np.maximum.accumulate(np.abs(ahead_v - one.evidence.model_v))
-    allowed_mv = TOLERANCE_MV + TRACKING_TOLERANCE_SHARE * reach_mv[ends]
-    if len(bad := np.flatnonzero(~(off_mv <= allowed_mv))):
-        raise mismatch(
-            f"The tracking C is {off_mv[bad[0]]:.3f} mV from Python at "
-            f"{rows['time_s'].iloc[ends[bad[0]]]:g} s of {log}, and {allowed_mv[bad[0]]:.3f} mV is "
-            "allowed. The model can go without it: set export.tracking to false."
-        )
-    ahead_v[ends] = answers_v
-    return float(off_mv.max(initial=0.0))
+    runs = [(log, one, steps) for steps in ahead_v for log, one in zip(logs, tracks, strict=True)]
+    cases = (export.case_of(log, logs[log], one, steps) for log, one, steps in runs)
+    with host_program(compiler, folder, export.driver) as program:
+        found = export.replay(cases, {"C": program.answer}, lambda _, answers: answers[:, 0])["C"]
+    forecasts_v = chain.from_iterable(ahead_v.values())
+    for (_, one, steps), forecast_v, answers_v in zip(runs, forecasts_v, found.scores, strict=True):
+        ends = _plan_ends(one, steps)
+        forecast_v[ends] = answers_v[ends]
+    return found.largest_difference
+
+
+def _plan_ends(one: Track, steps: int) -> IntArray:
+    """The rows that the C is asked for."""
+    return np.flatnonzero(one.evidence.age >= steps - 1)[:: math.ceil(steps / MOST_STEPS_A_ROW)]
 
 
 def _errors(logs: Tables, voltages_v: list[FloatArray]) -> Errors:

@@ -14,9 +14,22 @@ from cellsmith.embedded.settings import DeviceSettings
 
 USUAL = DeviceSettings()
 
+Folder = Annotated[
+    Path, typer.Argument(help="A trained bundle, or the folder that `faults --out` wrote.")
+]
+PartName = Annotated[
+    str | None,
+    typer.Option(
+        "--part",
+        help="The part of the C: voltage, soc, tracker, power, health or faults. Default: the "
+        "folder's own model.",
+    ),
+]
+
 
 def bench(
-    bundle: Annotated[Path, typer.Argument(help="A trained bundle.")],
+    bundle: Folder,
+    part: PartName = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="One JSON object a target and entry point.")
     ] = False,
@@ -28,22 +41,22 @@ def bench(
         Literal["fast", "compact", "int16", "int8"], typer.Option(help="Which build of the C.")
     ] = "fast",
     tracking: Annotated[
-        bool, typer.Option("--tracking", help="Count track and track_pack, with the model in them.")
+        bool, typer.Option("--tracking", help="The same as --part tracker.")
     ] = False,
-    cells: Annotated[int, typer.Option(help="In the pack.")] = USUAL.cells,
+    cells: Annotated[int, typer.Option(help="The number of cells in the pack.")] = USUAL.cells,
     rate_hz: Annotated[
         float | None, typer.Option(help="Steps of each cell a second. Default: the model's.")
     ] = None,
-    task_hz: Annotated[float, typer.Option(help="Of the task that does them.")] = USUAL.task_hz,
-    clock_mhz: Annotated[float, typer.Option(help="Of the controller.")] = USUAL.clock_mhz,
+    task_hz: Annotated[
+        float, typer.Option(help="The rate of the task that steps the cells.")
+    ] = USUAL.task_hz,
+    clock_mhz: Annotated[float, typer.Option(help="The controller's clock.")] = USUAL.clock_mhz,
     cycles_per_instruction: Annotated[
-        float, typer.Option(help="Assumed, for the CPU load.")
+        float, typer.Option(help="The cycles that the CPU load assumes.")
     ] = USUAL.cycles_per_instruction,
 ) -> None:
     """Count the instructions, memory and CPU load of a bundle's C on emulated controllers."""
-    from cellsmith.bundle.ageing import tracker_of
-    from cellsmith.bundle.sources import c_folder
-    from cellsmith.bundle.storage import open_any_bundle, open_bundle
+    from cellsmith.bundle.parts import open_part
     from cellsmith.embedded.emulation.targets import (
         available_targets,
         target_named,
@@ -61,11 +74,14 @@ def bench(
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"--{str(first['loc'][0]).replace('_', '-')}: {first['msg']}.") from None
-    opened, subfolder = open_any_bundle(bundle), variant.replace("fast", "")
-    if tracking:
-        tracker_of(open_bundle(bundle))
-    spec = opened.manifest.spec
-    folder, manifest = c_folder(opened, tracking, subfolder), opened.manifest
+    if tracking and part not in (None, "tracker"):
+        raise InputError(f"--tracking is the same as --part tracker. Drop it, or --part {part}.")
+    opened, subfolder = (
+        open_part(bundle, "tracker" if tracking else part),
+        variant.replace("fast", ""),
+    )
+    folder = opened.c_folder(bundle, subfolder)
+    device = device.model_copy(update={"cells": opened.pack_cells or cells})
     targets = [target_named(name) for name in target] if target else available_targets()
     if not targets or not set(targets) <= set(available_targets()):
         raise CellsmithError(str(what_to_install()))
@@ -74,11 +90,11 @@ def bench(
 
     from cellsmith.embedded.emulation.bench import bench as run_bench
 
-    costs = run_bench(folder, manifest.name, spec, targets, device, subfolder, tracking)
+    costs = run_bench(folder, opened, targets, device, subfolder)
     if as_json:
         print(*(cost.model_dump_json() for cost in costs), sep="\n")
     else:
-        print(printable(_as_text(costs, load_note(device, spec.period_s))))
+        print(printable(_as_text(costs, load_note(device, opened.period_s))))
 
 
 def _as_text(costs: list[Cost], note: str) -> str:

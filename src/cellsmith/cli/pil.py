@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cellsmith.cli import read_options as reading
+from cellsmith.cli.bench import Folder, PartName
 from cellsmith.cli.exits import printable, tell
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
-from cellsmith.embedded import tolerance
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from cellsmith.bundle.pil import BoardRun
     from cellsmith.logs.options import ReadOptions
 
@@ -24,8 +26,9 @@ STATISTICS = ("min", "mean", "max")
 
 @reading.reads_logs("capacity_ah")
 def pil(
-    bundle: Annotated[Path, typer.Argument(help="A trained bundle.")],
+    bundle: Folder,
     log: Annotated[str, typer.Argument(help="A raw log: a path or a URL.")],
+    part: PartName = None,
     port: Annotated[
         str | None, typer.Option(metavar="DEVICE", help="The serial port that the board is on.")
     ] = None,
@@ -44,10 +47,10 @@ def pil(
     timeout_s: Annotated[float, typer.Option(help="The longest wait for one answer.")] = 2.0,
     tolerance_mv: Annotated[
         float | None,
-        typer.Option(help="From PyTorch. Default: what the export allowed the bundle's C."),
+        typer.Option(help="How far a voltage may be from Python's. Default: as in the export."),
     ] = None,
     tolerance_points: Annotated[
-        float | None, typer.Option(help="The same for an SOC bundle, in points of SOC.")
+        float | None, typer.Option(help="How far an SOC may be from Python's, in points.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="CSV", help="A file to write every step to.")
@@ -59,34 +62,32 @@ def pil(
 ) -> None:
     """Stream a log through a board, check each answer, and time each step."""
     _check_board(port, baud, qemu)
-    _check_limits(timeout_s, {"mv": tolerance_mv, "points": tolerance_points})
+    tolerances = {"mv": tolerance_mv, "points": tolerance_points}
+    _check_limits(timeout_s, tolerances)
     if out:
         reading.refuse_overwriting(log, out, "--out")
+    from cellsmith.bundle.parts import RawLog, open_part
     from cellsmith.bundle.pil import Rig, run_on_board
-    from cellsmith.bundle.storage import open_any_bundle
-    from cellsmith.models.soc.spec import POINTS
 
-    if (opened := open_any_bundle(bundle)).manifest.target == "voltage":
-        usual = tolerance.tolerance_mv(opened.manifest.model.number_format)
-        allowed, unit, misplaced = tolerance_mv, "mv", tolerance_points
-    else:
-        usual = POINTS * tolerance.SOC_TOLERANCE
-        allowed, unit, misplaced = tolerance_points, "points", tolerance_mv
-    if misplaced is not None:
-        raise InputError(
-            f"{bundle}: its target is {opened.manifest.target}. Use --tolerance-{unit}."
-        )
-    allowed = usual if allowed is None else allowed
+    opened = open_part(bundle, part)
+    unit = opened.driver.outputs[0].unit.lower()
+    for other, given in tolerances.items():
+        if other != unit and given is not None:
+            fix = f"Use --tolerance-{unit}." if unit in tolerances else "Drop it."
+            raise InputError(f"{bundle}: --tolerance-{other} is not for its {opened.title}. {fix}")
     rig = Rig(port=port, baud=baud or DEFAULT_BAUD, timeout_s=timeout_s)
-    run = run_on_board(opened, log, rig, initial_soc, rows, options, temperature_c)
+    raw = RawLog(log, options, initial_soc, temperature_c, rows)
+    run = run_on_board(opened, bundle, raw, rig, tolerances.get(unit))
     for warning in run.warnings:
         tell(f"Warning: {warning}")
-    facts = _facts(run, allowed)
+    table, fault = run.table(), run.fault()
+    facts = _facts(run, table, passed=fault is None)
     print(json.dumps(facts) if as_json else printable(_as_text(facts, run)))
     if out:
         with replacing(out) as draft:
-            run.table.to_csv(draft, index=False, float_format="%.10g")
-    run.check(allowed)
+            table.to_csv(draft, index=False, float_format="%.10g")
+    if fault:
+        raise fault
 
 
 def _check_board(port: str | None, baud: int | None, qemu: bool) -> None:
@@ -106,20 +107,18 @@ def _check_limits(timeout_s: float, tolerances: dict[str, float | None]) -> None
             raise InputError(f"--tolerance-{unit} is {allowed:g}. Give 0 or more, such as 0.05.")
 
 
-def _facts(run: "BoardRun", allowed: float) -> dict[str, Any]:
-    largest = run.table[run.quantity.difference_column].max(skipna=False)
-    unit = run.quantity.unit.lower()
-    cost = run.table[run.cost_column]
+def _facts(run: "BoardRun", table: "pd.DataFrame", passed: bool) -> dict[str, Any]:
+    largest, cost = table[run.with_unit("difference")].max(skipna=False), table[run.cost_column]
     return {
         "board": run.board,
         "emulated": run.emulated,
         "model_id": f"0x{run.model_id:08X}",
         "timer_hz": run.timer_hz,
-        "rows": len(run.table),
+        "rows": len(table),
         "start_soc": run.start_soc,
-        f"largest_difference_{unit}": _figure(largest),
-        f"tolerance_{unit}": allowed,
-        "passed": bool(largest <= allowed),
+        run.with_unit("largest_difference"): _figure(largest),
+        run.with_unit("tolerance"): _figure(run.tolerance),
+        "passed": passed,
         **{f"{which}_{run.cost_column}": _figure(cost.agg(which)) for which in STATISTICS},
         "warnings": list(run.warnings),
     }
@@ -133,12 +132,13 @@ def _as_text(facts: dict[str, Any], run: "BoardRun") -> str:
     unit, digits = ("emulated instructions", 0) if facts["emulated"] else ("µs", 2)
     costs = {which: facts[f"{which}_{run.cost_column}"] for which in STATISTICS}
     spread = ", ".join(f"{k} {cost:,.{digits}f}" for k, cost in costs.items() if cost is not None)
-    size = run.quantity.unit
-    most, allowed = (facts[f"{key}_{size.lower()}"] for key in ("largest_difference", "tolerance"))
-    largest = "some rows have no answer" if most is None else f"at most {most:.4f} {size}"
+    most, allowed = (facts[run.with_unit(key)] for key in ("largest_difference", "tolerance"))
+    size, start_soc = f" {run.unit}".rstrip(), facts["start_soc"]
+    largest = "some rows have no answer" if most is None else f"at most {most:.4f}{size}"
+    start = "" if start_soc is None else f", from an SOC of {start_soc:.3f}"
     lines = [
-        ("rows", f"{facts['rows']:,}, from an SOC of {facts['start_soc']:.3f}"),
-        (f"from {run.quantity.reference}", f"{largest} ({allowed:g} {size} is allowed)"),
+        ("rows", f"{facts['rows']:,}{start}"),
+        ("from Python", f"{largest} ({allowed:g}{size} is allowed)"),
         ("one step", f"{spread} {unit}" if spread else "not timed"),
     ]
     verdict = "passed" if facts["passed"] else "FAILED"

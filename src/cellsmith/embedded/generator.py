@@ -1,6 +1,6 @@
 """Writes a model as C. The same model and name always give the same bytes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,12 @@ from cellsmith.embedded.layout import (
     Layer,
     integer_blocks,
 )
-from cellsmith.embedded.pil.firmware import firmware_files
-from cellsmith.embedded.power import power_files
+from cellsmith.embedded.names import identity
 from cellsmith.embedded.rendering import render
-from cellsmith.embedded.selftest import known_vectors, selftest_files
-from cellsmith.embedded.values import feature_values, float_values, identity, table_bytes
+from cellsmith.embedded.values import feature_values, float_values, table_bytes
 from cellsmith.models.health import POSSIBLE_SHARES
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.kalman import LARGEST_ERROR_V, stored_name
-from cellsmith.models.power import PowerSettings
 from cellsmith.models.tracking import INNOVATION_NOISE_V, TRACKER_STATE, TrackingSettings
 from cellsmith.models.voltage import VoltageModel
 
@@ -29,13 +26,12 @@ def generate_c(
     model: VoltageModel,
     name: str,
     integer: Mapping[str, IntegerNet] | None = None,
-    tracking: TrackingSettings | None = None,
-    power: PowerSettings | None = None,
+    add_ons: Sequence[str] = (),
 ) -> dict[str, str]:
     """Each file's text, by its path below the bundle's `c/` folder.
 
     Every variant is a `NAME.c` in a subfolder, and shares the one header. A model that is in
-    integers has no variants.
+    integers has no variants. `add_ons` are the subfolders that CMake is to build beside it.
     """
     shared = _shared_values(model)
     if model.integer:
@@ -51,23 +47,17 @@ def generate_c(
         text = render("model.c", name, variant=variant, **shared, **values)
         files[f"{variant}/{name}.c".lstrip("/")] = text
     return files | {
-        **selftest_files(name, known_vectors(model, integer or {})),
         "misra/MISRA.md": render("MISRA.md", name),
         "example/main.c": render("example/main.c", name, **shared),
-        **firmware_files(name),
-        **(_tracking_files(name, shared["model_id"], tracking) if tracking else {}),
-        **(power_files(model.spec, model.net.state_size > 0, name, power) if power else {}),
         "cmake/CMakeLists.txt": render(
-            "example/CMakeLists.txt",
-            name,
-            variants=list(variants)[1:],
-            tracking=tracking,
-            power=power,
+            "example/CMakeLists.txt", name, variants=list(variants)[1:], add_ons=add_ons
         ),
     }
 
 
-def _tracking_files(name: str, model_id: str, settings: TrackingSettings) -> dict[str, str]:
+def tracking_files(model: VoltageModel, name: str, settings: TrackingSettings) -> dict[str, str]:
+    """The tracker's C, by each file's path below the `c/` folder."""
+    model_id = _identity(model)
     constants = {stored_name(name): value for name, value in settings.constants().items()}
     values = {
         "version": __version__,

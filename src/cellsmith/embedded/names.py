@@ -1,5 +1,6 @@
 """The name that a model's C files and symbols begin with."""
 
+import hashlib
 import re
 
 from cellsmith.common.errors import InputError
@@ -24,6 +25,12 @@ def checked_name(name: str) -> str:
     if name.lower() in _SYSTEM_HEADERS:
         raise InputError(f"{name}.h would hide a system header. Choose another name, such as cell.")
     return name
+
+
+def identity(*parts: str | bytes) -> str:
+    """Eight hex digits that change with any of the parts."""
+    content = b"".join(part.encode() if isinstance(part, str) else part for part in parts)
+    return hashlib.sha256(content).hexdigest()[:8].upper()
 
 
 def model_id_of(source: str) -> str | None:

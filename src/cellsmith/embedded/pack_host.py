@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from cellsmith.common.arrays import BoolArray, FloatArray
-from cellsmith.embedded.host import HostProgram, built_with
-from cellsmith.embedded.rendering import render
+from cellsmith.embedded.exportable import Driver, Output
+from cellsmith.embedded.host import HostProgram, host_program
 from cellsmith.embedded.toolchain import CompileError, Compiler
 
 # At -O2 GCC turns each block of four sums into one vector. At -O3 it shuffles them, and is slower.
@@ -52,15 +52,23 @@ class PackProgram:
         records[:, 3] = inputs.current_a
         records[:, HEAD : -self.cells] = inputs.temperature_c
         records[:, -self.cells :] = inputs.soc
-        return self.program.run(records, self.cells)
+        return self.program.run(records)
 
 
 @contextmanager
 def pack_program(
     compiler: Compiler, c_folder: Path, name: str, cells: int, period_s: float
 ) -> Iterator[PackProgram]:
-    main = render("harness/pack_replay.c", name, cells=cells)
-    build = partial(built_with, compiler, main, c_folder, [name])
+    inputs = (
+        "starts",
+        "periods",
+        "dt_s",
+        "current_a",
+        *["temperature_c"] * cells,
+        *["soc"] * cells,
+    )
+    driver = Driver("pack", name, (name,), inputs, (Output("voltage_v"),) * cells)
+    build = partial(host_program, compiler, c_folder, driver, "")
     with ExitStack() as stack:
         try:
             program = stack.enter_context(build(VECTOR_FLAGS))

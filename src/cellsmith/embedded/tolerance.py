@@ -8,9 +8,6 @@ INTEGER_TOLERANCE_MV = 2.0
 # correction that it has made so far.
 TRACKING_TOLERANCE_SHARE = 0.001
 SOC_TOLERANCE = 1e-4  # A hundredth of a point.
-# On a flat OCV curve the voltage does not pull two close estimates together, and rounding can grow.
-# So a filter is also allowed this share of its own standard deviation, which is large there.
-SOC_STD_TOLERANCE_SHARE = 0.01
 
 
 def tolerance_mv(number_format: str) -> float:

@@ -1,6 +1,5 @@
 """What the templates of voltage models and of SOC estimators are both given."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -46,9 +45,3 @@ def float_values(
 
 def table_bytes(tables: Mapping[str, FloatArray]) -> bytes:
     return b"".join(table.astype("<f4").tobytes() for table in tables.values())
-
-
-def identity(*parts: str | bytes) -> str:
-    """Eight hex digits that change with any of the parts."""
-    content = b"".join(part.encode() if isinstance(part, str) else part for part in parts)
-    return hashlib.sha256(content).hexdigest()[:8].upper()

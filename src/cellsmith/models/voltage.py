@@ -20,12 +20,13 @@ from cellsmith.models.constants import (
     step_constants,
 )
 from cellsmith.models.families import family_named
+from cellsmith.models.graph import Graph, Value
 from cellsmith.models.integer import IntegerNet, integer_bytes
 from cellsmith.models.net import Net
 from cellsmith.models.onnx_graph import DOC, OnnxGraph
 from cellsmith.models.spec import ModelSpec
 from cellsmith.models.state import UNITS, StateField, StateLayout, cell_fields
-from cellsmith.models.stepping import OcvTable, StateMatrix, step_features, step_layout
+from cellsmith.models.stepping import OcvTable, StateMatrix, Updates, step_features, step_layout
 from cellsmith.signals.features import HELD_SIGNALS, feature_table
 
 ROWS_AT_ONCE = 20_000
@@ -103,13 +104,18 @@ class VoltageModel:
     def state_bytes(self) -> int:
         return self.state.size_bytes
 
-    def onnx(self) -> onnx.ModelProto:
-        """One step, from raw signals and a state to the voltage and the next state."""
-        spec, net, graph = self.spec, self.net, OnnxGraph()
+    def record_features(self, graph: Graph) -> tuple[dict[str, Value], StateMatrix, Value, Updates]:
+        """Records a step up to the net: the held signals, the state, its features and updates."""
+        spec, net = self.spec, self.net
         raw = {signal: graph.input(signal) for signal in spec.inputs}
         held = {n: v.clip(*spec.ranges[n]) if n in HELD_SIGNALS else v for n, v in raw.items()}
         state = StateMatrix.of(graph, step_layout(spec, net.state_size))
-        features, updates = step_features(net.features, held, state, spec.period_s)
+        return held, state, *step_features(net.features, held, state, spec.period_s)
+
+    def onnx(self) -> onnx.ModelProto:
+        """One step, from raw signals and a state to the voltage and the next state."""
+        spec, net, graph = self.spec, self.net, OnnxGraph()
+        held, state, features, updates = self.record_features(graph)
         dynamic_v, updates[UNITS] = net.step(features, state[UNITS])
         ocv = OcvTable(spec.ocv)
         outputs = {

@@ -17,10 +17,11 @@ from cellsmith.bundle.code import code_files
 from cellsmith.bundle.description import describe_export
 from cellsmith.bundle.power_check import check_power
 from cellsmith.bundle.soc.assembly import soc_code_files
-from cellsmith.bundle.soc.check import SocExportCheck, check_soc_code
+from cellsmith.bundle.soc.check import SocExport, SocExportCheck, check_soc_code
 from cellsmith.bundle.soc.description import describe_soc_export
 from cellsmith.bundle.target_check import TargetCheck, check_targets
 from cellsmith.bundle.tracking_check import Tracked, check_tracking, sampled
+from cellsmith.bundle.voltage.export import VoltageExport
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.fitting.campaign import Campaign
 from cellsmith.fitting.choice import choose
@@ -58,7 +59,7 @@ class Product:
     """The library functions in which the exports of voltage and SOC differ."""
 
     target: str  # Its name in a bundle.
-    model_of: Callable[[Any], Any]  # From a fitted candidate.
+    export_of: Callable[[Any, str], Any]  # From a fitted candidate and the C's name.
     test_logs_of: Callable[[Any], Mapping[str, Any]]  # From a candidate's score.
     draw_plots: Callable[..., Files]
     describe_export: Callable[..., Any]
@@ -67,14 +68,14 @@ class Product:
 PRODUCTS = {
     Scores: Product(
         "voltage",
-        lambda fitted: fitted.model,
+        lambda one, name: VoltageExport(one.model, name),
         lambda score: score.by_log,
         draw_plots,
         lambda check, targets, period_s, code: describe_export(check, targets, period_s),
     ),
     SocScores: Product(
         "soc",
-        lambda fitted: fitted.estimator,
+        lambda one, name: SocExport(one.estimator, name),
         lambda score: score.scenarios[CLEAN].by_log,
         draw_soc_plots,
         describe_soc_export,
@@ -191,8 +192,8 @@ def emulate_targets(
     name: str,
     settings: ExportSettings,
 ) -> TargetCheck:
-    model = PRODUCTS[type(scores)].model_of(fitted[scores.exported])
-    check = check_targets(model, code, name, _test_logs(logs, scores), settings)
+    export = PRODUCTS[type(scores)].export_of(fitted[scores.exported], name)
+    check = check_targets(export, code, _test_logs(logs, scores), settings)
     for note in check.notes:
         logger.info("%s", note)
     return check

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from cellsmith.bundle.soc.assembly import soc_code_files
-from cellsmith.bundle.soc.check import check_soc_code
+from cellsmith.bundle.soc.check import SocExport, check_soc_code
 from cellsmith.bundle.target_check import check_targets
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.emulation.targets import TARGETS
@@ -19,7 +19,9 @@ LOGS = {"drive.csv": sensed_drive(120)}
 
 
 @pytest.mark.usefixtures("c_compiler")
-@pytest.mark.parametrize("files", ["c/cell.c c/cell.h", "model.onnx", "mcmaster/cell.zip"])
+@pytest.mark.parametrize(
+    "files", ["c/cell.c c/compact/cell.c c/cell.h", "model.onnx", "mcmaster/cell.zip"]
+)
 def test_code_of_another_estimator_is_caught(files):
     estimator = toy_estimator("ffnn")
     code = soc_code_files(estimator, "cell")
@@ -44,7 +46,7 @@ def test_every_controller_gives_the_bits_of_the_host():
     require_programs(*(target.gcc for target in TARGETS.values()))
     estimator = toy_estimator("monotone")
     code = soc_code_files(estimator, "cell")
-    check = check_targets(estimator, code, "cell", LOGS, ExportSettings(cells=2))
+    check = check_targets(SocExport(estimator, "cell"), code, LOGS, ExportSettings(cells=2))
     assert {one.target for one in check.replays} == set(TARGETS)
     assert all(one.same_bits_as_host is not False for one in check.replays)
 

@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
+from cellsmith.bundle.tracking_check import TrackerExport
+from cellsmith.bundle.voltage.export import VoltageExport
 from cellsmith.embedded.emulation.bench import bench
 from cellsmith.embedded.emulation.targets import TARGETS, available_targets, what_to_install
 from cellsmith.embedded.settings import DeviceSettings
+from cellsmith.models.tracking import TrackingSettings
 from cellsmith.models.voltage import VoltageModel
 from cellsmith.signals.ocv import OcvCurve
 from cellsmith.signals.presets import FeatureSettings, preset
@@ -27,13 +30,13 @@ def default_model():
 
 def test_the_default_model_keeps_within_its_costs(target, default_model, tmp_path):
     step, pack = bench(
-        write_c(default_model, tmp_path), "cell", default_model.spec, [target], DEVICE
+        write_c(default_model, tmp_path), VoltageExport(default_model, "cell"), [target], DEVICE
     )
     multiply_adds = 10 * 24 + 24 * 24 + 24 * 9
     assert multiply_adds < pack.instructions_per_cell < step.instructions_per_cell
     assert step.worst_instructions_per_cell <= 3000 and pack.worst_instructions_per_cell <= 2200
     assert step.state_bytes == pack.state_bytes == 56
-    assert step.stack_bytes <= (256 if target.family == "arm" else 320)
+    assert step.stack_bytes <= (256 if target.architecture.name == "arm" else 320)
     assert 0 <= step.constant_bytes - default_model.constant_bytes <= 64
     assert sum(step.profile.values()) == pytest.approx(step.instructions_per_cell, abs=1)
 
@@ -42,13 +45,13 @@ def test_load_follows_from_the_count_the_pack_and_the_clock(default_model, tmp_p
     target = TARGETS["cortex-m7"]
     require_programs(target.gcc)
     folder = write_c(default_model, tmp_path)
-    step, pack = bench(folder, "cell", default_model.spec, [target], DEVICE)
+    step, pack = bench(folder, VoltageExport(default_model, "cell"), [target], DEVICE)
     busy_s = 60 * pack.instructions_per_cell * 2 / 100e6
     assert pack.mean_load_percent == pytest.approx(100 * busy_s / 1.0, rel=1e-3)
     assert pack.peak_load_percent == pytest.approx(100 * busy_s / 0.1, rel=1e-3)
     assert pack.spread_peak_load_percent == pytest.approx(pack.peak_load_percent / 10, rel=0.05)
 
-    compact, _ = bench(folder, "cell", default_model.spec, [target], DEVICE, "compact")
+    compact, _ = bench(folder, VoltageExport(default_model, "cell"), [target], DEVICE, "compact")
     assert compact.code_bytes < step.code_bytes / 2
 
 
@@ -60,8 +63,11 @@ def test_with_no_cross_compiler_it_says_what_to_install(monkeypatch, tmp_path):
 
 def test_tracking_adds_a_bounded_cost_to_the_models(target, tmp_path):
     model = toy_model("linear")
-    given = (write_c(model, tmp_path), "cell", model.spec, [target], DeviceSettings(cells=6))
-    for plain, tracked in zip(bench(*given), bench(*given, tracking=True), strict=True):
+    folder, device = write_c(model, tmp_path), DeviceSettings(cells=6)
+    parts = VoltageExport(model, "cell"), TrackerExport(model, "cell", TrackingSettings())
+    for plain, tracked in zip(
+        *(bench(folder, one, [target], device) for one in parts), strict=True
+    ):
         assert 300 < tracked.instructions_per_cell - plain.instructions_per_cell < 1500
         assert 0 < tracked.constant_bytes - plain.constant_bytes < 100
         assert tracked.state_bytes - plain.state_bytes == 92

@@ -6,6 +6,7 @@ from cellsmith.embedded.emulation.image import link
 from cellsmith.embedded.emulation.machine import STACK_TOP, Machine
 from cellsmith.embedded.emulation.targets import COMMON_FLAGS
 from cellsmith.embedded.host import host_program
+from cellsmith.embedded.stepping import step_driver
 from cellsmith.embedded.toolchain import host_fma_flags
 from embedded.c_models import STRICT, records_of, write_c
 from programs import output_of
@@ -15,6 +16,7 @@ BUILDS = [
     *((family, "") for family in SHAPES),
     *(("gated", variant) for variant in ("compact", "int16", "int8")),
 ]
+DRIVER = step_driver("cell")
 FEATURES = (*BANK, "current_a_diff", "soc_diff_ewm_9.5s", "temperature_c_diff_ewm_100s")
 
 
@@ -27,14 +29,13 @@ def test_every_target_gives_the_host_s_bits(target, c_compiler, tmp_path, family
     rows.loc[400:450, "current_a"] *= 15
     rows.loc[460, "soc"] = np.nan
     folder, records = write_c(model, tmp_path), records_of(model, rows)
-    with host_program(c_compiler, folder, "cell", variant) as program:
-        expected = program.replay(records)
+    with host_program(c_compiler, folder, DRIVER, variant) as program:
+        expected = program.run(records)
     # GCC's default for its own dialects may fuse more than is written. It must find nothing.
-    with build_for(target, folder, "cell", variant, ["-ffp-contract=fast", *STRICT]) as build:
-        answers = build.replay(records)
+    with build_for(target, folder, DRIVER, variant, ["-ffp-contract=fast", *STRICT]) as build:
+        answers = build.run(records)
         undefined = output_of(target.gcc.replace("gcc", "nm"), "-u", build.objects[0]).split()
-    np.testing.assert_array_equal(answers.output, expected.output)
-    np.testing.assert_array_equal(answers.status, expected.status)
+    np.testing.assert_array_equal(answers, expected)
     assert set(undefined) <= {"U", "memcpy", "memset"}, "no libm, and no helper for doubles"
 
 
@@ -48,7 +49,7 @@ def test_the_self_test_and_so_step_pack_pass_on_every_target(target, tmp_path, f
 
 def test_the_stack_bound_covers_what_a_step_really_writes(target, tmp_path):
     model = toy_model("gated", (24, 24))
-    with build_for(target, write_c(model, tmp_path), "cell") as build:
+    with build_for(target, write_c(model, tmp_path), DRIVER) as build:
         machine, bound = (
             Machine(build.image("cell_step", "cell_init")),
             build.stack_bytes("cell_step"),

@@ -10,7 +10,7 @@ LOOPS = {
         spin: movs r1, #0; add.w r2, r1, #1
         1: cmp r0, #1000; it eq; addeq r1, r1, #1; subs r0, r0, #1; bne 1b
         mov r0, r1; bx lr""",
-    "powerpc": """.global spin; .type spin, @function
+    "ppc": """.global spin; .type spin, @function
         spin: li 4, 0; mtctr 3
         1: addi 4, 4, 1; nop; nop; nop; bdnz 1b
         mr 3, 4; blr""",
@@ -19,7 +19,7 @@ LOOPS = {
 
 @pytest.mark.parametrize("turns", [1, 37])
 def test_instructions_are_counted_exactly_even_when_skipped(target, tmp_path, turns):
-    (tmp_path / "spin.s").write_text(LOOPS[target.family] + "\n")
+    (tmp_path / "spin.s").write_text(LOOPS[target.architecture.name] + "\n")
     machine = Machine(link(target, [tmp_path / "spin.s"], ["spin"], ["-ffreestanding"]), True)
     machine.call("spin", turns)
     assert machine.profile == {"spin": 4 + 5 * turns}

@@ -8,9 +8,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from cellsmith.bundle.code import c_files
 from cellsmith.common.files import write_files
-from cellsmith.embedded.generator import generate_c
-from cellsmith.embedded.pil.firmware import firmware_files
 
 # Reading the timer takes 7 ticks and a step takes STEP_TICKS. It wraps in the first step.
 PORT = """
@@ -38,11 +37,6 @@ cell_status_t slow_step(cell_state_t *state, const cell_input_t *input, float *v
 int main(void) { cell_pil_run(TIMER_HZ); return 0; }
 """
 STEP_TICKS = 500
-
-
-def c_files(model, name="cell"):
-    texts = generate_c(model, name) | firmware_files(name)
-    return {path: text.encode() for path, text in texts.items()}
 
 
 def write_c(model, folder, name="cell"):

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 from cellsmith.common.errors import CellsmithError, InputError
-from cellsmith.embedded.host import Status
+from cellsmith.embedded.exportable import Status
 from cellsmith.embedded.pil import link
-from cellsmith.embedded.pil.board import connect, model_id_in
+from cellsmith.embedded.pil.board import connect, firmware_id
 from cellsmith.embedded.pil.frames import Frame, encode
 from cellsmith.embedded.pil.protocol import Kind
+from cellsmith.embedded.stepping import step_driver
 from embedded.pil.boards import (
     STEP_TICKS,
     HostBoard,
@@ -33,9 +34,11 @@ def counted_time(monkeypatch):
 @pytest.fixture
 def replay(host_firmware, pil_c):
     def replay(faults=None, program=host_firmware, records=RECORDS):
-        board = connect(HostBoard(program, faults), model_id_in(pil_c, "cell"), timeout_s=1.0)
-        answers, ticks = board.replay(records)
-        return answers.output.tolist(), answers.status.tolist(), ticks.tolist()
+        board = connect(
+            HostBoard(program, faults), firmware_id(pil_c, step_driver("cell")), timeout_s=1.0
+        )
+        answers, ticks = board.run(records, outputs=2)
+        return *answers.T.tolist(), ticks.tolist()
 
     return replay
 
@@ -53,7 +56,7 @@ def test_a_refused_sample_has_its_status_and_no_voltage(replay):
     records[1, 2] = np.nan
     voltage_v, status, _ = replay(records=records)
     assert status == [Status.OK, Status.BAD_INPUT, Status.OK]
-    assert np.isnan(voltage_v).tolist() == [False, True, False]
+    assert [bool(one) for one in voltage_v] == [True, False, True]
 
 
 @pytest.mark.parametrize("spoil", [dropped, corrupted])

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from cellsmith.common.errors import CellsmithError, InputError
-from cellsmith.embedded.host import replay_records
 from cellsmith.embedded.pil import qemu
-from cellsmith.embedded.pil.board import connect, model_id_in
+from cellsmith.embedded.pil.board import connect, firmware_id
 from cellsmith.embedded.pil.qemu import INSTRUCTION_S, QEMU, TARGET, open_qemu
+from cellsmith.embedded.stepping import replay_records, step_driver
 from embedded.pil.boards import write_c
 from programs import require_programs
 from toy_models import toy_drive, toy_model
@@ -22,16 +22,17 @@ def tools():
 
 
 def on_qemu(c_folder, name, records):
-    with open_qemu(c_folder, name) as line:
-        board = connect(line, model_id_in(c_folder, name), timeout_s=60.0)
-        answers, ticks = board.replay(records)
+    driver = step_driver(name)
+    with open_qemu(c_folder, driver) as line:
+        board = connect(line, firmware_id(c_folder, driver), timeout_s=60.0)
+        answers, ticks = board.run(records, outputs=2)
     return answers, ticks / board.timer_hz / INSTRUCTION_S
 
 
 def unicorn_counts(build, records):
     from cellsmith.embedded.emulation.machine import Machine
 
-    init, step = f"{build.name}_init", f"{build.name}_step"
+    init, step = f"{build.driver.name}_init", f"{build.driver.name}_step"
     machine = Machine(build.image(step, init), counting=True)
     state, output = machine.reserve(build.state_bytes()), machine.reserve(4)
     for starts, *values in records:
@@ -53,11 +54,10 @@ def test_qemu_and_unicorn_agree_on_every_bit_and_every_count(tmp_path, family, n
     rows.loc[30, "temperature_c"], rows.loc[40, "current_a"] = 55.0, np.nan
     records = replay_records(model.spec, rows.assign(segment=np.arange(ROWS) // 70))
     answers, instructions = on_qemu(write_c(model, tmp_path, name), name, records)
-    with build_for(TARGET, tmp_path, name) as build:
-        expected, counts = build.replay(records), list(unicorn_counts(build, records))
-    assert set(expected.status) == {0, 1, 2}
-    np.testing.assert_array_equal(answers.status, expected.status)
-    assert answers.output.tobytes() == expected.output.tobytes()
+    with build_for(TARGET, tmp_path, step_driver(name)) as build:
+        expected, counts = build.run(records), list(unicorn_counts(build, records))
+    assert set(expected[:, 1]) == {0, 1, 2}
+    assert answers.tobytes() == expected.tobytes()
     np.testing.assert_allclose(instructions, instructions.round(), 0, 0.1)
     (call,) = set(instructions.round() - counts)
     assert 0 < call <= MOST_INSTRUCTIONS_OF_A_CALL

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from cellsmith.bundle.onnx_engine import OnnxStep, run_segments
-from cellsmith.embedded.host import PLAIN_C, host_program, replay_records
+from cellsmith.embedded.exportable import Output
+from cellsmith.embedded.host import PLAIN_C, host_program
+from cellsmith.embedded.stepping import replay_records, step_driver
 from cellsmith.models.soc.sensed import Sensed
 from embedded.c_models import write_c
 from toy_estimators import KINDS, SOC_RANGES, sensed_drive, toy_estimator
@@ -47,13 +49,13 @@ def assert_engines_agree(estimator, tmp_path, c_compiler, hint=None):
     readings = (rows[[name]].to_numpy().T for name in ("voltage_v", "current_a", "temperature_c"))
     estimate = estimator.starting_at(hint).run(*readings)
     expected = np.vstack([one for one in vars(estimate).values() if one is not None]).T
-    extras = ("soc_std", "offset_a")[: expected.shape[1] - 1]
+    driver = step_driver("cell", [Output(name) for name in estimator.outputs], hint)
 
     folder = write_c(estimator, tmp_path)
-    with host_program(c_compiler, folder, "cell", "", PLAIN_C, extras, hint) as program:
-        answers = program.run(replay_records(sensed, rows), 2 + len(extras))
-    np.testing.assert_allclose(np.delete(answers, 1, axis=1), expected, atol=2e-5)
-    assert set(answers[100:131, 1]) == {1} and set(answers[:100, 1]) == {0}
+    with host_program(c_compiler, folder, driver, "", PLAIN_C) as program:
+        answers = program.run(replay_records(sensed, rows))
+    np.testing.assert_allclose(answers[:, :-1], expected, atol=2e-5)
+    assert set(answers[100:131, -1]) == {1} and set(answers[:100, -1]) == {0}
 
     step = OnnxStep(estimator.onnx().SerializeToString(), sensed)
     first = step.fresh_state(1)

@@ -7,10 +7,13 @@ from functools import cache
 import numpy as np
 import pytest
 
+from cellsmith.bundle.soc.check import SocExport
 from cellsmith.embedded.emulation.bench import bench
 from cellsmith.embedded.emulation.targets import TARGETS
-from cellsmith.embedded.host import Status, host_program, replay_records
+from cellsmith.embedded.exportable import Status
+from cellsmith.embedded.host import host_program
 from cellsmith.embedded.settings import DeviceSettings
+from cellsmith.embedded.stepping import replay_records
 from cellsmith.fitting.soc.settings import SocSettings
 from cellsmith.models.instructions import estimated_instructions
 from cellsmith.models.monotone import MonotoneCircuit
@@ -134,8 +137,8 @@ def test_a_day_at_10_hz_find_the_true_soc_and_offset_in_float32(tmp_path, c_comp
     records = replay_records(Sensed.of(estimator.spec), rows)
     records[:, 1] = 0.1
     folder = write_c(estimator, tmp_path)
-    with host_program(c_compiler, folder, "cell", extras=("soc_std", "offset_a")) as program:
-        soc, _, std, offset_a = program.run(records, 4)[72_000:].T
+    with host_program(c_compiler, folder, SocExport(estimator, "cell").driver) as program:
+        soc, std, offset_a, _ = program.run(records)[72_000:].T
     error = np.abs(soc - rows["soc"][72_000:])
     assert error.max() < 0.003 and (error < 2 * std).all()
     assert offset_a[-1] == pytest.approx(0.2, abs=0.005)
@@ -149,8 +152,8 @@ def test_the_largest_filter_that_training_may_pick_is_within_its_instructions_an
     most = SocSettings.model_fields["model_instructions"].default
     allowed = [model for model in models if estimated_instructions(model) <= most]
     estimator = KalmanEstimator(max(allowed, key=estimated_instructions), FilterSettings())
-    folder, sensed = write_c(estimator, tmp_path), Sensed.of(estimator.spec)
-    step, pack = bench(folder, "cell", sensed, [TARGETS["cortex-m7"]], DeviceSettings(cells=2))
+    folder, export = write_c(estimator, tmp_path), SocExport(estimator, "cell")
+    step, pack = bench(folder, export, [TARGETS["cortex-m7"]], DeviceSettings(cells=2))
     assert step.constant_bytes == estimator.constant_bytes
     assert step.state_bytes == estimator.state.size_bytes
     assert step.worst_instructions_per_cell <= 5000 and step.stack_bytes <= 512

@@ -6,7 +6,7 @@ import pytest
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.files import write_files
 from cellsmith.embedded.toolchain import Compiler
-from cellsmith.packs.faults.firmware import c_files, check_c, compiled
+from cellsmith.packs.faults.firmware import FaultsExport, alarms_in_c, c_files, check_c
 from cellsmith.packs.faults.scan import scan
 from cellsmith.packs.faults.settings import FaultLimits
 from embedded.c_models import STRICT
@@ -19,9 +19,9 @@ def test_the_c_raises_what_python_does_at_the_same_samples():
     truck = faulty_truck()
     with_gaps = replace(truck, time_s=truck.time_s + 40 * 24 * HOUR * (truck.time_s // 30_000))
     flags = [*STRICT, "-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    with compiled(Compiler(("gcc",)), truck, FaultLimits(), flags) as detector:
+    with FaultsExport.of(truck, FaultLimits()).program(Compiler(("gcc",)), flags) as program:
         for log in (truck, with_gaps, *map(altered, CHANGES)):
-            assert detector.alarms(log) == [replace(a, size=0) for a in scan(log).alarms]
+            assert alarms_in_c(program, log) == [replace(a, size=0) for a in scan(log).alarms]
 
 
 def test_the_check_passes_on_a_small_pack_with_no_probes_and_fails_on_other_limits():
@@ -33,6 +33,11 @@ def test_the_check_passes_on_a_small_pack_with_no_probes_and_fails_on_other_limi
     assert "the same alarms (1)" in check_c(result)
     with pytest.raises(CellsmithError, match="different alarms"):
         check_c(replace(result, limits=FaultLimits(sink_mv=50)))
+    late = [
+        replace(alarm, time_s=log.time_s[log.time_s > alarm.time_s][0]) for alarm in result.alarms
+    ]
+    with pytest.raises(CellsmithError, match=f"at {result.alarms[0].time_s:g} s"):
+        check_c(replace(result, alarms=late))
 
 
 def test_the_c_calls_no_library_and_has_no_mutable_globals(tmp_path):

@@ -3,12 +3,10 @@
 from collections.abc import Collection
 
 from cellsmith.bundle.export_tables import export_section, memory_table, target_tables
-from cellsmith.bundle.soc.check import MCMASTER_ROWS, SocExportCheck
+from cellsmith.bundle.soc.check import MCMASTER_ROWS, OFFSET_C_RATE, SocExportCheck
 from cellsmith.bundle.soc.mcmaster import entry_path
-from cellsmith.bundle.soc.replay import OFFSET_C_RATE
 from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.embedded.soc.foxbms import adapter_path
-from cellsmith.embedded.tolerance import SOC_STD_TOLERANCE_SHARE
 from cellsmith.reporting.tables import Table
 from cellsmith.scoring.sections import ExportSection
 
@@ -26,8 +24,7 @@ def describe_soc_export(
     ]
     largest = check.largest_difference_points
     within = f"within {largest:.5f} points of Python at all {check.rows:,} replayed rows"
-    share = f"{100 * SOC_STD_TOLERANCE_SHARE:g} % of a filter's own deviation"
-    allowed = f"{check.tolerance_points:g} is allowed, and {share}"
+    allowed = f"{check.tolerance_points:g} is allowed"
     return export_section(check.c_checked, within, allowed, tables)
 
 

@@ -1,20 +1,14 @@
 """Runs an SOC estimator in Python. It starts afresh with each `segment`."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from cellsmith.bundle.engines import C_FUNCTIONS, load_model
+from cellsmith.bundle.engines import load_model
 from cellsmith.common.arrays import FloatArray, equal_runs
-from cellsmith.embedded.host import Answers, host_program, replay_records
-from cellsmith.embedded.toolchain import Compiler
-from cellsmith.models.soc.sensed import Sensed
 
 if TYPE_CHECKING:
-    from cellsmith.bundle.onnx_engine import OnnxStep
     from cellsmith.models.soc.estimator import Estimator
 
 ROWS_SIDE_BY_SIDE = 1_000_000
@@ -39,27 +33,3 @@ def run_python(estimator: "Estimator", rows: pd.DataFrame) -> FloatArray:
         for run, own in zip(group, found, strict=True):
             outputs[run] = own[: run.stop - run.start]
     return outputs
-
-
-def run_onnx(step: "OnnxStep", rows: pd.DataFrame, hint: float | None = None) -> FloatArray:
-    from cellsmith.bundle.onnx_engine import run_segments
-
-    return run_segments(step, [rows], step.fresh_state(1, hint))
-
-
-def run_c(
-    compiler: Compiler,
-    folder: Path,
-    name: str,
-    sensed: Sensed,
-    outputs: Sequence[str],
-    rows: pd.DataFrame,
-    variant: str = "",
-    flags: Sequence[str] | None = None,
-    hint: float | None = None,
-) -> FloatArray:
-    """The SOC is NaN where the C refused the row."""
-    extras = [C_FUNCTIONS[output] for output in outputs[1:]]
-    with host_program(compiler, folder, name, variant, flags, extras, hint) as program:
-        answers = program.run(replay_records(sensed, rows), 2 + len(extras))
-    return np.column_stack([Answers.of_rows(answers).output, answers[:, 2:]])

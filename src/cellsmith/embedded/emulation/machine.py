@@ -2,12 +2,12 @@
 
 from bisect import bisect_right
 from collections import Counter
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import unicorn
 from numpy.typing import ArrayLike, NDArray
-from unicorn import arm_const, ppc_const
 
 from cellsmith.common.errors import CellsmithError
 from cellsmith.embedded.emulation.image import CODE_ADDRESS, DATA_ADDRESS, Image
@@ -15,10 +15,8 @@ from cellsmith.embedded.emulation.image import CODE_ADDRESS, DATA_ADDRESS, Image
 RETURN_ADDRESS = CODE_ADDRESS - 0x100
 CODE_BYTES = 16 << 20
 DATA_BYTES = 48 << 20
-STATIC_BYTES = 4 << 20  # For the program's own variables. What Python stores comes after them.
 STACK_BYTES = 1 << 20
 STACK_TOP = DATA_ADDRESS + DATA_BYTES - 64
-POWERPC_FPU_ON = 0x2000
 TIME_LIMIT_US = 300_000_000
 
 
@@ -26,13 +24,25 @@ class Machine:
     def __init__(self, image: Image, counting: bool = False) -> None:
         """With `counting`, which is slow, `profile` has each function's part in the last call."""
         self.image, self.profile = image, Counter[str]()
-        self._is_arm = image.target.family == "arm"
-        self._cpu = _arm(image.target.name) if self._is_arm else _powerpc()
+        target, self._architecture = image.target, image.target.architecture
+        modes = [*target.architecture.modes, *["BIG_ENDIAN"] * (target.byte_order == ">")]
+        self._cpu = unicorn.Uc(
+            getattr(unicorn, f"UC_ARCH_{target.architecture.name.upper()}"),
+            sum(getattr(unicorn, f"UC_MODE_{mode}") for mode in modes),
+        )
+        if target.cpu:
+            self._cpu.ctl_set_cpu_model(self._constant("UC_CPU_{}_" + target.cpu))
+        for name, bits in target.architecture.start_bits:
+            self._cpu.reg_write(self._register(name), self._value_of(name) | bits)
         self._cpu.mem_map(0, CODE_BYTES)
         self._cpu.mem_map(DATA_ADDRESS, DATA_BYTES)
         for address, content in image.sections.items():
             self._cpu.mem_write(address, content)
-        self._free = DATA_ADDRESS + STATIC_BYTES
+        # What Python stores comes after the program's own variables.
+        used = max(DATA_ADDRESS, *(at + len(content) for at, content in image.sections.items()))
+        self._free = used + -used % 16
+        self._watched = 0
+        self._returns_to: int | None = None  # While the watched function is running.
         self._blocks = Counter[tuple[int, int]]()
         self._known_blocks: dict[tuple[int, int], tuple[str, int]] = {}
         self._functions = sorted((s.address, n) for n, s in image.symbols.items() if s.is_function)
@@ -58,46 +68,50 @@ class Machine:
         content = self._cpu.mem_read(address, count * self._dtype(kind).itemsize)
         return np.frombuffer(content, self._dtype(kind)).astype(kind)
 
-    def call(self, function: str, *arguments: int) -> int:
-        """The arguments and the result are integers or addresses."""
-        cpu, entry = self._cpu, self.image.symbols[function].address
-        if self._is_arm:
-            first, counter, thumb = arm_const.UC_ARM_REG_R0, arm_const.UC_ARM_REG_PC, 1
-            self.write(STACK_TOP, arguments[4:], "u4")
-            registers = {first + i: argument for i, argument in enumerate(arguments[:4])}
-            registers[arm_const.UC_ARM_REG_SP] = STACK_TOP
-            registers[arm_const.UC_ARM_REG_LR] = RETURN_ADDRESS | thumb
-        else:
-            first, counter, thumb = ppc_const.UC_PPC_REG_3, ppc_const.UC_PPC_REG_PC, 0
-            registers = {first + i: argument for i, argument in enumerate(arguments)}
-            registers[ppc_const.UC_PPC_REG_1] = STACK_TOP
-            registers[ppc_const.UC_PPC_REG_LR] = RETURN_ADDRESS
-        for register, value in registers.items():
-            cpu.reg_write(register, value)
+    def call(self, function: str, *arguments: int, watched: str | None = None) -> int:
+        """The arguments and the result are integers or addresses.
+
+        With `watched`, only the time that is spent in that function and below it is profiled.
+        """
+        cpu, architecture = self._cpu, self._architecture
+        entry, mark = self.image.symbols[function].address, architecture.address_mark
+        self.write(STACK_TOP, arguments[len(architecture.arguments) :], "u4")
+        registers = dict(zip(architecture.arguments, arguments, strict=False))
+        registers[architecture.stack_pointer] = STACK_TOP
+        registers[architecture.link_register] = RETURN_ADDRESS | mark
+        for name, value in registers.items():
+            cpu.reg_write(self._register(name), value)
+        self._watched, self._returns_to = self.image.symbols[watched or function].address, None
         self._blocks.clear()
         where = f"{function} on the emulated {self.image.target.name}"
         try:
-            cpu.emu_start(entry | thumb, RETURN_ADDRESS, timeout=TIME_LIMIT_US)
+            cpu.emu_start(entry | mark, RETURN_ADDRESS, timeout=TIME_LIMIT_US)
         except unicorn.UcError as error:
             raise CellsmithError(f"{where} stopped with a fault: {error}.") from error
-        if cpu.reg_read(counter) != RETURN_ADDRESS:
+        if self._value_of("PC") != RETURN_ADDRESS:
             raise CellsmithError(f"{where} did not return.")
         self.profile = Counter()
         for block, times in self._blocks.items():
             owner, instructions = self._described(block)
             self.profile[owner] += times * instructions
-        return int(cpu.reg_read(first))
+        return self._value_of(architecture.arguments[0])
 
     def _enter_block(self, _cpu: unicorn.Uc, address: int, size: int, _data: None) -> None:
-        if address != RETURN_ADDRESS:
+        if address == self._returns_to:
+            self._returns_to = None
+        elif address == self._watched and self._returns_to is None:
+            link, mark = self._architecture.link_register, self._architecture.address_mark
+            self._returns_to = self._value_of(link) & ~mark
+        if self._returns_to is not None:
             self._blocks[address, size] += 1
 
     def _described(self, block: tuple[int, int]) -> tuple[str, int]:
         if block not in self._known_blocks:
             address, size = block
             _, owner = self._functions[bisect_right(self._functions, (address + 1, "")) - 1]
-            code = bytes(self._cpu.mem_read(address, size))
-            count = _thumb_instructions(code) if self._is_arm else size // 4
+            code, count = bytes(self._cpu.mem_read(address, size)), 0
+            while code:
+                code, count = code[self._architecture.instruction_bytes(code) :], count + 1
             # GCC names a specialised copy of a function like net.constprop.0.
             self._known_blocks[block] = owner.split(".")[0], count
         return self._known_blocks[block]
@@ -105,25 +119,12 @@ class Machine:
     def _dtype(self, kind: str) -> np.dtype:
         return np.dtype(self.image.target.byte_order + kind)
 
+    def _constant(self, pattern: str) -> int:
+        name = self._architecture.name
+        return int(getattr(import_module(f"unicorn.{name}_const"), pattern.format(name.upper())))
 
-def _thumb_instructions(code: bytes) -> int:
-    count = position = 0
-    while position < len(code):
-        position += 4 if code[position + 1] >= 0xE8 else 2
-        count += 1
-    return count
+    def _register(self, name: str) -> int:
+        return self._constant("UC_{}_REG_" + name)
 
-
-def _arm(name: str) -> unicorn.Uc:
-    cpu = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS)
-    is_m7 = name == "cortex-m7"
-    cpu.ctl_set_cpu_model(
-        arm_const.UC_CPU_ARM_CORTEX_M7 if is_m7 else arm_const.UC_CPU_ARM_CORTEX_M4
-    )
-    return cpu
-
-
-def _powerpc() -> unicorn.Uc:
-    cpu = unicorn.Uc(unicorn.UC_ARCH_PPC, unicorn.UC_MODE_PPC32 | unicorn.UC_MODE_BIG_ENDIAN)
-    cpu.reg_write(ppc_const.UC_PPC_REG_MSR, cpu.reg_read(ppc_const.UC_PPC_REG_MSR) | POWERPC_FPU_ON)
-    return cpu
+    def _value_of(self, register: str) -> int:
+        return int(self._cpu.reg_read(self._register(register)))

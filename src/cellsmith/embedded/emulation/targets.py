@@ -2,6 +2,7 @@
 
 import importlib.util
 import shutil
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,53 +11,71 @@ from cellsmith.common.extras import install_command
 from cellsmith.embedded.toolchain import Compiler
 
 COMMON_FLAGS = ("-std=c99", "-O2", "-ffreestanding", "-ffunction-sections", "-fdata-sections")
-_THUMB = ("-mthumb", "-mfloat-abi=hard")
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """An instruction set and its calling convention, in Unicorn's names for them."""
+
+    name: str  # As in `UC_ARCH_ARM` and `unicorn.arm_const`.
+    modes: tuple[str, ...]
+    arguments: tuple[str, ...]  # Registers. The first holds the result, and the stack any more.
+    stack_pointer: str
+    link_register: str
+    instruction_bytes: Callable[[bytes], int]  # From an instruction's first two bytes.
+    address_mark: int = 0  # Bits that are set in the address of a function.
+    start_bits: tuple[tuple[str, int], ...] = ()  # Set in these registers, as start-up code would.
+
+
+THUMB = Architecture(
+    name="arm",
+    modes=("THUMB", "MCLASS"),
+    arguments=("R0", "R1", "R2", "R3"),
+    stack_pointer="SP",
+    link_register="LR",
+    instruction_bytes=lambda code: 4 if code[1] >= 0xE8 else 2,
+    address_mark=1,
+)
+POWERPC = Architecture(
+    name="ppc",
+    modes=("PPC32",),
+    arguments=tuple(str(register) for register in range(3, 11)),
+    stack_pointer="1",
+    link_register="LR",
+    instruction_bytes=lambda _: 4,
+    start_bits=(("MSR", 0x2000),),  # The FPU is on.
+)
 
 
 @dataclass(frozen=True)
 class Target:
     name: str
-    family: Literal["arm", "powerpc"]
+    architecture: Architecture
+    cpu: str | None  # As in `UC_CPU_ARM_CORTEX_M7`. None is the emulator's default.
+    byte_order: Literal["<", ">"]
     gcc: str
     debian_package: str
     machine_flags: tuple[str, ...]
-
-    @property
-    def byte_order(self) -> str:
-        return "<" if self.family == "arm" else ">"
 
     @property
     def compiler(self) -> Compiler:
         return Compiler((self.gcc, *self.machine_flags))
 
 
+_ARM_GCC = ("arm-none-eabi-gcc", "gcc-arm-none-eabi")
+_POWERPC_GCC = ("powerpc-linux-gnu-gcc", "gcc-powerpc-linux-gnu")
+_THUMB = ("-mthumb", "-mfloat-abi=hard")
+_M7 = ("-mcpu=cortex-m7", "-mfpu=fpv5-sp-d16", *_THUMB, "-DCELLSMITH_HAS_MAXMIN")
+_M4F = ("-mcpu=cortex-m4", "-mfpu=fpv4-sp-d16", *_THUMB)
+_BARE = ("-fno-pie", "-no-pie", "-fno-stack-protector", "-fno-asynchronous-unwind-tables")
+_603E = ("-mcpu=603e", "-mhard-float", "-msdata=none", *_BARE)
+
 TARGETS = {
     target.name: target
     for target in (
-        Target(
-            "cortex-m7",
-            "arm",
-            "arm-none-eabi-gcc",
-            "gcc-arm-none-eabi",
-            ("-mcpu=cortex-m7", "-mfpu=fpv5-sp-d16", *_THUMB, "-DCELLSMITH_HAS_MAXMIN"),
-        ),
-        Target(
-            "cortex-m4f",
-            "arm",
-            "arm-none-eabi-gcc",
-            "gcc-arm-none-eabi",
-            ("-mcpu=cortex-m4", "-mfpu=fpv4-sp-d16", *_THUMB),
-        ),
-        Target(
-            "powerpc",
-            "powerpc",
-            "powerpc-linux-gnu-gcc",
-            "gcc-powerpc-linux-gnu",
-            (
-                *("-mcpu=603e", "-mhard-float", "-msdata=none", "-fno-pie", "-no-pie"),
-                *("-fno-stack-protector", "-fno-asynchronous-unwind-tables"),
-            ),
-        ),
+        Target("cortex-m7", THUMB, "CORTEX_M7", "<", *_ARM_GCC, _M7),
+        Target("cortex-m4f", THUMB, "CORTEX_M4", "<", *_ARM_GCC, _M4F),
+        Target("powerpc", POWERPC, None, ">", *_POWERPC_GCC, _603E),
     )
 }
 

@@ -10,10 +10,11 @@ import numpy as np
 from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.progress import progress
-from cellsmith.embedded.host import Answers
+from cellsmith.embedded.exportable import Driver
+from cellsmith.embedded.firmware import part_id
 from cellsmith.embedded.names import model_id_of
 from cellsmith.embedded.pil.link import Line, Link
-from cellsmith.embedded.pil.protocol import HELLO_ANSWER, STEP_ANSWER, STEP_REQUEST, VERSION, Kind
+from cellsmith.embedded.pil.protocol import HELLO_ANSWER, VERSION, Kind, step_answer, step_request
 
 # The difference of two 32-bit readings is at least this when the later one is the smaller.
 BACKWARDS_TICKS = 1 << 31
@@ -25,25 +26,30 @@ class Board:
     link: Link
     timer_hz: int
 
-    def replay(self, records: FloatArray) -> tuple[Answers, IntArray]:
-        """The answers to the records of `replay_records`, and the timer's ticks for each."""
+    def run(self, records: FloatArray, outputs: int) -> tuple[FloatArray, IntArray]:
+        """The answer to each record, and the timer's ticks for each.
+
+        Firmware of version 0.1.0 gives only the first output and the status.
+        """
         rows = progress(records, f"Stepping {self.link.name}", unit="row")
         steps = [
-            self._step(record, f"row {row:,} of {len(records):,}")
+            self._step(record, outputs, f"row {row:,} of {len(records):,}")
             for row, record in enumerate(rows, 1)
         ]
-        status, output, ticks = zip(*steps, strict=True)
-        return Answers.of(np.array(output, np.float32), np.array(status)), np.array(ticks)
+        answers, ticks = zip(*steps, strict=True)
+        return np.array(answers, np.float32), np.array(ticks)
 
-    def _step(self, record: FloatArray, where: str) -> tuple[int, float, int]:
-        answer = self.link.ask(Kind.STEP, STEP_REQUEST.pack(*record.tolist()), where)
-        status, output, ticks = _unpacked(STEP_ANSWER, answer, self.link)
+    def _step(self, record: FloatArray, outputs: int, where: str) -> tuple[list[float], int]:
+        request = step_request(len(record)).pack(int(record[0]), *record[1:].tolist())
+        answer = self.link.ask(Kind.STEP, request, where)
+        layout = step_answer(2 if len(answer) == step_answer(2).size else outputs)
+        status, *values, ticks = _unpacked(layout, answer, self.link)
         if ticks >= BACKWARDS_TICKS:
             raise CellsmithError(
                 f"{self.link.name}, {where}: the board's timer ran backwards. Make the port's "
                 "timer count up through all 32 bits."
             )
-        return status, output, ticks
+        return [*values, status], ticks
 
 
 def connect(line: Line, model_id: int, timeout_s: float) -> Board:
@@ -59,8 +65,8 @@ def connect(line: Line, model_id: int, timeout_s: float) -> Board:
     _, held_id, timer_hz = _unpacked(HELLO_ANSWER, hello, link)
     if held_id != model_id:
         raise InputError(
-            f"{link.name}: the firmware holds another model (0x{held_id:08X}) than the bundle "
-            f"(0x{model_id:08X}). {REBUILD}"
+            f"{link.name}: the firmware holds another model (0x{held_id:08X}) or part than the "
+            f"bundle (0x{model_id:08X}). {REBUILD}"
         )
     if not timer_hz:
         raise InputError(
@@ -70,12 +76,13 @@ def connect(line: Line, model_id: int, timeout_s: float) -> Board:
     return Board(link, timer_hz)
 
 
-def model_id_in(c_folder: Path, name: str) -> int:
-    header = c_folder / f"{name}.h"
+def firmware_id(c_folder: Path, driver: Driver) -> int:
+    """What this part's firmware greets with."""
+    name, header = driver.name, c_folder / f"{driver.name}.h"
     found = model_id_of(header.read_text(errors="replace"))
     if found is None:
-        raise InputError(f"{header}: it has no {name.upper()}_MODEL_ID. Copy the bundle again.")
-    return int(found, 16)
+        raise InputError(f"{header}: it has no {name.upper()}_MODEL_ID. Export the C again.")
+    return int(found, 16) ^ part_id(driver)
 
 
 def _unpacked(layout: Struct, payload: bytes, link: Link) -> tuple[Any, ...]:

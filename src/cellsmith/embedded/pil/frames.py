@@ -7,7 +7,7 @@ from struct import Struct
 END, ESCAPE = b"\xc0", b"\xdb"
 ESCAPED_END, ESCAPED_ESCAPE = b"\xdb\xdc", b"\xdb\xdd"
 SEQUENCE_NUMBERS = 1 << 16
-LONGEST_WIRE_BYTES = 256
+LONGEST_WIRE_BYTES = 1 << 17  # An answer may hold a float for each cell, with every byte escaped.
 
 _HEADER = Struct("<BH")
 _CRC = Struct("<I")

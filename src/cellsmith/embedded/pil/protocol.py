@@ -24,7 +24,13 @@ class Refusal(IntEnum):
 
 # The version, NAME_MODEL_ID and the timer's frequency in Hz.
 HELLO_ANSWER = Struct("<BII")
-# Whether a segment starts, dt_s, current_a, temperature_c, and soc or voltage_v.
-STEP_REQUEST = Struct("<?4f")
-# The status, the output and the timer's ticks.
-STEP_ANSWER = Struct("<BfI")
+
+
+def step_request(inputs: int) -> Struct:
+    """A record: its first input as a byte, and the others as floats."""
+    return Struct(f"<B{inputs - 1}f")
+
+
+def step_answer(outputs: int) -> Struct:
+    """The status, the other outputs and the timer's ticks."""
+    return Struct(f"<B{outputs - 1}fI")

@@ -11,7 +11,8 @@ from pathlib import Path
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.files import scratch_folder
 from cellsmith.embedded.emulation.targets import COMMON_FLAGS, TARGETS
-from cellsmith.embedded.pil.firmware import QEMU_PORT, firmware_files
+from cellsmith.embedded.exportable import Driver
+from cellsmith.embedded.firmware import QEMU_PORT, firmware_files
 from cellsmith.embedded.pil.link import POLL_S
 
 QEMU = "qemu-system-arm"
@@ -65,16 +66,17 @@ class QemuLine:
         self._received.put(b"")
 
 
-def build_firmware(c_folder: Path, name: str, program: Path) -> None:
+def build_firmware(c_folder: Path, driver: Driver, program: Path) -> None:
     """With the flags of `cellsmith bench`, so that the two count the same instructions."""
     c_folder = c_folder.resolve()
-    files = [c_folder / path for path in firmware_files(name)]
+    files = [c_folder / path for path in firmware_files(driver)]
     if missing := [path for path in files if not path.is_file()]:
         raise InputError(f"{missing[0]}: it is missing. Copy the bundle again, or export it again.")
     TARGET.compiler.run(
         [
             *COMMON_FLAGS,
-            *("-I", c_folder, c_folder / f"{name}.c"),
+            f"-I{c_folder}",
+            *driver.sources(c_folder),
             *(path for path in files if path.suffix == ".c"),
             *("-nostdlib", "-Wl,--gc-sections", "-T", c_folder / QEMU_PORT / "link.ld", "-lgcc"),
             *("-o", program),
@@ -83,11 +85,11 @@ def build_firmware(c_folder: Path, name: str, program: Path) -> None:
 
 
 @contextmanager
-def open_qemu(c_folder: Path, name: str) -> Iterator[QemuLine]:
+def open_qemu(c_folder: Path, driver: Driver) -> Iterator[QemuLine]:
     _require_tools()
     with scratch_folder() as folder:
         program, messages = folder / "firmware.elf", folder / "messages.txt"
-        build_firmware(c_folder, name, program)
+        build_firmware(c_folder, driver, program)
         with _start(program, messages) as process:
             line = QemuLine(process, messages)
             try:

@@ -13,6 +13,7 @@ from cellsmith.common.columns import aligned
 from cellsmith.common.names import matches
 from cellsmith.common.progress import progress
 from cellsmith.common.thinning import evenly
+from cellsmith.embedded.firmware import QEMU_PORT
 from cellsmith.packs.faults.detector import Alarm
 from cellsmith.packs.faults.firmware import c_files, check_c
 from cellsmith.packs.faults.scan import CAUTION, EPOCH, Scan
@@ -33,7 +34,8 @@ from cellsmith.reporting.pages import render_page
 from cellsmith.reporting.tables import as_csv
 
 ALARMS_FILE = "fault_alarms.json"
-OWN_FILES = (ALARMS_FILE, "report.html", "evidence/[0-9][0-9][0-9]_*.png", "c/faults.[ch]")
+C_FILES = ("c/faults.[ch]", "c/*/faults_*.[ch]", f"c/{QEMU_PORT}/*")
+OWN_FILES = (ALARMS_FILE, "report.html", "evidence/[0-9][0-9][0-9]_*.png", *C_FILES)
 MOST_PLOTS = 60  # For one log. Faults come before notes.
 MOST_POINTS = 1500
 ROWS_AROUND = 60

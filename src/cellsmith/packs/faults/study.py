@@ -18,7 +18,7 @@ from cellsmith.common.progress import progress
 from cellsmith.embedded.toolchain import host_compiler
 from cellsmith.logs.units import SECONDS_PER_DAY
 from cellsmith.packs.faults.detector import Alarm
-from cellsmith.packs.faults.firmware import compiled
+from cellsmith.packs.faults.firmware import FaultsExport, alarms_in_c
 from cellsmith.packs.faults.scan import scan
 from cellsmith.packs.faults.settings import GAP_MS, NOTES, FaultLimits, StudySettings
 from cellsmith.packs.log import PackLog
@@ -181,8 +181,8 @@ def false_alarm_rates(false_alarms: pd.DataFrame) -> pd.DataFrame:
 def _detecting(log: PackLog, limits: FaultLimits) -> Iterator[Detect]:
     """Yield a detector: the C where there is a compiler, since that is many times as fast."""
     if compiler := host_compiler():
-        with compiled(compiler, log, limits) as detector:
-            yield detector.alarms
+        with FaultsExport.of(log, limits).program(compiler) as program:
+            yield lambda changed: alarms_in_c(program, changed)
     else:
         yield lambda changed: scan(changed, limits).alarms
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from cellsmith.bundle.engines import compiler_of_engine
-from cellsmith.bundle.sources import c_folder
+from cellsmith.bundle.sources import c_folder, c_on_disk
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray, row_medians
 from cellsmith.common.errors import InputError
@@ -123,7 +123,6 @@ def _model(log: PackLog, settings: ReplaySettings, is_logged: bool) -> Iterator[
         yield _Model(manifest.model, c_folder(bundle), manifest.name, words, seen_rows)
         return
     # Only a fit needs PyTorch.
-    from cellsmith.bundle.code import c_on_disk
     from cellsmith.bundle.manifest import C_FOLDER
     from cellsmith.embedded.generator import generate_c
     from cellsmith.packs.replay.early_fit import fit_early_stretch
