@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+import reuse
 from cellsmith.embedded.toolchain import host_compiler
 from pipelines.projects import trained_project
 from programs import require_programs
@@ -20,10 +21,22 @@ def c_compiler():
 
 
 @pytest.fixture(scope="session")
-def trained(tmp_path_factory):
-    """A project after one small training. All workers share it, so no test may change it."""
+def shared_folder(tmp_path_factory):
+    """A scratch folder that is the same for all workers."""
     own = tmp_path_factory.getbasetemp()
-    return trained_project(own.parent if "PYTEST_XDIST_WORKER" in os.environ else own)
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _reuse_results(shared_folder):
+    (folder := shared_folder / "reused").mkdir(exist_ok=True)
+    os.environ[reuse.FOLDER_VARIABLE] = str(folder)
+
+
+@pytest.fixture(scope="session")
+def trained(shared_folder):
+    """A project after one small training. All workers share it, so no test may change it."""
+    return trained_project(shared_folder)
 
 
 @pytest.fixture

@@ -8,13 +8,15 @@ import inspect
 import io
 import pickle
 import sys
+import traceback
 import warnings
 from contextlib import suppress
 from functools import cache
 from importlib import import_module, metadata
 
-import importlib_metadata
-from omegaconf import OmegaConf
+from omegaconf import OmegaConf, base
+
+import reuse
 
 MODULES = (
     "cellsmith",
@@ -56,19 +58,37 @@ def import_libraries():
 
 def remember_installed_packages():
     """Kedro looks for plugins in every package, and MLflow lists every package's files."""
-    metadata.entry_points = cache(metadata.entry_points)
-    metadata.entry_points()
-    importlib_metadata.packages_distributions = cache(importlib_metadata.packages_distributions)
-    importlib_metadata.packages_distributions()
+    metadata.entry_points = metadata.entry_points().select
+    metadata.packages_distributions = metadata.packages_distributions().copy
 
 
-def remember_source_files():
-    """Kedro's settings look at the call stack, and search all modules for each frame's file."""
-    inspect.getmodule(inspect.currentframe())
-    inspect.modulesbyfile["<string>"] = "__main__"
-    for name, module in sys.modules.items():
-        if getattr(inspect.getattr_static(module, "__spec__", None), "origin", "") == "frozen":
-            inspect.modulesbyfile[f"<frozen {name}>"] = name
+def remember_store_version():
+    """MLflow reads all its migration scripts to learn the newest, each time it opens a store."""
+    from mlflow.store.db import utils
+
+    utils._get_latest_schema_revision = cache(utils._get_latest_schema_revision)
+    utils._get_latest_schema_revision()
+
+
+def skip_waiting_for_the_disk():
+    """MLflow commits each parameter by itself, and no test cuts the power."""
+    from sqlalchemy import Engine, event
+
+    event.listen(Engine, "connect", lambda store, _: store.execute("PRAGMA synchronous = OFF"))
+
+
+def skip_source_lines():
+    """Kedro's settings want the call stack's file names. Finding its lines searches all modules."""
+
+    def stack(context=0):
+        return [
+            inspect.FrameInfo(
+                frame, frame.f_code.co_filename, line, frame.f_code.co_name, None, None
+            )
+            for frame, line in traceback.walk_stack(sys._getframe(1))
+        ]
+
+    inspect.stack = stack
 
 
 def remember_parsed_yaml():
@@ -84,15 +104,36 @@ def remember_parsed_yaml():
         return pickle.loads(pickled(file.read()))
 
     OmegaConf.load = staticmethod(load_once)
+    base.parse = cache(base.parse)  # Of each ${...}.
     for path in ROOT.glob("conf/base/*.yml"):
         pickled(path.read_bytes().decode())
+
+
+def remember_merged_settings():
+    """Kedro merges the same two plain dictionaries several times in a run, and in most runs."""
+    from kedro.config import OmegaConfigLoader
+
+    merge = OmegaConfigLoader._soft_merge
+
+    def merge_once(usual, own, *where):
+        return pickle.loads(
+            reuse.reused((usual, own), lambda: pickle.dumps(merge(usual, own, *where)))
+        )
+
+    OmegaConfigLoader._soft_merge = staticmethod(merge_once)
 
 
 gc.disable()
 import_libraries()
 remember_installed_packages()
-remember_source_files()
+remember_store_version()
+skip_waiting_for_the_disk()
+skip_source_lines()
 remember_parsed_yaml()
+remember_merged_settings()
+reuse.reuse_programs()
+reuse.reuse_templates()
+reuse.reuse_pictures()
 # A collection in a forked process would go through all of this, and copy its pages.
 gc.freeze()
 gc.enable()
