@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from tiers import skip_if_quick
+
 SHARED = Path(__file__).parents[2] / "shared"
 
 
@@ -18,6 +20,7 @@ def real_files(pattern):
     if not (paths := sorted((SHARED / "data").glob(pattern))):
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop(f"this needs ../shared/data/{pattern}")
+    skip_if_quick()
     return paths
 
 

@@ -1,13 +1,15 @@
 """A pytest plugin that divides the tests into a quick tier and the rest.
 
-A test is in the quick tier unless it is marked `slow`, or calls a helper that begins with
-`skip_if_quick`: one that starts a command, or needs a system program other than gcc.
+A test is in the quick tier unless it is marked `slow`, uses one of `SLOW_FIXTURES`, or calls a
+helper that begins with `skip_if_quick`: one that starts a command, reads a public data set, or
+needs a system program other than gcc. The mark `quick` keeps a test that compiles C in the tier.
 """
 
 from collections import Counter
 
 import pytest
 
+SLOW_FIXTURES = {"trained", "c_compiler"}
 REASON = "it is not in the quick tier"
 _is_quick = False
 
@@ -25,21 +27,24 @@ def pytest_configure(config):
     global _is_quick
     _is_quick = config.getoption("quick")
     config.addinivalue_line("markers", "slow: takes over a second, so --quick leaves it out")
+    config.addinivalue_line("markers", "quick: --quick runs it, though it compiles C")
 
 
 def pytest_collection_modifyitems(config, items):
+    slow = [item for item in items if _is_slow(item)]
     if _is_quick:
-        slow = [item for item in items if item.get_closest_marker("slow")]
         config.hook.pytest_deselected(items=slow)
-        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+        items[:] = [item for item in items if not _is_slow(item)]
     elif hasattr(config, "workerinput"):
         # Workers take whole files. If the long ones go first, all finish together.
-        weights = Counter(item.path for item in items if _looks_slow(item))
+        weights = Counter(item.path for item in slow)
         items.sort(key=lambda item: -weights[item.path])
 
 
-def _looks_slow(item):
-    return item.get_closest_marker("slow") or "trained" in item.fixturenames
+def _is_slow(item):
+    if item.get_closest_marker("quick"):
+        return False
+    return bool(item.get_closest_marker("slow") or SLOW_FIXTURES.intersection(item.fixturenames))
 
 
 @pytest.hookimpl(tryfirst=True)

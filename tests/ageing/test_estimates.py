@@ -66,6 +66,7 @@ def test_no_input_for_the_charge_left_reads_a_later_sample(new_cell):
     np.testing.assert_allclose(both[list(SIGNALS)], early[list(SIGNALS)], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_cells_own_capacities_have_no_say_in_its_estimates_or_intervals(fleet, compared):
     own = fleet.cycles["cell"] == "cell1.bdf.parquet"
     cycles = fleet.cycles.assign(capacity_ah=fleet.cycles["capacity_ah"] + own)
@@ -96,6 +97,7 @@ def test_the_default_yields_to_a_steady_gain_and_not_to_a_lucky_one():
     assert choose([default, np.array([0.055, 0.02, 0.045])], first_stands=True) == 0
 
 
+@pytest.mark.slow
 def test_too_small_a_budget_is_refused_with_one_that_serves(fleet):
     with pytest.raises(InputError, match="at least") as refusal:
         compare_capacity(fleet, LINEAR, 100)

@@ -25,6 +25,7 @@ def code(model):
     return code_files(model, "cell")
 
 
+@pytest.mark.quick
 @pytest.mark.usefixtures("c_compiler")
 def test_faithful_code_passes_at_every_row(model, code):
     check = check_code(model, code, "cell", LOGS)
@@ -33,6 +34,7 @@ def test_faithful_code_passes_at_every_row(model, code):
     assert {"C", "ONNX"} <= set(check.replays)
 
 
+@pytest.mark.quick
 @pytest.mark.usefixtures("c_compiler")
 def test_one_altered_weight_in_the_c_fails(model, code):
     # The first number of the output layer, in the initialiser of the constants.

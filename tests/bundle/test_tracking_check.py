@@ -21,6 +21,7 @@ def check(model=MODEL, in_c=SETTINGS):
     return check_tracking(tracked, "net", "circuit", code, "cell", logs)
 
 
+@pytest.mark.quick
 @pytest.mark.usefixtures("c_compiler")
 def test_both_models_are_scored_at_each_horizon_on_every_row():
     checked = check()

@@ -22,6 +22,7 @@ def file(tmp_path):
     return file
 
 
+@pytest.mark.slow
 def test_json_has_a_line_for_the_alarm_and_the_report_its_evidence(file, tmp_path):
     result = faults(file, "--json", "--out", out := tmp_path / "out")
     (alarm,) = map(json.loads, result.stdout.splitlines())

@@ -35,6 +35,7 @@ def test_a_bad_file_does_not_hide_the_others(log):
     assert [json.loads(line)["file"] for line in outcome.stdout.splitlines()] == ["a.csv"] * 2
 
 
+@pytest.mark.slow
 def test_it_imports_no_torch_kedro_mlflow_or_matplotlib(log):
     barred = "import sys; sys.modules.update(torch=None, kedro=None, mlflow=None, matplotlib=None)"
     source = f"{barred}; from cellsmith.cli.main import main; main()"

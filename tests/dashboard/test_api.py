@@ -98,6 +98,7 @@ def test_it_will_not_start_away_from_loopback_without_a_good_token():
             check_token(host, token)
 
 
+@pytest.mark.slow
 def test_no_acknowledged_sample_is_lost_to_a_kill(tmp_path, connect):
     config, unbroken = write_config(tmp_path, van={}), connect()
     with running(config) as (process, client):

@@ -51,6 +51,7 @@ def test_a_drive_gives_the_bundles_own_soc_and_a_falling_range(vehicle, store):
     assert 0 < live.limits["discharge"].current_a <= 3 * vehicle.pack_ah
 
 
+@pytest.mark.slow
 def test_a_charge_is_told_from_its_current_and_counts_down_to_its_true_end(store):
     rows = read_log(LOGS / "10_charge.bdf.csv.gz").samples
     end_s = rows["time_s"][rows["current_a"] > 0.05].max()

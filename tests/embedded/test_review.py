@@ -28,6 +28,7 @@ def toy(family, **options):
     return toy_estimator(family[4:]) if family[:4] == "soc_" else toy_model(family, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "variant"), BUILDS)
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_it_is_clean_under_strict_warnings(tmp_path, compiler, family, variant):
@@ -39,6 +40,7 @@ def test_it_is_clean_under_strict_warnings(tmp_path, compiler, family, variant):
     assert output_of(*command, *plain, cwd=folder) == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "variant"), BUILDS)
 def test_the_example_and_self_test_pass_under_the_sanitisers(tmp_path, family, variant):
     require_programs("gcc")

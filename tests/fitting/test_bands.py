@@ -33,6 +33,7 @@ def test_the_band_finds_how_the_errors_grow():
     assert found == pytest.approx({key: share * getattr(BAND, key) for key in found}, rel=0.1)
 
 
+@pytest.mark.slow
 def test_new_logs_are_covered_though_each_has_a_bias_of_its_own():
     random = np.random.default_rng(1)
 

@@ -19,6 +19,7 @@ ODD_LOGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["linear", *NETS])
 def test_a_model_learns_most_of_the_dynamic_voltage(family):
     logs = cell_logs()

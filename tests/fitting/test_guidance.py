@@ -39,6 +39,7 @@ def restless_drive(seed):
     return pd.DataFrame({"current_a": current_a, "temperature_c": 25.0, "soc": soc, "segment": 0})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["ffnn", "gated"])
 def test_a_guided_net_is_nearer_the_truth_on_a_load_that_no_log_has(family):
     truth, plan, tables = known_circuit(), toy_model(family, (12, 8)), {}

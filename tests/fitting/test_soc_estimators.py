@@ -22,6 +22,8 @@ from cellsmith.signals.sensor_errors import SensorErrors, SensorTolerances
 from fitting.circuit_cell import CAPACITY_AH, SPLIT, cell_log, cell_logs, fit
 from toy_models import OCV
 
+pytestmark = pytest.mark.slow
+
 ROWS = 2400
 LOGS = cell_logs(rows=ROWS)
 BASIS = Basis(period_s=1.0, capacity_ah=CAPACITY_AH, ranges=trained_ranges(LOGS.values()), ocv=OCV)

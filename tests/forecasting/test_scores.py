@@ -37,6 +37,7 @@ def test_the_window_is_chosen_on_validation():
     assert scores_of({"validation": jumpy, "test": held}, nets).loc[place, "window_s"] > 120
 
 
+@pytest.mark.slow
 def test_ours_learns_the_taper_and_the_end_of_a_drive_but_not_how_hard_the_drives_were():
     tracks = {f"train_drive_{seed}": drive(-1.5, seed) for seed in range(4)}
     tracks |= {f"train_charge_{soc}": charge(soc) for soc in (0.05, 0.2, 0.3, 0.5)}

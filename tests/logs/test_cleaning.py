@@ -27,6 +27,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @seeded
 @given(drives, st.sets(st.sampled_from(["counter_ah", "clock_s"])), signs, st.booleans())
 def test_a_sound_log_is_left_as_it_is(truth, without, sign_from, states_units):
@@ -36,6 +37,7 @@ def test_a_sound_log_is_left_as_it_is(truth, without, sign_from, states_units):
     assert_same_samples(log, truth.drop(columns=list(without)))
 
 
+@pytest.mark.slow
 @seeded
 @given(drives, st.sets(st.sampled_from(list(FAULTS)), min_size=1), st.booleans(), signs)
 def test_planted_faults_give_the_truth_with_findings_or_a_refusal(truth, faults, counted, sign):
@@ -51,6 +53,7 @@ def test_planted_faults_give_the_truth_with_findings_or_a_refusal(truth, faults,
         assert_same_samples(log, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @settings(seeded, max_examples=300)
 @given(st.integers(0, 10**6), st.integers(0, 40))

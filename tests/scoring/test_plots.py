@@ -14,6 +14,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("case", CASES)
 def test_every_plot_is_drawn_for_a_degenerate_run(case):

@@ -41,6 +41,7 @@ def page():
     return page_of(run, run.scores())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("rows", "drive_rows"), [(2, 2), (400, 2), (400, 900)])
 def test_the_hard_cases_that_could_be_measured_are_shown_with_no_temperature(rows, drive_rows):

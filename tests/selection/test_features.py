@@ -26,6 +26,7 @@ def choose(tables, names=NAMES, pruned_first=(), **settings):
     return choose_feature_set(tables, names, RankingSettings(**settings), 0, pruned_first)
 
 
+@pytest.mark.slow
 def test_all_three_rankings_find_what_the_target_is_made_of():
     choice = choose(logs())
     assert choice.chosen == ("strong", "weak") and choice.pruned_for == {"twin": "strong"}
@@ -36,6 +37,7 @@ def test_all_three_rankings_find_what_the_target_is_made_of():
     assert len(ranks[0].gains_mv) == 50 and np.ptp(ranks[0].gains_mv) > 0
 
 
+@pytest.mark.slow
 def test_the_threshold_the_kept_features_and_the_limit_are_obeyed():
     assert choose(logs(2), correlation_threshold=0.95).pruned_for == {}
     assert choose(logs(2), pruned_first=["strong"]).pruned_for == {"strong": "twin"}
@@ -43,6 +45,7 @@ def test_the_threshold_the_kept_features_and_the_limit_are_obeyed():
     assert kept.pruned_for == {"strong": "twin"} and kept.chosen == ("noise", "twin")
 
 
+@pytest.mark.slow
 def test_features_that_only_tell_the_logs_apart_gain_nothing():
     tables, random = logs(6), np.random.default_rng(1)
     labels = [f"label {index}" for index in range(5)]
@@ -59,6 +62,7 @@ def test_one_log_is_enough_but_it_must_have_a_feature_that_moves():
         choose(logs(1), ["still"])
 
 
+@pytest.mark.slow
 def test_a_cell_with_rc_pairs_gets_a_filter_of_its_current_and_no_signal_that_never_moves():
     chosen = choose_for(problem(), RankingSettings()).chosen
     assert chosen[:2] == ("current_a", "soc") and "temperature_c" not in chosen

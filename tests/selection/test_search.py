@@ -60,6 +60,7 @@ def test_filters_are_thinned_and_stretched_and_other_features_left_alone():
     assert retimed(names, 0.3, 1, 1) == ("soc", "current_a_ewm_10s", "hysteresis_1ah")
 
 
+@pytest.mark.slow
 def test_an_interrupted_search_repeats_only_the_trial_that_was_cut_short(tmp_path, fitted):
     posed, fitted.interrupted = problem(instructions=1200), [5]
     with pytest.raises(KeyboardInterrupt):
@@ -77,6 +78,7 @@ def test_an_interrupted_search_repeats_only_the_trial_that_was_cut_short(tmp_pat
     assert all(trial.cost.constant_bytes <= 900 for trial in smaller.trials)
 
 
+@pytest.mark.slow
 def test_no_trial_starts_after_the_time_budget_and_a_larger_one_goes_on(
     tmp_path, fitted, monkeypatch
 ):
@@ -92,6 +94,7 @@ def test_no_trial_starts_after_the_time_budget_and_a_larger_one_goes_on(
     assert (len(longer.trials), longer.spent_s) == (5, 50) and longer.trials[:3] == opening
 
 
+@pytest.mark.slow
 def test_the_winner_is_the_best_after_a_whole_training(tmp_path):
     posed = problem(["circuit", "ffnn"], batches_per_epoch=50)
     found = search(posed, tmp_path, trials=3)
@@ -103,6 +106,7 @@ def test_the_winner_is_the_best_after_a_whole_training(tmp_path):
     assert tuple(candidates["chosen_features"]["features"]) == CHOSEN
 
 
+@pytest.mark.slow
 def test_a_finalist_whose_voltage_can_rise_loses_to_one_whose_cannot(tmp_path, monkeypatch):
     monkeypatch.setattr(fits, "may_rise", lambda model: not model.net.is_monotone)
     posed = problem(["linear", "monotone"])
@@ -112,6 +116,7 @@ def test_a_finalist_whose_voltage_can_rise_loses_to_one_whose_cannot(tmp_path, m
     assert last.passed_over and last.validation_mae_mv < final.winner.validation_mae_mv
 
 
+@pytest.mark.slow
 def test_the_configured_circuit_is_the_baseline_where_none_was_searched(tmp_path):
     posed = problem(["circuit", "linear"], names=["linear"])
     final = run_final(posed, search(posed, tmp_path, trials=1), 1, fits.Fitter(posed, tmp_path))
@@ -142,6 +147,7 @@ def test_an_impossible_budget_an_unknown_candidate_and_a_damaged_study_are_refus
         search(problem(), tmp_path)
 
 
+@pytest.mark.slow
 def test_trials_run_on_the_workers_of_a_cluster_and_score_as_they_do_here(tmp_path, fitted):
     posed = problem()
     with working_on(ComputeSettings(workers=2)):

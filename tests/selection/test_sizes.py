@@ -26,6 +26,7 @@ def test_each_fold_is_scored_by_a_regression_on_the_other_training_logs(tmp_path
     assert after_mv[0] == pytest.approx(1000, abs=before_mv[0] + 0.01)
 
 
+@pytest.mark.slow
 def test_every_family_with_widths_is_swept(tmp_path):
     nets = [family for family in FAMILIES if family not in ("linear", "circuit")]
     sizes = sweep(problem(nets), tmp_path, widths=(16, 8), folds=2).sizes

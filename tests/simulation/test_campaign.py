@@ -4,6 +4,8 @@ from pydantic import ValidationError
 
 from cellsmith.simulation import SimulationSettings, simulate_campaign
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def logs():

@@ -9,6 +9,8 @@ from cellsmith.common.extras import install_command
 from cellsmith.simulation.cell import Cell
 from cellsmith.simulation.schedules import ConstantCurrent, rest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def traces():

@@ -46,6 +46,7 @@ def rmse(estimate, steps, target):
     return np.sqrt(np.mean(errors**2))
 
 
+@pytest.mark.slow
 def test_a_slopes_interval_covers_the_true_slope_95_times_in_100():
     rng, covered = np.random.default_rng(0), 0
     ambient_c = np.linspace(11, 30, 8)
@@ -78,6 +79,7 @@ def test_the_lump_follows_the_closed_form_of_a_steady_load():
     assert got_c == pytest.approx(wanted_c, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["lstm", "gru"])
 def test_a_net_learns_soc_and_is_the_same_after_storing(fleet, classical, family):
     training = TrainingSettings(epochs=3, batches_per_epoch=30, batch_size=8, window_steps=20)

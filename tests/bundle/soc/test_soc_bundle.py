@@ -127,6 +127,7 @@ def test_stepping_gives_what_the_whole_log_gives(folder):
     assert pack.out_of_range.tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_loading_needs_neither_torch_nor_kedro(folder, log):
     script = (
         "import sys, cellsmith\n"

@@ -31,6 +31,7 @@ def test_code_of_another_estimator_is_caught(files):
         check_soc_code(estimator, code, "cell", LOGS)
 
 
+@pytest.mark.quick
 @pytest.mark.usefixtures("c_compiler")
 def test_a_filter_that_counts_two_percent_off_is_caught():
     estimator = toy_estimator("circuit")

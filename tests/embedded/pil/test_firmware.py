@@ -19,6 +19,7 @@ def answers(program, *frames):
     return Decoder().feed(HostBoard(program).answer(b"".join(map(encode, frames))))
 
 
+@pytest.mark.slow
 def test_writing_the_firmware_needs_no_pytorch():
     source = (
         "import sys; from cellsmith.embedded.firmware import firmware_files; "

@@ -21,6 +21,7 @@ def test_a_table_is_no_vehicle_log(head):
     assert not is_vehicle_log(head)
 
 
+@pytest.mark.slow
 def test_asking_loads_none_of_the_optional_libraries():
     script = (
         "import sys; from cellsmith.logs.vehicles import is_vehicle_log;"

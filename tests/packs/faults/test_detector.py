@@ -26,6 +26,7 @@ def test_each_simulated_defect_is_one_alarm_of_its_kind_and_size():
     assert faults["V_15", "capacity"].size == pytest.approx(15, abs=4)
 
 
+@pytest.mark.slow
 def test_a_detector_restored_from_json_goes_on_as_if_it_had_not_stopped():
     log, alarms = faulty_truck(), []
     detector = Detector(log.cell_names, log.probe_names)

@@ -38,6 +38,7 @@ def test_the_fixed_threshold_trips_five_minutes_after_the_cell_crosses_it():
     assert np.isnan([rule.cell_alarm_s(3, 60), rule.cell_alarm_s(2, 30)]).all()
 
 
+@pytest.mark.slow
 def test_the_study_counts_hours_delays_and_false_alarms():
     log = parked(hours=40, cells=60)
     log.voltages_v[:, 7] -= 0.04  # Unbalanced,

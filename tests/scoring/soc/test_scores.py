@@ -83,6 +83,7 @@ def test_the_verdict_owns_up_to_a_loss():
     assert "too few to be sure" in sentence
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("temperature_c", [25.0, np.nan])
 def test_the_report_of_one_log_keeps_its_name_as_text_and_says_what_is_missing(temperature_c):
     logs = {"<b>$a_$": log(1, 0.95, temperature_c)}
