@@ -31,6 +31,7 @@ def shared_folder(tmp_path_factory):
 def _reuse_results(shared_folder):
     (folder := shared_folder / "reused").mkdir(exist_ok=True)
     os.environ[reuse.FOLDER_VARIABLE] = str(folder)
+    reuse.reuse_programs()
 
 
 @pytest.fixture(scope="session")

@@ -75,8 +75,9 @@ def _links_sources_only(compiler, words):
     return (
         compiler.command in (("cc",), ("gcc",))
         and words[-2:-1] == ["-o"]
-        and not any(word in ("-c", "-S", "-E") or word.endswith((".o", ".a")) for word in words)
-        and not any(word.startswith(("-T", "-Wl,")) for word in words)
+        and not {"-c", "-S", "-E"}.intersection(words)
+        and not any(word.endswith((".o", ".a", ".so")) for word in words[:-1])
+        and not any(word.startswith(("-T", "-Wl,", "-L")) for word in words)
     )
 
 
@@ -119,7 +120,7 @@ def reuse_pictures():
             return save(figure, file, **options)
         try:
             Describer(description := io.BytesIO()).dump(figure)
-        except (pickle.PicklingError, AttributeError):  # It holds a local function.
+        except (pickle.PicklingError, AttributeError, TypeError):  # It holds a local function.
             return save(figure, file, **options)
 
         def draw():

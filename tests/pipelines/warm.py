@@ -56,6 +56,15 @@ def import_libraries():
         import_module("sqlalchemy.orm").configure_mappers()
 
 
+def draw_a_figure():
+    """For its first figure, Matplotlib looks up fonts and builds its parser of formulas."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(layout="constrained")
+    figure.subplots().set(title="Title", yscale="log")
+    figure.savefig(io.BytesIO(), format="png")
+
+
 def remember_installed_packages():
     """Kedro looks for plugins in every package, and MLflow lists every package's files."""
     metadata.entry_points = metadata.entry_points().select
@@ -125,6 +134,7 @@ def remember_merged_settings():
 
 gc.disable()
 import_libraries()
+draw_a_figure()
 remember_installed_packages()
 remember_store_version()
 skip_waiting_for_the_disk()
