@@ -35,6 +35,7 @@ def cwd(trained, tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_it_trains_anywhere_with_any_names_and_leaves_only_its_record(tmp_path):
     odd = "a ${x}, \"b\" 'c' #1%20?"
     cwd = tmp_path / odd

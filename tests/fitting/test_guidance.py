@@ -22,6 +22,7 @@ def known_circuit():
     return model
 
 
+@pytest.mark.slow
 def test_the_rows_are_the_circuit_s_within_the_trained_ranges_and_repeat_by_seed():
     spec = toy_model("gated").spec
     rows = guide_rows(known_circuit(), spec, 2000, seed=1)

@@ -37,6 +37,7 @@ def fitted(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_draws_cover_the_space_and_fill_the_budget():
     posed = problem(list(FAMILIES), size=3000)
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))

@@ -59,6 +59,7 @@ def test_a_slopes_interval_covers_the_true_slope_95_times_in_100():
     assert low <= covered <= high
 
 
+@pytest.mark.slow
 def test_lasso_puts_voltage_first_for_soc(fleet):
     ranking = rank_signals(fleet.pack_steps("train")).groupby("target")["signal"].first()
     assert ranking["soc"] == "voltage_v"

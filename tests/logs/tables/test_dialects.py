@@ -87,6 +87,7 @@ def test_a_known_log_is_read_the_same_in_any_dialect(reading, seed):
     assert not found.findings and not found.unstated_units
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", EXPORTS, ids=lambda write: write.__name__)
 def test_a_damaged_export_is_read_or_refused_with_a_cause(reading, write):
     rng, content = random.Random(1), write(LOG)

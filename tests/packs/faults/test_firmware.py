@@ -14,6 +14,7 @@ from packs.faults.faulty_packs import CHANGES, HOUR, altered, faulty_truck, park
 from programs import output_of, require_programs
 
 
+@pytest.mark.slow
 def test_the_c_raises_what_python_does_at_the_same_samples():
     require_programs("gcc")
     truck = faulty_truck()
