@@ -105,7 +105,7 @@ class Index(Sealed):
     def pack(cls, contents: Mapping[str, bytes], /, **fields: Any) -> dict[str, bytes]:
         """The files to store: `contents`, and an index of `fields` that vouches for them."""
         hashes = {file: hashlib.sha256(one).hexdigest() for file, one in contents.items()}
-        index = cls(**fields | {cls.hashes_field: hashes})
+        index = cls.model_validate(fields | {cls.hashes_field: hashes})
         return {cls.file_name: as_json(index.model_dump(mode="json")), **contents}
 
 

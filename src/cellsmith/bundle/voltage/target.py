@@ -1,7 +1,7 @@
 """The voltage target: its manifest, and how it predicts a log. Nothing here imports PyTorch."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -58,14 +58,8 @@ def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
         )
     capacity_ah, warnings = health.capacity * spec.capacity_ah, []
     with open_engine(bundle, engine) as run:
-
-        def trial_v(trial: pd.DataFrame) -> FloatArray:
-            return spec.aged_v(trial, run(with_possible_soc(trial, spec))[:, 0], health)
-
-        if start_soc is None and math.isnan(start_soc := fit_start_soc(rows, trial_v, capacity_ah)):
-            raise InputError(
-                f"{path}: it has no voltage to tell the first SOC by. Give --initial-soc."
-            )
+        if start_soc is None:
+            start_soc = _start_soc(rows, run, spec, health, path)
         rows["soc"] = count_soc(rows, start_soc, capacity_ah)
         inputs = with_possible_soc(rows, spec)
         voltage_v = run(inputs)[:, 0]
@@ -91,6 +85,17 @@ def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
             warnings.append("the band was calibrated on the cell as trained, not on an aged one")
     table = rows[["time_s"]].assign(**outputs)
     return Prediction(table, start_soc, (*warnings, *range_warnings(rows, spec)), inputs)
+
+
+def _start_soc(
+    rows: pd.DataFrame, run: Callable[..., FloatArray], spec: ModelSpec, health: Health, path: str
+) -> float:
+    def trial_v(trial: pd.DataFrame) -> FloatArray:
+        return spec.aged_v(trial, run(with_possible_soc(trial, spec))[:, 0], health)
+
+    if math.isnan(start_soc := fit_start_soc(rows, trial_v, health.capacity * spec.capacity_ah)):
+        raise InputError(f"{path}: it has no voltage to tell the first SOC by. Give --initial-soc.")
+    return start_soc
 
 
 def _contents(fitted: Any, check: Any, scores: Any) -> Contents:
