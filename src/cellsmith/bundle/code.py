@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 from cellsmith.bundle.manifest import C_FOLDER, ONNX
+from cellsmith.bundle.model_part import ModelPart
 from cellsmith.bundle.power_check import PowerExport
 from cellsmith.bundle.tracking_check import TrackerExport
-from cellsmith.bundle.voltage.export import ModelPart, VoltageExport
+from cellsmith.bundle.voltage.export import VoltageExport
 from cellsmith.embedded.firmware import shipped_files
 from cellsmith.models.integer import IntegerNet
 from cellsmith.models.power import PowerSettings

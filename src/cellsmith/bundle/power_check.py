@@ -11,11 +11,11 @@ import pandas as pd
 
 from cellsmith.bundle.engines import load_model
 from cellsmith.bundle.manifest import C_FOLDER
+from cellsmith.bundle.model_part import ModelPart
 from cellsmith.bundle.onnx_engine import OnnxStep
 from cellsmith.bundle.power import moments_after
 from cellsmith.bundle.sources import c_on_disk
 from cellsmith.bundle.storage import open_bundle
-from cellsmith.bundle.voltage.export import ModelPart
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray, IntArray
 from cellsmith.common.errors import InputError
 from cellsmith.common.records import Record

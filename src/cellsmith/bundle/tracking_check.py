@@ -13,10 +13,10 @@ import pandas as pd
 from cellsmith.bundle.ageing import tracker_of
 from cellsmith.bundle.engines import load_model
 from cellsmith.bundle.inputs import with_possible_soc
+from cellsmith.bundle.model_part import ModelPart
 from cellsmith.bundle.sources import c_folder, c_on_disk
 from cellsmith.bundle.stepped import BENCH_STEPS
 from cellsmith.bundle.storage import open_bundle
-from cellsmith.bundle.voltage.export import ModelPart
 from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.common.records import Record
 from cellsmith.embedded.exportable import Case, Driver, Entry, Status

@@ -15,7 +15,7 @@ from torch.nn.utils.rnn import pad_sequence
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.progress import progress
 from cellsmith.fitting.training_settings import TrainingSettings
-from cellsmith.models.net import Learner
+from cellsmith.models.learner import Learner
 
 # The loss is squared below this error and absolute above it, so a few bad rows cannot steer it.
 LOSS_KNEE = 0.005

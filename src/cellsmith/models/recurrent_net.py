@@ -8,7 +8,7 @@ from scipy.special import expit
 from torch import Tensor, nn
 from torch.func import functional_call
 
-from cellsmith.models.net import Learner
+from cellsmith.models.learner import Learner
 
 Layer = type[nn.LSTM] | type[nn.GRU]
 LAYERS: dict[str, Layer] = {"lstm": nn.LSTM, "gru": nn.GRU}

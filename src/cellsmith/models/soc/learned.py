@@ -9,7 +9,8 @@ from cellsmith.common.errors import InputError
 from cellsmith.models.constants import feature_constants, in_float32, period_constants
 from cellsmith.models.families import FAMILIES
 from cellsmith.models.graph import where
-from cellsmith.models.net import Learner, Net
+from cellsmith.models.learner import Learner
+from cellsmith.models.net import Net
 from cellsmith.models.soc.classical import held
 from cellsmith.models.soc.estimator import Estimate, Estimator, Readings, Stepped, has_voltage
 from cellsmith.models.soc.nets import MIDDLE_SOC, SOC_SCALE, SocFfnn, SocPublishedLstm, SocRecurrent

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from cellsmith.common.errors import InputError
 from cellsmith.models.layers import Scaling
-from cellsmith.models.net import Learner
+from cellsmith.models.learner import Learner
 from cellsmith.models.recurrent_net import LAYERS, RecurrentNet
 from cellsmith.models.soc.published_lstm import PublishedLstm
 from cellsmith.models.soc.spec import NetSettings
