@@ -16,16 +16,16 @@ import pandas as pd
 import yaml
 
 from benchmarks.ablation_nets import LADDER, VARIANTS
-from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import plan_guide, sized
-from cellsmith.fitting.fit import fit_candidate
-from cellsmith.fitting.fitted import Fitted
-from cellsmith.fitting.rows import with_features
-from cellsmith.fitting.settings import Candidate, ModellingSettings
-from cellsmith.fitting.training_settings import TrainingSettings
-from cellsmith.models.families import FAMILIES
-from cellsmith.models.spec import ModelSpec
-from cellsmith.models.voltage import VoltageModel
+from cellsmith.cell.families import FAMILIES
+from cellsmith.cell.fitting.candidates import plan_guide, sized
+from cellsmith.cell.fitting.fit import fit_candidate
+from cellsmith.cell.fitting.fitted import Fitted
+from cellsmith.cell.fitting.rows import with_features
+from cellsmith.cell.fitting.settings import Candidate, ModellingSettings
+from cellsmith.cell.model import VoltageModel
+from cellsmith.cell.spec import ModelSpec
+from cellsmith.learning.campaign import Campaign
+from cellsmith.learning.training_settings import TrainingSettings
 from cellsmith.pipelines.datasets import LogTablesDataset
 from cellsmith.signals.presets import FeatureSettings
 

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cellsmith.models.layers import Dense
-from cellsmith.models.monotone import MonotoneCircuit
-from cellsmith.models.spec import ModelSpec
+from cellsmith.cell.families.monotone import MonotoneCircuit
+from cellsmith.cell.spec import ModelSpec
+from cellsmith.learning.layers import Dense
 from cellsmith.signals.features import Feature
 
 # A filter of any time constant is read off between two of these.

@@ -62,7 +62,7 @@ def simulated() -> Iterator[Case]:
 
 def nasa(folder: Path) -> Iterator[Case]:
     """Each cell is left out in turn. Its SOC is counted back from the discharge before."""
-    from cellsmith.ageing.reading import read_nasa
+    from cellsmith.health.reading import read_nasa
 
     rated_ah, cells = 2.0, {}
     for path in sorted(folder.glob("B*")):

@@ -8,12 +8,12 @@ import argparse
 import json
 from pathlib import Path
 
-from cellsmith.fitting.soc.fitted import read_estimator
 from cellsmith.logs.reading import read_log
-from cellsmith.scoring.soc.runs import runs_of
-from cellsmith.scoring.soc.scenarios import CLEAN, Scenario
-from cellsmith.scoring.soc.trials import run_trials
 from cellsmith.signals.resampling import resample
+from cellsmith.soc.fitting.fitted import read_estimator
+from cellsmith.soc.scoring.runs import runs_of
+from cellsmith.soc.scoring.scenarios import CLEAN, Scenario
+from cellsmith.soc.scoring.trials import run_trials
 
 
 def main() -> None:

@@ -9,15 +9,15 @@ import pandas as pd
 import typer
 
 from cellsmith.bundle.parts import open_part
-from cellsmith.bundle.power import answer_cases, limiter_of, moments_after
 from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.embedded.emulation.bench import bench
 from cellsmith.embedded.emulation.targets import available_targets
 from cellsmith.embedded.settings import DeviceSettings
 from cellsmith.logs.reading import read_log
-from cellsmith.models.power import HIGHEST_V, HOLDS_S, Allowed, Bound
-from cellsmith.scoring.power import judge_limits, pulses_in
+from cellsmith.power.along_log import answer_cases, limiter_of, moments_after
+from cellsmith.power.limits import HIGHEST_V, HOLDS_S, Allowed, Bound
+from cellsmith.power.scores import judge_limits, pulses_in
 from cellsmith.simulation.limits import drive_with_limits
 
 # Two of the temperatures lie between those of the demo logs.

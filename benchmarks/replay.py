@@ -23,9 +23,9 @@ from cellsmith.bundle.engines import compiler_of_engine
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.sources import c_folder
 from cellsmith.bundle.storage import Bundle, open_bundle
+from cellsmith.cell.pack_host import PackInputs, pack_program
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.errors import CellsmithError
-from cellsmith.embedded.pack_host import PackInputs, pack_program
 from cellsmith.embedded.tolerance import tolerance_mv
 from cellsmith.packs.replay.inputs import logged_inputs
 from cellsmith.packs.truck import TruckSettings, simulate_truck

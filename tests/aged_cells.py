@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cellsmith.models.spec import ModelSpec
+from cellsmith.cell.spec import ModelSpec
 from toy_models import OCV, RANGES
 
 CAPACITY_AH = 3.0

@@ -4,9 +4,9 @@ import hashlib
 
 from cellsmith import __version__
 from cellsmith.bundle import manifest
-from cellsmith.bundle.code import c_files
+from cellsmith.cell.weights import weights_file
 from cellsmith.common.files import write_files
-from cellsmith.models.weights import weights_file
+from cellsmith.voltage.code import c_files
 
 
 def write_toy_bundle(model, folder):

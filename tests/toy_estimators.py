@@ -3,10 +3,10 @@
 import numpy as np
 import torch
 
-from cellsmith.models.soc.classical import CoulombCounting, OcvLookup
-from cellsmith.models.soc.kalman import KalmanEstimator
-from cellsmith.models.soc.learned import NetEstimator
-from cellsmith.models.soc.spec import EstimatorSpec, FilterSettings, NetSettings
+from cellsmith.soc.estimators.classical import CoulombCounting, OcvLookup
+from cellsmith.soc.estimators.kalman import KalmanEstimator
+from cellsmith.soc.estimators.learned import NetEstimator
+from cellsmith.soc.estimators.spec import EstimatorSpec, FilterSettings, NetSettings
 from toy_models import BANK, OCV, RANGES, SHAPES, toy_drive, toy_model
 
 SOC_RANGES = {**RANGES, "voltage_v": (2.3, 4.5)}

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import torch
 
-from cellsmith.models.spec import ModelSpec
-from cellsmith.models.voltage import VoltageModel
+from cellsmith.cell.model import VoltageModel
+from cellsmith.cell.spec import ModelSpec
 from cellsmith.signals.features import feature_table
 from cellsmith.signals.ocv import OcvCurve
 

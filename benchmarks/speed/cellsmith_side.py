@@ -10,14 +10,14 @@ import numpy as np
 
 from benchmarks.speed.nets import CELLS, Workload
 from benchmarks.speed.results import SPEED_FLAGS, STEP, STEP_PACK, Result, Run, fastest
+from cellsmith.cell.drivers import step_driver
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.files import write_files
 from cellsmith.embedded.emulation.build import build_for
 from cellsmith.embedded.emulation.machine import Machine
 from cellsmith.embedded.emulation.targets import Target
-from cellsmith.embedded.generator import generate_c
-from cellsmith.embedded.stepping import step_driver
+from cellsmith.voltage.generator import generate_c
 
 NAME = "cell"
 NET_ROOTS = ("net", "net_lanes")  # Features in, volts out. Neither is ever inlined.

@@ -8,9 +8,9 @@ from onnx import NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 
 from benchmarks.speed.nets import Workload
 from benchmarks.speed.peer_side import ENTRY, Peer
+from cellsmith.cell.families.lstm import Lstm
 from cellsmith.common.arrays import FloatArray
-from cellsmith.models.integer import LARGEST_ACTIVATION, IntegerNet
-from cellsmith.models.lstm import Lstm
+from cellsmith.learning.integer import LARGEST_ACTIVATION, IntegerNet
 
 ONNX_GATE_ORDER = [0, 3, 1, 2]  # Input, output, forget and candidate, by their places in PyTorch.
 DENSE_FORMS = ("Gemm", "transposed Gemm", "MatMul")

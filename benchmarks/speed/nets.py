@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import torch
 
+from cellsmith.cell.model import VoltageModel, run_net
+from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.arrays import FloatArray
 from cellsmith.embedded.layout import INTEGER_LANES, LANES
-from cellsmith.models.integer import IntegerNet, quantise
-from cellsmith.models.spec import ModelSpec
-from cellsmith.models.voltage import VoltageModel, run_net
+from cellsmith.learning.integer import IntegerNet, quantise
 from cellsmith.signals.features import SIGNALS
 from cellsmith.signals.ocv import OcvCurve
 

@@ -43,7 +43,7 @@ periodic_logs:
 
 split:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.fitting.splits.Split
+  record: cellsmith.learning.splits.Split
   path: ${_work_dir}/02_resampled/split.json
   metadata:
     description: The names of the training, validation, test and held-out logs.
@@ -66,7 +66,7 @@ soc_anchors:
 
 campaign:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.fitting.campaign.Campaign
+  record: cellsmith.learning.campaign.Campaign
   path: ${_work_dir}/02_resampled/campaign.json
   metadata:
     description: What every model shares, which is the split, capacity, OCV curve and input ranges.
@@ -97,7 +97,7 @@ predictions:
 
 scores:
   type: cellsmith.pipelines.datasets.ScoresDataset
-  record: cellsmith.scoring.scores.Scores
+  record: cellsmith.voltage.scoring.scores.Scores
   path: ${_work_dir}/05_scores/scores.json
   metadata:
     description: Each voltage model's errors and size, and which one is to be exported.
@@ -127,7 +127,7 @@ report:
 
 export_scores:
   type: cellsmith.pipelines.datasets.ScoresDataset
-  record: cellsmith.scoring.scores.Scores
+  record: cellsmith.voltage.scoring.scores.Scores
   path: ${_work_dir}/06_export/scores.json
   metadata:
     description: The scores, with the model that the export stage chose.
@@ -142,7 +142,7 @@ integer_nets:
 
 trackers:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.models.tracking.TrackingSettings
+  record: cellsmith.cell.tracker.TrackingSettings
   by_name: true
   path: ${_work_dir}/06_export/trackers.json
   metadata:
@@ -151,7 +151,7 @@ trackers:
 
 power_settings:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.models.power.PowerSettings
+  record: cellsmith.power.limits.PowerSettings
   by_name: true
   path: ${_work_dir}/06_export/power.json
   metadata:
@@ -167,7 +167,7 @@ code:
 
 export_check:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.bundle.check.ExportCheck
+  record: cellsmith.voltage.check.ExportCheck
   path: ${_work_dir}/06_export/check.json
   metadata:
     description: How far the C and the ONNX are from PyTorch on the test logs.

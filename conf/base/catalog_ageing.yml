@@ -10,7 +10,7 @@ ageing_demo_logs:
 ageing_fleet:
   type: cellsmith.pipelines.datasets.FramesDataset
   path: ${_ageing_dir}/fleet
-  record: cellsmith.ageing.fleet.Fleet
+  record: cellsmith.health.fleet.Fleet
   metadata:
     description: The cycled cells, with each cycle's capacity and features.
     kedro-viz: { layer: features, preview_args: { table: cycles } }
@@ -25,7 +25,7 @@ capacity_estimator:
 capacity_comparison:
   type: cellsmith.pipelines.datasets.FramesDataset
   path: ${_ageing_dir}/capacity
-  record: cellsmith.ageing.comparison.Comparison
+  record: cellsmith.health.comparison.Comparison
   metadata:
     description: Each capacity model's errors, by cell.
     kedro-viz: { layer: scores }
@@ -33,7 +33,7 @@ capacity_comparison:
 charge_left_comparison:
   type: cellsmith.pipelines.datasets.FramesDataset
   path: ${_ageing_dir}/charge_left
-  record: cellsmith.ageing.comparison.Comparison
+  record: cellsmith.health.comparison.Comparison
   metadata:
     description: Each model's errors in the charge left during a discharge, by cell.
     kedro-viz: { layer: scores }
@@ -41,7 +41,7 @@ charge_left_comparison:
 fade_forecasts:
   type: cellsmith.pipelines.datasets.FramesDataset
   path: ${_ageing_dir}/forecasts
-  record: cellsmith.ageing.forecast_scores.Forecasts
+  record: cellsmith.health.forecast_scores.Forecasts
   metadata:
     description: Each forecast of capacity fade, with its errors by cell.
     kedro-viz: { layer: scores }
@@ -63,7 +63,7 @@ health_check:
 
 health_manifest:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.ageing.storage.HealthManifest
+  record: cellsmith.health.storage.HealthManifest
   path: ${_ageing_dir}/export/manifest.json
   metadata:
     description: The health bundle's model.json, before the hashes of its files are added.

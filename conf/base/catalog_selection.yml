@@ -16,7 +16,7 @@ selection_progress:
 
 selection_features:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.selection.results.FeatureChoice
+  record: cellsmith.voltage.selection.results.FeatureChoice
   path: ${_selection_dir}/features.json
   metadata:
     description: The features' rankings, and those that were chosen.
@@ -24,7 +24,7 @@ selection_features:
 
 selection_sizes:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.selection.results.Sizes
+  record: cellsmith.voltage.selection.results.Sizes
   path: ${_selection_dir}/sizes.json
   metadata:
     description: The cross-validated error at each model size.
@@ -32,7 +32,7 @@ selection_sizes:
 
 selection_search:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.selection.results.Search
+  record: cellsmith.voltage.selection.results.Search
   path: ${_selection_dir}/search.json
   metadata:
     description: Every trial of the search, with its error, bytes and instructions.
@@ -40,7 +40,7 @@ selection_search:
 
 selection_final:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.selection.results.Final
+  record: cellsmith.voltage.selection.results.Final
   path: ${_selection_dir}/final.json
   metadata:
     description: The finalists after full training, and the winner.

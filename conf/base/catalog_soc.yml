@@ -2,8 +2,8 @@ _soc_dir: ${runtime_params:work_dir,${globals:work_dir}}/soc
 
 soc_models:
   type: cellsmith.pipelines.datasets.ModelsDataset
-  read: cellsmith.fitting.soc.fitted.read_estimator
-  write: cellsmith.fitting.soc.fitted.write_estimator
+  read: cellsmith.soc.fitting.fitted.read_estimator
+  write: cellsmith.soc.fitting.fitted.write_estimator
   path: ${_soc_dir}/04_models
   metadata:
     description: Each SOC estimator's weights and learning curve.
@@ -11,7 +11,7 @@ soc_models:
 
 soc_trials:
   type: cellsmith.pipelines.datasets.FramesDataset
-  record: cellsmith.scoring.soc.trials.Trials
+  record: cellsmith.soc.scoring.trials.Trials
   path: ${_soc_dir}/05_scores/trials
   metadata:
     description: Each estimator's runs through the test scenarios.
@@ -19,7 +19,7 @@ soc_trials:
 
 soc_scores:
   type: cellsmith.pipelines.datasets.ScoresDataset
-  record: cellsmith.scoring.soc.scores.SocScores
+  record: cellsmith.soc.scoring.scores.SocScores
   path: ${_soc_dir}/05_scores/scores.json
   metadata:
     description: Each SOC estimator's errors by scenario, and which one is to be exported.
@@ -48,7 +48,7 @@ soc_report:
 
 soc_export_scores:
   type: cellsmith.pipelines.datasets.ScoresDataset
-  record: cellsmith.scoring.soc.scores.SocScores
+  record: cellsmith.soc.scoring.scores.SocScores
   path: ${_soc_dir}/06_export/scores.json
   metadata:
     description: The scores, with the estimator that the export stage chose.
@@ -63,7 +63,7 @@ soc_code:
 
 soc_export_check:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.bundle.soc.check.SocExportCheck
+  record: cellsmith.soc.export.SocExportCheck
   path: ${_soc_dir}/06_export/check.json
   metadata:
     description: How far the C and the ONNX are from Python on the test logs.

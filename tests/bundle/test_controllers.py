@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cellsmith.bundle.check import check_code
-from cellsmith.bundle.code import code_files
-from cellsmith.bundle.description import describe_export
 from cellsmith.bundle.target_check import check_targets
-from cellsmith.bundle.voltage.export import VoltageExport
+from cellsmith.cell.model import VoltageModel
 from cellsmith.common.errors import CellsmithError
 from cellsmith.embedded.emulation.targets import TARGETS
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.embedded.toolchain import host_fma_flags
-from cellsmith.models.voltage import VoltageModel
 from cellsmith.signals.resampling import resample
+from cellsmith.voltage.check import check_code
+from cellsmith.voltage.code import code_files
+from cellsmith.voltage.description import describe_export
+from cellsmith.voltage.export import VoltageExport
 from embedded.c_models import toy_integer_nets
 from programs import require_programs
 from toy_models import toy_drive, toy_model

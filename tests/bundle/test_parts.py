@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cellsmith.bundle.code import code_files
 from cellsmith.bundle.parts import PARTS, open_part
-from cellsmith.bundle.power_check import check_power
 from cellsmith.bundle.target_check import check_targets
-from cellsmith.bundle.voltage.export import VoltageExport
+from cellsmith.cell.tracker import TrackingSettings
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.files import write_files
 from cellsmith.common.sealed import sealed
@@ -23,9 +21,11 @@ from cellsmith.embedded.firmware import shipped_files
 from cellsmith.embedded.host import built, program_of_files
 from cellsmith.embedded.pil.qemu import QEMU, TARGET
 from cellsmith.embedded.settings import ExportSettings
-from cellsmith.models.tracking import TrackingSettings
+from cellsmith.power.export import check_power
+from cellsmith.voltage.code import code_files
+from cellsmith.voltage.export import VoltageExport
 from embedded.c_models import STRICT, toy_integer_nets
-from embedded.test_power_c import exported
+from power.test_power_c import exported
 from programs import require_programs
 from promises.archives import unpack
 from promises.commands import command, printed

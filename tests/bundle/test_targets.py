@@ -10,18 +10,18 @@ import pytest
 import cellsmith
 from cellsmith.bundle import targets
 from cellsmith.bundle.assembly import bundle_files
-from cellsmith.bundle.code import code_files
 from cellsmith.bundle.engines import open_engine
 from cellsmith.bundle.manifest import LogManifest
 from cellsmith.bundle.overview import overview
 from cellsmith.bundle.prediction import Mode, Prediction, predict_log
 from cellsmith.bundle.storage import open_any_bundle, open_bundle, save_bundle
 from cellsmith.bundle.targets import Contents, LogTarget, Standings
+from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.errors import InputError
 from cellsmith.common.records import Record
 from cellsmith.logs.reading import Frame
-from cellsmith.models.spec import ModelSpec
 from cellsmith.pipelines.pyfunc import _load_pyfunc
+from cellsmith.voltage.code import code_files
 from programs import require_programs
 from toy_models import toy_model
 
@@ -58,7 +58,7 @@ HELD = LogTarget(
     standings=lambda metrics: Standings({"mine": (metrics["error_mv"], None)}, "mine", None),
     error_name="mV",
     error_decimals=1,
-    weights_module="cellsmith.models.weights",
+    weights_module="cellsmith.cell.weights",
     loaded="cellsmith.bundle.loading:LoadedModel",
     contents=lambda model, check, scores: Contents(model, model.spec, {"held_soc": 0.5}),
     run_python=lambda model, rows, hint: model.predict(rows)[:, None],

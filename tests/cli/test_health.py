@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ageing.lives import capacities_ah, life, write_cells
-from cellsmith.ageing.storage import open_health_bundle
+from cellsmith.health.storage import open_health_bundle
 from pipelines.projects import mlflow_runs, run
 
 SETTINGS = "ageing: {trials: 1, folds: 3, lstm_batches: 4, most_rows: 150, end_of_life_soh: 0.85}"

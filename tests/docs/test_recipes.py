@@ -6,20 +6,20 @@ import numpy as np
 import pytest
 from jinja2 import ChoiceLoader, DictLoader
 
+from cellsmith.cell.drivers import step_driver
+from cellsmith.cell.families import FAMILIES
+from cellsmith.cell.model import run_net
 from cellsmith.embedded import rendering
 from cellsmith.embedded.host import host_program
-from cellsmith.embedded.stepping import step_driver
 from cellsmith.logs import formats, headers
 from cellsmith.logs.reading import read_log
-from cellsmith.models.families import FAMILIES
-from cellsmith.models.voltage import run_net
 from cellsmith.signals.features import Feature
 from cellsmith.signals.states import STATE_KINDS
 from docs.pages import PAGES
 from embedded.c_models import TOLERANCE_V, records_of, write_c
-from embedded.soc.test_estimators_in_c import assert_engines_agree
-from embedded.test_power_c import assert_limits_agree
 from logs.logfiles import drive
+from power.test_power_c import assert_limits_agree
+from soc.test_estimators_in_c import assert_engines_agree
 from toy_estimators import toy_estimator
 from toy_models import BANK, toy_drive, toy_model
 
@@ -40,7 +40,7 @@ def heated(monkeypatch):
     """Features with the page's new state among them."""
     exec(example_with("HEAT = "), module := {})
     monkeypatch.setitem(STATE_KINDS, "heat", module["HEAT"])
-    add_template(monkeypatch, "states/heat.c.j2", "float heat_goal(")
+    add_template(monkeypatch, "signals/states/heat.c.j2", "float heat_goal(")
     return (*BANK, "heat_600s")
 
 
@@ -66,7 +66,7 @@ def test_the_power_limits_take_up_the_new_state(heated, c_compiler):
 def test_the_new_family_s_c_matches_its_python(monkeypatch, tmp_path, c_compiler):
     exec(example_with("class Resistors"), module := {})
     monkeypatch.setitem(FAMILIES, "resistors", module["Resistors"])
-    add_template(monkeypatch, "families/resistors.c.j2", "static float net(")
+    add_template(monkeypatch, "cell/families/resistors.c.j2", "static float net(")
     model, rows = toy_model("resistors", shape=()), toy_drive()
     with host_program(c_compiler, write_c(model, tmp_path), step_driver("cell")) as program:
         answers = program.predict(records_of(model, rows))

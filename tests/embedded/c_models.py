@@ -5,15 +5,15 @@ from ctypes import POINTER, byref, c_float, c_size_t
 
 import numpy as np
 
-from cellsmith.bundle.code import c_files
-from cellsmith.bundle.soc.check import SocExport
+from cellsmith.cell.drivers import replay_records
+from cellsmith.cell.tracker import TrackingSettings
 from cellsmith.common.files import write_files
 from cellsmith.embedded.firmware import shipped_files
-from cellsmith.embedded.stepping import replay_records
 from cellsmith.embedded.toolchain import host_fma_flags
-from cellsmith.models.integer import WEIGHT_TYPES, quantise
-from cellsmith.models.soc.estimator import Estimator
-from cellsmith.models.tracking import TrackingSettings
+from cellsmith.learning.integer import WEIGHT_TYPES, quantise
+from cellsmith.soc.estimators.estimator import Estimator
+from cellsmith.soc.export import SocExport
+from cellsmith.voltage.code import c_files
 from toy_models import toy_drive
 
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-pedantic", "-Werror"]

@@ -6,11 +6,11 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellsmith.bundle.check import integer_probe
-from cellsmith.bundle.voltage.export import VoltageExport
+from cellsmith.cell.drivers import step_driver
 from cellsmith.embedded.host import host_program
-from cellsmith.embedded.stepping import step_driver
-from cellsmith.models.integer import quantise
+from cellsmith.learning.integer import quantise
+from cellsmith.voltage.check import integer_probe
+from cellsmith.voltage.export import VoltageExport
 from embedded.c_models import records_of, toy_integer_nets, write_c
 from toy_models import toy_drive, toy_model
 

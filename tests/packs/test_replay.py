@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from cellsmith.cell.pack_host import PackInputs, pack_program
 from cellsmith.cli.main import app
 from cellsmith.common.errors import InputError
-from cellsmith.embedded.pack_host import PackInputs, pack_program
 from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.fleet import fleet_files, replay_fleet
 from cellsmith.packs.replay.inputs import with_bad_sensors

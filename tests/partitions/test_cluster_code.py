@@ -7,7 +7,7 @@ from cellsmith.partitions import cluster, tasks
 from cellsmith.partitions.workers import ComputeSettings, working_on
 
 
-@pytest.mark.parametrize("file", ["packs/replay/running.py", "embedded/templates/model.c.j2"])
+@pytest.mark.parametrize("file", ["packs/replay/running.py", "voltage/templates/model.c.j2"])
 def test_a_worker_whose_replay_or_c_differs_is_refused(tmp_path, monkeypatch, file):
     monkeypatch.setattr(tasks, "__file__", str(tmp_path / "partitions/tasks.py"))
     monkeypatch.setattr(cluster, "code_fingerprint", tasks.code_fingerprint.__wrapped__)

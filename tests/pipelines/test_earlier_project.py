@@ -15,7 +15,7 @@ my_table: {type: pandas.CSVDataset, filepath: data/my_table.csv}
 trackers: {type: MemoryDataset}
 scores:
   type: cellsmith.pipelines.datasets.RecordDataset
-  record: cellsmith.scoring.scores.Scores
+  record: cellsmith.voltage.scoring.scores.Scores
   path: data/my_scores.json
 health_bundle:
   type: cellsmith.pipelines.ageing_datasets.HealthBundleDataset

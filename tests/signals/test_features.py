@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cellsmith.cell.state import StateLayout, cell_fields
+from cellsmith.cell.stepping import STARTED, StateMatrix, step_features
 from cellsmith.common.errors import InputError
-from cellsmith.models.graph import NumpyGraph
-from cellsmith.models.state import StateLayout, cell_fields
-from cellsmith.models.stepping import STARTED, StateMatrix, step_features
+from cellsmith.learning.graph import NumpyGraph
 from cellsmith.signals.features import SIGNALS, Feature, feature_table
 from cellsmith.signals.presets import FeatureSettings, preset
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import yaml
 
-from cellsmith.bundle.power import answer_cases
 from cellsmith.bundle.storage import open_bundle
-from cellsmith.scoring.power import judge_limits
+from cellsmith.power.along_log import answer_cases
+from cellsmith.power.scores import judge_limits
 from cellsmith.simulation.limits import drive_with_limits
 from pipelines.projects import ROOT, run
 

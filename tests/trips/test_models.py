@@ -9,7 +9,7 @@ import torch
 from scipy import stats
 
 from cellsmith.common.errors import InputError
-from cellsmith.fitting.training_settings import TrainingSettings
+from cellsmith.learning.training_settings import TrainingSettings
 from cellsmith.trips.classical import Classical, LumpedThermal
 from cellsmith.trips.estimation import Estimators, NetSpec, TripNet, fit_net
 from cellsmith.trips.estimation_scores import estimation_scores

@@ -10,8 +10,8 @@ from benchmarks.figures.footprint import code_and_state_bytes
 from benchmarks.figures.pages import table
 from benchmarks.figures.runs import Runs
 from benchmarks.figures.wording import listed, percent
-from cellsmith.ageing.comparison import EXPORTED, LEFT
-from cellsmith.ageing.forecast_scores import NEAR_CYCLES, forecast_summary
+from cellsmith.health.comparison import EXPORTED, LEFT
+from cellsmith.health.forecast_scores import NEAR_CYCLES, forecast_summary
 
 DATA_SETS = ("nasa_pcoe",)
 ROOM_CELLS = ("B0005", "B0006", "B0007", "B0018")

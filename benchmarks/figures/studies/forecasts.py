@@ -4,7 +4,7 @@ import pandas as pd
 
 from benchmarks.figures.pages import table
 from benchmarks.figures.runs import Runs
-from cellsmith.forecasting.cases import GROUPS
+from cellsmith.soc.forecasting.cases import GROUPS
 
 DATA_SETS = ("lg_hg2",)
 

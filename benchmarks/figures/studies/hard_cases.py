@@ -4,7 +4,7 @@ import pandas as pd
 
 from benchmarks.figures.pages import table
 from benchmarks.figures.runs import SETTINGS, Run, Runs, StudyError
-from cellsmith.scoring.scores import Scores
+from cellsmith.voltage.scoring.scores import Scores
 
 DATA_SETS = ("lg_hg2",)
 OTHER_SEEDS = (1, 2)

@@ -5,7 +5,7 @@ import pandas as pd
 from benchmarks.figures.pages import table
 from benchmarks.figures.runs import SETTINGS, Runs
 from benchmarks.figures.wording import TARGET_TITLES
-from cellsmith.scoring.power import judge_limits
+from cellsmith.power.scores import judge_limits
 
 DATA_SETS = ("lg_hg2",)
 SCRIPT = ("python", "-m", "benchmarks.power_limits")

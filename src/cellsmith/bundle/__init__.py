@@ -1,1 +1,1 @@
-"""Saving, loading, checking and running a trained model."""
+"""Saving, loading, checking and running a trained model, whatever its target."""

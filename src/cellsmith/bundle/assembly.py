@@ -18,7 +18,7 @@ from cellsmith.bundle.targets import target_named
 from cellsmith.common.records import Record
 from cellsmith.common.sealed import as_json
 from cellsmith.embedded.names import model_id_of
-from cellsmith.fitting.campaign import Campaign
+from cellsmith.learning.campaign import Campaign
 
 
 def assemble_files(

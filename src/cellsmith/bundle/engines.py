@@ -11,11 +11,11 @@ import pandas as pd
 from cellsmith.bundle.manifest import ONNX, WEIGHTS
 from cellsmith.bundle.sources import c_folder
 from cellsmith.bundle.storage import Bundle
+from cellsmith.cell.drivers import replay_records, step_driver
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.exportable import Output
 from cellsmith.embedded.host import host_program
-from cellsmith.embedded.stepping import replay_records, step_driver
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER, Compiler, host_compiler
 
 Engine = Literal["python", "onnx", "c"]

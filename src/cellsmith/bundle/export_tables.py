@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.embedded.cost import COST_COLUMNS, load_note
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER
+from cellsmith.reporting.sections import ExportSection
 from cellsmith.reporting.tables import Table
-from cellsmith.scoring.sections import ExportSection
 
 
 def export_section(

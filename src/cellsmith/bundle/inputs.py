@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from cellsmith.cell.spec import InputSpec
 from cellsmith.common.errors import InputError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Source, read_log
 from cellsmith.logs.temperature import with_temperature
-from cellsmith.models.spec import InputSpec
 from cellsmith.signals.resampling import resample
 
 

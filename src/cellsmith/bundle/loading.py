@@ -18,12 +18,12 @@ from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import OnnxStep
 from cellsmith.bundle.prediction import OPEN_LOOP, Mode, Prediction, predict_log
 from cellsmith.bundle.storage import Bundle, open_any_bundle
+from cellsmith.cell.spec import InputSpec
 from cellsmith.common.arrays import BoolArray, FloatArray
 from cellsmith.common.errors import InputError, LogWarning, suggest
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Frame, Source
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
-from cellsmith.models.spec import InputSpec
 
 LogLike: TypeAlias = str | PathLike[str] | pd.DataFrame
 

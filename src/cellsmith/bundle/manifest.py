@@ -4,9 +4,9 @@ from abc import abstractmethod
 from typing import Any, Self
 
 from cellsmith.bundle.targets import target_named
+from cellsmith.cell.spec import InputSpec
 from cellsmith.common.records import Record
 from cellsmith.common.sealed import Index
-from cellsmith.models.spec import InputSpec
 
 MANIFEST = "model.json"
 WEIGHTS = "weights.safetensors"

@@ -9,12 +9,12 @@ import pandas as pd
 
 from cellsmith.bundle.inputs import refuse_impossible, with_possible_soc
 from cellsmith.bundle.stepped import KNOWN_STEPS, SteppedPart
+from cellsmith.cell.drivers import VOLTAGE
+from cellsmith.cell.model import VoltageModel
+from cellsmith.cell.spec import ModelSpec
 from cellsmith.embedded.exportable import Case, Output
-from cellsmith.embedded.stepping import VOLTAGE
 from cellsmith.embedded.tolerance import tolerance_mv
-from cellsmith.models.integer import IntegerNet
-from cellsmith.models.spec import ModelSpec
-from cellsmith.models.voltage import VoltageModel
+from cellsmith.learning.integer import IntegerNet
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import onnxruntime
 import pandas as pd
 
 from cellsmith.bundle.manifest import REMEDY
+from cellsmith.cell.spec import InputSpec
 from cellsmith.common.arrays import FloatArray, equal_runs
 from cellsmith.common.errors import InputError
-from cellsmith.models.spec import InputSpec
 
 ROWS_SIDE_BY_SIDE = 4_000_000
 

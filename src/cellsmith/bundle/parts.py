@@ -17,11 +17,11 @@ from cellsmith.logs.options import ReadOptions
 
 # By `--part`, where its declaration is. A bundle's own part has the name of its target.
 PARTS = {
-    "voltage": "cellsmith.bundle.voltage.export:VoltageExport",
-    "soc": "cellsmith.bundle.soc.check:SocExport",
-    "tracker": "cellsmith.bundle.tracking_check:TrackerExport",
-    "power": "cellsmith.bundle.power_check:PowerExport",
-    "health": "cellsmith.ageing.c_export:HealthExport",
+    "voltage": "cellsmith.voltage.export:VoltageExport",
+    "soc": "cellsmith.soc.export:SocExport",
+    "tracker": "cellsmith.voltage.tracker_export:TrackerExport",
+    "power": "cellsmith.power.export:PowerExport",
+    "health": "cellsmith.health.c_export:HealthExport",
     "faults": "cellsmith.packs.faults.firmware:FaultsExport",
 }
 

@@ -11,11 +11,11 @@ import pandas as pd
 from cellsmith.bundle.parts import Part, RawLog, Stream
 from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.storage import open_bundle
+from cellsmith.cell.drivers import replay_records, step_statuses, with_pack
+from cellsmith.cell.spec import InputSpec
 from cellsmith.common.arrays import FloatArray
 from cellsmith.embedded.exportable import STATUS, Case, Driver, Entry
 from cellsmith.embedded.settings import DeviceSettings
-from cellsmith.embedded.stepping import replay_records, step_statuses, with_pack
-from cellsmith.models.spec import InputSpec
 from cellsmith.signals.features import SIGNALS
 
 KNOWN_STEPS = 64
@@ -94,7 +94,11 @@ class SteppedPart(Part[pd.DataFrame]):
         )
         values = {"cells": cells, "tracking": tracking}
         driver = replace(
-            self.driver, template="pack_bench", inputs=inputs, outputs=(STATUS,), values=values
+            self.driver,
+            template="cell/templates/drivers/pack_bench",
+            inputs=inputs,
+            outputs=(STATUS,),
+            values=values,
         )
         _, dt_s, current_a, temperature_c, given = self.bench_records(cells).T
         # A filter passes over readings that never change, which is a short cut.

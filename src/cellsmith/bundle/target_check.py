@@ -20,7 +20,7 @@ from cellsmith.embedded.exportable import Case, Exportable
 from cellsmith.embedded.host import host_program
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.embedded.toolchain import CompileError, host_compiler, host_fma_flags
-from cellsmith.models.integer import WEIGHT_TYPES
+from cellsmith.learning.integer import WEIGHT_TYPES
 
 if TYPE_CHECKING:
     from cellsmith.embedded.emulation.build import Build

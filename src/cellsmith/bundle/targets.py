@@ -15,14 +15,14 @@ from cellsmith.common.arrays import FloatArray
 if TYPE_CHECKING:
     from cellsmith.bundle.manifest import SharedManifest
     from cellsmith.bundle.prediction import Prediction, Request
-    from cellsmith.models.spec import InputSpec
+    from cellsmith.cell.spec import InputSpec
 
 # Where each value of a manifest's `target` is declared. Only the one in use is imported.
 LOG_TARGETS = {
-    "voltage": "cellsmith.bundle.voltage.target:VOLTAGE",
-    "soc": "cellsmith.bundle.soc.target:SOC",
+    "voltage": "cellsmith.voltage.target:VOLTAGE",
+    "soc": "cellsmith.soc.target:SOC",
 }
-TARGETS = LOG_TARGETS | {"health": "cellsmith.ageing.storage:HEALTH"}
+TARGETS = LOG_TARGETS | {"health": "cellsmith.health.storage:HEALTH"}
 
 
 class Standings(NamedTuple):

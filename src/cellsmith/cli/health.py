@@ -30,9 +30,9 @@ def health(
     options: "ReadOptions",
 ) -> None:
     """Estimate the capacity at each discharge, from its opening and part of a charge."""
-    from cellsmith.ageing.applying import estimate_capacities, forecast_end_of_life
-    from cellsmith.ageing.reading import read_cells
-    from cellsmith.ageing.storage import open_health_bundle
+    from cellsmith.health.applying import estimate_capacities, forecast_end_of_life
+    from cellsmith.health.reading import read_cells
+    from cellsmith.health.storage import open_health_bundle
 
     opened = open_health_bundle(bundle)
     if opened.manifest.simulated_data:

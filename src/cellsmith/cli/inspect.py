@@ -106,7 +106,7 @@ def _pictures(files: list[str], plot: Path) -> dict[str, Path]:
 
 
 def _draw(log: "Log", file: str, picture: Path) -> None:
-    from cellsmith.scoring.log_plot import plot_png
+    from cellsmith.reporting.log_plot import plot_png
 
     png = plot_png(log, printable(f"{PurePosixPath(file).name} ({log.format})"))
     with replacing(picture) as draft:

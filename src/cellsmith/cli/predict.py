@@ -92,11 +92,11 @@ def power(
     options: "ReadOptions",
 ) -> None:
     """Give the state of power (SOP) along a log: the most current and power that could be held."""
-    from cellsmith.bundle.power import limiter_of, limits_along
     from cellsmith.bundle.prediction import Mode, predict_log
     from cellsmith.bundle.storage import open_bundle
-    from cellsmith.models.health import Health
-    from cellsmith.models.power import HOLDS_S, Allowed
+    from cellsmith.cell.health import Health
+    from cellsmith.power.along_log import limiter_of, limits_along
+    from cellsmith.power.limits import HOLDS_S, Allowed
 
     reading.refuse_overwriting(log, out, "--out")
     allowed = Allowed(min_v, max_v, max_discharge_a, max_charge_a, extrapolate)
@@ -126,7 +126,7 @@ def forecast(
     options: "ReadOptions",
 ) -> None:
     """Forecast the SOC minutes ahead, at each moment of a log, from what came before."""
-    from cellsmith.forecasting.storage import forecast_log, open_forecasters
+    from cellsmith.soc.forecasting.storage import forecast_log, open_forecasters
 
     reading.refuse_overwriting(log, out, "--out")
     forecasters = open_forecasters(folder)

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
+from cellsmith.cell.health import Health
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.records import Record
 from cellsmith.dashboard.activity import Mode
 from cellsmith.dashboard.state import State
 from cellsmith.dashboard.telemetry import Reading
 from cellsmith.dashboard.vehicle import Vehicle
-from cellsmith.models.health import Health
-from cellsmith.models.power import Allowed, Moments
+from cellsmith.power.limits import Allowed, Moments
 from cellsmith.trips.range import WH_PER_KWH
 from cellsmith.trips.trip import WATTS_PER_KW
 

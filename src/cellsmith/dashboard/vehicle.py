@@ -6,19 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from cellsmith.ageing.capacity_table import CapacityTable
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import OnnxStep
-from cellsmith.bundle.power import limiter_of
 from cellsmith.bundle.storage import open_any_bundle, open_bundle
+from cellsmith.cell.health import POSSIBLE_SHARES
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.dashboard.countdown import ChargeTimes, charge_times
 from cellsmith.dashboard.settings import VehicleSettings
 from cellsmith.dashboard.taper import TYPICAL, Taper, fit_taper, full_charges
+from cellsmith.health.capacity_table import CapacityTable
 from cellsmith.logs.folder import read_folder
 from cellsmith.logs.ingestion import IngestionSettings
-from cellsmith.models.health import POSSIBLE_SHARES
+from cellsmith.power.along_log import limiter_of
 from cellsmith.trips.range import MILD_C, WH_PER_KWH, RangeModel
 from cellsmith.trips.trip import WATTS_PER_KW
 
@@ -35,7 +35,7 @@ ASSUMED_AGEING = CapacityTable(
 
 
 def _ageing_table(bundle: Path) -> CapacityTable:
-    from cellsmith.ageing.storage import open_health_bundle  # It is slow to import.
+    from cellsmith.health.storage import open_health_bundle  # It is slow to import.
 
     return open_health_bundle(bundle).capacity_table
 

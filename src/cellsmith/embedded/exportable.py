@@ -57,7 +57,7 @@ STATUS = Output("status")
 class Driver:
     """The C that answers a record. A name that is repeated in a row stands for an array."""
 
-    template: str  # In `templates/drivers`.
+    template: str  # Its path in the package, without `.c.j2`.
     name: str  # That the C's files and symbols begin with.
     stems: tuple[str, ...]  # The sources to build, below `c/`. The last has the header to include.
     inputs: tuple[str, ...]

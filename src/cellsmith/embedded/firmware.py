@@ -30,7 +30,7 @@ def shipped_files(
         "answers": {variant: _known_answers(one) for variant, one in (cases | {"": case}).items()},
     }
     for end in "hc":
-        text = case.driver.inside(f"selftest/selftest.{end}", **values)
+        text = case.driver.inside(f"embedded/templates/selftest/selftest.{end}", **values)
         files[f"selftest/{case.driver.label}_selftest.{end}"] = text
     return {path: text.encode() for path, text in files.items()}
 
@@ -40,14 +40,14 @@ def firmware_files(driver: Driver) -> dict[str, str]:
     name = driver.name
     values = {"version": VERSION, "kinds": list(Kind), "refusals": list(Refusal)}
     return {
-        f"pil/{name}_pil.h": render("pil/pil.h", name),
+        f"pil/{name}_pil.h": render("embedded/templates/pil/pil.h", name),
         f"pil/{driver.label}_pil.c": driver.inside(
-            "pil/pil.c", timed=True, part_id=part_id(driver), **values
+            "embedded/templates/pil/pil.c", timed=True, part_id=part_id(driver), **values
         ),
-        f"{QEMU_PORT}/port.c": render(f"{QEMU_PORT}/port.c", name),
-        f"{QEMU_PORT}/startup.c": template_text(f"{QEMU_PORT}/startup.c"),
-        f"{QEMU_PORT}/memory.c": template_text("harness/memory.c"),
-        f"{QEMU_PORT}/link.ld": template_text(f"{QEMU_PORT}/link.ld"),
+        f"{QEMU_PORT}/port.c": render(f"embedded/templates/{QEMU_PORT}/port.c", name),
+        f"{QEMU_PORT}/startup.c": template_text(f"embedded/templates/{QEMU_PORT}/startup.c"),
+        f"{QEMU_PORT}/memory.c": template_text("embedded/templates/harness/memory.c"),
+        f"{QEMU_PORT}/link.ld": template_text(f"embedded/templates/{QEMU_PORT}/link.ld"),
     }
 
 

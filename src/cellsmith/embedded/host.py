@@ -63,7 +63,7 @@ def host_program(
     """By default multiply-adds are fused if they can be."""
     flags = (host_fma_flags() or []) if flags is None else flags
     main, sources = (
-        driver.inside("harness/replay.c", hosted=True),
+        driver.inside("embedded/templates/harness/replay.c", hosted=True),
         driver.sources(c_folder, variant),
     )
     return built(compiler, main, c_folder, [*flags, *sources], len(driver.outputs))

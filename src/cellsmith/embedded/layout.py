@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.models.integer import IntegerLayer
+from cellsmith.learning.integer import IntegerLayer
 
 BLOCK = 4
 LANES = 6

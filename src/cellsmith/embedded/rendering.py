@@ -1,4 +1,4 @@
-"""Fills the C templates."""
+"""Fills the C templates. Each is named by its path in the package."""
 
 import re
 from functools import cache
@@ -28,7 +28,7 @@ class _KeepBlankLines(Extension):
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("cellsmith.embedded"),
+        loader=PackageLoader("cellsmith", ""),
         extensions=[_KeepBlankLines],
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -44,7 +44,7 @@ def _environment() -> Environment:
 
 def template_text(file: str) -> str:
     """A file among the templates that has nothing to fill in."""
-    return (files("cellsmith.embedded") / "templates" / file).read_text(encoding="utf-8")
+    return (files("cellsmith") / file).read_text(encoding="utf-8")
 
 
 def render(template: str, name: str, **values: Any) -> str:

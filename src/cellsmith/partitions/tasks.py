@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 # The packages whose code makes the tables that are reused.
 MAKERS = ("common", "partitions", "logs", "signals")
 # With those that fit a model, they are the code that a stored fit depends on.
-FITTERS = (*MAKERS, "models", "fitting")
+FITTERS = (*MAKERS, "learning", "cell")
 # What a worker must share with its client: a replay generates C, runs it and draws a page.
 EVERYTHING = (".",)
 CODE_SUFFIXES = (".py", ".j2", ".c")

@@ -4,22 +4,22 @@ import logging
 
 from kedro.pipeline import Pipeline
 
-from cellsmith.ageing.assembly import (
+from cellsmith.common.files import scratch_folder
+from cellsmith.health.assembly import (
     assemble_health_bundle,
     capacity_table,
     check_health_code,
     describe_health_model,
     generate_health_code,
 )
-from cellsmith.ageing.c_export import EDGES_BYTES
-from cellsmith.ageing.comparison import Comparison, compare_capacity, compare_charge_left
-from cellsmith.ageing.fleet import Fleet, read_fleet
-from cellsmith.ageing.forecast_scores import score_forecasts
-from cellsmith.ageing.report import render_report, verdict
-from cellsmith.ageing.settings import AgeingSettings
-from cellsmith.ageing.small import CapacityEstimator
-from cellsmith.common.files import scratch_folder
-from cellsmith.fitting.splits import SplitSettings
+from cellsmith.health.c_export import EDGES_BYTES
+from cellsmith.health.comparison import Comparison, compare_capacity, compare_charge_left
+from cellsmith.health.fleet import Fleet, read_fleet
+from cellsmith.health.forecast_scores import score_forecasts
+from cellsmith.health.report import render_report, verdict
+from cellsmith.health.settings import AgeingSettings
+from cellsmith.health.small import CapacityEstimator
+from cellsmith.learning.splits import SplitSettings
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.pipelines.ingestion import RawLogs
 from cellsmith.pipelines.wiring import Files, pipeline_of

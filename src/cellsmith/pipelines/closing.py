@@ -13,15 +13,15 @@ from kedro.pipeline import Node, Pipeline
 
 from cellsmith.bundle.manifest import C_FOLDER, REPORT
 from cellsmith.bundle.overview import overview
+from cellsmith.cell.instructions import estimated_instructions
 from cellsmith.common.columns import aligned
-from cellsmith.forecasting.report import overview as forecast_overview
-from cellsmith.models.instructions import estimated_instructions
 from cellsmith.packs.faults.report import study_overview
 from cellsmith.packs.replay.report import PAGE
 from cellsmith.pipelines import BUNDLES
 from cellsmith.pipelines.wiring import stored_paths
-from cellsmith.selection.report import overview as selection_overview
+from cellsmith.soc.forecasting.report import overview as forecast_overview
 from cellsmith.trips.report import overview as trips_overview
+from cellsmith.voltage.selection.report import overview as selection_overview
 
 PAGES = (
     *("report", "soc_report", "selected", "forecast_report", "trips_report"),

@@ -19,17 +19,17 @@ from kedro_datasets import pandas, text
 from kedro_datasets._typing import ImagePreview, JSONPreview, TablePreview
 from pydantic import TypeAdapter
 
-from cellsmith.ageing.storage import open_health_bundle, weights_file, with_weights
 from cellsmith.bundle.manifest import WEIGHTS
 from cellsmith.bundle.storage import open_any_bundle, save_bundle
 from cellsmith.common.files import replacing, signals_deferred, write_files
 from cellsmith.common.locations import is_url, joined
 from cellsmith.common.locks import locked
-from cellsmith.forecasting.storage import Forecasters, open_forecasters
-from cellsmith.models.integer import IntegerNet
+from cellsmith.health.storage import open_health_bundle, weights_file, with_weights
+from cellsmith.learning.integer import IntegerNet
 from cellsmith.partitions.store import Recipes, remove_others, store_tables
 from cellsmith.partitions.tables import Partition, StoredTables, Tables
 from cellsmith.simulation.campaign import write_campaign
+from cellsmith.soc.forecasting.storage import Forecasters, open_forecasters
 
 Data = TypeVar("Data")
 INDEX = "index.json"
@@ -213,8 +213,8 @@ class ModelsDataset(_FolderDataset[Mapping[str, Any]]):
     def __init__(
         self,
         path: str,
-        read: str = "cellsmith.fitting.storage.read_fitted",
-        write: str = "cellsmith.fitting.storage.write_fitted",
+        read: str = "cellsmith.cell.fitting.storage.read_fitted",
+        write: str = "cellsmith.cell.fitting.storage.write_fitted",
         metadata: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(path, metadata)

@@ -5,24 +5,24 @@ from collections.abc import Mapping
 
 from kedro.pipeline import Pipeline
 
+from cellsmith.cell.fitting.fitted import Fitted
 from cellsmith.common.lazy import LazyMap
-from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.choice import choose
-from cellsmith.fitting.fitted import Fitted
-from cellsmith.fitting.soc.fitted import FittedEstimator
+from cellsmith.learning.campaign import Campaign
+from cellsmith.learning.choice import choose
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.pipelines.modelling import CHOICE
 from cellsmith.pipelines.wiring import pipeline_of
-from cellsmith.scoring.plots import draw_plots
-from cellsmith.scoring.predictions import prediction_table
-from cellsmith.scoring.probes import with_probes
-from cellsmith.scoring.report import render_report
-from cellsmith.scoring.scores import Scores, score_models
-from cellsmith.scoring.soc.plots import draw_soc_plots
-from cellsmith.scoring.soc.scenarios import plan_scenarios
-from cellsmith.scoring.soc.scores import SocScores, score_estimators
-from cellsmith.scoring.soc.settings import SocScoringSettings
-from cellsmith.scoring.soc.trials import Trials, run_trials
+from cellsmith.reporting.run_report import render_report
+from cellsmith.soc.fitting.fitted import FittedEstimator
+from cellsmith.soc.scoring.plots import draw_soc_plots
+from cellsmith.soc.scoring.scenarios import plan_scenarios
+from cellsmith.soc.scoring.scores import SocScores, score_estimators
+from cellsmith.soc.scoring.settings import SocScoringSettings
+from cellsmith.soc.scoring.trials import Trials, run_trials
+from cellsmith.voltage.scoring.plots import draw_plots
+from cellsmith.voltage.scoring.predictions import prediction_table
+from cellsmith.voltage.scoring.probes import with_probes
+from cellsmith.voltage.scoring.scores import Scores, score_models
 
 ABOUT_THE_DATA = ["campaign", "data_quality", "soc_anchors"]  # What a report says of the logs.
 

@@ -12,37 +12,37 @@ import pandas as pd
 from kedro.pipeline import Pipeline
 
 from cellsmith.bundle.assembly import bundle_files
-from cellsmith.bundle.check import ExportCheck, check_code
-from cellsmith.bundle.code import code_files
-from cellsmith.bundle.description import describe_export
-from cellsmith.bundle.power_check import check_power
-from cellsmith.bundle.soc.assembly import soc_code_files
-from cellsmith.bundle.soc.check import SocExport, SocExportCheck, check_soc_code
-from cellsmith.bundle.soc.description import describe_soc_export
 from cellsmith.bundle.target_check import TargetCheck, check_targets
-from cellsmith.bundle.tracking_check import Tracked, check_tracking, sampled
-from cellsmith.bundle.voltage.export import VoltageExport
+from cellsmith.cell.fitting.fitted import Fitted
+from cellsmith.cell.fitting.quantising import integer_nets
+from cellsmith.cell.tracker import TrackingSettings
 from cellsmith.embedded.settings import ExportSettings
-from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.choice import choose
-from cellsmith.fitting.fitted import Fitted
-from cellsmith.fitting.power import fit_power
-from cellsmith.fitting.quantising import integer_nets
-from cellsmith.fitting.soc.fitted import FittedEstimator
-from cellsmith.fitting.tracking import tune_tracker
-from cellsmith.models.integer import IntegerNet
-from cellsmith.models.power import PowerSettings
-from cellsmith.models.tracking import TrackingSettings
+from cellsmith.learning.campaign import Campaign
+from cellsmith.learning.choice import choose
+from cellsmith.learning.integer import IntegerNet
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.pipelines.evaluation import ABOUT_THE_DATA
 from cellsmith.pipelines.modelling import CHOICE
 from cellsmith.pipelines.wiring import Files, Step, pipeline_of
-from cellsmith.scoring.plots import draw_plots
-from cellsmith.scoring.report import render_report
-from cellsmith.scoring.scores import Scores
-from cellsmith.scoring.soc.plots import draw_soc_plots
-from cellsmith.scoring.soc.scenarios import CLEAN
-from cellsmith.scoring.soc.scores import SocScores
+from cellsmith.power.export import check_power
+from cellsmith.power.fit import fit_power
+from cellsmith.power.limits import PowerSettings
+from cellsmith.reporting.run_report import render_report
+from cellsmith.soc.assembly import soc_code_files
+from cellsmith.soc.description import describe_soc_export
+from cellsmith.soc.export import SocExport, SocExportCheck, check_soc_code
+from cellsmith.soc.fitting.fitted import FittedEstimator
+from cellsmith.soc.scoring.plots import draw_soc_plots
+from cellsmith.soc.scoring.scenarios import CLEAN
+from cellsmith.soc.scoring.scores import SocScores
+from cellsmith.voltage.check import ExportCheck, check_code
+from cellsmith.voltage.code import code_files
+from cellsmith.voltage.description import describe_export
+from cellsmith.voltage.export import VoltageExport
+from cellsmith.voltage.scoring.plots import draw_plots
+from cellsmith.voltage.scoring.scores import Scores
+from cellsmith.voltage.tracker_export import Tracked, check_tracking, sampled
+from cellsmith.voltage.tracker_fit import tune_tracker
 
 logger = logging.getLogger(__name__)
 

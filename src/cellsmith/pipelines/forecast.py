@@ -3,23 +3,23 @@
 import pandas as pd
 from kedro.pipeline import Pipeline
 
-from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.choice import require_configured
-from cellsmith.fitting.soc.settings import SocSettings
-from cellsmith.fitting.soc.tournament import fit_estimators
-from cellsmith.forecasting.cases import (
+from cellsmith.learning.campaign import Campaign
+from cellsmith.learning.choice import require_configured
+from cellsmith.partitions.tables import Tables
+from cellsmith.pipelines.tracking.studies import track_forecast_trial
+from cellsmith.pipelines.wiring import Files, pipeline_of
+from cellsmith.soc.fitting.settings import SocSettings
+from cellsmith.soc.fitting.tournament import fit_estimators
+from cellsmith.soc.forecasting.cases import (
     cases_of,
     drives_and_charges,
     refuse_short_logs,
     with_estimates,
 )
-from cellsmith.forecasting.report import draw_plots, render_report
-from cellsmith.forecasting.scores import contests, score
-from cellsmith.forecasting.settings import ForecastSettings
-from cellsmith.forecasting.storage import Forecasters
-from cellsmith.partitions.tables import Tables
-from cellsmith.pipelines.tracking.studies import track_forecast_trial
-from cellsmith.pipelines.wiring import Files, pipeline_of
+from cellsmith.soc.forecasting.report import draw_plots, render_report
+from cellsmith.soc.forecasting.scores import contests, score
+from cellsmith.soc.forecasting.settings import ForecastSettings
+from cellsmith.soc.forecasting.storage import Forecasters
 
 
 def estimate_present_soc(
@@ -38,7 +38,7 @@ def search_forecasters(
     present: Forecasters, tracks: Tables, campaign: Campaign, settings: ForecastSettings
 ) -> tuple[Forecasters, pd.DataFrame]:
     # Optuna is imported late so that no other pipeline waits for it.
-    from cellsmith.forecasting.search import search_all
+    from cellsmith.soc.forecasting.search import search_all
 
     nets, trials = search_all(tracks, campaign, settings, track_forecast_trial)
     return Forecasters(present.estimator, nets), trials

@@ -12,12 +12,12 @@ from kedro.io import DataCatalog
 from kedro.pipeline import Pipeline
 
 from cellsmith.bundle.storage import check_destination
+from cellsmith.cell.fitting.fitted import Fitted
+from cellsmith.cell.instructions import estimated_instructions
 from cellsmith.common.errors import InputError
 from cellsmith.common.locations import is_url
 from cellsmith.common.locks import locked
 from cellsmith.embedded.names import checked_name
-from cellsmith.fitting.fitted import Fitted
-from cellsmith.models.instructions import estimated_instructions
 from cellsmith.partitions.workers import ComputeSettings, working_on
 from cellsmith.pipelines import BUNDLES
 from cellsmith.pipelines.parameters import checked_parameters

@@ -5,15 +5,12 @@ from collections.abc import Mapping
 
 from kedro.pipeline import Pipeline
 
+from cellsmith.cell.fitting.candidates import fit_candidates, plan_candidates, quick_enough
+from cellsmith.cell.fitting.fitted import Fitted
+from cellsmith.cell.fitting.settings import ModellingSettings
 from cellsmith.common.errors import InputError, suggest
-from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.candidates import fit_candidates, plan_candidates, quick_enough
-from cellsmith.fitting.choice import eligible
-from cellsmith.fitting.fitted import Fitted
-from cellsmith.fitting.settings import ModellingSettings
-from cellsmith.fitting.soc.fitted import FittedEstimator
-from cellsmith.fitting.soc.settings import SocSettings
-from cellsmith.fitting.soc.tournament import fit_estimators
+from cellsmith.learning.campaign import Campaign
+from cellsmith.learning.choice import eligible
 from cellsmith.partitions.store import Recipes
 from cellsmith.partitions.tables import Tables, select, source
 from cellsmith.partitions.tasks import Task
@@ -21,6 +18,9 @@ from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.signals.basis import candidate_table
 from cellsmith.signals.ocv import NEEDED
 from cellsmith.signals.presets import FeatureSettings, choose_features
+from cellsmith.soc.fitting.fitted import FittedEstimator
+from cellsmith.soc.fitting.settings import SocSettings
+from cellsmith.soc.fitting.tournament import fit_estimators
 
 CHOICE = ["params:budget_bytes", "params:model"]  # What decides the candidate to export.
 

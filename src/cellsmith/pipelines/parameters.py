@@ -6,23 +6,23 @@ from typing import Annotated, Any, get_args
 from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, ValidationError
 from pydantic_core import ErrorDetails
 
-from cellsmith.ageing.settings import AgeingSettings
+from cellsmith.cell.fitting.settings import ModellingSettings
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.records import Record
 from cellsmith.embedded.settings import ExportSettings
-from cellsmith.fitting.settings import ModellingSettings
-from cellsmith.fitting.soc.settings import SocSettings
-from cellsmith.fitting.splits import SplitSettings
-from cellsmith.forecasting.settings import ForecastSettings
+from cellsmith.health.settings import AgeingSettings
+from cellsmith.learning.splits import SplitSettings
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.packs.faults.settings import FaultSettings
 from cellsmith.packs.replay.settings import ReplaySettings
 from cellsmith.partitions.workers import ComputeSettings
-from cellsmith.scoring.soc.settings import SocScoringSettings
-from cellsmith.selection.settings import SelectionSettings
 from cellsmith.signals.presets import FeatureSettings
 from cellsmith.simulation.campaign import SimulationSettings
+from cellsmith.soc.fitting.settings import SocSettings
+from cellsmith.soc.forecasting.settings import ForecastSettings
+from cellsmith.soc.scoring.settings import SocScoringSettings
 from cellsmith.trips.settings import TripSettings
+from cellsmith.voltage.selection.settings import SelectionSettings
 
 Soc = Annotated[float, Field(ge=0, le=1)]
 Location = str | int  # On Kedro's command line a folder named 2024 becomes a number.

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 from kedro.pipeline import Pipeline
 
-from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.splits import Split, SplitSettings, split_logs
+from cellsmith.learning.campaign import Campaign
+from cellsmith.learning.splits import Split, SplitSettings, split_logs
 from cellsmith.partitions.store import Recipes
 from cellsmith.partitions.tables import Tables, select, source
 from cellsmith.partitions.tasks import Task

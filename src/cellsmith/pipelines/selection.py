@@ -8,20 +8,20 @@ from typing import Any
 import yaml
 from kedro.pipeline import Pipeline
 
-from cellsmith.fitting.campaign import Campaign
+from cellsmith.learning.campaign import Campaign
 from cellsmith.partitions.tables import Tables
 from cellsmith.pipelines.parameters import Parameters
 from cellsmith.pipelines.standalone import as_text
 from cellsmith.pipelines.tracking.studies import track_selection_trial
 from cellsmith.pipelines.wiring import Files, pipeline_of
-from cellsmith.selection.features import choose_for
-from cellsmith.selection.final import run_final, winning_parameters
-from cellsmith.selection.fits import Fitter
-from cellsmith.selection.problem import Problem
-from cellsmith.selection.report import draw_plots, render_report, trials_table
-from cellsmith.selection.results import Budget, FeatureChoice, Final, Search, Sizes
-from cellsmith.selection.settings import SelectionSettings
-from cellsmith.selection.sizes import sweep_sizes
+from cellsmith.voltage.selection.features import choose_for
+from cellsmith.voltage.selection.final import run_final, winning_parameters
+from cellsmith.voltage.selection.fits import Fitter
+from cellsmith.voltage.selection.problem import Problem
+from cellsmith.voltage.selection.report import draw_plots, render_report, trials_table
+from cellsmith.voltage.selection.results import Budget, FeatureChoice, Final, Search, Sizes
+from cellsmith.voltage.selection.settings import SelectionSettings
+from cellsmith.voltage.selection.sizes import sweep_sizes
 
 # Beside the winner's own, these decide what it is trained on and what it is exported as.
 CARRIED_OVER = {
@@ -54,7 +54,7 @@ def search_models(
     problem: Problem, choice: FeatureChoice, settings: SelectionSettings, progress: Path
 ) -> Search:
     # Optuna is imported late so that no other pipeline waits for it.
-    from cellsmith.selection.search import run_search
+    from cellsmith.voltage.selection.search import run_search
 
     return run_search(problem, choice.chosen, settings.search, progress, track_selection_trial)
 

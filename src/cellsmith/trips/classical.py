@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.records import Record
-from cellsmith.fitting.ridge import LinearFormula, fit_ridge
+from cellsmith.learning.ridge import LinearFormula, fit_ridge
 from cellsmith.trips.trip import by_trip, each_trip, smoothed
 
 Target = Literal["soc", "battery_c"]

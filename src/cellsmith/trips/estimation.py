@@ -13,8 +13,8 @@ from torch import Tensor, nn
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
-from cellsmith.fitting.descent import Run, descend, repeatably
-from cellsmith.models.recurrent_net import LAYERS, RecurrentNet
+from cellsmith.learning.descent import Run, descend, repeatably
+from cellsmith.learning.recurrent_net import LAYERS, RecurrentNet
 from cellsmith.trips.classical import Classical, Target
 from cellsmith.trips.fleet import Fleet
 from cellsmith.trips.settings import Family, InputSet, TripSettings

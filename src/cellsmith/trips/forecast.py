@@ -9,7 +9,7 @@ import pandas as pd
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.common.sealed import Sealed
-from cellsmith.fitting.ridge import LinearFormula, fit_ridge
+from cellsmith.learning.ridge import LinearFormula, fit_ridge
 from cellsmith.trips.classical import LumpedThermal
 from cellsmith.trips.trip import by_trip, each_trip, smoothed
 

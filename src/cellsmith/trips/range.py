@@ -15,7 +15,7 @@ from pydantic import Field, PositiveFloat
 
 from cellsmith.common.errors import InputError
 from cellsmith.common.sealed import Sealed, read_json
-from cellsmith.fitting.ridge import LinearFormula
+from cellsmith.learning.ridge import LinearFormula
 
 WH_PER_KWH = 1000.0
 DRIVING_MEMORY_S = 600.0

@@ -8,8 +8,8 @@ import pandas as pd
 from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.common.errors import InputError
 from cellsmith.common.progress import progress
-from cellsmith.fitting.folds import deal_folds
-from cellsmith.fitting.ridge import FOLDS, fit_ridge
+from cellsmith.learning.folds import deal_folds
+from cellsmith.learning.ridge import FOLDS, fit_ridge
 from cellsmith.trips.range import WH_PER_KWH, Conditions, RangeModel, RecentDriving
 from cellsmith.trips.settings import TripSettings
 from cellsmith.trips.trip import by_trip, each_trip

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from cellsmith.common.records import Record
-from cellsmith.fitting.training_settings import TrainingSettings
+from cellsmith.learning.training_settings import TrainingSettings
 
 Family = Literal["lstm", "gru"]
 InputSet = Literal["full", "small"]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from cellsmith.common.sealed import Index, Stored
-from cellsmith.models.tensors import load_nets, net_files
+from cellsmith.learning.tensors import load_nets, net_files
 from cellsmith.trips.classical import Classical
 from cellsmith.trips.estimation import Estimators, NetSpec, TripNet
 from cellsmith.trips.settings import InputSet

@@ -7,8 +7,8 @@ from scipy import stats
 from sklearn.linear_model import LassoCV
 from sklearn.model_selection import PredefinedSplit
 
-from cellsmith.fitting.folds import deal_folds
-from cellsmith.fitting.ridge import FOLDS, standardised
+from cellsmith.learning.folds import deal_folds
+from cellsmith.learning.ridge import FOLDS, standardised
 from cellsmith.trips.classical import Target
 from cellsmith.trips.signals import LABELS
 

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from cellsmith.bundle.tracking_check import TrackerExport
-from cellsmith.bundle.voltage.export import VoltageExport
+from cellsmith.cell.model import VoltageModel
+from cellsmith.cell.tracker import TrackingSettings
 from cellsmith.embedded.emulation.bench import bench
 from cellsmith.embedded.emulation.targets import TARGETS, available_targets, what_to_install
 from cellsmith.embedded.settings import DeviceSettings
-from cellsmith.models.tracking import TrackingSettings
-from cellsmith.models.voltage import VoltageModel
 from cellsmith.signals.ocv import OcvCurve
 from cellsmith.signals.presets import FeatureSettings, preset
+from cellsmith.voltage.export import VoltageExport
+from cellsmith.voltage.tracker_export import TrackerExport
 from embedded.c_models import write_c
 from programs import require_programs
 from toy_models import toy_model

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
+from cellsmith.cell.drivers import step_driver
 from cellsmith.embedded.emulation.build import build_for
 from cellsmith.embedded.emulation.image import link
 from cellsmith.embedded.emulation.machine import STACK_TOP, Machine
 from cellsmith.embedded.emulation.targets import COMMON_FLAGS
 from cellsmith.embedded.host import host_program
-from cellsmith.embedded.stepping import step_driver
 from cellsmith.embedded.toolchain import host_fma_flags
 from embedded.c_models import STRICT, records_of, write_c
 from programs import output_of

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from cellsmith.bundle.code import c_files
 from cellsmith.common.files import write_files
+from cellsmith.voltage.code import c_files
 
 # Reading the timer takes 7 ticks and a step takes STEP_TICKS. It wraps in the first step.
 PORT = """

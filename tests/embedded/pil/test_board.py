@@ -4,13 +4,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from cellsmith.cell.drivers import step_driver
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.exportable import Status
 from cellsmith.embedded.pil import link
 from cellsmith.embedded.pil.board import connect, firmware_id
 from cellsmith.embedded.pil.frames import Frame, encode
 from cellsmith.embedded.pil.protocol import Kind
-from cellsmith.embedded.stepping import step_driver
 from embedded.pil.boards import (
     STEP_TICKS,
     HostBoard,

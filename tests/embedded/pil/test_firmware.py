@@ -23,7 +23,7 @@ def answers(program, *frames):
 def test_writing_the_firmware_needs_no_pytorch():
     source = (
         "import sys; from cellsmith.embedded.firmware import firmware_files; "
-        "from cellsmith.embedded.stepping import step_driver; "
+        "from cellsmith.cell.drivers import step_driver; "
         "assert all(path.startswith('pil/') for path in firmware_files(step_driver('cell'))); "
         "assert 'torch' not in sys.modules"
     )

@@ -3,11 +3,11 @@ import shutil
 import numpy as np
 import pytest
 
+from cellsmith.cell.drivers import replay_records, step_driver
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.embedded.pil import qemu
 from cellsmith.embedded.pil.board import connect, firmware_id
 from cellsmith.embedded.pil.qemu import INSTRUCTION_S, QEMU, TARGET, open_qemu
-from cellsmith.embedded.stepping import replay_records, step_driver
 from embedded.pil.boards import write_c
 from programs import require_programs
 from toy_models import toy_drive, toy_model

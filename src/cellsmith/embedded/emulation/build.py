@@ -44,7 +44,7 @@ class Build:
 
     @cached_property
     def harness(self) -> Image:
-        main = self.driver.inside("harness/replay.c", hosted=False)
+        main = self.driver.inside("embedded/templates/harness/replay.c", hosted=False)
         with scratch_folder({"main.c": main.encode()}) as folder:
             return link(self.target, [*self.objects, folder / "main.c"], ["replay"], self.flags)
 

@@ -39,7 +39,7 @@ def link(
     """Of the sources or objects in `inputs`, only what the `roots` need is kept."""
     with scratch_folder() as folder:
         memory, program = folder / "memory.c", folder / "program.elf"
-        memory.write_text(template_text("harness/memory.c"))
+        memory.write_text(template_text("embedded/templates/harness/memory.c"))
         target.compiler.run(
             [
                 *flags,

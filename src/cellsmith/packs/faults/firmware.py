@@ -81,7 +81,7 @@ class FaultsExport(Part[PackLog]):
         readings = (*["voltage_v"] * self.cells, *["temperature_c"] * self.probes)
         inputs = ("starts", "whole_s", "rest_ms", "current_a", *readings)
         outputs = (*[Output("alarms")] * self.cells, Output("hot_probe"), STATUS)
-        return Driver("faults", NAME, (NAME,), inputs, outputs)
+        return Driver("packs/faults/templates/driver", NAME, (NAME,), inputs, outputs)
 
     @property
     def constant_bytes(self) -> int:
@@ -100,7 +100,10 @@ class FaultsExport(Part[PackLog]):
             "constants": self._constants(),
             "model_id": identity(f"{self.cells} {self.probes} {self._constants()}"),
         }
-        return {f"{NAME}.{end}": render(f"faults/faults.{end}", NAME, **values) for end in "hc"}
+        return {
+            f"{NAME}.{end}": render(f"packs/faults/templates/faults.{end}", NAME, **values)
+            for end in "hc"
+        }
 
     def cases(self, logs: Mapping[str, PackLog]) -> Iterator[Case]:
         return (self.case(scan(log, self.limits)) for log in logs.values())

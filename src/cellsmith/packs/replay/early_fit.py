@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from cellsmith.cell.fitting.circuit_fit import circuit_features, fit_circuit
+from cellsmith.cell.model import VoltageModel
+from cellsmith.cell.pack_host import PackInputs
+from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.arrays import FloatArray, row_medians
 from cellsmith.common.errors import InputError
-from cellsmith.embedded.pack_host import PackInputs
-from cellsmith.fitting.circuit_fit import circuit_features, fit_circuit
-from cellsmith.models.spec import ModelSpec
-from cellsmith.models.voltage import VoltageModel
 from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.inputs import (
     counted_ah,

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cellsmith.cell.pack_host import PackInputs
 from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray, row_medians
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.names import matches
-from cellsmith.embedded.pack_host import PackInputs
 from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.settings import BadSensors, Input
 from cellsmith.signals.ocv import OcvCurve

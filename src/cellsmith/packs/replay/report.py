@@ -17,6 +17,7 @@ from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.inputs import usual_period_s
 from cellsmith.packs.replay.running import PackReplay
 from cellsmith.packs.replay.settings import BadSensors
+from cellsmith.reporting.errors import summarise_errors
 from cellsmith.reporting.figures import (
     BASELINE,
     EXPORTED,
@@ -28,7 +29,6 @@ from cellsmith.reporting.figures import (
 )
 from cellsmith.reporting.pages import render_page
 from cellsmith.reporting.tables import as_csv
-from cellsmith.scoring.errors import summarise_errors
 from cellsmith.signals.scenarios import CHARGING, DRIVING, RESTING, label_scenarios
 
 PAGE = "report.html"

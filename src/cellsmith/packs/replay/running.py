@@ -10,10 +10,10 @@ import numpy as np
 from cellsmith.bundle.engines import compiler_of_engine
 from cellsmith.bundle.sources import c_folder, c_on_disk
 from cellsmith.bundle.storage import open_bundle
+from cellsmith.cell.pack_host import PackInputs, PackProgram, pack_program
+from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray, row_medians
 from cellsmith.common.errors import InputError
-from cellsmith.embedded.pack_host import PackInputs, PackProgram, pack_program
-from cellsmith.models.spec import ModelSpec
 from cellsmith.packs.log import PackLog
 from cellsmith.packs.replay.inputs import (
     counted_ah,
@@ -124,8 +124,8 @@ def _model(log: PackLog, settings: ReplaySettings, is_logged: bool) -> Iterator[
         return
     # Only a fit needs PyTorch.
     from cellsmith.bundle.manifest import C_FOLDER
-    from cellsmith.embedded.generator import generate_c
     from cellsmith.packs.replay.early_fit import fit_early_stretch
+    from cellsmith.voltage.generator import generate_c
 
     seen_rows = max(int(settings.fit_share * len(log.time_s)), 1)
     model = fit_early_stretch(log.rows(slice(seen_rows)), settings.capacity_ah, is_logged)

@@ -9,15 +9,15 @@ from functools import partial
 import mlflow
 import pandas as pd
 
-from cellsmith.bundle.check import ExportCheck
 from cellsmith.bundle.manifest import REPORT
 from cellsmith.bundle.target_check import TargetCheck
-from cellsmith.fitting.campaign import Campaign
-from cellsmith.fitting.fitted import Fitted
-from cellsmith.fitting.soc.fitted import FittedEstimator
+from cellsmith.cell.fitting.fitted import Fitted
+from cellsmith.learning.campaign import Campaign
 from cellsmith.pipelines.tracking import runs
-from cellsmith.scoring.scores import Scores
-from cellsmith.scoring.soc.scores import SocScores
+from cellsmith.soc.fitting.fitted import FittedEstimator
+from cellsmith.soc.scoring.scores import SocScores
+from cellsmith.voltage.check import ExportCheck
+from cellsmith.voltage.scoring.scores import Scores
 
 GROUPS = {Scores: "modelling", SocScores: "soc"}  # Of the parameters that steer the candidates.
 TEST_ERRORS = {Scores: "test_mae_mv", SocScores: "test_rmse_points"}

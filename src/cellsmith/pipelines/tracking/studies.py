@@ -12,9 +12,9 @@ from cellsmith.bundle.manifest import MANIFEST, METRICS, REPORT
 from cellsmith.packs.faults.settings import KINDS
 from cellsmith.packs.faults.study import detection, false_alarm_rates
 from cellsmith.pipelines.tracking import runs
-from cellsmith.selection.report import described
-from cellsmith.selection.results import Final, Trial
 from cellsmith.trips.results import PackResults, RangeResults, Statistics
+from cellsmith.voltage.selection.report import described
+from cellsmith.voltage.selection.results import Final, Trial
 
 logger = logging.getLogger(__name__)
 

@@ -1,1 +1,0 @@
-"""Saving, checking and running a bundle whose target is SOC."""

@@ -1,1 +1,0 @@
-"""Saving and running a bundle whose target is voltage."""

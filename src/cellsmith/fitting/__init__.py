@@ -1,1 +1,0 @@
-"""Splits, training rows, the training loop and the choice among candidates."""

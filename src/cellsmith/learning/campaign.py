@@ -1,0 +1,21 @@
+"""The data that a run's models are made from, and what was settled before any was fitted."""
+
+import hashlib
+
+from cellsmith.common.records import Record
+from cellsmith.learning.splits import Split
+from cellsmith.signals.basis import Basis
+
+
+class Campaign(Record):
+    sha256: dict[str, str]  # Of each log's raw file.
+    simulated: bool
+    split: Split
+    basis: Basis
+    capacity_stated: bool
+    ocv_quiet_share: float
+
+    @property
+    def data_sha256(self) -> str:
+        """One hash of the files' contents, whatever their names."""
+        return hashlib.sha256("".join(sorted(self.sha256.values())).encode()).hexdigest()

@@ -1,0 +1,38 @@
+"""The report of a voltage or SOC run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from cellsmith.learning.campaign import Campaign
+from cellsmith.reporting.pages import render_page
+from cellsmith.reporting.sections import ExportSection
+from cellsmith.reporting.standings import Standings
+from cellsmith.signals.reference import GUESSED_ANCHORS
+
+
+def render_report(
+    scores: Standings[Any],
+    plots: Mapping[str, bytes],
+    campaign: Campaign,
+    quality: pd.DataFrame,
+    anchors: pd.DataFrame,
+    export: ExportSection | None = None,
+) -> str:
+    return render_page(
+        scores.package,
+        "report.html.j2",
+        scores=scores,
+        chosen=scores.chosen,
+        ranked=scores.ranked,
+        images=plots,
+        export=export,
+        campaign=campaign,
+        findings=quality.to_dict("records"),
+        actions=quality.groupby("action")["file"].nunique().to_dict(),
+        anchors=anchors,
+        anchor_counts=anchors["anchor"].value_counts().to_dict(),
+        guessed=anchors["file"][anchors["anchor"].isin(GUESSED_ANCHORS)].nunique(),
+        **scores.page_values(),
+    )

@@ -1,1 +1,0 @@
-"""Errors and their intervals, the plots and the report."""

@@ -1,0 +1,1 @@
+"""State of charge (SOC): its estimators, their fitting and scores, their C and their bundle."""

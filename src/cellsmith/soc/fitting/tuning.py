@@ -1,0 +1,185 @@
+"""Tunes a Kalman filter's settings by CMA-ES, and then calibrates the uncertainty that it reports.
+
+A whole generation of settings is stepped side by side. The filter takes steps of any length, so
+in the search it is shown every row at first, and then ever fewer.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from cmaes import CMA
+from threadpoolctl import threadpool_limits
+
+from cellsmith.cell.model import VoltageModel
+from cellsmith.cell.state import StateLayout
+from cellsmith.cell.stepping import StateMatrix
+from cellsmith.common.arrays import FloatArray
+from cellsmith.common.progress import progress
+from cellsmith.learning.graph import NumpyGraph, NumpyStep, join
+from cellsmith.soc.estimators.ekf import Ekf, EkfState, ecm_of, ekf_constants, ekf_fields
+from cellsmith.soc.estimators.estimator import OPENING
+from cellsmith.soc.estimators.kalman import KalmanEstimator
+from cellsmith.soc.estimators.sensed import NO_VOLTAGE
+from cellsmith.soc.estimators.spec import POINTS, FilterSettings
+from cellsmith.soc.fitting.episodes import Episodes
+from cellsmith.soc.fitting.fitted import CURVE_COLUMNS
+from cellsmith.soc.fitting.settings import SocSettings, TuningSettings
+
+# No episode is long enough to tell that time constant, and the others do not move the estimate.
+NOT_SEARCHED = ("lasting_tau_s", "std_factor", "std_floor")
+FIRST_STEP = 0.5  # In the logarithm of each setting.
+WIDEST_FACTOR = 20.0  # From a setting's default.
+PULL_POINTS = 0.002  # Towards the defaults, so that a setting that matters little stays there.
+STRIDE_GROWTH = 0.1
+LONGEST_STRIDE_S = 30.0
+# Drives in a campaign tend to be alike. So the typical load is misstated by up to this share, in
+# turn over the runs, and the filter is tuned for drives that are lighter or heavier than they are.
+LOAD_DOUBT = 0.7
+GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+COVERAGE = 0.95
+FLOOR_SHARES = (0.0, 0.25, 0.5, 1.0, 2.0)  # Of the filter's median standard deviation.
+
+
+@dataclass(frozen=True)
+class ThinnedEpisodes:
+    """Time comes first in each array, and the run last."""
+
+    features: FloatArray  # `[time, feature, run]`
+    voltage_v: FloatArray
+    current_a: FloatArray  # The mean since the row before.
+    dt_s: FloatArray
+    soc: FloatArray
+
+    @classmethod
+    def of(cls, model: VoltageModel, episodes: Episodes) -> "ThinnedEpisodes":
+        (voltage_v, current_a, temperature_c), period_s = episodes.readings, model.spec.period_s
+        rows = [0]
+        while rows[-1] < voltage_v.shape[1]:
+            stride = min(STRIDE_GROWTH * rows[-1], LONGEST_STRIDE_S / period_s)
+            rows.append(rows[-1] + max(int(stride), 1))
+        rows.pop()
+        strides = np.diff(rows, prepend=-1)
+        counted = current_a.T.astype(np.float32).cumsum(axis=0, dtype=float)[rows]
+        mean_a = np.diff(counted, axis=0, prepend=0) / strides[:, None]
+        tables = (
+            pd.DataFrame({"current_a": amperes, "temperature_c": degrees, "soc": 0, "segment": 0})
+            for amperes, degrees in zip(current_a, temperature_c, strict=True)
+        )
+        features = np.stack([model.features(table)[rows] for table in tables], axis=-1)
+        seen_v = np.nan_to_num(voltage_v.T[rows].astype(np.float32), nan=NO_VOLTAGE).astype(float)
+        return cls(features.astype(float), seen_v, mean_a, strides * period_s, episodes.soc.T[rows])
+
+    def followed(
+        self, model: VoltageModel, population: Sequence[FilterSettings]
+    ) -> tuple[FloatArray, FloatArray]:
+        """The errors of SOC and the filter's own variance, each `[time, settings, run]`."""
+        count, each = len(population), self.soc.shape[1]
+        runs = np.tile(np.arange(each), count)
+        tried = [ekf_constants(model, settings) for settings in population]
+        k = {n: np.column_stack([one[n] for one in tried]).repeat(each, axis=1) for n in tried[0]}
+        k["typical_a"] *= 1 + LOAD_DOUBT * np.cos(GOLDEN_ANGLE * runs)
+        step, width = _tunable_step(model, {name: len(one) for name, one in k.items()})
+        state: FloatArray = np.zeros((width, len(runs)))
+        soc, variance = np.empty((2, len(self.dt_s), len(runs)))
+        for row, dt_s in enumerate(self.dt_s):
+            after = step(
+                **k,
+                state=state,
+                features=self.features[row][:, runs],
+                current_a=self.current_a[row, None][:, runs],
+                voltage_v=self.voltage_v[row, None][:, runs],
+                dt_s=np.full((1, 1), dt_s),
+            )
+            soc[row], variance[row], state = after["soc"], after["variance"], after["next_state"]
+        shape = (len(soc), count, -1)
+        return soc.clip(0, 1).reshape(shape) - self.soc[:, None], variance.reshape(shape)
+
+    def rmse_points(self, model: VoltageModel, population: Sequence[FilterSettings]) -> FloatArray:
+        """`[settings, run]`"""
+        errors, _ = self.followed(model, population)
+        squares = np.tensordot(self.dt_s, np.where(np.isnan(self.soc)[:, None], 0, errors**2), 1)
+        return POINTS * np.sqrt(squares / (self.dt_s @ np.isfinite(self.soc)))
+
+
+def _tunable_step(model: VoltageModel, widths: Mapping[str, int]) -> tuple[NumpyStep, int]:
+    """The EKF with its constants and the length of the step as inputs, and its state's width."""
+    graph, ecm = NumpyGraph(), ecm_of(model)
+    state = StateMatrix.of(graph, StateLayout([*OPENING, *ekf_fields(ecm)]))
+    ekf = Ekf(
+        model, {name: graph.input(name, n) for name, n in widths.items()}, graph.input("dt_s")
+    )
+    features = graph.input("features", len(ecm.features))
+    after = ekf.step(state, features, graph.input("current_a"), graph.input("voltage_v"))
+    next_state = state.replaced({EkfState._fields: join(*after)}).matrix
+    outputs = {"soc": after.soc, "variance": after.soc_variance, "next_state": next_state}
+    return graph.finish(outputs), state.layout.width
+
+
+def fit_filter(
+    name: str,
+    model: VoltageModel,
+    given: FilterSettings,
+    train: Sequence[Episodes],
+    validation: Episodes,
+    settings: SocSettings,
+) -> tuple[KalmanEstimator, pd.DataFrame]:
+    with threadpool_limits(1):
+        checks, *batches = (ThinnedEpisodes.of(model, one) for one in (validation, *train))
+        tuned, curve = tune(name, model, given, batches, checks, settings.tuning, settings.seed)
+        return KalmanEstimator(model, calibrated(model, tuned, checks)), curve
+
+
+def tune(
+    candidate: str,
+    model: VoltageModel,
+    given: FilterSettings,
+    train: Sequence[ThinnedEpisodes],
+    validation: ThinnedEpisodes,
+    tuning: TuningSettings,
+    seed: int,
+) -> tuple[FilterSettings, pd.DataFrame]:
+    """Search on the training episodes, and keep what does best on the validation ones."""
+    names = [name for name, _ in given if name not in (*NOT_SEARCHED, *given.model_fields_set)]
+
+    def settings_at(logarithms: FloatArray) -> FilterSettings:
+        factors = dict(zip(names, np.exp(logarithms), strict=True))
+        values = {name: float(f"{getattr(given, name) * factors[name]:.3g}") for name in names}
+        return given.model_copy(update=values)
+
+    path, training_points = [given], [np.nan]
+    if len(names) > 1:
+        bounds = np.log([[1 / WIDEST_FACTOR, WIDEST_FACTOR]] * len(names))
+        search = CMA(
+            np.zeros(len(names)), FIRST_STEP, bounds, seed=seed, population_size=tuning.population
+        )
+        generations = progress(range(tuning.generations), f"Tuning {candidate}", unit="generation")
+        for generation in generations:
+            tried = [search.ask() for _ in range(tuning.population)]
+            episodes = train[generation % len(train)]
+            points = episodes.rmse_points(model, list(map(settings_at, tried))).mean(axis=1)
+            costs = np.nan_to_num(points, nan=POINTS) + PULL_POINTS * np.square(tried).sum(axis=1)
+            search.tell(list(zip(tried, costs, strict=True)))
+            path.append(settings_at(search.mean))
+            training_points.append(np.median(points))
+    validation_points = validation.rmse_points(model, path).mean(axis=1)
+    curve = np.column_stack([np.arange(len(path)), training_points, validation_points])
+    return path[np.nanargmin(validation_points)], pd.DataFrame(curve, columns=CURVE_COLUMNS)
+
+
+def calibrated(
+    model: VoltageModel, settings: FilterSettings, validation: ThinnedEpisodes
+) -> FilterSettings:
+    """With the narrowest `soc_std` that holds `COVERAGE` of the errors within twice itself."""
+    errors, variance = (values[:, 0] for values in validation.followed(model, [settings]))
+    known = np.isfinite(errors)
+    weights = (validation.dt_s[:, None] / (validation.dt_s @ known))[known]
+    choices = []
+    for floor in np.median(variance[known]) ** 0.5 * np.array(FLOOR_SHARES):
+        std = np.sqrt(variance[known] + floor**2)
+        ratios = np.abs(errors[known]) / (2 * std)
+        factor = max(np.quantile(ratios, COVERAGE, weights=weights, method="inverted_cdf"), 1e-3)
+        choices.append((weights @ np.log(factor * std), float(factor), float(factor * floor)))
+    _, factor, floor = min(choices)
+    return settings.model_copy(update={"std_factor": factor, "std_floor": floor})

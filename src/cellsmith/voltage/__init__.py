@@ -1,0 +1,1 @@
+"""The voltage model as a product: its scores, C, tracker, check and bundle."""

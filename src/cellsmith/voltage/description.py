@@ -1,0 +1,141 @@
+"""What the report and the console say of the exported code."""
+
+from cellsmith.bundle.export_tables import export_section, memory_table, target_tables
+from cellsmith.bundle.target_check import TargetCheck
+from cellsmith.cell.tracker import TRACKER_BYTES
+from cellsmith.embedded.tolerance import TOLERANCE_MV
+from cellsmith.reporting.sections import ExportSection
+from cellsmith.reporting.tables import Table
+from cellsmith.voltage.check import ExportCheck, Replay
+
+REPLAY_COLUMNS = ("Largest difference from PyTorch, mV", "MAE, mV", "p95, mV")
+
+
+def describe_export(check: ExportCheck, targets: TargetCheck, period_s: float) -> ExportSection:
+    tables = [
+        _replays(check),
+        _integer_replays(check),
+        _tracking(check),
+        _power(check),
+        _memory(check, targets.device.cells),
+        *target_tables(targets, period_s, REPLAY_COLUMNS[0]),
+    ]
+    largest_mv = check.largest_difference_mv
+    within = f"within {largest_mv:.4f} mV of PyTorch at all {check.rows:,} test rows"
+    return export_section(check.c_checked, within, f"{check.tolerance_mv} mV is allowed", tables)
+
+
+def _replays(check: ExportCheck) -> Table:
+    note = "Each engine was given current, temperature and SOC, one row at a time."
+    replays = dict(check.replays)
+    if check.compiler:
+        note += f" The C was built with {check.compiler}."
+    if raw := check.raw_rate:
+        replays[f"C on the raw samples, with dt_s = {raw.dt_s:g}"] = raw
+        note += f" The last line is of {raw.errors.rows:,} samples in {raw.errors.logs} logs."
+    return Table(
+        title="Replay of the test logs",
+        note=note,
+        columns=("Engine", *REPLAY_COLUMNS),
+        rows=tuple((engine, *_figures(replay)) for engine, replay in replays.items()),
+    )
+
+
+def _integer_replays(check: ExportCheck) -> Table | None:
+    if not check.integer:
+        return None
+    return Table(
+        title="Integer variants",
+        note="Their layers equal the integer reference bit for bit on every test row. They are "
+        f"another model than the float one, so the limit of {TOLERANCE_MV} mV does not hold for "
+        "them.",
+        columns=("Weights", "Constants, B", *REPLAY_COLUMNS),
+        rows=tuple(
+            (format, f"{replay.constant_bytes:,}", *_figures(replay))
+            for format, replay in check.integer.items()
+        ),
+    )
+
+
+def _tracking(check: ExportCheck) -> Table:
+    title = "Tracking, from past measured voltage"
+    if (tracking := check.tracking) is None:
+        note = "It is left out: export.tracking is off, or the budget has no room for it."
+        return Table(title=title, note=note, columns=(), rows=())
+    exported = tracking.models[tracking.exported]
+    note = (
+        f"MAE / p95 in mV on {exported.open_loop.rows:,} test rows. A forecast knows the current "
+        "up to its row, and the voltage only up to that long before. Each model's tracker was "
+        "tuned on the validation logs, and starts every log knowing nothing. "
+    )
+    if tracking.largest_difference_mv is None:
+        note += "Its C is UNCHECKED."
+    else:
+        note += f"The tracking C is within {tracking.largest_difference_mv:.4f} mV of Python."
+    roles = {tracking.baseline: " (baseline)", tracking.exported: " (exported)"}
+    return Table(
+        title=title,
+        note=note,
+        columns=("Model", "Open loop", *(f"{label[:-1]} s ahead" for label in exported.ahead)),
+        rows=tuple(
+            (
+                name + roles[name],
+                *(f"{e.mae_mv:.2f} / {e.p95_mv:.1f}" for e in (one.open_loop, *one.ahead.values())),
+            )
+            for name, one in tracking.models.items()
+        ),
+    )
+
+
+def _power(check: ExportCheck) -> Table | None:
+    if (power := check.power) is None:
+        return None
+    if power.constant_bytes is None:
+        note = "Their C is left out: export.power is off, or the budget has no room for it."
+    elif power.largest_difference_a is None:
+        note = "Their C is UNCHECKED."
+    else:
+        note = (
+            f"Their C has {power.constant_bytes} bytes of constants. It is within "
+            f"{power.largest_difference_a:.3f} A of Python on {power.limits:,} limits from the "
+            f"test logs, of which voltage set {power.by_voltage:,}."
+        )
+    margin = power.settings.margin
+    note += (
+        f" A limit keeps a margin of {1000 * margin.base_v:.0f} mV and "
+        f"{100 * margin.per_dynamic_v:.0f} % of the dynamic voltage, and more in a cold or nearly "
+        "empty cell."
+    )
+    if (sustained := power.settings.sustained) is None:
+        return Table(title="Power limits", note=note, columns=(), rows=())
+    loads_a = enumerate(zip(sustained.discharge_a, sustained.charge_a, strict=True))
+    return Table(
+        title="Power limits",
+        note=f"{note} Limits stay within the sustained currents ({sustained.feature}) that "
+        "training saw, which the table gives.",
+        columns=("Temperature, °C", "Discharge, A", "Charge, A"),
+        rows=tuple(
+            (f"{sustained.coldest_c + i * sustained.spacing_c:.0f}", *(f"{a:.1f}" for a in pair))
+            for i, pair in loads_a
+        ),
+    )
+
+
+def _figures(replay: Replay) -> tuple[str, ...]:
+    errors = replay.errors
+    return f"{replay.largest_difference_mv:.4f}", f"{errors.mae_mv:.2f}", f"{errors.p95_mv:.1f}"
+
+
+def _memory(check: ExportCheck, cells: int) -> Table:
+    size, tracking = check.footprint, check.tracking
+    items = {
+        "Constants: weights, scaling and tables": size.constant_bytes,
+        "Constants of the tracker, if it is used": tracking.constant_bytes if tracking else None,
+        "Code, on this host": size.code_bytes,
+        "Flash in all, on this host": size.code_bytes and size.code_bytes + size.constant_bytes,
+        f"Stack of {check.name}_step, on this host": size.stack_bytes,
+        "RAM for one cell": size.state_bytes,
+        "RAM for one cell's tracker, if it is used": TRACKER_BYTES if tracking else None,
+        f"RAM for {cells:,} cells": cells * size.state_bytes,
+    }
+    return memory_table(items)

@@ -1,0 +1,1 @@
+"""The errors of voltage models, their probes and their plots."""

@@ -1,0 +1,81 @@
+import re
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from cellsmith.cell.band import Band
+from cellsmith.learning.campaign import Campaign
+from cellsmith.reporting.run_report import render_report
+from cellsmith.reporting.sections import ExportSection
+from cellsmith.reporting.tables import Table
+from cellsmith.voltage.scoring.plots import hard_case_figures
+from cellsmith.voltage.scoring.probes import with_probes
+from toy_models import toy_drive, toy_model
+from voltage.scoring.scored_runs import ScoredRun
+
+HOSTILE = "<script>alert(1)</script>.csv"
+
+
+def page_of(run, scores, plots=()):
+    campaign = Campaign(
+        sha256={},
+        simulated=True,
+        split=run.split,
+        basis=run.basis,
+        capacity_stated=True,
+        ocv_quiet_share=1.0,
+    )
+    names = ["ffnn/traces.png", "violins.png", "size.png", "ocv.png", *plots]
+    plots = dict.fromkeys(names, b"png")
+    quality = pd.DataFrame([{"file": HOSTILE, "action": "flagged", "detail": HOSTILE}])
+    anchor = {"file": HOSTILE, "anchor": "setting", "from_s": 0, "start_soc": 1, "end_soc": 0}
+    table = Table(title=HOSTILE, note=HOSTILE, columns=(HOSTILE,), rows=((HOSTILE,),))
+    export = ExportSection(checked=False, summary="The C is unchecked.", tables=(table,))
+    return render_report(scores, plots, campaign, quality, pd.DataFrame([anchor]), export)
+
+
+@pytest.fixture(scope="module")
+def page():
+    run = ScoredRun({"ffnn": [7, 8], "circuit": [10, 10]}, names=[HOSTILE, "plain.csv"])
+    return page_of(run, run.scores())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("rows", "drive_rows"), [(2, 2), (400, 2), (400, 900)])
+def test_the_hard_cases_that_could_be_measured_are_shown_with_no_temperature(rows, drive_rows):
+    run = ScoredRun({"ffnn": [7, 8]}, rows, [HOSTILE, "plain.csv"], temperature_c=float("nan"))
+    model = toy_model("ffnn", features=("current_a", "soc", "current_a_ewm_6s"))
+    band = Band(base_v=0.0075, per_dynamic_v=0, per_cold_c=1, per_low_soc=0, logs=2)
+    run.fitted["ffnn"] = replace(run.fitted["ffnn"], model=model, band=band)
+    scores = with_probes(run.scores(), run.fitted, run.tables, {"a": toy_drive(drive_rows)})
+    page = page_of(run, scores, hard_case_figures(scores))
+    assert "50.0 % <span>/ ±" in page and "too few to promise" in page
+    assert "<h2>Rest</h2>" in page and "<h2>More discharge" in page
+    assert ("<h2>Start-up" in page) == (rows > 2)
+    assert ("typical training drive" in page) == (drive_rows > 2)
+    assert not re.search(r"\bnan\b", page)
+
+
+def test_the_report_needs_no_other_file(page):
+    links = re.findall(r'(?:src|href)="([^"]*)"', page)
+    assert len(links) >= 4
+    assert all(link.startswith("data:") for link in links)
+    assert not re.search(r"https?:|url\(|@import", page)
+
+
+def test_the_report_opens_with_the_verdict(page):
+    first, second = re.findall(r"<p\b[^>]*>(.*?)</p>", page, re.DOTALL)[:2]
+    assert "an MAE of 7.5 mV" in first
+    assert second.startswith("It beats the equivalent circuit")
+
+
+def test_a_hostile_file_name_is_shown_as_text(page):
+    assert "<script" not in page
+    assert "&lt;script&gt;alert(1)&lt;/script&gt;.csv" in page
+
+
+def test_unchecked_c_and_simulated_logs_are_warned_of(page):
+    assert '<p class="warning">The C is unchecked.' in page
+    assert '<p class="warning">These logs are simulated.' in page
