@@ -5,14 +5,18 @@ Positive current charges the cell.
 """
 
 import os
+import sys
 import warnings
 from typing import TYPE_CHECKING, Any
 
 from cellsmith.common.errors import CellsmithError, InputError, LogWarning
+from cellsmith.common.moved import MovedModules
 
 __all__ = ["CellsmithError", "InputError", "LogWarning", "load"]
 
 __version__ = "0.1.0"
+
+sys.meta_path.append(MovedModules())
 
 # Several dependencies report usage or fetch a catalogue unless told not to before their import.
 for _variable, _value in {

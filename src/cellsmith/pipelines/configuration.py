@@ -1,6 +1,5 @@
 """A project's configuration, laid over the one that Cellsmith ships."""
 
-import re
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -12,11 +11,10 @@ from omegaconf import OmegaConf
 from cellsmith.common import shipped
 
 GROUPED = ("globals", "mlflow", "parameters")  # Merged setting by setting. A dataset is whole.
-MERGED_MODULES = r"cellsmith\.pipelines\.(ageing|forecast)_datasets"  # As 0.1.0's catalog has them.
 
 
 class ConfigLoader(OmegaConfigLoader):
-    """A project keeps working when a later version adds a parameter or moves a dataset's class."""
+    """A project keeps working when a later version adds a parameter or a dataset."""
 
     def __getitem__(self, key: str) -> dict[str, Any]:
         if key != "catalog":
@@ -48,8 +46,6 @@ def _merged(usual: Any, own: Any) -> Any:
 def _adjusted(value: Any, key: str = "") -> Any:
     if isinstance(value, dict):
         return {name: _adjusted(item, name) for name, item in value.items()}
-    if key == "type" and isinstance(value, str):
-        return re.sub(MERGED_MODULES, "cellsmith.pipelines.datasets", value)
     # No shell expands `work_dir=~/x`, and Kedro would make a folder named `~` in the project.
     if key in ("path", "filepath") and str(value).startswith("~/"):
         return str(Path(value).expanduser())
