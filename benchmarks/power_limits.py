@@ -15,8 +15,8 @@ from cellsmith.embedded.emulation.bench import bench
 from cellsmith.embedded.emulation.targets import available_targets
 from cellsmith.embedded.settings import DeviceSettings
 from cellsmith.logs.reading import read_log
-from cellsmith.power.along_log import answer_cases, limiter_of, moments_after
-from cellsmith.power.limits import HIGHEST_V, HOLDS_S, Allowed, Bound
+from cellsmith.power.along_log import answer_cases, sop_estimator_of, states_after
+from cellsmith.power.limits import HIGHEST_V, HOLDS_S, Bound, OperatingLimits
 from cellsmith.power.scores import judge_limits, pulses_in
 from cellsmith.simulation.limits import drive_with_limits
 
@@ -64,20 +64,20 @@ def simulated(bundle: Path, truth: Path, out: Path | None = None) -> None:
 def pulses(bundle: Path, logs: list[Path], out: Path | None = None) -> None:
     """For logs of 10 s pulses that the bundle was not trained on. OUT gets each case."""
     opened, cases = open_bundle(bundle), []
-    limiter = limiter_of(opened)
+    sop = sop_estimator_of(opened)
     for log in logs:
         rows = predict_log(opened, log, "onnx").inputs
-        found = pulses_in(read_log(log).samples, limiter.spec.capacity_ah, PULSE_S)
+        found = pulses_in(read_log(log).samples, sop.spec.capacity_ah, PULSE_S)
         about = {"log": f"{log.parent.name}/{log.name}", "pulses_in_log": len(found)}
         found = found[found["steady"]]
         after = rows["time_s"].searchsorted(found["start_s"], side="right") - 2
-        moments = moments_after(limiter, rows, after)
+        moments = states_after(sop, rows, after)
         for index, pulse in enumerate(found.to_dict("records")):
             # Only the voltage is to bind.
-            wide = Allowed(0.1, HIGHEST_V, *[3 * pulse["true_a"]] * 2)
+            wide = OperatingLimits(0.1, HIGHEST_V, *[3 * pulse["true_a"]] * 2)
             side = "max_v" if pulse["direction"] == "charge" else "min_v"
             allowed = replace(wide, **{side: pulse["limit_v"]})
-            limit = limiter.limits(moments[index : index + 1], allowed, PULSE_S)[pulse["direction"]]
+            limit = sop.limits(moments[index : index + 1], allowed, PULSE_S)[pulse["direction"]]
             given = {"given_a": limit.current_a[0], "bound": Bound(limit.bound[0]).name.lower()}
             cases.append(pulse | given | about)
     _report(pd.DataFrame(cases), ["log", "direction"], out)

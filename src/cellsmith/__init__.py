@@ -14,7 +14,7 @@ from cellsmith.common.moved import MovedModules
 
 __all__ = ["CellsmithError", "InputError", "LogWarning", "load"]
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 sys.meta_path.append(MovedModules())
 

@@ -208,7 +208,7 @@ def test_an_integer_models_power_limits_are_checked_on_its_integer_c():
     code = code_files(model, "cell", power=settings)
     assert check_power(model, settings, code, "cell", logs).by_voltage > 20
     code["c/cell.c"] = code["c/cell.c"].replace(b"*voltage_v +=", b"*voltage_v += 0.01f +")
-    with pytest.raises(CellsmithError, match="power limiter"):
+    with pytest.raises(CellsmithError, match="power limits"):
         check_power(model, settings, code, "cell", logs)
 
 

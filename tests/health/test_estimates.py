@@ -85,8 +85,8 @@ def test_an_unlike_load_or_temperature_is_flagged_and_widens_the_interval(
 ):
     seen = seen_by_vehicle(new_cell, LINEAR.charge_window_v)[5:15]
     usual, odd = compared[1].estimate(seen), compared[1].estimate(seen.assign(**unlike))
-    assert (usual["unlikeness"] == 1).all()
-    assert (odd["unlikeness"] > 1).all()
+    assert (usual["extrapolation_factor"] == 1).all()
+    assert (odd["extrapolation_factor"] > 1).all()
     usual_ah, odd_ah = (one["capacity_high_ah"] - one["capacity_ah"] for one in (usual, odd))
     assert (odd_ah > 3 * usual_ah).all()
 

@@ -22,7 +22,7 @@ def base_with(*changes):
         ("modelling.train=gated", "It should be a list"),
         ("export=3", "It should be a group of parameters"),
         ("initial_soc=80", "less than or equal to 1"),
-        ("simulation.temperatures_c=[5,5]", ". Give at least one temperature"),
+        ("simulation.temperatures_c=[5,5]", ". Give one value or more, each once"),
     ],
 )
 def test_a_mistyped_parameter_is_named_with_what_was_expected(change, phrase):

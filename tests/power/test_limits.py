@@ -11,11 +11,11 @@ from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.errors import InputError
 from cellsmith.power.limits import (
     HALVINGS,
-    Allowed,
     Bound,
-    Limiter,
-    Moments,
+    CellStates,
+    OperatingLimits,
     PowerSettings,
+    SopEstimator,
     Sustained,
     periods_of,
 )
@@ -32,7 +32,7 @@ SPEC = ModelSpec(
     features=("current_a", "temperature_c", "current_a_ewm_16s"),
 )
 MARGIN = Band(base_v=MARGIN_V, per_dynamic_v=0, per_cold_c=0, per_low_soc=0, logs=1)
-ALLOWED = Allowed(3.3, 3.8, 20.0, 20.0)
+ALLOWED = OperatingLimits(3.3, 3.8, 20.0, 20.0)
 STEP_A = 20.0 / 2**HALVINGS
 
 
@@ -42,11 +42,11 @@ def circuit(signals, state):
     return 3 + signals["soc"] + R0 * current_a + R1 * state[:, 4], state
 
 
-LIMITER = Limiter(circuit, SPEC, PowerSettings(margin=MARGIN, sustained=None))
+LIMITER = SopEstimator(circuit, SPEC, PowerSettings(margin=MARGIN, sustained=None))
 
 
 def cell(soc=0.6, mean_a=0.0, temperature_c=25.0):
-    return Moments(np.array([[1, 0, 0, 0, mean_a]]), np.array([temperature_c]), np.array([soc]))
+    return CellStates(np.array([[1, 0, 0, 0, mean_a]]), np.array([temperature_c]), np.array([soc]))
 
 
 def ohms(hold_s, health=Health()):  # noqa: B008
@@ -74,7 +74,7 @@ def test_a_cell_that_is_recovering_is_limited_by_the_start_of_its_hold():
 
 
 def test_the_user_s_current_binds_exactly_and_a_cell_past_a_limit_gets_nothing():
-    discharge, charge = LIMITER.limits(cell(0.95), Allowed(3.0, 3.8, 3.0, 3.0), 10).values()
+    discharge, charge = LIMITER.limits(cell(0.95), OperatingLimits(3.0, 3.8, 3.0, 3.0), 10).values()
     assert (discharge.current_a, discharge.bound) == (3.0, Bound.CURRENT)
     assert (charge.current_a, charge.power_w, charge.bound) == (0.0, 0.0, Bound.VOLTAGE)
 
@@ -83,17 +83,17 @@ def test_training_bounds_the_current_the_soc_and_the_sustained_load_unless_waive
     table = {"coldest_c": 0, "spacing_c": 20, "discharge_a": (2, 4, 4), "charge_a": (9, 9, 9)}
     sustained = Sustained(feature="current_a_ewm_16s", **table)
     cautious = replace(LIMITER, settings=PowerSettings(margin=MARGIN, sustained=sustained))
-    wide = Allowed(1.0, 6.0, 25.0, 25.0)
-    for limiter, moments, hold_s, expected_a in (
+    wide = OperatingLimits(1.0, 6.0, 25.0, 25.0)
+    for sop, moments, hold_s, expected_a in (
         (LIMITER, cell(), 2, 20.0),
         (LIMITER, cell(soc=0.15), 30, 0.05 * CAPACITY_AH * 3600 / 30),
         (cautious, cell(temperature_c=10.0), 10, 3 / -np.expm1(-10 / TAU_S)),
         (cautious, cell(mean_a=-8.0), 2, 4.0),
     ):
-        limit = limiter.limits(moments, wide, hold_s)["discharge"]
+        limit = sop.limits(moments, wide, hold_s)["discharge"]
         assert limit.current_a == pytest.approx(expected_a, abs=STEP_A)
         assert limit.bound == Bound.TRAINING
-        waived = limiter.limits(moments, replace(wide, extrapolate=True), hold_s)["discharge"]
+        waived = sop.limits(moments, replace(wide, extrapolate=True), hold_s)["discharge"]
         assert waived.current_a == 25.0
 
 
@@ -109,4 +109,4 @@ def test_a_hold_is_rounded_up_to_whole_periods():
 )
 def test_impossible_limits_are_refused(limits):
     with pytest.raises(InputError):
-        Allowed(*limits)
+        OperatingLimits(*limits)

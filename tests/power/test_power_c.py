@@ -11,10 +11,10 @@ from cellsmith.cell.health import Health
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.files import write_files
 from cellsmith.embedded.host import host_program
-from cellsmith.power.along_log import moments_after
+from cellsmith.power.along_log import states_after
 from cellsmith.power.export import PowerExport, check_power
 from cellsmith.power.fit import fit_power
-from cellsmith.power.limits import Allowed, Bound, Limit, Limiter
+from cellsmith.power.limits import Bound, Limit, OperatingLimits, SopEstimator
 from cellsmith.voltage.code import code_files
 from embedded.c_models import STRICT, pointer, sample
 from embedded.test_review import review_add_on
@@ -61,9 +61,13 @@ def assert_limits_agree(family, features):
 @pytest.mark.parametrize("extrapolate", [False, True])
 def test_the_c_gives_python_s_limits_for_an_aged_cell(c_compiler, monotone, extrapolate):
     model, settings, code, folder = monotone
-    health, allowed, after = Health(0.8, 1.3), Allowed(3.0, 4.2, 15, 2, extrapolate), np.arange(600)
-    limiter = Limiter(OnnxStep(code[ONNX], model.spec), model.spec, settings, health)
-    python = limiter.limits(moments_after(limiter, ROWS, after), allowed, 29.5)
+    health, allowed, after = (
+        Health(0.8, 1.3),
+        OperatingLimits(3.0, 4.2, 15, 2, extrapolate),
+        np.arange(600),
+    )
+    sop = SopEstimator(OnnxStep(code[ONNX], model.spec), model.spec, settings, health)
+    python = sop.limits(states_after(sop, ROWS, after), allowed, 29.5)
     export = PowerExport(model, "cell", settings)
     case = export.asking("drive", ROWS, after, [29.5], allowed, health)
     with host_program(c_compiler, folder, export.driver) as program:

@@ -7,7 +7,7 @@ from cellsmith.bundle.onnx_engine import OnnxStep, run_segments
 from cellsmith.cell.drivers import replay_records, step_driver
 from cellsmith.embedded.exportable import Output
 from cellsmith.embedded.host import PLAIN_C, host_program
-from cellsmith.soc.estimators.sensed import Sensed
+from cellsmith.soc.estimators.inputs import SocInputs
 from embedded.c_models import write_c
 from toy_estimators import KINDS, SOC_RANGES, sensed_drive, toy_estimator
 from toy_models import BANK
@@ -45,7 +45,7 @@ def test_c_and_onnx_give_what_python_gives(tmp_path, c_compiler, kind, options, 
 
 
 def assert_engines_agree(estimator, tmp_path, c_compiler, hint=None):
-    sensed, rows = Sensed.of(estimator.spec), hard_drive(estimator)
+    sensed, rows = SocInputs.of(estimator.spec), hard_drive(estimator)
     readings = (rows[[name]].to_numpy().T for name in ("voltage_v", "current_a", "temperature_c"))
     estimate = estimator.starting_at(hint).run(*readings)
     expected = np.vstack([one for one in vars(estimate).values() if one is not None]).T

@@ -15,8 +15,8 @@ from cellsmith.embedded.emulation.targets import TARGETS
 from cellsmith.embedded.exportable import Status
 from cellsmith.embedded.host import host_program
 from cellsmith.embedded.settings import DeviceSettings
+from cellsmith.soc.estimators.inputs import NO_VOLTAGE, SocInputs
 from cellsmith.soc.estimators.kalman import KalmanEstimator
-from cellsmith.soc.estimators.sensed import NO_VOLTAGE, Sensed
 from cellsmith.soc.estimators.spec import FilterSettings
 from cellsmith.soc.export import SocExport
 from cellsmith.soc.fitting.settings import SocSettings
@@ -134,7 +134,7 @@ def test_a_day_at_10_hz_find_the_true_soc_and_offset_in_float32(tmp_path, c_comp
     model = estimator.model
     faster = type(model)(model.spec.model_copy(update={"period_s": 0.1}), model.net)
     rows = rows.assign(voltage_v=faster.predict(rows), current_a=rows["current_a"] + 0.2)
-    records = replay_records(Sensed.of(estimator.spec), rows)
+    records = replay_records(SocInputs.of(estimator.spec), rows)
     records[:, 1] = 0.1
     folder = write_c(estimator, tmp_path)
     with host_program(c_compiler, folder, SocExport(estimator, "cell").driver) as program:

@@ -49,9 +49,11 @@ def health(
 
 
 def _print_estimates(name: str, table: "pd.DataFrame", as_json: bool) -> None:
-    table = table.round(4).assign(cell=name, out_of_range=table["unlikeness"] > 1)
+    table = table.round(4).assign(cell=name, out_of_range=table["extrapolation_factor"] > 1)
     if as_json:
-        print(table.drop(columns="unlikeness").to_json(orient="records", lines=True), end="")
+        print(
+            table.drop(columns="extrapolation_factor").to_json(orient="records", lines=True), end=""
+        )
     else:
         print(printable(name), "Cycle  Capacity, Ah  90 % interval   From", sep="\n")
         for row in table.itertuples():

@@ -95,16 +95,16 @@ def power(
     from cellsmith.bundle.prediction import Mode, predict_log
     from cellsmith.bundle.storage import open_bundle
     from cellsmith.cell.health import Health
-    from cellsmith.power.along_log import limiter_of, limits_along
-    from cellsmith.power.limits import HOLDS_S, Allowed
+    from cellsmith.power.along_log import limits_along, sop_estimator_of
+    from cellsmith.power.limits import HOLDS_S, OperatingLimits
 
     reading.refuse_overwriting(log, out, "--out")
-    allowed = Allowed(min_v, max_v, max_discharge_a, max_charge_a, extrapolate)
+    allowed = OperatingLimits(min_v, max_v, max_discharge_a, max_charge_a, extrapolate)
     opened, health = open_bundle(bundle), Health(soh_capacity, soh_resistance)
-    limiter = limiter_of(opened, health)
+    sop = sop_estimator_of(opened, health)
     mode = Mode(soh_capacity, soh_resistance)
     found = predict_log(opened, log, "onnx", initial_soc, options, temperature_c, mode)
-    table = limits_along(limiter, found.inputs, allowed, hold_s or HOLDS_S, every_s)
+    table = limits_along(sop, found.inputs, allowed, hold_s or HOLDS_S, every_s)
     _write_table(table.round(4), out, log, found.warnings)
     shares = table.filter(like="_bound").stack().value_counts(normalize=True)
     bounds = ", ".join(f"{100 * share:.0f} % by {bound}" for bound, share in shares.items())

@@ -61,8 +61,8 @@ class Cells(BaseModel):
         period_s = vehicle.spec.period_s
         if self.last is None:
             self.estimator_state = vehicle.estimator.fresh_state(signals.shape[1])
-            if vehicle.limiter:
-                self.voltage_state = vehicle.limiter.model.fresh_state(signals.shape[1])
+            if vehicle.sop:
+                self.voltage_state = vehicle.sop.model.fresh_state(signals.shape[1])
             self.last, self.sums, dt_s = signals, np.zeros_like(signals), period_s
         pieces = max(round(dt_s / period_s), 1)
         for piece in range(1, pieces + 1):
@@ -83,9 +83,9 @@ class Cells(BaseModel):
         current_a = c_rate * vehicle.spec.capacity_ah / share
         signals = {"current_a": current_a, "temperature_c": temperature_c, "voltage_v": voltage_v}
         self.outputs, self.estimator_state = vehicle.estimator(signals, self.estimator_state)
-        if limiter := vehicle.limiter:
-            signals |= {"current_a": c_rate * limiter.spec.capacity_ah, "soc": self.outputs[:, 0]}
-            _, self.voltage_state = limiter.model(signals, self.voltage_state)
+        if sop := vehicle.sop:
+            signals |= {"current_a": c_rate * sop.spec.capacity_ah, "soc": self.outputs[:, 0]}
+            _, self.voltage_state = sop.model(signals, self.voltage_state)
 
 
 def _detector(cells: int, probes: int, saved: dict[str, Any] | None = None) -> Detector:

@@ -12,7 +12,7 @@ from cellsmith.dashboard.activity import Mode
 from cellsmith.dashboard.state import State
 from cellsmith.dashboard.telemetry import Reading
 from cellsmith.dashboard.vehicle import Vehicle
-from cellsmith.power.limits import Allowed, Moments
+from cellsmith.power.limits import CellStates, OperatingLimits
 from cellsmith.trips.range import WH_PER_KWH
 from cellsmith.trips.trip import WATTS_PER_KW
 
@@ -118,7 +118,9 @@ def live(vehicle: Vehicle, state: State, reading: Reading) -> Live | None:
         soc=socs.mean(),
         soc_band=band,
         outlook=ahead.model_copy(update=update),
-        limits=_limits(vehicle, Moments(state.cells.voltage_state, signals[1], socs), ahead.health),
+        limits=_limits(
+            vehicle, CellStates(state.cells.voltage_state, signals[1], socs), ahead.health
+        ),
         cell_voltages_v=[v if np.isfinite(v) else None for v in _rounded(reading.voltages_v)],
         cell_socs=_rounded(socs),
         temperatures_c=_rounded(reading.temperatures_c),
@@ -139,20 +141,22 @@ def _untrained(vehicle: Vehicle, signals: FloatArray) -> list[str]:
     ]
 
 
-def _limits(vehicle: Vehicle, cells: Moments, health: float) -> dict[str, PowerLimit] | None:
-    if vehicle.limiter is None:
+def _limits(vehicle: Vehicle, cells: CellStates, health: float) -> dict[str, PowerLimit] | None:
+    if vehicle.sop is None:
         return None
-    settings, limiter = vehicle.settings, replace(vehicle.limiter, health=Health(health))
-    one_c_a = limiter.spec.capacity_ah
+    settings, sop = vehicle.settings, replace(vehicle.sop, health=Health(health))
+    one_c_a = sop.spec.capacity_ah
     most_c = settings.max_discharge_c_rate, vehicle.most_charge_c_rate(cells.temperature_c.min())
-    allowed = Allowed(settings.min_v, settings.max_v, most_c[0] * one_c_a, most_c[1] * one_c_a)
+    allowed = OperatingLimits(
+        settings.min_v, settings.max_v, most_c[0] * one_c_a, most_c[1] * one_c_a
+    )
     scale = vehicle.pack_ah / one_c_a
     return {
         direction: PowerLimit(
             current_a=scale * limit.current_a.min(),
             power_kw=scale * settings.series * limit.power_w.min() / WATTS_PER_KW,
         )
-        for direction, limit in limiter.limits(cells, allowed, HOLD_S).items()
+        for direction, limit in sop.limits(cells, allowed, HOLD_S).items()
     }
 
 

@@ -18,7 +18,7 @@ from cellsmith.dashboard.taper import TYPICAL, Taper, fit_taper, full_charges
 from cellsmith.health.capacity_table import CapacityTable
 from cellsmith.logs.folder import read_folder
 from cellsmith.logs.ingestion import IngestionSettings
-from cellsmith.power.along_log import limiter_of
+from cellsmith.power.along_log import sop_estimator_of
 from cellsmith.trips.range import MILD_C, WH_PER_KWH, RangeModel
 from cellsmith.trips.trip import WATTS_PER_KW
 
@@ -53,12 +53,12 @@ class Vehicle:
         self.simulated, self.spec = bundle.manifest.simulated_data, bundle.manifest.spec
         self.estimator = OnnxStep(bundle.read(ONNX), self.spec)
         hashes = [bundle.manifest.files[ONNX]]
-        self.limiter = None
+        self.sop = None
         if settings.voltage_bundle:
             voltage = open_bundle(settings.voltage_bundle)
-            self.limiter = limiter_of(voltage)
+            self.sop = sop_estimator_of(voltage)
             hashes.append(voltage.manifest.files[ONNX])
-            if self.limiter.spec.period_s != self.spec.period_s:
+            if self.sop.spec.period_s != self.spec.period_s:
                 raise InputError(
                     f"{voltage.folder}: its period differs from the SOC bundle's. Train both with "
                     "one resampling.period_s."

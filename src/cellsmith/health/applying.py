@@ -22,7 +22,7 @@ def estimate_capacities(bundle: HealthBundle, cell: Cell) -> pd.DataFrame:
         if row.unreadable
         else f"its load ({row.current_a:.3g} A), temperature ({row.temperature_c:.0f} °C) or "
         "voltages are unlike the training data's, so its interval is widened"
-        if row.unlikeness > 1
+        if row.extrapolation_factor > 1
         else ""
         for row in seen.join(estimates).itertuples()
     ]
@@ -34,7 +34,7 @@ def forecast_end_of_life(bundle: HealthBundle, cell: Cell) -> dict[str, Any]:
     manifest = bundle.manifest
     if manifest.forecaster is None:
         raise InputError("This bundle cannot forecast, since its cells had too few cycles.")
-    unlikeness = estimate_capacities(bundle, cell)["unlikeness"].fillna(1.0)
+    extrapolation_factor = estimate_capacities(bundle, cell)["extrapolation_factor"].fillna(1.0)
     cycles = cycle_table(
         cell, manifest.charge_window_v, manifest.cutoff_v, manifest.rated_capacity_ah
     )
@@ -45,7 +45,7 @@ def forecast_end_of_life(bundle: HealthBundle, cell: Cell) -> dict[str, Any]:
         )
     capacity_ah = every_cycle(cycles)
     soh = capacity_ah.to_numpy() / new_capacity_ah(cycles)
-    wider = float(unlikeness.tail(RECOVERY_CYCLES).median()) ** 2
+    wider = float(extrapolation_factor.tail(RECOVERY_CYCLES).median()) ** 2
     likely, soonest, latest = manifest.forecaster.cycles_to(soh, manifest.end_of_life_soh, wider)
     return {
         "cell": cell.name,

@@ -137,12 +137,13 @@ class HealthExport(Part[Sequence[Cell]]):
         call = calls["call"].to_numpy()
         asks, looks_up = call == Call.ESTIMATE, call == Call.TABLE
         expected, extra = np.zeros((2, len(calls), len(ANSWERS) + 1))
-        unlikeness = estimates["unlikeness"].to_numpy()
+        extrapolation_factor = estimates["extrapolation_factor"].to_numpy()
         statuses = np.select(
-            [np.isnan(unlikeness), unlikeness > 1], [NO_ESTIMATE, Status.OUT_OF_RANGE]
+            [np.isnan(extrapolation_factor), extrapolation_factor > 1],
+            [NO_ESTIMATE, Status.OUT_OF_RANGE],
         )
         # On the edge of the trained range either status is right.
-        on_the_edge = 0.5 * (np.abs(unlikeness - 1.0005) < 0.0005)
+        on_the_edge = 0.5 * (np.abs(extrapolation_factor - 1.0005) < 0.0005)
         expected[asks] = np.column_stack([estimates[ANSWERS].fillna(0.0), statuses - on_the_edge])
         extra[asks, -1] = on_the_edge
         points = calls.loc[looks_up, ["dt_s", "temperature_c"]].to_numpy(float)

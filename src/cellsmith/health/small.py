@@ -86,15 +86,15 @@ class Intervals:
         reach = np.maximum((0.5 + RANGE_MARGIN) * (high - low), least_scales(inputs, names))
         return cls(centres, np.array(widths_ah), (low + high) / 2, reach)
 
-    def unlikeness(self, inputs: FloatArray) -> FloatArray:
+    def extrapolation_factor(self, inputs: FloatArray) -> FloatArray:
         """A factor that is 1 within the trained conditions and ranges, and grows outside them."""
         condition = nearest(inputs, self.centres)
         apart = np.abs(inputs - self.middle[condition]) / self.reach[condition]
         beyond = apart[:, 2:].max(axis=1, initial=1.0)
         return np.maximum(beyond, distances(inputs, self.centres).min(axis=1))
 
-    def half_widths_ah(self, inputs: FloatArray, unlikeness: FloatArray) -> FloatArray:
-        return self.half_width_ah[nearest(inputs, self.centres)] * unlikeness**2
+    def half_widths_ah(self, inputs: FloatArray, extrapolation_factor: FloatArray) -> FloatArray:
+        return self.half_width_ah[nearest(inputs, self.centres)] * extrapolation_factor**2
 
 
 @dataclass(frozen=True)
@@ -142,21 +142,23 @@ class CapacityEstimator:
 
     def estimate(self, seen: pd.DataFrame) -> pd.DataFrame:
         """Estimate each row of `seen_by_vehicle`. All is NaN where the opening cannot be read."""
-        columns = ["capacity_ah", "capacity_low_ah", "capacity_high_ah", "unlikeness"]
+        columns = ["capacity_ah", "capacity_low_ah", "capacity_high_ah", "extrapolation_factor"]
         result = pd.DataFrame(np.nan, seen.index, columns).assign(view="")
         for view in (view for view in VIEWS if view in self.models):
             model, rows = self.models[view], seen.dropna(subset=list(VIEWS[view]))
             inputs = rows[list(VIEWS[view])].to_numpy(float)
             unsteady = rows["unsteadiness"].to_numpy(float) / self.most_unsteadiness
-            unlikeness = np.maximum(model.intervals.unlikeness(inputs), unsteady)
-            half_ah = model.intervals.half_widths_ah(inputs, unlikeness)
+            extrapolation_factor = np.maximum(
+                model.intervals.extrapolation_factor(inputs), unsteady
+            )
+            half_ah = model.intervals.half_widths_ah(inputs, extrapolation_factor)
             capacity_ah = np.maximum(model.layers.predict(inputs, model.intervals.centres), 0.0)
             result.loc[rows.index, columns] = np.column_stack(
                 [
                     capacity_ah,
                     np.maximum(capacity_ah - half_ah, 0),
                     capacity_ah + half_ah,
-                    unlikeness,
+                    extrapolation_factor,
                 ]
             )
             result.loc[rows.index, "view"] = view

@@ -235,7 +235,7 @@ def validate(family: Family, rows: pd.DataFrame, of: Inputs, settings: AgeingSet
             estimate_ah = models[outer, best].predict(held[columns].to_numpy(float))
             predicting_s += time.process_time() - started
             seen = held[list(of.names)].to_numpy(float)
-            half_ah = intervals.half_widths_ah(seen, intervals.unlikeness(seen))
+            half_ah = intervals.half_widths_ah(seen, intervals.extrapolation_factor(seen))
             estimates.loc[held.index] = np.column_stack([estimate_ah, half_ah])
     times_s = 1000 * training_s / len(known), 1000 * predicting_s / len(rows)
     return Validated(

@@ -17,7 +17,7 @@ from cellsmith.soc.forecasting.cases import (
     with_estimates,
 )
 from cellsmith.soc.forecasting.report import draw_plots, render_report
-from cellsmith.soc.forecasting.scores import contests, score
+from cellsmith.soc.forecasting.scores import comparisons, score
 from cellsmith.soc.forecasting.settings import ForecastSettings
 from cellsmith.soc.forecasting.storage import Forecasters
 
@@ -47,7 +47,7 @@ def search_forecasters(
 def score_forecasts(
     forecasters: Forecasters, tracks: Tables, trials: pd.DataFrame, campaign: Campaign
 ) -> tuple[pd.DataFrame, Files]:
-    held = list(contests(tracks, campaign, list(forecasters.nets.values())))
+    held = list(comparisons(tracks, campaign, list(forecasters.nets.values())))
     scores, ahead = score(held), held[-1].ahead
     training = cases_of(tracks, campaign, "training", ahead.step_s, ahead.horizons_min)
     plots = draw_plots(scores, trials, held[-1], training)

@@ -14,25 +14,25 @@ from cellsmith.cell.health import AS_TRAINED, Health
 from cellsmith.common.arrays import IntArray
 from cellsmith.common.errors import InputError
 from cellsmith.logs.reading import Frame
-from cellsmith.power.limits import Allowed, Bound, Limiter, Moments
+from cellsmith.power.limits import Bound, CellStates, OperatingLimits, SopEstimator
 
 MOMENTS_AT_ONCE = 4096
 BOUND_NAMES = np.array([bound.name.lower() for bound in Bound])
 
 
-def limiter_of(
+def sop_estimator_of(
     bundle: Bundle, health: Health = AS_TRAINED, model: OnnxStep | None = None
-) -> Limiter:
+) -> SopEstimator:
     spec, settings = bundle.manifest.model, bundle.manifest.power
     if settings is None:
         raise InputError(f"{bundle.folder}: it has no power limits. Train it again.")
-    return Limiter(model or OnnxStep(bundle.read(ONNX), spec), spec, settings, health)
+    return SopEstimator(model or OnnxStep(bundle.read(ONNX), spec), spec, settings, health)
 
 
-def moments_after(limiter: Limiter, rows: pd.DataFrame, after: IntArray) -> Moments:
+def states_after(sop: SopEstimator, rows: pd.DataFrame, after: IntArray) -> CellStates:
     """The cell as the rows at these rising positions leave it."""
-    model = limiter.model
-    signals = {name: rows[name].to_numpy(np.float32) for name in limiter.spec.inputs}
+    model = sop.model
+    signals = {name: rows[name].to_numpy(np.float32) for name in sop.spec.inputs}
     starts = np.r_[True, np.diff(rows["segment"]) != 0]
     states, taken = model.fresh_state(len(after)), 0
     for row in range(after[-1] + 1):
@@ -42,11 +42,13 @@ def moments_after(limiter: Limiter, rows: pd.DataFrame, after: IntArray) -> Mome
         if row == after[taken]:
             states[taken], taken = state[0], taken + 1
     temperature_c = signals.get("temperature_c", np.full(len(rows), np.nan))
-    return Moments(states, temperature_c[after].astype(float), signals["soc"][after].astype(float))
+    return CellStates(
+        states, temperature_c[after].astype(float), signals["soc"][after].astype(float)
+    )
 
 
 def limit_table(
-    limiter: Limiter, moments: Moments, allowed: Allowed, holds_s: Sequence[float]
+    sop: SopEstimator, moments: CellStates, allowed: OperatingLimits, holds_s: Sequence[float]
 ) -> pd.DataFrame:
     """A table of `soc` and limits, as in `discharge_10s_a`, `..._w` and `..._bound`."""
     parts = []
@@ -54,7 +56,7 @@ def limit_table(
         some = moments[first : first + MOMENTS_AT_ONCE]
         columns: dict[str, Any] = {"soc": some.soc}
         for hold_s in holds_s:
-            for direction, limit in limiter.limits(some, allowed, hold_s).items():
+            for direction, limit in sop.limits(some, allowed, hold_s).items():
                 stem = f"{direction}_{hold_s:g}s"
                 columns[f"{stem}_a"], columns[f"{stem}_w"] = limit.current_a, limit.power_w
                 columns[f"{stem}_bound"] = BOUND_NAMES[limit.bound]
@@ -63,18 +65,18 @@ def limit_table(
 
 
 def limits_along(
-    limiter: Limiter,
+    sop: SopEstimator,
     rows: pd.DataFrame,
-    allowed: Allowed,
+    allowed: OperatingLimits,
     holds_s: Sequence[float],
     every_s: float | None = None,
 ) -> pd.DataFrame:
     """The limits along a prediction's inputs, each for a hold that starts as its row ends."""
     if every_s is not None and not 0 < every_s < np.inf:
         raise InputError(f"--every-s is {every_s:g}. Give a number of seconds above 0.")
-    stride = min(max(round((every_s or 0) / limiter.spec.period_s), 1), len(rows))
+    stride = min(max(round((every_s or 0) / sop.spec.period_s), 1), len(rows))
     after = np.arange(0, len(rows), stride)
-    table = limit_table(limiter, moments_after(limiter, rows, after), allowed, holds_s)
+    table = limit_table(sop, states_after(sop, rows, after), allowed, holds_s)
     table.insert(0, "time_s", rows["time_s"].to_numpy()[after])
     return table
 
@@ -91,13 +93,13 @@ def answer_cases(
     `most_a` caps the discharge and the charge current. The log starts full, and the model is given
     its current and temperature alone.
     """
-    limiter, rows = limiter_of(bundle), predict_log(bundle, Frame(log), "onnx", 1.0).inputs
+    sop, rows = sop_estimator_of(bundle), predict_log(bundle, Frame(log), "onnx", 1.0).inputs
     after = np.unique(cases["row"])
-    moments, parts = moments_after(limiter, rows, after), []
+    moments, parts = states_after(sop, rows, after), []
     for key, part in cases.groupby(["min_v", "max_v", "hold_s", "direction"]):
         min_v, max_v, hold_s, direction = key
-        allowed = Allowed(min_v, max_v, *most_a, extrapolate)
-        limit = limiter.limits(moments[after.searchsorted(part["row"])], allowed, hold_s)[direction]
+        allowed = OperatingLimits(min_v, max_v, *most_a, extrapolate)
+        limit = sop.limits(moments[after.searchsorted(part["row"])], allowed, hold_s)[direction]
         cap_a = most_a[direction == "charge"]
         parts.append(
             part.assign(

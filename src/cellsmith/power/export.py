@@ -29,7 +29,7 @@ from cellsmith.embedded.settings import DeviceSettings
 from cellsmith.embedded.toolchain import host_compiler
 from cellsmith.learning.graph import NumpyGraph
 from cellsmith.partitions.tables import Tables
-from cellsmith.power.along_log import moments_after
+from cellsmith.power.along_log import states_after
 from cellsmith.power.generator import power_files
 from cellsmith.power.limits import (
     DIRECTIONS,
@@ -37,10 +37,10 @@ from cellsmith.power.limits import (
     HIGHEST_V,
     HOLDS_S,
     MOST_PERIODS,
-    Allowed,
     Bound,
-    Limiter,
+    OperatingLimits,
     PowerSettings,
+    SopEstimator,
 )
 
 MOST_LOGS = 4
@@ -80,7 +80,7 @@ class PowerCase(Case):
 
 @dataclass(frozen=True)
 class PowerExport(ModelPart):
-    title = "power limiter"
+    title = "power limits"
     remedy = "The model can go without that C: set export.power to false."
 
     settings: PowerSettings
@@ -98,7 +98,10 @@ class PowerExport(ModelPart):
 
     @property
     def driver(self) -> Driver:
-        question = ["hold_s", *(one.name for kind in (Allowed, Health) for one in fields(kind))]
+        question = [
+            "hold_s",
+            *(one.name for kind in (OperatingLimits, Health) for one in fields(kind)),
+        ]
         units = {"a": "A", "w": "W", "bound": ""}
         limits = [Output(f"{way}_{end}", unit) for way in DIRECTIONS for end, unit in units.items()]
         stems = (self.name, power_stem(self.name))
@@ -132,7 +135,12 @@ class PowerExport(ModelPart):
         windows_v = self.spec.ocv(socs)[:, None] + (-BENCH_WINDOW_V, BENCH_WINDOW_V)
         for hold_s in self.holds_s:
             records = [
-                np.r_[step, hold_s, astuple(Allowed(min_v, max_v, 1e3, 1e3)), astuple(AS_TRAINED)]
+                np.r_[
+                    step,
+                    hold_s,
+                    astuple(OperatingLimits(min_v, max_v, 1e3, 1e3)),
+                    astuple(AS_TRAINED),
+                ]
                 for step, (min_v, max_v) in zip(steps, windows_v, strict=True)
             ]
             entries.append(Entry("power_limits", self.driver, records, title=f"power_{hold_s:g}s"))
@@ -144,7 +152,7 @@ class PowerExport(ModelPart):
         rows: pd.DataFrame,
         after: IntArray,
         holds_s: Sequence[float],
-        allowed: Allowed | None = None,
+        allowed: OperatingLimits | None = None,
         health: Health = AS_TRAINED,
     ) -> Case:
         """Steps through the rows, and asks for each hold's limits after those at `after`."""
@@ -180,17 +188,17 @@ class PowerExport(ModelPart):
         rows: pd.DataFrame,
         after: IntArray,
         holds_s: Sequence[float],
-        allowed: Allowed,
+        allowed: OperatingLimits,
         health: Health,
     ) -> FloatArray:
         """`[3, question, output]`: as allowed, and with tighter and looser voltage limits."""
-        limiter = Limiter(self._onnx, self.spec, self.settings, health)
-        moments, found = moments_after(limiter, rows, after), []
+        sop = SopEstimator(self._onnx, self.spec, self.settings, health)
+        moments, found = states_after(sop, rows, after), []
         if self.model.integer:
-            limiter = replace(limiter, model=IntegerStep(self.model, self._onnx))
+            sop = replace(sop, model=IntegerStep(self.model, self._onnx))
         for shift_v in (0.0, self._tolerance_v, -self._tolerance_v):
             edge = replace(allowed, min_v=allowed.min_v + shift_v, max_v=allowed.max_v - shift_v)
-            limits = [limiter.limits(moments, edge, hold_s).values() for hold_s in holds_s]
+            limits = [sop.limits(moments, edge, hold_s).values() for hold_s in holds_s]
             found.append(np.vstack([astuple(limit) for both in limits for limit in both]).T)
         return np.reshape(found, (3, len(after) * len(holds_s), -1))
 
@@ -203,10 +211,10 @@ class PowerExport(ModelPart):
     def _onnx(self) -> OnnxStep:
         return OnnxStep(self.model.onnx().SerializeToString(), self.spec)
 
-    def _often_binding(self) -> Allowed:
+    def _often_binding(self) -> OperatingLimits:
         low_a, high_a = self.spec.ranges["current_a"]
         min_v, max_v = np.clip(self.spec.ocv(np.array(WINDOW_SOC)), 0.1, HIGHEST_V - 0.1).tolist()
-        return Allowed(min_v - 0.01, max_v + 0.01, -0.9 * low_a, 1.1 * high_a)
+        return OperatingLimits(min_v - 0.01, max_v + 0.01, -0.9 * low_a, 1.1 * high_a)
 
 
 class IntegerStep:

@@ -47,7 +47,7 @@ class Bound(IntEnum):
 
 
 @dataclass(frozen=True)
-class Allowed:
+class OperatingLimits:
     """The user's limits for one cell."""
 
     min_v: float
@@ -118,15 +118,15 @@ class Stepper(Protocol):
 
 
 @dataclass(frozen=True)
-class Moments:
+class CellStates:
     """Cells as a step has left them. The temperature is NaN for a model that reads none."""
 
     state: FloatArray
     temperature_c: FloatArray
     soc: FloatArray
 
-    def __getitem__(self, chosen: BoolArray | IntArray | slice) -> "Moments":
-        return Moments(self.state[chosen], self.temperature_c[chosen], self.soc[chosen])
+    def __getitem__(self, chosen: BoolArray | IntArray | slice) -> "CellStates":
+        return CellStates(self.state[chosen], self.temperature_c[chosen], self.soc[chosen])
 
 
 @dataclass(frozen=True)
@@ -152,13 +152,15 @@ def checked_periods(periods: int) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Limiter:
+class SopEstimator:
     model: Stepper
     spec: ModelSpec
     settings: PowerSettings
     health: Health = AS_TRAINED
 
-    def limits(self, moments: Moments, allowed: Allowed, hold_s: float) -> dict[str, Limit]:
+    def limits(
+        self, moments: CellStates, allowed: OperatingLimits, hold_s: float
+    ) -> dict[str, Limit]:
         """By direction."""
         periods = periods_of(hold_s, self.spec.period_s)
         return {
@@ -166,7 +168,9 @@ class Limiter:
             for direction, sign in DIRECTIONS.items()
         }
 
-    def _search(self, moments: Moments, allowed: Allowed, sign: float, periods: int) -> Limit:
+    def _search(
+        self, moments: CellStates, allowed: OperatingLimits, sign: float, periods: int
+    ) -> Limit:
         spec, side = self.spec, int(sign > 0)
         peak_a = sign * spec.ranges["current_a"][side]
         most_a = min(allowed.most_a[side], peak_a * (FURTHEST_PEAKS if allowed.extrapolate else 1))
@@ -185,7 +189,12 @@ class Limiter:
         return Limit(passed_a, passed_a * np.maximum(lowest_v, 0.0), bound)
 
     def _try(
-        self, moments: Moments, allowed: Allowed, sign: float, size_a: FloatArray, periods: int
+        self,
+        moments: CellStates,
+        allowed: OperatingLimits,
+        sign: float,
+        size_a: FloatArray,
+        periods: int,
     ) -> tuple[IntArray, FloatArray]:
         """What each trial ran into, or `Bound.CURRENT` if nothing, and its lowest voltage."""
         spec, state, temperature_c = self.spec, moments.state, moments.temperature_c

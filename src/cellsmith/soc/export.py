@@ -27,7 +27,7 @@ from cellsmith.embedded.toolchain import host_compiler
 from cellsmith.soc import mcmaster
 from cellsmith.soc.engines import run_python
 from cellsmith.soc.estimators.estimator import Estimator
-from cellsmith.soc.estimators.sensed import READINGS, Sensed
+from cellsmith.soc.estimators.inputs import READINGS, SocInputs
 from cellsmith.soc.estimators.spec import POINTS
 from cellsmith.soc.generator import generate_soc_c
 from cellsmith.soc.target import in_runs, refuse_unusable
@@ -53,8 +53,8 @@ class SocExport(SteppedPart):
         return cls(load_model(bundle), bundle.manifest.name)
 
     @cached_property
-    def spec(self) -> Sensed:
-        return Sensed.of(self.estimator.spec)
+    def spec(self) -> SocInputs:
+        return SocInputs.of(self.estimator.spec)
 
     @property
     def driver(self) -> Driver:

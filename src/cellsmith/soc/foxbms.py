@@ -3,7 +3,7 @@
 from cellsmith import __version__
 from cellsmith.embedded.rendering import render
 from cellsmith.soc.estimators.estimator import Estimator
-from cellsmith.soc.estimators.sensed import Sensed
+from cellsmith.soc.estimators.inputs import SocInputs
 
 PERIOD_S = 1.0  # How often foxBMS calls it.
 
@@ -20,6 +20,6 @@ def adapter_files(estimator: Estimator, name: str) -> dict[str, str]:
     values = {
         "version": __version__,
         "fixed_period": fixed_period,
-        "reads_temperature": Sensed.of(estimator.spec).reads_temperature,
+        "reads_temperature": SocInputs.of(estimator.spec).reads_temperature,
     }
     return {adapter_path(name): render("soc/templates/foxbms.c", name, **values)}

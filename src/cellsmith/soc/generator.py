@@ -9,14 +9,14 @@ from cellsmith.embedded.names import identity
 from cellsmith.embedded.rendering import TARGET_WORDS, render
 from cellsmith.soc.estimators import ekf
 from cellsmith.soc.estimators.estimator import Estimator
-from cellsmith.soc.estimators.sensed import NO_VOLTAGE, Sensed
+from cellsmith.soc.estimators.inputs import NO_VOLTAGE, SocInputs
 
 
 def generate_soc_c(estimator: Estimator, name: str) -> dict[str, str]:
     """Each file's text, by its path below the bundle's `c/` folder."""
     if why := estimator.why_no_c:
         raise InputError(f"The estimator cannot be exported: {why}. Choose another.")
-    sensed = Sensed.of(estimator.spec)
+    sensed = SocInputs.of(estimator.spec)
     shared = {
         **TARGET_WORDS["soc"],
         **feature_values(estimator.cell_net(), estimator.state, sensed.inputs),

@@ -15,7 +15,7 @@ from onnx import helper, numpy_helper
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.files import scratch_folder
-from cellsmith.soc.estimators.sensed import READINGS
+from cellsmith.soc.estimators.inputs import READINGS
 
 PERIOD_S = 1.0
 SCRIPT = "Model.py"

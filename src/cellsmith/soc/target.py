@@ -14,7 +14,7 @@ from cellsmith.bundle.targets import Contents, LogTarget, Standings
 from cellsmith.common.errors import InputError
 from cellsmith.signals.scenarios import run_numbers
 from cellsmith.soc.engines import run_python
-from cellsmith.soc.estimators.sensed import Sensed
+from cellsmith.soc.estimators.inputs import SocInputs
 from cellsmith.soc.estimators.spec import EstimatorSpec, Output
 
 
@@ -25,8 +25,8 @@ class SocManifest(LogManifest):
     model: EstimatorSpec
 
     @property
-    def spec(self) -> Sensed:
-        return Sensed.of(self.model)
+    def spec(self) -> SocInputs:
+        return SocInputs.of(self.model)
 
     @property
     def columns(self) -> list[str]:
@@ -55,7 +55,7 @@ def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
     return Prediction(table, float(parts[0][0, 0]), (*warnings, *range_warnings(rows, spec)), rows)
 
 
-def in_runs(rows: pd.DataFrame, sensed: Sensed) -> pd.DataFrame:
+def in_runs(rows: pd.DataFrame, sensed: SocInputs) -> pd.DataFrame:
     """Resampled rows, with a new `segment` only where the estimator has to start afresh."""
     return rows.assign(
         segment=run_numbers(rows, rows["charge_ah"].to_numpy() / sensed.capacity_ah),
@@ -63,7 +63,7 @@ def in_runs(rows: pd.DataFrame, sensed: Sensed) -> pd.DataFrame:
     )
 
 
-def refuse_unusable(rows: pd.DataFrame, sensed: Sensed, where: str) -> None:
+def refuse_unusable(rows: pd.DataFrame, sensed: SocInputs, where: str) -> None:
     """Refuse impossible readings, and rows of which none has a voltage. Some may lack one."""
     if "voltage_v" not in rows or rows["voltage_v"].isna().all():
         raise InputError(
@@ -77,7 +77,7 @@ def refuse_unusable(rows: pd.DataFrame, sensed: Sensed, where: str) -> None:
 def _contents(fitted: Any, check: Any, scores: Any) -> Contents:
     estimator = fitted.estimator
     fields = {"outputs": estimator.outputs, "takes_hint": estimator.takes_hint}
-    return Contents(estimator, Sensed.of(estimator.spec), fields)
+    return Contents(estimator, SocInputs.of(estimator.spec), fields)
 
 
 def _standings(metrics: Mapping[str, Any]) -> Standings:

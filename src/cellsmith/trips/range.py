@@ -55,14 +55,14 @@ class RecentDriving:
     ) -> None:
         if not 0 <= dt_s < math.inf:
             raise InputError(f"dt_s is {dt_s}. Give the seconds since the last step.")
-        for name, value, memory_s in (
+        for name, value, tau_s in (
             ("speed_kmh", abs(speed_kmh), DRIVING_MEMORY_S),
             ("drawn_kw", drawn_kw, DRIVING_MEMORY_S),
             ("heating_kw", heating_kw, HEATING_MEMORY_S),
             ("ambient_c", ambient_c, HEATING_MEMORY_S),
         ):
             if math.isfinite(value):
-                gain = -math.expm1(-dt_s / memory_s)
+                gain = -math.expm1(-dt_s / tau_s)
                 total, weight = self.sums.get(name, (0.0, 0.0))
                 self.sums[name] = (total + gain * (value - total), weight + gain * (1 - weight))
 

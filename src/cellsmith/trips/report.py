@@ -43,7 +43,7 @@ AXES = {
 }
 
 
-class Contest(NamedTuple):
+class Comparison(NamedTuple):
     output: str
     measure: str
     model: str
@@ -58,16 +58,16 @@ class Contest(NamedTuple):
         )
 
 
-def contests(ranges: RangeResults, pack: PackResults) -> Iterator[Contest]:
+def comparisons(ranges: RangeResults, pack: PackResults) -> Iterator[Comparison]:
     """Pair each model that validation chose with the baseline that does best on the test trips."""
     for row in ranges.scores.to_dict("records"):
         output = f"Energy, {row['group']} ({row['trips']})"
         ours, fleet = row["model_mae_wh_km"], row["fleet_mae_wh_km"]
-        yield Contest(output, "MAE in Wh/km", "range model", ours, "fleet's mean", fleet)
+        yield Comparison(output, "MAE in Wh/km", "range model", ours, "fleet's mean", fleet)
     for (target, knows_start), rows in pack.scores.groupby(["target", "knows_start"], sort=False):
         (name, unit), net = TARGETS[target], rows[rows["chosen"]].iloc[0]
         classical = rows[rows["net"] == ""].sort_values("test_rmse").iloc[0]
-        yield Contest(
+        yield Comparison(
             f"{name}, {'with' if knows_start else 'without'} its start",
             f"RMSE in {unit}",
             f"{net['model']}, {net['inputs']} inputs",
@@ -78,13 +78,13 @@ def contests(ranges: RangeResults, pack: PackResults) -> Iterator[Contest]:
     for row in pack.forecast.to_dict("records"):
         output = f"Battery temperature in {row['horizon_min']} min"
         ours, held = row["model_rmse_c"], row["held_rmse_c"]
-        yield Contest(output, "RMSE in °C", "forecast", ours, "held", held)
+        yield Comparison(output, "RMSE in °C", "forecast", ours, "held", held)
 
 
 def overview(ranges: RangeResults, pack: PackResults, model: RangeModel) -> list[str]:
     rows = [
         [one.output, one.measure, f"{one.error:.2f}", f"{one.baseline_error:.2f}"]
-        for one in contests(ranges, pack)
+        for one in comparisons(ranges, pack)
     ]
     trips = "simulated trips" if model.simulated else "trips"
     return [
@@ -106,7 +106,7 @@ def render_report(
     return render_page(
         "cellsmith.trips",
         "trips.html.j2",
-        verdict=[str(one) for one in contests(ranges, pack)],
+        verdict=[str(one) for one in comparisons(ranges, pack)],
         trips=fleet.recorded.assign(role=fleet.recorded["trip"].map(roles)),
         notes=fleet.notes,
         pack_trips=pack_trips.to_dict(),

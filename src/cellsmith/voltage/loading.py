@@ -20,8 +20,8 @@ from cellsmith.cell.health import Health
 from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.power.along_log import limit_table, limiter_of, limits_along
-from cellsmith.power.limits import HOLDS_S, Allowed, Moments
+from cellsmith.power.along_log import limit_table, limits_along, sop_estimator_of
+from cellsmith.power.limits import HOLDS_S, CellStates, OperatingLimits
 
 ANY_SIZE = (0.0, 1e6)
 
@@ -41,13 +41,13 @@ class VoltageEstimator:
         self._outside = np.zeros(self._soc.shape, bool)
         self._temperature_c: FloatArray | None = None
 
-    def moments(self) -> Moments:
+    def moments(self) -> CellStates:
         """The cells as the last step left them."""
         if self._temperature_c is None:
             raise InputError(
                 "The estimator has had no step yet. For a cell at rest, step it at 0 A."
             )
-        return Moments(self._state, self._temperature_c, self._soc.ravel())
+        return CellStates(self._state, self._temperature_c, self._soc.ravel())
 
     @property
     def soc(self) -> Any:
@@ -127,19 +127,19 @@ class LoadedVoltageModel(LoadedModel):
         numbers = {name: float(checked_reading(name, v, ANY_SIZE, ())) for name, v in given.items()}
         holds_s = checked_reading("hold_s", hold_s, ANY_SIZE, None).ravel().tolist()
         with python_wording():
-            allowed = Allowed(**numbers, extrapolate=extrapolate)
+            allowed = OperatingLimits(**numbers, extrapolate=extrapolate)
             if isinstance(of, VoltageEstimator):
                 if log_options or of.model is not self._step:
                     raise InputError(
                         "Give an estimator that this model made, with no option of a log's."
                     )
-                limiter = limiter_of(self._bundle, of.health, self._step)
-                return limit_table(limiter, of.moments(), allowed, holds_s)
+                sop = sop_estimator_of(self._bundle, of.health, self._step)
+                return limit_table(sop, of.moments(), allowed, holds_s)
             shares = [log_options.pop(f"soh_{name}", 1.0) for name in ("capacity", "resistance")]
-            limiter = limiter_of(self._bundle, Health(*shares), self._step)
+            sop = sop_estimator_of(self._bundle, Health(*shares), self._step)
             every_s = log_options.pop("every_s", None)
             found = self._predict(of, Mode(*shares), **log_options)
-            return limits_along(limiter, found.inputs, allowed, holds_s, every_s)
+            return limits_along(sop, found.inputs, allowed, holds_s, every_s)
 
     def estimator(
         self, initial_soc: ArrayLike, *, soh_capacity: float = 1.0, soh_resistance: float = 1.0

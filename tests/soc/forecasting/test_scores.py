@@ -4,7 +4,7 @@ import pytest
 from cellsmith.common.errors import InputError
 from cellsmith.soc.forecasting.cases import refuse_short_logs
 from cellsmith.soc.forecasting.report import autocorrelation
-from cellsmith.soc.forecasting.scores import contests, score
+from cellsmith.soc.forecasting.scores import comparisons, score
 from cellsmith.soc.forecasting.search import search_all
 from cellsmith.soc.forecasting.settings import ForecastSettings
 from soc.forecasting.routines import campaign_of, charge, drive, random_forecasters, track
@@ -13,7 +13,7 @@ INDEX = ["step_s", "group", "forecaster", "horizon_min"]
 
 
 def scores_of(tracks, nets):
-    held = list(contests(tracks, campaign_of(tracks), list(nets.values())))
+    held = list(comparisons(tracks, campaign_of(tracks), list(nets.values())))
     return score(held).set_index(INDEX).sort_index()
 
 

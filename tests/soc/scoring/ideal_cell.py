@@ -59,6 +59,9 @@ class Formula(Estimator):
         soc = self.formula(voltage_v, current_a, temperature_c)
         return Estimate(soc, None if self.std is None else np.full_like(soc, self.std))
 
+    def step(self, readings, state):
+        raise NotImplementedError
+
 
 READER = Formula(lambda v, i, t: v - 3)
 COUNTER = Formula(lambda v, i, t: v[:, :1] - 3 + STEP_SOC_PER_A * (i.cumsum(axis=1) - i[:, :1]))

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.packs.faults import settings as fixed
-from cellsmith.packs.faults.habits import (
+from cellsmith.packs.faults.baseline import (
     capacity_shortfall,
     learn,
     median,
@@ -99,27 +99,31 @@ class Detector:
 
     def sizes(self) -> FloatArray:
         """The size of the four slow kinds of fault as `[kind, cell]`, in an alarm's units."""
-        habits = self.state.habits
-        shares = 100 * habits.resistance, 100 * habits.shortfall
+        baseline = self.state.baseline
+        shares = 100 * baseline.resistance, 100 * baseline.shortfall
         return np.stack(
-            [-MILLIVOLTS_PER_VOLT * habits.drift_v, *shares, MILLIVOLTS_PER_VOLT * habits.offset_v]
+            [
+                -MILLIVOLTS_PER_VOLT * baseline.drift_v,
+                *shares,
+                MILLIVOLTS_PER_VOLT * baseline.offset_v,
+            ]
         )
 
     def unjudged(self) -> list[str]:
         """What could not have been found so far, so that silence is not taken for health."""
-        habits = self.state.habits
+        baseline = self.state.baseline
         lacks = {
             "self_discharge: the pack has neither rested nor come back to a level of charge": (
-                not habits.revisited.any()
+                not baseline.revisited.any()
             ),
             "resistance: the voltage has not followed enough changes of current": (
-                habits.swings < fixed.FEWEST_SWINGS or not pack_ohm(habits)
+                baseline.swings < fixed.FEWEST_SWINGS or not pack_ohm(baseline)
             ),
             "capacity: the pack has not twice crossed 200 mV of its curve": (
-                not habits.shortfall.any()
+                not baseline.shortfall.any()
             ),
             "imbalance: there are under two hours of samples": (
-                habits.blocks < fixed.JUDGED_EVERY * fixed.LASTING[fixed.IMBALANCE]
+                baseline.blocks < fixed.JUDGED_EVERY * fixed.LASTING[fixed.IMBALANCE]
             ),
             "thermal: there are no temperatures": bool(np.isnan(self.state.readings.probe_c).all()),
         }
@@ -170,18 +174,18 @@ class Detector:
         return alarms
 
     def _end_block(self, gap: bool) -> list[Alarm]:
-        state, habits, block = self.state, self.state.habits, self.state.block
-        learn(habits, block, block.span_ms / 1000, gap)
+        state, baseline, block = self.state, self.state.baseline, self.state.block
+        learn(baseline, block, block.span_ms / 1000, gap)
         state.block = Block(np.zeros(len(self.cells)), np.zeros(len(self.cells)))
-        if not block.samples or habits.blocks % fixed.JUDGED_EVERY:
+        if not block.samples or baseline.blocks % fixed.JUDGED_EVERY:
             return []
-        if habits.blocks % fixed.CAPACITY_EVERY == 0:
-            habits.shortfall = capacity_shortfall(habits)
-        state.lasted = (state.lasted + 1) * (scores(habits, self.limits) > 1)
+        if baseline.blocks % fixed.CAPACITY_EVERY == 0:
+            baseline.shortfall = capacity_shortfall(baseline)
+        state.lasted = (state.lasted + 1) * (scores(baseline, self.limits) > 1)
         alarms = []
         for kind, cell in np.argwhere(state.lasted == np.array(fixed.LASTING)[:, None]):
             size = self.sizes()[kind, cell]
-            if kind == fixed.SELF_DISCHARGE and mirrored(habits.drift_v, cell):
+            if kind == fixed.SELF_DISCHARGE and mirrored(baseline.drift_v, cell):
                 kind = fixed.SENSOR
             if kind != fixed.IMBALANCE or not state.raised[:, cell].any():
                 alarms += self._once(cell, kind, size)

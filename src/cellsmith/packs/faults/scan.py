@@ -56,12 +56,12 @@ def scan(log: PackLog, limits: FaultLimits | None = None) -> Scan:
         detector = Detector(log.cell_names, log.probe_names, limits)
     except InputError as error:
         raise InputError(f"{log.name}: {error} Name their columns with --cell-columns.") from error
-    habits, alarms, sizes = detector.state.habits, [], []
+    baseline, alarms, sizes = detector.state.baseline, [], []
     judged_s: list[float] = []
     rows = zip(log.time_s.tolist(), log.current_a, log.voltages_v, log.temperatures_c, strict=True)
     for row in progress(rows, "Looking for faults", len(log.time_s), "row"):
         alarms += detector.step(*row)
-        if habits.blocks // fixed.JUDGED_EVERY > len(judged_s):
+        if baseline.blocks // fixed.JUDGED_EVERY > len(judged_s):
             judged_s.append(row[0])
             sizes.append(detector.sizes())
     shape = (len(sizes), len(fixed.LASTING), len(log.cell_names))

@@ -47,7 +47,7 @@ FEWEST_LEVELS = 8
 CURVE_MARGIN_V = 0.0013  # Lets the median cell lie on the ends of its own curve.
 NEIGHBOURS = 7
 # For normal scatter, these turn a median distance into a standard deviation.
-SPREAD_PER_DISTANCE, SPREAD_PER_STEP = 1.48, 1.05
+SPREAD_PER_DISTANCE, STD_PER_STEP = 1.48, 1.05
 STEADY_SCORE, SUSPECT_SCORE = 0.5, 0.7  # Shares of a limit.
 MIRROR_SHARE = 0.3  # How nearly two neighbours' moves cancel when their wire is at fault.
 LASTING = (6, 6, 12, 24)  # Judgements in a row, for each of the first four kinds.

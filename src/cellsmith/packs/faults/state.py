@@ -8,6 +8,8 @@ import numpy as np
 from cellsmith.common.arrays import FloatArray
 from cellsmith.packs.faults.settings import KINDS, LASTING, LEVELS
 
+STORED_BASELINE = "habits"  # Its key in the live page's database.
+
 
 @dataclass
 class Readings:
@@ -39,7 +41,7 @@ class Block:
 
 
 @dataclass
-class Habits:
+class CellBaseline:
     """How the median cell behaves, and how each cell differs from it."""
 
     usual_v: FloatArray  # [level, cell]: the deviation at each level of the rest voltage.
@@ -69,7 +71,7 @@ class Habits:
 class DetectorState:
     readings: Readings
     block: Block
-    habits: Habits
+    baseline: CellBaseline
     lasted: FloatArray  # [kind, cell]: judgements in a row.
     raised: FloatArray  # [kind, cell]
     time_s: float | None = None
@@ -81,18 +83,21 @@ class DetectorState:
         return cls(
             Readings(*readings),
             Block(*np.zeros((2, cells))),
-            Habits(np.zeros((LEVELS, cells)), *np.zeros((6, cells)), *np.zeros((5, LEVELS))),
+            CellBaseline(np.zeros((LEVELS, cells)), *np.zeros((6, cells)), *np.zeros((5, LEVELS))),
             np.zeros((len(LASTING), cells)),
             np.zeros((len(KINDS), cells)),
         )
 
     def to_dict(self) -> dict[str, Any]:
         """The state as plain JSON values, with null for NaN."""
-        return _plain(self)
+        saved = _plain(self)
+        saved[STORED_BASELINE] = saved.pop("baseline")
+        return saved
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "DetectorState":
-        parts = {"readings": Readings, "block": Block, "habits": Habits}
+        saved = {"baseline" if key == STORED_BASELINE else key: one for key, one in saved.items()}
+        parts = {"readings": Readings, "block": Block, "baseline": CellBaseline}
         built = {name: part(**_with_arrays(saved[name])) for name, part in parts.items()}
         return cls(**(_with_arrays(saved) | built))
 

@@ -21,7 +21,7 @@ from cellsmith.cell.stepping import STARTED, StateMatrix
 from cellsmith.common.arrays import FloatArray
 from cellsmith.learning.graph import Graph, Value, where
 from cellsmith.learning.onnx_graph import DOC, OnnxGraph
-from cellsmith.soc.estimators.sensed import NO_VOLTAGE, Sensed
+from cellsmith.soc.estimators.inputs import NO_VOLTAGE, SocInputs
 from cellsmith.soc.estimators.spec import EstimatorSpec, Output
 
 # These open the state of every estimator's ONNX, where the C has its init functions.
@@ -43,7 +43,7 @@ class Estimate:
 
 
 class Estimator(ABC):
-    template: ClassVar[str]  # Its C is `kinds/<template>.c.j2`.
+    template: ClassVar[str]  # Its C is `<template>.c.j2`, beside this file.
     title: str  # As in "SOC by coulomb counting".
     fields: Sequence[StateField]  # Its own state, which comes before that of its `cell_net`.
     takes_hint: ClassVar[bool] = False
@@ -77,7 +77,7 @@ class Estimator(ABC):
 
     def constants(self) -> dict[str, FloatArray]:
         """Every constant in the C but a net's layers."""
-        ranges = range_constants(Sensed.of(self.spec))
+        ranges = range_constants(SocInputs.of(self.spec))
         return in_float32({**step_constants(), **ranges, **ocv_constants(self.spec)})
 
     def layers(self) -> dict[str, FloatArray]:
@@ -109,7 +109,7 @@ class Estimator(ABC):
 
     def record_step(self, graph: Graph) -> dict[str, Value]:
         """Records one period, from raw readings and `state` to the outputs and `next_state`."""
-        sensed = Sensed.of(self.spec)
+        sensed = SocInputs.of(self.spec)
         readings = {signal: graph.input(signal) for signal in sensed.inputs}
         voltage_v = readings["voltage_v"]
         readings["voltage_v"] = where(has_voltage(voltage_v), voltage_v, NO_VOLTAGE)

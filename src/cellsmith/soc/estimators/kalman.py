@@ -12,7 +12,7 @@ from cellsmith.common.progress import progress
 from cellsmith.learning.graph import NumpyGraph, join, where
 from cellsmith.soc.estimators.ekf import OFFSET, Ekf, EkfState, ecm_of, ekf_constants, ekf_fields
 from cellsmith.soc.estimators.estimator import Estimate, Estimator, Readings, Stepped
-from cellsmith.soc.estimators.sensed import READINGS
+from cellsmith.soc.estimators.inputs import READINGS
 from cellsmith.soc.estimators.spec import EstimatorSpec, FilterSettings
 
 # Room for the filter's own constants in the C, beside those of its voltage model.

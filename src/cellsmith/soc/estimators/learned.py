@@ -17,6 +17,7 @@ from cellsmith.learning.learner import Learner
 from cellsmith.signals.features import Feature, feature_table
 from cellsmith.soc.estimators.classical import held
 from cellsmith.soc.estimators.estimator import Estimate, Estimator, Readings, Stepped, has_voltage
+from cellsmith.soc.estimators.inputs import READINGS
 from cellsmith.soc.estimators.nets import (
     MIDDLE_SOC,
     SOC_SCALE,
@@ -25,7 +26,6 @@ from cellsmith.soc.estimators.nets import (
     SocRecurrent,
 )
 from cellsmith.soc.estimators.published_lstm import lstm_inputs
-from cellsmith.soc.estimators.sensed import READINGS
 from cellsmith.soc.estimators.spec import EstimatorSpec
 
 SIGNALS = ("voltage_v", "current_a", "temperature_c", "elapsed_s")  # Since the estimator started.

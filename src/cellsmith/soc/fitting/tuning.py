@@ -20,8 +20,8 @@ from cellsmith.common.progress import progress
 from cellsmith.learning.graph import NumpyGraph, NumpyStep, join
 from cellsmith.soc.estimators.ekf import Ekf, EkfState, ecm_of, ekf_constants, ekf_fields
 from cellsmith.soc.estimators.estimator import OPENING
+from cellsmith.soc.estimators.inputs import NO_VOLTAGE
 from cellsmith.soc.estimators.kalman import KalmanEstimator
-from cellsmith.soc.estimators.sensed import NO_VOLTAGE
 from cellsmith.soc.estimators.spec import POINTS, FilterSettings
 from cellsmith.soc.fitting.episodes import Episodes
 from cellsmith.soc.fitting.fitted import CURVE_COLUMNS

@@ -33,7 +33,7 @@ from cellsmith.soc.forecasting.cases import (
     forecast_soc,
     soc_errors,
 )
-from cellsmith.soc.forecasting.scores import MEAN_CURRENT, NAIVE, NO_CHANGE, Contest
+from cellsmith.soc.forecasting.scores import MEAN_CURRENT, NAIVE, NO_CHANGE, Comparison
 from cellsmith.soc.forecasting.settings import OBJECTIVES, TRAINING
 
 MEANINGS = {
@@ -108,7 +108,7 @@ def render_report(
 
 
 def draw_plots(
-    scores: pd.DataFrame, trials: pd.DataFrame, slowest: Contest, training: Sequence[Case]
+    scores: pd.DataFrame, trials: pd.DataFrame, slowest: Comparison, training: Sequence[Case]
 ) -> dict[str, bytes]:
     """Draw the report's plots. `training` has the training logs at the step of `slowest`."""
     figures = {
@@ -144,15 +144,15 @@ def _horizons(scores: pd.DataFrame) -> Figure:
     return figure
 
 
-def _traces(contest: Contest) -> Figure:
+def _traces(comparison: Comparison) -> Figure:
     """The median and the worst run of each kind, by the first forecaster's furthest forecasts."""
     figure, grid = _grid(len(KINDS), 2)
-    cases, minutes = contest.cases, contest.ahead.horizons_min[-1]
-    errors = [error[:, -1] for error in soc_errors(cases, next(iter(contest.learned.values())))]
+    cases, minutes = comparison.cases, comparison.ahead.horizons_min[-1]
+    errors = [error[:, -1] for error in soc_errors(cases, next(iter(comparison.learned.values())))]
     for row, group in zip(grid, KINDS, strict=True):
         scored = [i for i in _of_kind(cases, group) if np.isfinite(errors[i]).any()]
         ranked = sorted(scored, key=lambda i: np.nanmean(errors[i] ** 2))
-        changes = contest.changes(group)
+        changes = comparison.changes(group)
         for axes, which, rank in zip(row, ("Median", "Worst"), (len(ranked) // 2, -1), strict=True):
             axes.set_visible(bool(ranked))
             if ranked:
@@ -227,17 +227,17 @@ def _heat(axes: Axes, table: pd.DataFrame, title: str) -> None:
     axes.set_title(f"{title} (Spearman)", fontsize=10)
 
 
-def _autocorrelations(contest: Contest, training: Sequence[Case]) -> Figure:
+def _autocorrelations(comparison: Comparison, training: Sequence[Case]) -> Figure:
     figure, grid = _grid(len(KINDS), 2, 2.8)
-    step_min, first = contest.ahead.step_s / SECONDS_PER_MINUTE, contest.ahead.horizons_min[0]
+    step_min, first = comparison.ahead.step_s / SECONDS_PER_MINUTE, comparison.ahead.horizons_min[0]
     lags = np.arange(int(LONGEST_LAG_MIN / step_min) + 1)
     for (left, right), group in zip(grid, KINDS, strict=True):
-        for role, cases, style in (("training", training, "--"), ("test", contest.cases, "-")):
+        for role, cases, style in (("training", training, "--"), ("test", comparison.cases, "-")):
             series = [cases[i].records["step_current_a"].to_numpy() for i in _of_kind(cases, group)]
             left.plot(lags * step_min, autocorrelation(series, lags), style, c=MEASURED, label=role)
-        for name, changes in contest.changes(group).items():
-            errors = soc_errors(contest.cases, changes)
-            series = [errors[i][:, 0] for i in _of_kind(contest.cases, group)]
+        for name, changes in comparison.changes(group).items():
+            errors = soc_errors(comparison.cases, changes)
+            series = [errors[i][:, 0] for i in _of_kind(comparison.cases, group)]
             right.plot(lags * step_min, autocorrelation(series, lags), **_style(name))
         for axes, what in ((left, "current"), (right, f"test error {first} min ahead")):
             axes.set(xlabel="Lag, min", ylabel="Autocorrelation")

@@ -53,7 +53,7 @@ def tune_windows(validation: Sequence[Case], ahead: Horizons) -> dict[str, list[
 
 
 @dataclass(frozen=True)
-class Contest:
+class Comparison:
     """The forecasts at one step."""
 
     ahead: Horizons
@@ -72,7 +72,9 @@ class Contest:
         }
 
 
-def contests(tracks: Tables, campaign: Campaign, nets: Sequence[ForecastNet]) -> Iterator[Contest]:
+def comparisons(
+    tracks: Tables, campaign: Campaign, nets: Sequence[ForecastNet]
+) -> Iterator[Comparison]:
     for step_s, ahead in {net.spec.step_s: net.spec for net in nets}.items():
         validation = cases_of(tracks, campaign, "validation", step_s, ahead.horizons_min)
         cases = cases_of(tracks, campaign, "test", step_s, ahead.horizons_min)
@@ -81,17 +83,17 @@ def contests(tracks: Tables, campaign: Campaign, nets: Sequence[ForecastNet]) ->
             for net in progress(nets, "Forecasting the test logs", unit="net")
             if net.spec.step_s == step_s
         }
-        yield Contest(ahead, cases, learned, tune_windows(validation, ahead))
+        yield Comparison(ahead, cases, learned, tune_windows(validation, ahead))
 
 
-def score(held: Sequence[Contest]) -> pd.DataFrame:
+def score(held: Sequence[Comparison]) -> pd.DataFrame:
     """A row for each step, group, forecaster and horizon, from 0 minutes on.
 
     `change_rmse_points` is the error of the change alone, which leaves out the estimator's.
     `gain` is the share by which the RMSE is below that of the better naive forecast.
     """
     table = pd.concat(
-        (rows for contest in held for group in GROUPS for rows in _scored(contest, group)),
+        (rows for comparison in held for group in GROUPS for rows in _scored(comparison, group)),
         ignore_index=True,
     )
     table = table[table["logs"] > 0].reset_index(drop=True)
@@ -100,20 +102,22 @@ def score(held: Sequence[Contest]) -> pd.DataFrame:
     return table.assign(gain=(1 - table["rmse_points"] / better).where(better > 0, 0.0))
 
 
-def _scored(contest: Contest, group: str) -> Iterator[pd.DataFrame]:
-    cases = contest.cases
+def _scored(comparison: Comparison, group: str) -> Iterator[pd.DataFrame]:
+    cases = comparison.cases
     now = [forecast_soc(case.records, np.zeros(1)) - case.soc_now[:, None] for case in cases]
-    for name, changes in contest.changes(group).items():
+    for name, changes in comparison.changes(group).items():
         errors = [np.hstack(pair) for pair in zip(now, soc_errors(cases, changes), strict=True)]
         of_change = group_errors(cases, [error - error[:, :1] for error in errors], group)
         yield pd.DataFrame(
             {
-                "step_s": contest.ahead.step_s,
+                "step_s": comparison.ahead.step_s,
                 "group": group,
                 "forecaster": name,
-                "horizon_min": [0, *contest.ahead.horizons_min],
+                "horizon_min": [0, *comparison.ahead.horizons_min],
                 **group_errors(cases, errors, group),
                 "change_rmse_points": of_change["rmse_points"],
-                "window_s": [np.nan, *contest.windows_s[group]] if name == MEAN_CURRENT else np.nan,
+                "window_s": [np.nan, *comparison.windows_s[group]]
+                if name == MEAN_CURRENT
+                else np.nan,
             }
         )

@@ -38,12 +38,12 @@ Listener = Callable[[str, dict[str, Any], dict[str, float]], None]
 
 
 @dataclass(frozen=True)
-class Lessons:
+class TrainingSet:
     inputs: Tensor  # `[example, position, input]`
     change: Tensor  # `[example, position, horizon]`, and NaN where it is unknown.
 
     @classmethod
-    def of(cls, net: ForecastNet, cases: Sequence[Case]) -> "Lessons":
+    def of(cls, net: ForecastNet, cases: Sequence[Case]) -> "TrainingSet":
         inputs, changes = [], []
         for case in cases:
             examples = net.examples(case.records)
@@ -66,7 +66,7 @@ def _joined(parts: list[Tensor], filling: float) -> Tensor:
 
 def train(
     net: ForecastNet,
-    lessons: Lessons,
+    training_set: TrainingSet,
     batches: int,
     learning_rate: float,
     weight_decay: float,
@@ -77,16 +77,16 @@ def train(
     The loss is squared below its knee and absolute above, so the knee trades RMSE for MAE. This is
     not `descend`, which picks the best epoch: here the search picks among whole trainings.
     """
-    net.calibrate(lessons.inputs[lessons.change.isfinite().any(dim=-1)])
+    net.calibrate(training_set.inputs[training_set.change.isfinite().any(dim=-1)])
     weights = list(net.parameters())
     optimiser = torch.optim.AdamW(weights, learning_rate, weight_decay=weight_decay, fused=True)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, batches)
     net.train()
     for _ in progress(range(batches), f"Training {net.spec.family}", unit="batch"):
-        drawn = torch.randint(len(lessons.inputs), (net.batch_size,))
-        change = POINTS * lessons.change[drawn]
+        drawn = torch.randint(len(training_set.inputs), (net.batch_size,))
+        change = POINTS * training_set.change[drawn]
         known = change.isfinite()
-        forecast = POINTS * net(lessons.inputs[drawn])
+        forecast = POINTS * net(training_set.inputs[drawn])
         loss = smooth_l1_loss(forecast[known], change[known], beta=loss_knee_points)
         optimiser.zero_grad()
         loss.backward()
@@ -128,7 +128,7 @@ def _search(
 ) -> tuple[ForecastNet, pd.DataFrame]:
     name = name_of(family, ahead.step_s)
     reader = untrained(NetSpec(**dict(ahead), family=family, units=1))
-    lessons = Lessons.of(reader, training)
+    training_set = TrainingSet.of(reader, training)
     checks = [reader.examples(case.records) for case in validation]
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     sampler = TPESampler(n_startup_trials=RANDOM_TRIALS, seed=settings.seed % 2**32)
@@ -140,7 +140,7 @@ def _search(
         shape = {key: value for key, value in drawn.items() if key not in TRAINING}
         torch.manual_seed(settings.seed + number)
         net = untrained(NetSpec(**dict(ahead), family=family, **shape))
-        train(net, lessons, settings.batches, *(drawn[key] for key in TRAINING))
+        train(net, training_set, settings.batches, *(drawn[key] for key in TRAINING))
         changes = [net.change(examples) for examples in checks]
         if not all(np.isfinite(change).all() for change in changes):
             study.tell(trial, state=optuna.trial.TrialState.FAIL)

@@ -16,7 +16,7 @@ from cellsmith.learning.tensors import load_nets, net_files
 from cellsmith.logs.options import ReadOptions
 from cellsmith.signals.basis import Basis
 from cellsmith.soc.estimators.estimator import Estimator
-from cellsmith.soc.estimators.sensed import Sensed
+from cellsmith.soc.estimators.inputs import SocInputs
 from cellsmith.soc.estimators.spec import EstimatorSpec
 from cellsmith.soc.estimators.storage import weights_file, with_weights
 from cellsmith.soc.forecasting.cases import (
@@ -72,7 +72,7 @@ def forecast_log(
     net, basis = _named(forecasters, name), forecasters.estimator.spec
     # A forecaster reads the temperature if training had one, whether or not its estimator does.
     is_input = "temperature_c" in basis.ranges
-    sensed = Sensed.of(basis).model_copy(update={"reads_temperature": is_input})
+    sensed = SocInputs.of(basis).model_copy(update={"reads_temperature": is_input})
     rows, warnings = read_rows(path, sensed, options, temperature_c)
     track = held_track(rows if is_input else rows.assign(temperature_c=np.nan), basis.period_s)
     _refuse_another_cell(track, basis, path)

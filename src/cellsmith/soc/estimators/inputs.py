@@ -13,11 +13,11 @@ NO_VOLTAGE = -32768.0
 POSSIBLE_VOLTAGE_FACTOR = 2.0  # Of the highest OCV.
 
 
-class Sensed(InputSpec):
+class SocInputs(InputSpec):
     reads_temperature: bool
 
     @classmethod
-    def of(cls, spec: EstimatorSpec) -> "Sensed":
+    def of(cls, spec: EstimatorSpec) -> "SocInputs":
         part = spec.voltage_model or spec.net
         curve_v = (min(spec.ocv.voltage_v), max(spec.ocv.voltage_v))
         return cls(

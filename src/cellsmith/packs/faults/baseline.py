@@ -13,124 +13,130 @@ from cellsmith.packs.faults import settings as fixed
 from cellsmith.packs.faults.settings import (
     NEIGHBOURS,
     SPREAD_PER_DISTANCE,
-    SPREAD_PER_STEP,
+    STD_PER_STEP,
     FaultLimits,
 )
-from cellsmith.packs.faults.state import Block, Habits
+from cellsmith.packs.faults.state import Block, CellBaseline
 
 
-def learn(habits: Habits, block: Block, elapsed_s: float, gap: bool) -> None:
+def learn(baseline: CellBaseline, block: Block, elapsed_s: float, gap: bool) -> None:
     """Learn from a block. `elapsed_s` runs from its first sample to the next block's."""
     if block.samples:
         # A mean over part of the block saw another load than the pack's mean did.
         whole = block.counts == block.samples
         deviation_v = np.where(whole, block.deviation_v / block.samples, np.nan)
         pack_v, current_a = block.pack_v / block.samples, block.current_a / block.samples
-        if habits.follows:
-            _learn_resistance(habits, deviation_v, pack_v, current_a)
-        _learn_level(habits, deviation_v, pack_v, current_a, 0.0 if gap else elapsed_s)
-        habits.last_deviation_v = deviation_v
-        habits.last_pack_v, habits.last_current_a = pack_v, current_a
-        habits.blocks += 1
-    habits.follows = block.samples > 0 and not gap
-    habits.unseen_s += elapsed_s
+        if baseline.follows:
+            _learn_resistance(baseline, deviation_v, pack_v, current_a)
+        _learn_level(baseline, deviation_v, pack_v, current_a, 0.0 if gap else elapsed_s)
+        baseline.last_deviation_v = deviation_v
+        baseline.last_pack_v, baseline.last_current_a = pack_v, current_a
+        baseline.blocks += 1
+    baseline.follows = block.samples > 0 and not gap
+    baseline.unseen_s += elapsed_s
 
 
-def pack_ohm(habits: Habits) -> float:
-    return max(habits.pack_response / habits.excitation, 0.0) if habits.excitation > 0 else 0.0
+def pack_ohm(baseline: CellBaseline) -> float:
+    return (
+        max(baseline.pack_response / baseline.excitation, 0.0) if baseline.excitation > 0 else 0.0
+    )
 
 
 def _learn_resistance(
-    habits: Habits, deviation_v: FloatArray, pack_v: float, current_a: float
+    baseline: CellBaseline, deviation_v: FloatArray, pack_v: float, current_a: float
 ) -> None:
     """Fit resistances to the changes between blocks, which no offset or slow drift reaches."""
-    change_a, change_v = current_a - habits.last_current_a, pack_v - habits.last_pack_v
-    ohm = pack_ohm(habits)
+    change_a, change_v = current_a - baseline.last_current_a, pack_v - baseline.last_pack_v
+    ohm = pack_ohm(baseline)
     swing = ((ohm * change_a if ohm > 0 else change_v) / fixed.SWING_V) ** 2
     # Old swings fade only as new ones come, and no single one outweighs the rest.
     counted, weight_a = swing / (1 + swing), change_a / (1 + swing / 4)
     kept = 1 - counted / fixed.SWING_MEMORY
-    own_v = deviation_v - habits.last_deviation_v
-    own_v = np.where(np.isnan(own_v), habits.resistance * change_v, own_v)
-    habits.response = kept * habits.response + weight_a * own_v
-    habits.pack_response = kept * habits.pack_response + weight_a * change_v
-    habits.excitation = kept * habits.excitation + weight_a * change_a
-    habits.swings = kept * habits.swings + counted
-    if habits.swings >= 1 and habits.pack_response > 0:
-        habits.resistance = habits.response / habits.pack_response
+    own_v = deviation_v - baseline.last_deviation_v
+    own_v = np.where(np.isnan(own_v), baseline.resistance * change_v, own_v)
+    baseline.response = kept * baseline.response + weight_a * own_v
+    baseline.pack_response = kept * baseline.pack_response + weight_a * change_v
+    baseline.excitation = kept * baseline.excitation + weight_a * change_a
+    baseline.swings = kept * baseline.swings + counted
+    if baseline.swings >= 1 and baseline.pack_response > 0:
+        baseline.resistance = baseline.response / baseline.pack_response
 
 
 def _learn_level(
-    habits: Habits, deviation_v: FloatArray, pack_v: float, current_a: float, span_s: float
+    baseline: CellBaseline, deviation_v: FloatArray, pack_v: float, current_a: float, span_s: float
 ) -> None:
-    ohm = pack_ohm(habits)
+    ohm = pack_ohm(baseline)
     load_v = ohm * current_a
     rest_v = min(max(pack_v - load_v, fixed.LOWEST_V), fixed.HIGHEST_V)
     level = int(rest_v / fixed.LEVEL_V + fixed.LEVEL_SHIFT)
-    habits.top_level = max(habits.top_level, level)
+    baseline.top_level = max(baseline.top_level, level)
     at = level % fixed.LEVELS
     weight = 1 / (1 + (load_v / fixed.LOAD_V) ** 2)
-    seen = habits.seen[at]
+    seen = baseline.seen[at]
 
-    returned = seen > fixed.GLIMPSED_BLOCKS and habits.unseen_s[at] > fixed.REVISIT_S
+    returned = seen > fixed.GLIMPSED_BLOCKS and baseline.unseen_s[at] > fixed.REVISIT_S
     if returned or seen > fixed.SETTLED_BLOCKS:
-        habits.revisited[at] = 1
-    expected_v = habits.usual_v[at] + habits.drift_v if habits.revisited[at] else habits.offset_v
-    unloaded_v = np.where(
-        np.isnan(deviation_v), expected_v, deviation_v - habits.resistance * load_v
+        baseline.revisited[at] = 1
+    expected_v = (
+        baseline.usual_v[at] + baseline.drift_v if baseline.revisited[at] else baseline.offset_v
     )
-    surprise_v = unloaded_v - habits.usual_v[at]
+    unloaded_v = np.where(
+        np.isnan(deviation_v), expected_v, deviation_v - baseline.resistance * load_v
+    )
+    innovation_v = unloaded_v - baseline.usual_v[at]
     # On a first pass, a change with time cannot be told from a change with level.
-    if habits.revisited[at]:
-        trust = weight / (1 + (_steepness_v(habits, at) / fixed.STEEP_V) ** 2)
-        moved_v = np.clip(surprise_v - habits.drift_v, -fixed.MOST_MOVE_V, fixed.MOST_MOVE_V)
-        habits.drift_v += moved_v * (trust / fixed.DRIFT_MEMORY)
-        aged = habits.unseen_s[at] / (fixed.FORGETTING_S + habits.unseen_s[at])
+    if baseline.revisited[at]:
+        trust = weight / (1 + (_steepness_v(baseline, at) / fixed.STEEP_V) ** 2)
+        moved_v = np.clip(innovation_v - baseline.drift_v, -fixed.MOST_MOVE_V, fixed.MOST_MOVE_V)
+        baseline.drift_v += moved_v * (trust / fixed.DRIFT_MEMORY)
+        aged = baseline.unseen_s[at] / (fixed.FORGETTING_S + baseline.unseen_s[at])
         refined = 1 / fixed.LEVEL_MEMORY if seen < fixed.SETTLED_BLOCKS else 0.0
-        habits.usual_v[at] += surprise_v * (weight * (aged + refined))
+        baseline.usual_v[at] += innovation_v * (weight * (aged + refined))
     else:
-        habits.usual_v[at] += surprise_v * (weight / (seen + weight))
-    habits.offset_v += (unloaded_v - habits.offset_v) * (weight / fixed.DRIFT_MEMORY)
-    habits.seen[at], habits.unseen_s[at] = min(seen + weight, fixed.LEVEL_MEMORY), 0
+        baseline.usual_v[at] += innovation_v * (weight / (seen + weight))
+    baseline.offset_v += (unloaded_v - baseline.offset_v) * (weight / fixed.DRIFT_MEMORY)
+    baseline.seen[at], baseline.unseen_s[at] = min(seen + weight, fixed.LEVEL_MEMORY), 0
 
-    habits.flow_a += (current_a - habits.flow_a) / fixed.FLOW_MEMORY
-    if habits.follows and span_s > 0:
+    baseline.flow_a += (current_a - baseline.flow_a) / fixed.FLOW_MEMORY
+    if baseline.follows and span_s > 0:
         # Signed by the trip's direction, so that the errors of successive blocks cancel.
-        sign = 1.0 if habits.flow_a > 0 else -1.0
-        last_rest_v = habits.last_pack_v - ohm * habits.last_current_a
+        sign = 1.0 if baseline.flow_a > 0 else -1.0
+        last_rest_v = baseline.last_pack_v - ohm * baseline.last_current_a
         middle_v = min(max((rest_v + last_rest_v) / 2, fixed.LOWEST_V), fixed.HIGHEST_V)
         at = int(middle_v / fixed.LEVEL_V + fixed.LEVEL_SHIFT) % fixed.LEVELS
-        kept = 0.5 if habits.travel_v[at] > fixed.MOST_TRAVEL_V else 1.0
-        charge_as = (current_a + habits.last_current_a) / 2 * span_s
-        habits.travel_v[at] = kept * habits.travel_v[at] + sign * (rest_v - last_rest_v)
-        habits.travel_as[at] = kept * habits.travel_as[at] + sign * charge_as
+        kept = 0.5 if baseline.travel_v[at] > fixed.MOST_TRAVEL_V else 1.0
+        charge_as = (current_a + baseline.last_current_a) / 2 * span_s
+        baseline.travel_v[at] = kept * baseline.travel_v[at] + sign * (rest_v - last_rest_v)
+        baseline.travel_as[at] = kept * baseline.travel_as[at] + sign * charge_as
 
 
-def _steepness_v(habits: Habits, at: int) -> FloatArray:
+def _steepness_v(baseline: CellBaseline, at: int) -> FloatArray:
     """How fast each cell's deviation changes with the level. It is large on a curve's knee."""
-    steepness_v = np.zeros_like(habits.drift_v)
+    steepness_v = np.zeros_like(baseline.drift_v)
     for beside in ((at - 1) % fixed.LEVELS, (at + 1) % fixed.LEVELS):
-        if habits.seen[beside] > 0:
-            steepness_v = np.maximum(steepness_v, abs(habits.usual_v[beside] - habits.usual_v[at]))
+        if baseline.seen[beside] > 0:
+            steepness_v = np.maximum(
+                steepness_v, abs(baseline.usual_v[beside] - baseline.usual_v[at])
+            )
     return steepness_v
 
 
-def capacity_shortfall(habits: Habits) -> FloatArray:
+def capacity_shortfall(baseline: CellBaseline) -> FloatArray:
     """Each cell's lack of capacity, from how it leads the pack in charge and lags in discharge.
 
     Offsets become charge through the pack's own curve, since a steady lack of charge also looks
     larger where that curve is steep. They must grow in volts too, which a sensor's offset does not.
     """
-    at = (habits.top_level + 1 + np.arange(fixed.LEVELS)) % fixed.LEVELS
+    at = (baseline.top_level + 1 + np.arange(fixed.LEVELS)) % fixed.LEVELS
     # On a first pass a cell that leaks looks just like a small one.
-    used = (habits.revisited[at] > 0) & (habits.travel_v[at] > fixed.LEVEL_V / 2)
-    used &= habits.travel_as[at] > 0
+    used = (baseline.revisited[at] > 0) & (baseline.travel_v[at] > fixed.LEVEL_V / 2)
+    used &= baseline.travel_as[at] > 0
     if used.sum() < fixed.FEWEST_LEVELS:
-        return np.zeros_like(habits.shortfall)
+        return np.zeros_like(baseline.shortfall)
     at, level_v = at[used], np.flatnonzero(used) * fixed.LEVEL_V
-    per_volt = habits.travel_as[at] / habits.travel_v[at]
+    per_volt = baseline.travel_as[at] / baseline.travel_v[at]
     charge_as = np.r_[0, np.cumsum(np.diff(level_v) * (per_volt[1:] + per_volt[:-1]) / 2)]
-    own_v = level_v[:, None] + habits.usual_v[at]
+    own_v = level_v[:, None] + baseline.usual_v[at]
     margin_v = fixed.CURVE_MARGIN_V
     within = (own_v >= level_v[0] - margin_v) & (own_v <= level_v[-1] + margin_v)
     in_charge = _slope(charge_as / charge_as[-1], np.interp(own_v, level_v, charge_as), within)
@@ -150,7 +156,7 @@ def median(values: FloatArray) -> float:
     return 0.5 * float(ordered[(count - 1) // 2] + ordered[count // 2])
 
 
-def pack_spread(values: FloatArray) -> float:
+def pack_std(values: FloatArray) -> float:
     return SPREAD_PER_DISTANCE * median(np.abs(values - median(values)))
 
 
@@ -165,38 +171,38 @@ def standing_out(values: FloatArray, least: FloatArray | float, spreads: float) 
     first = np.clip(np.arange(count) - width // 2, 0, count - width)
     near = np.sort(values[first[:, None] + np.arange(width)])[:, width // 2]
     above_pack = values - median(values)
-    near_spread = SPREAD_PER_STEP * median(np.abs(np.diff(values)))
+    near_std = STD_PER_STEP * median(np.abs(np.diff(values)))
     if count < NEIGHBOURS:  # One odd cell would set the scatter of the steps.
-        near_spread = pack_spread(values)
+        near_std = pack_std(values)
     return np.maximum(
-        np.minimum(values - near, above_pack) / np.maximum(least, spreads * near_spread),
-        above_pack / np.maximum(2 * least, spreads * pack_spread(values)),
+        np.minimum(values - near, above_pack) / np.maximum(least, spreads * near_std),
+        above_pack / np.maximum(2 * least, spreads * pack_std(values)),
     )
 
 
-def scores(habits: Habits, limits: FaultLimits) -> FloatArray:
+def scores(baseline: CellBaseline, limits: FaultLimits) -> FloatArray:
     """Score the four slow kinds as `[kind, cell]`. Above 1, the cell is beyond the limit."""
-    resistance = standing_out(habits.resistance, limits.resistance_share, limits.spreads)
-    capacity = standing_out(habits.shortfall, limits.capacity_share, limits.spreads)
+    resistance = standing_out(baseline.resistance, limits.resistance_share, limits.spreads)
+    capacity = standing_out(baseline.shortfall, limits.capacity_share, limits.spreads)
     least_v = np.sqrt(
         (limits.sink_mv / MILLIVOLTS_PER_VOLT) ** 2
-        + (fixed.OFFSET_SHARE * (habits.offset_v - habits.drift_v)) ** 2
-        + (fixed.LOAD_V * habits.resistance) ** 2
+        + (fixed.OFFSET_SHARE * (baseline.offset_v - baseline.drift_v)) ** 2
+        + (fixed.LOAD_V * baseline.resistance) ** 2
     )
-    sinking = standing_out(-habits.drift_v, least_v, limits.spreads)
+    sinking = standing_out(-baseline.drift_v, least_v, limits.spreads)
 
-    apart_v = np.abs(habits.offset_v)
+    apart_v = np.abs(baseline.offset_v)
     # In a pack that is uneven throughout, only the two cells that limit it are named.
-    limiting = (habits.offset_v == habits.offset_v.max()) | (
-        habits.offset_v == habits.offset_v.min()
+    limiting = (baseline.offset_v == baseline.offset_v.max()) | (
+        baseline.offset_v == baseline.offset_v.min()
     )
-    scatter_v = np.where(limiting, 0.0, limits.spreads * pack_spread(habits.offset_v))
+    scatter_v = np.where(limiting, 0.0, limits.spreads * pack_std(baseline.offset_v))
     imbalance = apart_v / np.maximum(limits.imbalance_mv / MILLIVOLTS_PER_VOLT, scatter_v)
     unexplained = np.maximum(sinking, np.maximum(resistance, capacity)) < fixed.SUSPECT_SCORE
     return np.stack(
         [
             sinking,
-            resistance * (habits.swings >= fixed.FEWEST_SWINGS),
+            resistance * (baseline.swings >= fixed.FEWEST_SWINGS),
             capacity * (sinking < fixed.STEADY_SCORE),
             imbalance * unexplained,
         ]
