@@ -65,4 +65,6 @@ def test_mlflow_has_a_child_run_for_each_model(folder):
 
 def test_a_bundle_for_another_target_is_refused(folder):
     run(folder, "cellsmith", "health", "data/bundle", "cells/cell3.bdf.parquet").refused("voltage")
-    run(folder, "cellsmith", "bench", "soh").refused("health")
+    run(folder, "cellsmith", "predict", "soh", "cells/cell3.bdf.parquet", "--out", "p.csv").refused(
+        "health"
+    )

@@ -204,7 +204,7 @@ def test_the_rising_penalty_makes_the_voltage_rise_with_soc_where_the_logs_are_f
 
 
 def test_the_default_small_nets_fit_the_default_budget():
-    file = Path(__file__).parents[2] / "conf/base/parameters_soc.yml"
+    file = Path(__file__).parents[3] / "conf/base/parameters_soc.yml"
     candidates = SocSettings.model_validate(yaml.safe_load(file.read_text())["soc"]).candidates
     for name in ("ffnn", "lstm", "gru", "published_lstm"):
         curve = OcvCurve(soc=np.linspace(0, 1, 41), voltage_v=np.linspace(3, 4.2, 41))
