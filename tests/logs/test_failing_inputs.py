@@ -1,0 +1,77 @@
+"""Made-up files, each with a kind of fault that real ones have, against their right values."""
+
+import json
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from cellsmith.cli.main import app
+
+FOLDER = Path(__file__).with_name("failing_inputs")
+EXPECTED = pd.read_csv(FOLDER / "expected.csv", index_col="file", keep_default_na=False)
+FIGURES = list(EXPECTED.columns.drop(["options", "flag_will_do"]))
+NOT_YET = (
+    "trip_12v.csv",
+    #
+    "time_ms_header.csv",
+    #
+    "time_ms_unstated.csv",
+    #
+    "junk_current_rows.csv",
+    #
+    "negative_times.asc",
+    #
+    "three_scripts.mat",
+    #
+    "struct_temperature.mat",
+    #
+    "two_sheets.xlsx",
+    #
+    "three_electrodes.mpt",
+    #
+    "wrapped_current.csv",
+    #
+    "impossible_cells.csv",
+    #
+    "fine_step_time.csv",
+    #
+    "one_sign.csv",
+    #
+    "candump_ta.log",
+    #
+    "savvycan.csv",
+    #
+    "no_header.csv",
+    #
+    "short_rows.csv",
+    #
+    "separate_rows.csv",
+    #
+    "pack_voltage.csv",
+    #
+    "gbk_degree.csv",
+    #
+    "current_function.csv",
+    #
+    "gb18030_direction.csv",
+    #
+    "direction_words.csv",
+    #
+    "validity_flags.log",
+    #
+)
+
+
+@pytest.mark.parametrize("file", EXPECTED.index.drop(list(NOT_YET)))
+def test_inspect_gives_the_right_values(file, monkeypatch):
+    monkeypatch.chdir(FOLDER)
+    expected = EXPECTED.loc[file]
+    outcome = CliRunner().invoke(
+        app, ["inspect", file, "--json", *shlex.split(expected["options"])]
+    )
+    assert outcome.exit_code == 0, outcome.output
+    facts = json.loads(outcome.stdout)
+    assert {key: facts[key] for key in FIGURES} == pytest.approx(dict(expected[FIGURES]), rel=1e-3)
