@@ -1,6 +1,7 @@
 import io
 import sys
 import zipfile
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -44,6 +45,7 @@ def test_a_damaged_mpr_is_refused(refusal):
 def test_a_reader_that_never_returns_is_stopped(refusal, monkeypatch):
     pytest.importorskip("NewareNDA")
     monkeypatch.setattr(confined, "BASE_TIME_S", 0.01)
+    monkeypatch.setattr(confined, "_idle", defaultdict(list))  # A new child is slow to answer.
     assert "not finished" in refusal(neware_nda(known_log()))
 
 

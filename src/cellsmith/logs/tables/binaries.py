@@ -2,7 +2,9 @@
 
 import io
 import re
+import tempfile
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -31,11 +33,9 @@ NDAX_MEMBER = re.compile(
 
 
 def read_nda(content: bytes, request: Request) -> Table:
-    import pyarrow.parquet as pq
-
     require("NewareNDA", "neware", "reading a Neware binary file")
     try:
-        records = pq.read_table(pa.BufferReader(run_confined("neware_as_parquet", content)))
+        records = run_confined(_neware_records, content)
     except ParserError as error:
         raise UnreadableError(
             f"the Neware file cannot be read ({error}). Export it as CSV from BTSDA."
@@ -44,6 +44,16 @@ def read_nda(content: bytes, request: Request) -> Table:
     found = request.find(list(columns))
     refuse_oversize(len(records), len(found.names))
     return Table(found, {name: columns[name] for name in found.names})
+
+
+def _neware_records(content: bytes) -> pa.Table:
+    import NewareNDA
+
+    with tempfile.TemporaryDirectory() as folder:  # It reads only from a path.
+        path = Path(folder, "log.ndax" if content.startswith(b"PK") else "log.nda")
+        path.write_bytes(content)
+        frame = NewareNDA.read(str(path), software_cycle_number=False, log_level="ERROR")
+    return pa.Table.from_pandas(frame, preserve_index=False)
 
 
 def read_ndax(archive: zipfile.ZipFile, request: Request) -> Table:
@@ -56,19 +66,24 @@ def read_ndax(archive: zipfile.ZipFile, request: Request) -> Table:
 
 
 def read_mpr(content: bytes, request: Request) -> Table:
-    galvani = require("galvani", "biologic", "reading a BioLogic binary file")
+    require("galvani", "biologic", "reading a BioLogic binary file")
     try:
-        records = galvani.MPRfile(io.BytesIO(content)).data
-    except Exception as error:  # It has no one error type, and no two versions of EC-Lab agree.
+        records = run_confined(_biologic_records, content)
+    except ParserError as error:
         raise UnreadableError(
-            f"the BioLogic file cannot be read ({str(error)[:200] or 'it is damaged'}). "
-            "Export it as text from EC-Lab or BT-Lab."
+            f"the BioLogic file cannot be read ({error}). Export it as text from EC-Lab or BT-Lab."
         ) from error
     with np.errstate(invalid="ignore"):
         columns = {name: records[name].astype(float) for name in records.dtype.names or ()}
     findings = _add_mean_current(columns)
     found = request.find(list(columns))
     return Table(found, {name: pa.array(columns[name]) for name in found.names}, findings)
+
+
+def _biologic_records(content: bytes) -> np.ndarray:
+    import galvani
+
+    return galvani.MPRfile(io.BytesIO(content)).data
 
 
 def _add_mean_current(columns: dict[str, FloatArray]) -> tuple[Finding, ...]:

@@ -73,21 +73,26 @@ def _moment_or_duration(value: Any) -> Any:
 
 
 def _sheets(content: bytes) -> dict[str, Rows]:
-    from python_calamine import CalamineWorkbook
-
     try:
-        cells = int(run_confined("count_workbook_cells", content))
+        return run_confined(_parsed_sheets, content, MAX_CELLS)
     except ParserError as error:
         raise UnreadableError(
             f"the workbook cannot be read ({error}). Save it again without a password, or as CSV."
         ) from error
-    if cells > MAX_CELLS:
-        raise UnreadableError(
-            f"its sheets span {cells:,} cells, and the limit is {MAX_CELLS:,}. Save it as CSV."
-        )
+
+
+def _parsed_sheets(content: bytes, max_cells: int) -> dict[str, Rows]:
+    from python_calamine import CalamineWorkbook
+
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     refuse_many_parts(len(workbook.sheet_names))
-    return {name: workbook.get_sheet_by_name(name).to_python() for name in workbook.sheet_names}
+    sheets = {name: workbook.get_sheet_by_name(name) for name in workbook.sheet_names}
+    # Empty cells count too: a sheet is held as the whole rectangle around its cells.
+    if (cells := sum(sheet.height * sheet.width for sheet in sheets.values())) > max_cells:
+        raise UnreadableError(
+            f"its sheets span {cells:,} cells, and the limit is {max_cells:,}. Save it as CSV."
+        )
+    return {name: sheet.to_python() for name, sheet in sheets.items()}
 
 
 def _texts(row: Sequence[Any]) -> list[str]:
