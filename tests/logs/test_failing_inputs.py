@@ -36,7 +36,6 @@ NOT_YET = (
     #
     "impossible_cells.csv",
     #
-    "fine_step_time.csv",
     #
     "one_sign.csv",
     #
@@ -44,11 +43,8 @@ NOT_YET = (
     #
     "savvycan.csv",
     #
-    "no_header.csv",
     #
-    "short_rows.csv",
     #
-    "separate_rows.csv",
     #
     "pack_voltage.csv",
     #

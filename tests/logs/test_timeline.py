@@ -77,3 +77,27 @@ def test_a_sheet_that_carries_on_from_the_last_is_no_gap():
 
 def test_two_rows_a_century_apart_are_refused():
     assert "100 years" in refused(cell_log([0, 0], [0, 100 * 365.25 * 86_400]))
+
+
+@pytest.mark.parametrize("use_voltage", [True, False])
+@pytest.mark.parametrize("lag_s", [-0.02, 0.0, 0.02])
+def test_signals_on_separate_rows_are_joined_by_time(read, lag_s, use_voltage):
+    truth = drive()[["time_s", "voltage_v", "current_a", "temperature_c"]]
+    voltages = truth[["time_s", "voltage_v"]].assign(time_s=truth["time_s"] + lag_s)
+    signals = [truth[["time_s", "current_a"]], voltages, truth[["time_s", "temperature_c"]]]
+    log = read(pd.concat(signals).sort_values("time_s", kind="stable"), use_voltage=use_voltage)
+    names = [name for name in truth if use_voltage or name != "voltage_v"]
+    np.testing.assert_allclose(log.samples[names], truth[names], atol=1e-6)
+
+
+@pytest.mark.parametrize("at_one_instant", [False, True])
+def test_a_step_time_finer_than_the_clock_is_added_up(read, at_one_instant):
+    step, step_s = np.arange(200) // 10, np.arange(200) % 10 / 4
+    time_s = step * (2.25 if at_one_instant else 2.5) + step_s
+    table = {
+        "Step Time (s)": step_s,
+        "Date": (pd.Timestamp("2024-03-05 10:00") + pd.to_timedelta(time_s, "s")).floor("s"),
+        "Voltage (V)": 3.7 - 0.05 * (step % 2),
+        "Current (A)": -1.0 * (step % 2),
+    }
+    np.testing.assert_allclose(read(pd.DataFrame(table).to_csv()).samples["time_s"], time_s)

@@ -49,7 +49,10 @@ def json_flag(each: str) -> Any:
 def read_options(
     column: Annotated[
         list[str] | None,
-        repeated("QUANTITY=HEADER", "Name an unrecognised column, as in 'current=I_bat [mA]'."),
+        repeated(
+            "QUANTITY=HEADER",
+            "Name a column by its header or its number: 'current=I_bat [mA]' or 'time=#1 [s]'.",
+        ),
     ] = None,
     cell_columns: Annotated[
         str | None,

@@ -110,6 +110,9 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     draft = Draft(reading.findings, reading.samples)
     draft.refuse_too_few()
     cells = _clean_cells(draft, reading.cell_voltages)
+    draft.apply(timeline.time_from_step_time)
+    if cells is None and not reading.held_forward:
+        draft.apply(timeline.join_separate_rows)
     draft.apply(repairs.drop_incomplete_rows)
     draft.apply(repairs.drop_current_codes)
     draft.apply(repairs.drop_current_spikes)

@@ -19,6 +19,7 @@ MAX_HEADER_LENGTH = 200
 MIN_UNNAMED_CELLS = 3  # V1 and V2 may be two channels; V1 to V3 with one current are a pack.
 TIME_ROLES: tuple[Role, ...] = ("time", "date", "step_time")
 NO_UNIT = re.compile(r"[-?\ufffd]*")
+BY_NUMBER = re.compile(r"#(\d{1,9})\s*([\[(].*[\])])?")
 
 Ranked = list[tuple[int, str]]
 
@@ -78,12 +79,12 @@ def find_quantities(
         raise UnreadableError(
             f"it has {len(names):,} columns, and the limit is {MAX_COLUMNS:,}. Export fewer."
         )
-    names = [name for name in names if 0 < len(name) <= MAX_HEADER_LENGTH]
+    in_order, names = names, [name for name in names if 0 < len(name) <= MAX_HEADER_LENGTH]
     use_voltage = "voltage_v" not in ignored
     known = _format_of(names)
     ranked = _candidates(names, units, known)
     given = {
-        role: _named(names, units, role, text, known)
+        role: _named(names, units, role, _by_number(in_order, text), known)
         for role, text in options.columns.items()
         if use_voltage or role != "voltage"
     }
@@ -235,6 +236,15 @@ def _matching(names: Sequence[str], text: str) -> tuple[list[str], Unit | None] 
         wanted = plain_header(bare)
         attempts.append(([n for n in names if plain_header(split_unit(n)[0]) == wanted], unit))
     return next((attempt for attempt in attempts if attempt[0]), None)
+
+
+def _by_number(names: Sequence[str], text: str) -> str:
+    """The header that a text such as "#2 [mV]" stands for, with its unit."""
+    if text in names or not (given := BY_NUMBER.fullmatch(text)):
+        return text
+    if not 1 <= int(given[1]) <= len(names):
+        raise NotALogError(f"it has no column #{given[1]}. Give one from #1 to #{len(names)}.")
+    return f"{names[int(given[1]) - 1]} {given[2] or ''}".strip()
 
 
 def _named(

@@ -12,6 +12,7 @@ Quantity = Literal["time", "voltage", "current", "temperature", "direction", "co
 class ReadOptions(Record):
     # A header or signal for each quantity that isn't recognised, perhaps with its unit: "I [mA]".
     columns: dict[Quantity, str] = Field(default_factory=dict)
+    header: tuple[str, ...] = ()  # The names of all the columns, for a file with no header row.
     cell_columns: str | None = None  # A pattern for a pack's cell voltages, such as "U_cell*".
     cell: str | None = None  # The one of them to read as the voltage. By default their mean.
     # What positive current does in the file. By default its format and its data tell.

@@ -20,6 +20,61 @@ CLOCK_DIGIT_S = 1.5
 SPRING_MONTHS = (3, 4, 9, 10)  # Of both hemispheres.
 
 
+def time_from_step_time(samples: pd.DataFrame) -> Repaired:
+    """Add up the steps of a log whose only time, or whose finest, starts again with each step."""
+    if "step_time_s" not in samples or samples["time_s"].notna().any():
+        return samples, []
+    timed = samples.dropna(subset="step_time_s")
+    step_s, clock_s = timed["step_time_s"].to_numpy(), timed["clock_s"].to_numpy()
+    interval_s, tick_s = np.diff(step_s), np.diff(clock_s)
+    falls = np.flatnonzero(interval_s < 0)
+    first_s, pace_s = step_s[falls + 1], _nearby(interval_s, falls)
+    # The clock may be coarse, but only it shows a pause between two steps.
+    digit_s = CLOCK_DIGIT_S if (clock_s % 60 > 0).any() else 60 * CLOCK_DIGIT_S
+
+    def added_up(across_s: FloatArray) -> FloatArray:
+        steps_s = interval_s.copy()
+        steps_s[falls] = np.where(tick_s[falls] - across_s > digit_s, tick_s[falls], across_s)
+        return step_s[0] + np.r_[0.0, np.cumsum(steps_s)]
+
+    # A fast logger just keeps its pace. A cycler logs both sides of a step at one instant.
+    paced_s = added_up(np.where((first_s == 0) & (pace_s <= SLOW_INTERVAL_S), pace_s, first_s))
+    instant_s = added_up(first_s)
+    paced_drift_s, drift_s = (pd.Series(clock_s - one).std() for one in (paced_s, instant_s))
+    time_s = pd.Series(instant_s if drift_s < paced_drift_s else paced_s, timed.index)
+    detail = f"its time starts again with each step: added up {len(falls) + 1:,} steps"
+    findings = [Finding("repaired", "step time", detail)] if len(falls) else []
+    return samples.assign(time_s=time_s), findings
+
+
+def join_separate_rows(samples: pd.DataFrame) -> Repaired:
+    """Where each signal has rows of its own, give each current the readings nearest in time."""
+    timed = samples["time_s"].notna().to_numpy()
+    own = timed & samples["current_a"].notna().to_numpy()
+    if own.all() or own.sum() < 2:
+        return samples, []
+    others = timed & ~own
+    given = samples[["voltage_v", "temperature_c", "counter_ah"]].notna()
+    apart = [name for name, rows in given.items() if rows[others].sum() > max(1, rows[own].sum())]
+    # Where the voltage is not read, its rows are empty. They still recur all through the log.
+    recurs = np.count_nonzero(others[1:] & own[:-1]) > MAX_BAD_SHARE * own.sum()
+    if not (apart or (recurs and not given["voltage_v"].any())):
+        return samples, []
+    time_s, joined = samples["time_s"], samples[own].copy()
+    # Rows that only lack their current are no signal of their own.
+    if any(given[name][own].mean() > 0.5 for name in apart):
+        return samples, []
+    for name in apart:
+        taken_s = time_s.where(given[name])
+        before_s, after_s = (time_s - taken_s.ffill()).abs(), (time_s - taken_s.bfill()).abs()
+        nearest = samples[name].bfill().where(~(before_s <= after_s) & after_s.notna())
+        reach_s = 1.5 * taken_s.dropna().diff().abs().rolling(5, 1, center=True).median()
+        near = np.fmin(before_s, after_s) <= reach_s.reindex(time_s.index).ffill().bfill()
+        joined[name] = nearest.fillna(samples[name].ffill()).where(near)
+    detail = "its signals are on separate rows: gave each current the readings nearest in time"
+    return joined, [Finding("repaired", "separate rows", detail)]
+
+
 def put_time_in_order(samples: pd.DataFrame) -> Repaired:
     """Mend time so that it never falls, and add `restart`, true where a new run begins."""
     time_s = samples["time_s"].to_numpy()

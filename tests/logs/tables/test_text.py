@@ -1,7 +1,11 @@
 import csv
+import re
 
+import numpy as np
 import pytest
 
+from cellsmith.logs.options import ReadOptions
+from logs.exports import workbook
 from logs.logfiles import assert_same_samples, bdf_text, checks_of, drive
 
 TEXT = bdf_text(drive())
@@ -128,3 +132,33 @@ def test_unknown_headers_are_listed_and_can_be_named(reading, refusal):
 def test_chinese_headers_are_read_in_their_usual_encodings(reading, encoding):
     text = "时间(s),电压(mV),电流(A)\n" + "".join(f"{row},3700,1\n" for row in range(9))
     assert reading(text.encode(encoding)).samples["voltage_v"][0] == pytest.approx(3.7)
+
+
+NUMBERED = {"time": "#1 [ms]", "voltage": "#3 [mV]", "current": "#2"}
+
+
+@pytest.mark.parametrize("top", ["", "Logger 5\n", "a{0}b{0}c\n", "x{0}x{0}\n", "t{0}U{0}I\n"])
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), ("\t", ",")])
+def test_columns_are_named_by_number_with_or_without_a_header(reading, top, separator, mark):
+    rows = "".join(f"{500 * row}{{0}}-1{mark}5{{0}}{3700 + row}\n" for row in range(3))
+    samples = reading((top + rows).format(separator), columns=NUMBERED).samples
+    expected = [[0, 3.7, -1.5], [0.5, 3.701, -1.5], [1, 3.702, -1.5]]
+    np.testing.assert_allclose(samples[["time_s", "voltage_v", "current_a"]], expected)
+
+
+def test_a_sheet_with_no_header_keeps_its_first_row(reading):
+    found = reading(workbook({"a": [[0, 1, 3700], [500, 1, 3800]]}), columns=NUMBERED)
+    assert found.samples["voltage_v"].tolist() == pytest.approx([3.7, 3.8])
+
+
+def test_a_file_with_no_header_is_refused_with_a_fix_that_works(read, refusal):
+    fix = dict(re.findall(r"--column '(\w+)=(.*?)'", refusal(ROWS)))
+    log = read(ROWS, options=ReadOptions(columns=fix))
+    np.testing.assert_allclose(log.samples["voltage_v"], drive()["voltage_v"])
+    assert "from #1 to #6" in refusal(ROWS, options=ReadOptions(columns=fix | {"time": "#7"}))
+
+
+def test_rows_may_leave_out_empty_columns_at_their_end(read):
+    log = read(f"{HEADER},Comment,Alarm\n{ROWS}")
+    assert_same_samples(log, drive())
+    assert log.findings == ()

@@ -5,13 +5,19 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from cellsmith.logs.headers import MAX_COLUMNS, NotALogError, header_score
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.tables.table import MAX_PREAMBLE_LINES, is_sample, units_row
+from cellsmith.logs.tables.table import (
+    MAX_PREAMBLE_LINES,
+    is_sample,
+    missing_header,
+    units_row,
+    with_numbers,
+)
 
 MAX_LINE_BYTES = 2**20
 MAX_PREAMBLE_BYTES = 2**21
@@ -43,6 +49,7 @@ class Layout:
     body_start: int  # In bytes.
     first_rows: list[list[str]]
     score: int
+    has_header: bool = True
 
     @property
     def fits_its_rows(self) -> bool:
@@ -96,7 +103,14 @@ def without_line_quotes(content: bytes) -> bytes:
 
 
 def find_layout(content: bytes, options: ReadOptions) -> Layout:
-    """The line that names the most of time, voltage and current, and has rows below."""
+    """The file's layout. Columns with no name of their own are named from the options."""
+    layout = layout_as_written(content, options)
+    names = layout.names if layout.has_header else missing_header(len(layout.names), options)
+    return replace(layout, names=with_numbers(names, options))
+
+
+def layout_as_written(content: bytes, options: ReadOptions) -> Layout:
+    """Its header is the line with rows below that names the most of time, voltage and current."""
     best: Layout | None = None
     samples_in_a_row = 0
     for line, end in islice(_lines(content, 0, join_quoted=True), MAX_PREAMBLE_LINES):
@@ -123,12 +137,34 @@ def find_layout(content: bytes, options: ReadOptions) -> Layout:
                     best = layout
         if samples_in_a_row > 300 or end > MAX_PREAMBLE_BYTES:
             break
+    if (best is None or best.score < 2) and (bare := _bare_rows(content)):
+        heads_them = best and best.fits_its_rows and len(best.names) == len(bare.names)
+        if not (best and heads_them and best.body_start <= bare.body_start):
+            return bare
     if best is None or not (best.score or best.first_rows):
         raise NotALogError(
             "it is not a log in a known format. If it is a log, save it as CSV with the columns "
             "'Test Time / s', 'Voltage / V' and 'Current / A', with positive current charging."
         )
     return best
+
+
+def _bare_rows(content: bytes) -> Layout | None:
+    """The layout of the file's samples, as if there were no header above them."""
+    samples, start = [], 0
+    for line, end in islice(_lines(content, 0), MAX_PREAMBLE_LINES):
+        # Beside any other separator, a comma is a decimal mark.
+        for separator in (*"\t;|,", SPACES):
+            if is_sample(cells := cells_of(line, separator)):
+                samples.append(((separator, len(cells)), start, cells))
+                break
+        if len(samples) > 300 or (start := end) > MAX_PREAMBLE_BYTES:
+            break
+    if len(samples) < 2:
+        return None
+    shape = Counter(shape for shape, _, _ in samples).most_common(1)[0][0]
+    starts, rows = zip(*((at, cells) for own, at, cells in samples if own == shape), strict=True)
+    return Layout(shape[0], [""] * shape[1], {}, starts[0], list(rows), 0, has_header=False)
 
 
 def refuse_long_line(length_bytes: int) -> None:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pyarrow as pa
 
-from cellsmith.logs.headers import Quantities, find_quantities
+from cellsmith.logs.headers import BY_NUMBER, NotALogError, Quantities, find_quantities
 from cellsmith.logs.log import Finding, UnreadableError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.units import unit_of
@@ -57,6 +57,29 @@ def is_sample(cells: Sequence[str]) -> bool:
     return sum(bool(NUMBER_START.match(cell)) for cell in cells) >= max(
         2, sum(map(bool, cells)) / 4
     )
+
+
+def with_numbers(names: Sequence[str], options: ReadOptions) -> list[str]:
+    """The headers, with its number for a column that is chosen by it and has no name of its own."""
+    chosen = {int(at[1]) for at in map(BY_NUMBER.fullmatch, options.columns.values()) if at}
+    return [
+        f"#{number}" if number in chosen and (not name or names.count(name) > 1) else name
+        for number, name in enumerate(names, 1)
+    ]
+
+
+def missing_header(width: int, options: ReadOptions) -> list[str]:
+    """The names of the columns of a table that has no header row."""
+    if options.header:
+        if any(options.header[width:]):
+            raise NotALogError(f"it has {width} columns, and `header` names more. Correct that.")
+        return [*options.header, *[""] * width][:width]
+    if not any(map(BY_NUMBER.fullmatch, options.columns.values())):
+        raise NotALogError(
+            "it has no header row. Name its columns by number, as in "
+            "--column 'time=#1 [s]' --column 'voltage=#2 [V]' --column 'current=#3 [A]'."
+        )
+    return [f"#{number}" for number in range(1, width + 1)]
 
 
 def units_row(names: Sequence[str], cells: Sequence[str]) -> dict[str, str]:

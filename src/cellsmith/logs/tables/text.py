@@ -1,10 +1,11 @@
 """Reads delimited text. A regular file goes straight to Arrow; any other is tidied first."""
 
+import io
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
@@ -15,7 +16,7 @@ from cellsmith.logs.tables import layout as layouts
 from cellsmith.logs.tables import table as tables
 from cellsmith.logs.tables.layout import SEPARATORS, Layout, cells_of, decoded, find_layout
 from cellsmith.logs.tables.numbers import may_hide_thousands
-from cellsmith.logs.tables.table import Cells, Request, Table, is_sample, refuse_oversize
+from cellsmith.logs.tables.table import Request, Table, is_sample, refuse_oversize
 from cellsmith.logs.vocabulary import Role
 
 MAX_BROKEN_SHARE = 0.05
@@ -41,6 +42,10 @@ def read_text(content: bytes, request: Request) -> list[Table]:
         detail = f"dropped the file's end, which may be cut off: {decoded(content[end:])[-60:]!r}"
         finding = Finding("repaired", "broken lines", detail)
         runs[-1] = replace(runs[-1], findings=(*runs[-1].findings, finding))
+    if not layout.has_header and request.options.header:
+        used = ", ".join(f"#{layout.names.index(name) + 1} '{name}'" for name in found.names)
+        finding = Finding("flagged", "no header", f"it has no header row, and was lent one: {used}")
+        runs[0] = replace(runs[0], findings=(finding, *runs[0].findings))
     return runs
 
 
@@ -107,11 +112,23 @@ def _read_regular(content: bytes, end: int, layout: Layout, found: Quantities) -
         types[name] = pa.float64() if numeric else pa.string()
         numbers += cells if numeric else []
     mark = "," if any("," in cell for cell in numbers) else "."
-    body = pa.py_buffer(content)[layout.body_start : end]
+    places = {name: str(layout.names.index(name)) for name in types}
     try:
-        columns = _parse(body, layout, types, mark)
+        parsed = arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(content)[layout.body_start : end]),
+            arrow_csv.ReadOptions(
+                column_names=list(map(str, range(len(layout.names)))), use_threads=False
+            ),
+            arrow_csv.ParseOptions(delimiter=layout.separator),
+            arrow_csv.ConvertOptions(
+                include_columns=list(places.values()),
+                column_types={places[name]: kind for name, kind in types.items()},
+                decimal_point=mark,
+            ),
+        )
     except pa.ArrowInvalid:
         return None
+    columns = {name: parsed[place] for name, place in places.items()}
     if any(may_hide_thousands(cells) for cells in columns.values() if cells.type == pa.float64()):
         return None
     table = Table(found, columns)
@@ -119,25 +136,6 @@ def _read_regular(content: bytes, end: int, layout: Layout, found: Quantities) -
         lines = content.count(b"\n", layout.body_start, end - 1) + 1
         return table if table.rows == lines else None
     return table
-
-
-def _parse(
-    body: pa.Buffer, layout: Layout, types: Mapping[str, pa.DataType], decimal_mark: str = "."
-) -> dict[str, Cells]:
-    places = {name: str(layout.names.index(name)) for name in types}
-    table = arrow_csv.read_csv(
-        pa.BufferReader(body),
-        read_options=arrow_csv.ReadOptions(
-            column_names=list(map(str, range(len(layout.names)))), use_threads=False
-        ),
-        parse_options=arrow_csv.ParseOptions(delimiter=layout.separator),
-        convert_options=arrow_csv.ConvertOptions(
-            include_columns=list(places.values()),
-            column_types={places[name]: kind for name, kind in types.items()},
-            decimal_point=decimal_mark,
-        ),
-    )
-    return {name: table[place] for name, place in places.items()}
 
 
 def _depth(layout: Layout, found: Quantities) -> int:
@@ -210,50 +208,49 @@ def _read_run(lines: pa.Array, layout: Layout, request: Request) -> Table:
     separator = re.escape(layout.separator).replace("\\\t", "\t")
     if depth := _depth(layout, found):
         lines = lines.filter(pc.match_substring_regex(lines, f'^([" ]*{separator}){{{depth}}}'))
-    lines = pc.replace_substring_regex(lines, f'(^|{separator}) +"', r'\1"')
     lines = lines.filter(pc.invert(pc.starts_with(lines, "#")))
-    lines, findings = _with_the_headers_width(lines, separator, layout, found)
-    if not len(lines):
-        return Table(found, {name: pa.array([], pa.string()) for name in found.names}, findings)
+    lines, findings = _without_broken_lines(lines, separator, layout, found)
+    places = {str(layout.names.index(name)): name for name in found.names}
+    header = layout.separator.join(map(str, range(len(layout.names))))
     whole = pa.LargeListArray.from_arrays([0, len(lines)], lines)
     body = pc.binary_join(whole, pa.scalar("\n", pa.large_string()))[0].as_buffer()
     try:
-        columns = _parse(
-            pa.py_buffer(body.to_pybytes() + b"\n"), layout, dict.fromkeys(found.names, pa.string())
+        # Unlike Arrow, pandas fills up a short row and passes over the end of a long one.
+        cells = pd.read_csv(
+            io.BytesIO(f"{header}\n".encode() + body.to_pybytes()),
+            sep=layout.separator,
+            usecols=list(places),
+            index_col=False,
+            dtype="str",
+            na_filter=False,
+            skipinitialspace=True,
         )
-    except pa.ArrowInvalid as error:
+    except ValueError as error:
         raise UnreadableError(f"its rows cannot be parsed ({error}). Export it again.") from error
-    return Table(found, columns, findings)
+    return Table(found, {name: pa.array(cells[at]) for at, name in places.items()}, findings)
 
 
-def _with_the_headers_width(
+def _without_broken_lines(
     lines: pa.Array, separator: str, layout: Layout, found: Quantities
 ) -> tuple[pa.Array, tuple[Finding, ...]]:
-    """Mend the lines that differ only in empty fields at their end, and drop other odd ones."""
+    """Keep the lines that differ from the header only in empty fields at their end."""
     width = len(layout.names)
-    bare = pc.replace_substring_regex(lines, f'(^|{separator})"(?:[^"]|"")*"', r"\1x")
-    widths = pc.count_substring(bare, layout.separator).to_numpy() + 1
-    odd = widths != width
-    if not odd.any():
-        return lines, ()
-    ends = layout.separator + " "
-    filled = pc.count_substring(pc.utf8_rtrim(bare, ends), layout.separator).to_numpy() + 1
+    bare = pc.replace_substring_regex(lines, f'(^|{separator}) *"(?:[^"]|"")*"', r"\1x")
+    widths, filled = (
+        pc.count_substring(text, layout.separator).to_numpy() + 1
+        for text in (bare, pc.utf8_rtrim(bare, layout.separator + " "))
+    )
     needed = [c.name for role in ("time", "voltage", "current") if (c := found.first(role))]
     reach = 1 + max(map(layout.names.index, needed + [cell.name for cell in found.cells]))
-    # A few short lines were cut off, perhaps within a number. Many are the writer's habit.
     last_read = 1 + max(map(layout.names.index, found.names))
-    habit = (widths < width).sum() > max(1, MAX_BROKEN_SHARE * len(lines)) and not odd.all()
     named = 1 + max(index for index, name in enumerate(layout.names) if name)
-    mendable = odd & (filled <= width) & (widths >= (reach if habit else min(last_read + 1, named)))
-    if odd.all():
-        mendable &= widths >= named
-    missing = pa.array(np.where(mendable, width - filled, 0))
-    padding = pc.binary_repeat(pa.scalar(layout.separator, lines.type), missing)
-    mended = pc.binary_join_element_wise(
-        pc.utf8_rtrim(lines, ends), padding, pa.scalar("", lines.type)
-    )
-    broken = odd & ~mendable
-    kept = pc.if_else(pa.array(mendable), mended, lines).filter(pa.array(~broken))
+    # A few short lines were cut off, perhaps within a number. Many are the writer's habit.
+    habit = (widths < width).sum() > max(1, MAX_BROKEN_SHARE * len(lines))
+    broken = (filled > width) | (widths < (reach if habit else min(last_read + 1, named)))
+    kept = lines.filter(pa.array(~broken))
+    if len(kept) and not broken.any() and widths.max() < last_read:
+        detail = f"no row reaches the column '{layout.names[last_read - 1]}', taken to be empty"
+        return kept, (Finding("flagged", "short rows", detail),)
     if not broken.any():
         return kept, ()
     what = f"{count_of(int(broken.sum()), 'line')} without the header's {width} fields"

@@ -19,8 +19,10 @@ from cellsmith.logs.tables.table import (
     Request,
     Table,
     is_sample,
+    missing_header,
     refuse_many_parts,
     units_row,
+    with_numbers,
 )
 from cellsmith.logs.tables.text import read_text
 from cellsmith.logs.units import split_unit, unit_of
@@ -108,6 +110,9 @@ def _read_sheet(rows: Rows, request: Request) -> list[Table]:
     top = [_texts(row) for row in rows[:MAX_TITLE_ROWS]]
     scores = [0 if is_sample(row) else header_score(row, request.options) for row in top]
     first = scores.index(max(scores))
+    if not scores[first] and is_sample(top[0]):
+        rows = [missing_header(len(top[0]), request.options), *rows]
+        return [_read_run(rows, request)]
     # Only a row of nothing but text can be the header of another run.
     starts = [first] + [
         index
@@ -121,7 +126,7 @@ def _read_sheet(rows: Rows, request: Request) -> list[Table]:
 
 
 def _read_run(rows: Rows, request: Request) -> Table:
-    names = _texts(rows[0])
+    names = with_numbers(_texts(rows[0]), request.options)
     units = units_row(names, _texts(rows[1])) if len(rows) > 1 else {}
     found = request.find(names, units)
     body = rows[2 if units else 1 :]
