@@ -22,7 +22,6 @@ NOT_YET = (
     #
     "junk_current_rows.csv",
     #
-    "negative_times.asc",
     #
     "three_scripts.mat",
     #
@@ -39,9 +38,7 @@ NOT_YET = (
     #
     "one_sign.csv",
     #
-    "candump_ta.log",
     #
-    "savvycan.csv",
     #
     #
     #
@@ -56,7 +53,6 @@ NOT_YET = (
     #
     "direction_words.csv",
     #
-    "validity_flags.log",
     #
 )
 

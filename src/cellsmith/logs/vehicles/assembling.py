@@ -78,6 +78,7 @@ class Rows:
         self.current_a = series.values
         self._empty: dict[str, dict[str, int]] = defaultdict(dict)
         self._unused: list[str] = []
+        self._unread_flags = {current.unread_flag}
         self._note("invalid samples", current, int(np.isnan(series.values).sum()))
 
     def column(self, signal: Signal, quantity: str) -> FloatArray:
@@ -108,6 +109,12 @@ class Rows:
         if self._unused:
             detail = f"left out signals that never have a usable value: {listed(self._unused)}"
             findings.append(Finding("repaired", "unused signals", detail))
+        if flags := sorted(self._unread_flags - {""}):
+            detail = (
+                f"took no notice of {listed(flags, most=4)}. Give each a value table in the DBC "
+                'that says which code is which, such as 0 "Invalid" 1 "Valid".'
+            )
+            findings.append(Finding("flagged", "validity flag", detail))
         for check, rows in self._empty.items():
             count = ("up to " if len(rows) > 1 else "") + count_of(max(rows.values()), "row")
             detail = f"left {count} empty {_REASONS[check]} {listed(list(rows), most=4)}"
@@ -115,6 +122,7 @@ class Rows:
         return findings
 
     def _held(self, signal: Signal, series: Series) -> FloatArray:
+        self._unread_flags.add(signal.unread_flag)
         held = held_forward(series, self.time_s, self.runs)
         self._note("before first sample", signal, held.early_rows)
         self._note("silent signal", signal, held.silent_rows)

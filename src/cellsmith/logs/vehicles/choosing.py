@@ -19,7 +19,7 @@ from cellsmith.logs.vocabulary import WORD, meanings_of
 
 # Words that the shared vocabulary lacks, or that mean something else in a vehicle.
 _MEANINGS = {
-    "battery": "bmu bcu becm bmc cmu csc hvb hvbat hvbatt hvess ess ress",
+    "battery": "bmu bcu becm bmc cmu csc hvb hvbat hvbatt hvess ess ress lb lbc",
     "cell": "cel brick",
     "module": "module modul mod m",
     "current": "crnt",
@@ -33,6 +33,12 @@ _MEANINGS = {
 }
 _MEANING_OF = {word: meaning for meaning, words in _MEANINGS.items() for word in words.split()}
 _BATTERY = frozenset({"battery", "pack", "cell"})
+
+# A vehicle's low-voltage battery, whose message may be all that tells it from the pack.
+_AUXILIARY = re.compile(
+    r"(?<!\d)(12|14|24) ?v(olts?)?\b|\b(kl ?30|lvb?|lvbatt?|ibs|aux\w*|starter|low volt\w*)\b"
+    r"|\bbatt?(ery)? 12\b"
+)
 
 _WITH_UNIT = re.compile(r"(.+?)\s*[\[(]([^\d\[\]()]+)[\])]")
 
@@ -73,6 +79,9 @@ def _is(quantity: str, signal: Signal, *allowed: str) -> bool:
     words, kind = _words(signal), _kind(signal)
     if kind not in (None, quantity) or not words <= {quantity, "filler", *_BATTERY, *allowed}:
         return False
+    if _AUXILIARY.search(" ".join(WORD.findall(f"{signal.source} {signal.name}")).lower()):
+        # A numbered cell is the pack's, though its name may end as in `Cell12V`.
+        return {"cell", "number"} <= words and quantity in (kind, *words)
     if words & _BATTERY:
         return quantity in (kind, *words)
     return quantity in words and "device" not in _meanings(f"{signal.source} {signal.name}")
@@ -133,6 +142,9 @@ def current(signals: Sequence[Signal], options: ReadOptions) -> Signal:
     found = [signal for signal in signals if is_current(signal)]
     if len(found) > 1:
         found = [signal for signal in found if len(signal.load().time_s)] or found
+        # A numbered one with no unit, beside the plain one in its message, is a draft of that.
+        plain = {s.source for s in found if unit_text(s) and not is_numbered(s)}
+        found = [s for s in found if unit_text(s) or not is_numbered(s) or s.source not in plain]
     if not found:
         raise UnreadableError(
             f"no signal is plainly the battery's current. {offer('current', signals)}"

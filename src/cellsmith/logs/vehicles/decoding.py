@@ -21,12 +21,14 @@ from cellsmith.logs.vehicles.frames import (
     is_decodable,
     last_byte,
     physical_values,
+    raw_values,
     rows_with,
 )
 from cellsmith.logs.vehicles.kinds import Kind
 from cellsmith.logs.vehicles.libraries import quietly, required
 from cellsmith.logs.vehicles.limits import MAX_DBC_BYTES, MEGABYTE, check_signal_count
 from cellsmith.logs.vehicles.recording import Recording, Runs, Series, Signal, listed
+from cellsmith.logs.vehicles.validity import with_flags_applied
 
 _FIRST_BROADCAST_FORMAT = 0xF0  # Below it, a J1939 id holds a destination address.
 
@@ -113,7 +115,7 @@ def decoded(frames: Frames, dbc: Sequence[str]) -> tuple[list[Signal], Runs, lis
     """The signals of the messages that occur, each bus apart."""
     database = Database(dbc)
     frames, runs, findings = _on_one_time_line(frames)
-    signals: list[Signal] = []
+    signals: list[tuple[Signal, Any]] = []
     unknown: Counter[int] = Counter()
     short: Counter[str] = Counter()
     for bus, key, rows in _by_bus_and_key(frames):
@@ -133,7 +135,7 @@ def decoded(frames: Frames, dbc: Sequence[str]) -> tuple[list[Signal], Runs, lis
                 load = partial(_series, field, message, frames, rows)
                 if len(fitting) > 1:
                     load = partial(_refuse_conflict, key, fitting)
-                signals.append(Signal(field.name, field.unit or "", source, load, bus))
+                signals.append((Signal(field.name, field.unit or "", source, load, bus), field))
         check_signal_count(len(signals))
     unknown_ids = listed([id_text(key) for key, _ in unknown.most_common()], most=6)
     if not signals:
@@ -151,7 +153,7 @@ def decoded(frames: Frames, dbc: Sequence[str]) -> tuple[list[Signal], Runs, lis
             f"than the DBC says: {listed(list(short))}"
         )
         findings.append(Finding("repaired", "short frames", detail))
-    return signals, runs, findings
+    return with_flags_applied(signals), runs, findings
 
 
 def _on_one_time_line(frames: Frames) -> tuple[Frames, Runs, list[Finding]]:
@@ -178,12 +180,14 @@ def _by_bus_and_key(frames: Frames) -> Iterator[tuple[str, int, IntArray]]:
         yield frames.bus_names[frames.bus[rows[0]]], int(frames.key[rows[0]]), rows
 
 
-def _series(field: Any, message: Any, frames: Frames, rows: IntArray) -> Series:
+def _series(field: Any, message: Any, frames: Frames, rows: IntArray, raw: bool = False) -> Series:
     rows = rows_with(field, message, frames, rows)
-    return Series(frames.time_s[rows], physical_values(field, frames, rows))
+    return Series(
+        frames.time_s[rows], (raw_values if raw else physical_values)(field, frames, rows)
+    )
 
 
-def _refuse_conflict(key: int, definitions: Sequence[Definition]) -> Series:
+def _refuse_conflict(key: int, definitions: Sequence[Definition], raw: bool = False) -> Series:
     rivals = " and as ".join(f"{d.message.name} in {d.dbc}" for d in definitions)
     raise UnreadableError(
         f"the id {id_text(key)} is defined differently as {rivals}. "

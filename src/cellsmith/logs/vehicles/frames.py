@@ -15,6 +15,7 @@ from cellsmith.common.arrays import BoolArray, FloatArray, IntArray
 from cellsmith.logs.log import Finding, count_of
 
 ID_MASK = 0x1FFFFFFF
+MAX_STANDARD_ID = 0x7FF
 EXTENDED = 0x80000000  # Set in the key of a frame with a 29-bit id, as in a DBC.
 
 _NO_VALUE = re.compile(
@@ -100,6 +101,10 @@ def rows_with(signal: Any, message: Any, frames: Frames, rows: IntArray) -> IntA
         rows = rows[np.isin(_field(switch, frames, rows), signal.multiplexer_ids)]
         signal = switch
     return rows
+
+
+def raw_values(signal: Any, frames: Frames, rows: IntArray) -> FloatArray:
+    return _field(signal, frames, rows).astype(np.float64)
 
 
 def physical_values(signal: Any, frames: Frames, rows: IntArray) -> FloatArray:

@@ -13,7 +13,10 @@ class Kind(StrEnum):
     ASC = "Vector ASC"
     TRC = "PEAK TRC"
     CANDUMP = "candump"
+    CANDUMP_COLUMNS = "candump in columns"
     CSV = "python-can CSV"
+    SAVVYCAN = "SavvyCAN CSV"
+    TABBED = "tab-separated frames"
 
 
 _SIGNATURES = {
@@ -23,7 +26,12 @@ _SIGNATURES = {
     # Version 1.0 states no version, so its first frame tells it.
     Kind.TRC: rb"\A(;\$FILEVERSION=\d|(;[^\n]*\n)+ *\d+\) +[\d.]+ +[0-9A-F]{4,8} +\d )",
     # The first line may be the end of one that was cut, as when a logger rotates its files.
-    Kind.CANDUMP: rb"\A([^\n]*\n)?\s*\(\d+\.\d+\) +\S+ +[0-9A-Fa-f]{3,8}#",
+    Kind.CANDUMP: rb"\A([^\n]*\n)?\s*\(-?\d+\.\d+\) +\S+ +[0-9A-Fa-f]{3,8}#",
+    Kind.CANDUMP_COLUMNS: (
+        rb"\A([^\n]*\n)?\s*(\([-\d.: ]+\) +)?\S+ +([RT]X \S \S +)?[0-9A-Fa-f]{3,8} +\[\d\d?\] "
+    ),
+    Kind.SAVVYCAN: rb"\ATime Stamp,ID,Extended,(Dir,)?Bus,LEN,D1,",
+    Kind.TABBED: rb"\AParserFlags\tCh\tCounter\tT/R\tTime\tFlags\tCAN ID\tLen\tData\t",
     Kind.CSV: rb"\Atimestamp,arbitration_id,extended,remote,error,dlc,data\s",
 }
 

@@ -6,14 +6,13 @@ import numpy as np
 
 from cellsmith.common.arrays import IntArray
 from cellsmith.logs.log import Finding, count_of
-from cellsmith.logs.vehicles.frames import EXTENDED, ID_MASK, Frames, without_data
+from cellsmith.logs.vehicles.frames import EXTENDED, ID_MASK, MAX_STANDARD_ID, Frames, without_data
 from cellsmith.logs.vehicles.mdf_blocks import damaged
 from cellsmith.logs.vehicles.mdf_channels import Channels
 
 _DATA, _ERROR, _REMOTE = "CAN_DataFrame", "CAN_ErrorFrame", "CAN_RemoteFrame"
 _SIZE_BYTES = 4  # Before each value of variable length.
 _OFFSETS_NOT_WRITTEN = 0x40  # A flag of an unfinalised file.
-_MAX_STANDARD_ID = 0x7FF
 _LENGTH_OF_DLC = np.array([*range(9), 12, 16, 20, 24, 32, 48, 64])
 
 
@@ -77,7 +76,7 @@ def _frames_of_group(channels: Channels, group: int, payload: bytearray) -> tupl
     start = start + len(payload)
     payload += data
     ids = field("ID", 0)
-    extended = (field("IDE", 0) != 0) | (ids > _MAX_STANDARD_ID)
+    extended = (field("IDE", 0) != 0) | (ids > MAX_STANDARD_ID)
     if "DataLength" in places:
         length = field("DataLength", 0)
     else:

@@ -28,6 +28,7 @@ class Signal:
     source: str  # Its CAN message or channel group.
     load: Callable[[], Series]
     bus: str | None = None  # Of a signal decoded from frames.
+    unread_flag: str = ""  # Its validity flag, if no value table says what that means.
     label: str = ""  # The shortest of `spellings` that no other signal has.
 
     @property
