@@ -1,11 +1,13 @@
 """Cells whose capacities are known, as logs and in NASA's two forms."""
 
 import zipfile
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 from scipy.io import savemat
+from scipy.signal import lfilter
 
 from cellsmith.simulation.ageing import cycled_log, fading_capacity_ah
 
@@ -60,3 +62,30 @@ def write_zip(path, records, absent=(), sep=","):
         table = pd.DataFrame(index[::-1], columns=columns)
         archive.writestr("metadata.csv", table.to_csv(index=False, sep=sep))
     return path
+
+
+def with_square_wave(cell, depth, period_s):
+    """The cell with a square wave of `depth` times its load added to each discharge.
+
+    The voltage answers through 0.1 ohm and two RC pairs, much as an 18650 cell's does.
+    """
+
+    def rippled(samples):
+        time_s, current_a = samples["time_s"].to_numpy(), samples["current_a"].to_numpy()
+        loaded_s = time_s - time_s[(current_a < -0.5).argmax()]
+        fine_s = np.arange(0, loaded_s[-1] + 1, 0.5)
+        wave_a = depth * np.median(current_a) * np.where(fine_s % period_s < period_s / 2, 1, -1)
+        wave_v = 0.1 * wave_a
+        for ohms, tau_s in ((0.03, 30), (0.03, 300)):
+            kept = np.exp(-0.5 / tau_s)
+            wave_v += ohms * lfilter([0, 1 - kept], [1, -kept], wave_a)
+        at, on = np.maximum(2 * loaded_s, 0).astype(int), current_a < -0.5
+        return samples.assign(
+            current_a=current_a + on * wave_a[at], voltage_v=samples["voltage_v"] + on * wave_v[at]
+        )
+
+    phases = (
+        replace(phase, samples=rippled(phase.samples)) if phase.kind == "discharge" else phase
+        for phase in cell.phases
+    )
+    return replace(cell, phases=tuple(phases))

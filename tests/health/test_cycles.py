@@ -15,6 +15,7 @@ from cellsmith.health.settings import AgeingSettings
 from cellsmith.logs.charge import counted_charge_ah
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.logs.reading import read_log
+from real_data import real_file
 
 FORMS = [write_mat, write_zip, partial(write_zip, sep=";")]
 
@@ -57,6 +58,25 @@ def test_faults_are_mended_or_dropped_and_listed(tmp_path, write):
         "discharge 2: dropped 1 row with empty values",
     ]
     assert details[2].startswith("discharge 3")
+
+
+def test_only_a_capacity_test_gives_a_capacity(tmp_path):
+    records = [record("discharge", ah) for ah in (2.0, 0.6, 1.9, 1.9, 1.9)]
+    records[1]["data"]["Current_measured"] *= 2  # A heavy load, which ends at 1.2 Ah.
+    records[2]["data"]["Current_measured"][40:60] *= 1.5
+    power = records[3]["data"]
+    power["Current_measured"] *= 3.3 / power["Voltage_measured"]
+    _, table = table_of(write_zip(tmp_path / "cell", records))
+    assert table["capacity_ah"].notna().tolist() == [True, False, False, True, True]
+    assert "long before it was empty" in table["dropped"][1]
+    assert "neither its current nor its power" in table["dropped"][2]
+
+
+def test_of_a_life_under_random_loads_only_the_check_ups_are_capacities():
+    (cell,) = read_cells(real_file("nasa_rw/RW26.csv.xz"))
+    truth_ah = pd.read_csv(real_file("nasa_rw/RW26_capacity.csv"))["capacity_ah"]
+    capacity_ah = cycle_table(cell, (3.75, 4.05), 3.2)["capacity_ah"].dropna()
+    assert capacity_ah.tolist() == pytest.approx(truth_ah.tolist(), abs=1e-3)
 
 
 def test_an_absent_discharge_keeps_its_number(tmp_path):

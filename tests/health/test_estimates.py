@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ageing.lives import life
+from ageing.lives import life, with_square_wave
 from cellsmith.common.errors import InputError
 from cellsmith.health.cell import Cell
 from cellsmith.health.comparison import compare_capacity, summary
 from cellsmith.health.cycles import SIGNALS, cycle_table, sample_table, seen_by_vehicle
 from cellsmith.health.fleet import read_fleet
 from cellsmith.health.reading import read_cells
+from cellsmith.health.report import shortfalls
 from cellsmith.health.settings import AgeingSettings
 from cellsmith.health.validation import choose
 from cellsmith.logs.ingestion import IngestionSettings
@@ -77,9 +78,7 @@ def test_a_cells_own_capacities_have_no_say_in_its_estimates_or_intervals(fleet,
     assert not compared[0].estimates[columns].equals(changed.estimates[columns])
 
 
-@pytest.mark.parametrize(
-    "unlike", [{"temperature_c": 0.0}, {"current_a": 4.0}, {"unsteadiness": 1}]
-)
+@pytest.mark.parametrize("unlike", [{"temperature_c": 0.0}, {"current_a": 4.0}])
 def test_an_unlike_load_or_temperature_is_flagged_and_widens_the_interval(
     compared, new_cell, unlike
 ):
@@ -89,6 +88,24 @@ def test_an_unlike_load_or_temperature_is_flagged_and_widens_the_interval(
     assert (odd["extrapolation_factor"] > 1).all()
     usual_ah, odd_ah = (one["capacity_high_ah"] - one["capacity_ah"] for one in (usual, odd))
     assert (odd_ah > 3 * usual_ah).all()
+
+
+@pytest.mark.parametrize("period_s", [20, 240])
+def test_a_square_wave_gets_no_estimate(compared, new_cell, period_s):
+    seen = seen_by_vehicle(with_square_wave(new_cell, 0.5, period_s), LINEAR.charge_window_v)
+    estimates = compared[1].estimate(seen)
+    assert estimates[["capacity_ah", "capacity_low_ah", "capacity_high_ah"]].isna().all(axis=None)
+    assert (estimates["extrapolation_factor"] > 1).all()  # It widens the forecast.
+
+
+@pytest.mark.parametrize(("own_ah", "count"), [(0.01, 0), (0.02, 0), (0.03, 1)])
+def test_a_model_that_a_baseline_beats_is_announced(own_ah, count):
+    scores = pd.DataFrame(
+        {"model": ["ridge", "cycle_count", "exported"], "rmse_ah": [0.05, 0.02, own_ah]}
+    ).assign(task="opening", role="left out", coverage=0.9, half_width_ah=0.1)
+    lines = shortfalls(scores)
+    assert len(lines) == count
+    assert all("worse than its baseline 'cycle_count' on left-out" in line for line in lines)
 
 
 def test_the_default_yields_to_a_steady_gain_and_not_to_a_lucky_one():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ageing.lives import record, write_zip
+from ageing.lives import record, with_square_wave, write_zip
 from cellsmith.common.errors import CellsmithError
 from cellsmith.embedded.exportable import Status
 from cellsmith.health.assembly import capacity_table
@@ -45,6 +45,16 @@ def test_it_agrees_on_stale_charges_and_on_absent_or_short_discharges(exported, 
     fresh, stale = "with_charge", "opening"
     assert expected["view"].tolist() == [stale, fresh, "", *[fresh] * 3, stale, "", stale]
     assert export.check(program, calls_of(cell), expected) < 0.01
+
+
+@pytest.mark.parametrize(("depth", "declined"), [(0.01, False), (0.08, True), (1.0, True)])
+def test_it_declines_the_square_waves_that_python_does(exported, tmp_path, depth, declined):
+    program, estimator, export = exported
+    (cell,) = read_cells(write_zip(tmp_path / "cell.zip", [record("discharge")]))
+    cell = with_square_wave(cell, depth, 60)
+    expected = estimator.estimate(seen_by_vehicle(cell, estimator.window_v))
+    export.check(program, calls_of(cell), expected)
+    assert (program.run(calls_of(cell).to_numpy(), 4)[-1, 3] == NO_ESTIMATE) == declined
 
 
 def test_at_10_hz_it_gives_what_python_does_from_slow_samples(exported, tmp_path):

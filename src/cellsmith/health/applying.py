@@ -20,6 +20,9 @@ def estimate_capacities(bundle: HealthBundle, cell: Cell) -> pd.DataFrame:
     warnings = [
         f"no estimate, since {row.unreadable}"
         if row.unreadable
+        else f"no estimate, since its load varies by {row.unsteadiness:.0%} of its mean, and "
+        f"training covers {bundle.estimator.most_unsteadiness:.0%}"
+        if not row.view
         else f"its load ({row.current_a:.3g} A), temperature ({row.temperature_c:.0f} °C) or "
         "voltages are unlike the training data's, so its interval is widened"
         if row.extrapolation_factor > 1

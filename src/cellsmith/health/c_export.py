@@ -139,11 +139,12 @@ class HealthExport(Part[Sequence[Cell]]):
         expected, extra = np.zeros((2, len(calls), len(ANSWERS) + 1))
         extrapolation_factor = estimates["extrapolation_factor"].to_numpy()
         statuses = np.select(
-            [np.isnan(extrapolation_factor), extrapolation_factor > 1],
+            [estimates["capacity_ah"].isna().to_numpy(), extrapolation_factor > 1],
             [NO_ESTIMATE, Status.OUT_OF_RANGE],
         )
         # On the edge of the trained range either status is right.
         on_the_edge = 0.5 * (np.abs(extrapolation_factor - 1.0005) < 0.0005)
+        on_the_edge[statuses == NO_ESTIMATE] = 0.0
         expected[asks] = np.column_stack([estimates[ANSWERS].fillna(0.0), statuses - on_the_edge])
         extra[asks, -1] = on_the_edge
         points = calls.loc[looks_up, ["dt_s", "temperature_c"]].to_numpy(float)

@@ -43,6 +43,16 @@ def compare_capacity(
     if model and model not in small:
         raise InputError(f"'{model}' is none of the models with a C form. {suggest(model, small)}")
     rows = _with_folds(fleet, fleet.cycles, settings).dropna(subset=["capacity_ah", "start_v"])
+    unsteadiness = rows.loc[rows["fold"] != TEST, "unsteadiness"].max() + STEADY_MARGIN
+    too_unsteady = rows["unsteadiness"] > unsteadiness
+    for cell, count in rows.loc[too_unsteady, "cell"].value_counts().items():
+        logger.warning(
+            "%s: %d discharges are not scored. Their load is less steady than any in training, so "
+            "they get no estimate.",
+            cell,
+            count,
+        )
+    rows = rows[~too_unsteady]
     usable = {view: rows.dropna(subset=list(names)) for view, names in VIEWS.items()}
     views = [view for view in VIEWS if len(set(usable[view]["fold"]) - {TEST}) > 1]
     validated = {
@@ -74,7 +84,6 @@ def compare_capacity(
             tables.append(rows.join(estimates[name]).assign(task=view, model=name))
         fits += _fits(view, results, winners[TEST])
         exported[view] = SmallModel.of(_small_model(results[winners[TEST]]).arrays())
-    unsteadiness = rows.loc[rows["fold"] != TEST, "unsteadiness"].max() + STEADY_MARGIN
     estimator = CapacityEstimator(exported, settings.charge_window_v, float(unsteadiness))
     table = pd.concat(tables, ignore_index=True)
     return Comparison(_scores(table), pd.DataFrame(fits), table[_PLOTTED]), estimator

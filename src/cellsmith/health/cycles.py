@@ -21,10 +21,15 @@ from cellsmith.health.features import (
     Rows,
     first_loaded,
 )
+from cellsmith.health.small import LIKE_CURRENT_SHARE, LIKE_TEMPERATURE_C
 from cellsmith.logs.charge import counted_charge_ah, interval_charge_ah
 
 CUTOFF_MARGIN_V = 0.05
 FULL_MARGIN_V = 0.15
+# A capacity test holds its current or its power: each tenth's mean is this close to the whole's.
+TEST_PARTS, TEST_STEADY_SHARE = 10, 0.1
+# Of what the cell gives under a lighter load: later, or earlier, since when it may have faded.
+LEAST_SHARE_OF_LATER, LEAST_SHARE_OF_EARLIER = 0.8, 0.5
 FIRST_CYCLES = 5  # Their median is a cell's capacity when new.
 SEEN = ["cycle", *OPENING, *SPANS, "unsteadiness", WINDOW, "unreadable"]
 LAGS_S = (960, 480, 240, 120, 60)
@@ -96,6 +101,13 @@ def cycle_table(
     short_of_full = table["start_v"] < table["start_v"].quantile(0.9) - FULL_MARGIN_V
     table.loc[short_of_full & (table["dropped"] == ""), "dropped"] = "it does not start from full"
     table.loc[table["dropped"] != "", "capacity_ah"] = np.nan
+    load_a, varies = table.pop("load_a"), table.pop("load_variation")
+    for unfit, cause in (
+        (_cut_off_early(table, load_a), "its load reached the cut-off long before it was empty"),
+        (varies > TEST_STEADY_SHARE, "it holds neither its current nor its power"),
+    ):
+        unfit &= table["dropped"] == ""
+        table.loc[unfit, ["dropped", "capacity_ah"]] = f"it is no capacity test: {cause}", np.nan
     new_ah = rated_ah or table["capacity_ah"].dropna().head(FIRST_CYCLES).median()
     throughput_ah = table["discharge_ah"].fillna(0).cumsum()
     table.insert(0, "cell", cell.name)
@@ -109,6 +121,19 @@ def cycle_table(
     )
 
 
+def _cut_off_early(table: pd.DataFrame, load_a: pd.Series) -> pd.Series:
+    """Whether another discharge, no warmer and under a lighter load, gave far more than each."""
+    capacity_ah, ambient_c = table["capacity_ah"].to_numpy(), table["ambient_c"].to_numpy()
+    loads_a, early = load_a.to_numpy(), []
+    for row in range(len(table)):
+        lighter = loads_a < (1 - LIKE_CURRENT_SHARE) * loads_a[row]
+        warmer = ambient_c > ambient_c[row] + LIKE_TEMPERATURE_C
+        share = np.where(np.arange(len(table)) > row, LEAST_SHARE_OF_LATER, LEAST_SHARE_OF_EARLIER)
+        fuller = share * capacity_ah > capacity_ah[row]
+        early.append((lighter & fuller & ~warmer).any())
+    return pd.Series(early, table.index, bool)
+
+
 def new_capacity_ah(cycles: pd.DataFrame) -> float:
     """The capacity that one cell's `soh` is a share of."""
     return (cycles["capacity_ah"] / cycles["soh"]).median()
@@ -117,6 +142,7 @@ def new_capacity_ah(cycles: pd.DataFrame) -> float:
 _MEASURED = [
     *("dropped", "capacity_ah", "stated_ah", "discharge_ah", "discharge_wh", "charge_ah"),
     *("charge_wh", "ambient_c", "mean_temperature_c", "max_temperature_c"),
+    *("load_a", "load_variation"),
 ]
 
 
@@ -145,7 +171,19 @@ def _measured(discharge: Phase, charges: list[Phase], cutoff_v: float) -> dict[s
         "ambient_c": temperature_c[0] if np.isnan(discharge.ambient_c) else discharge.ambient_c,
         "mean_temperature_c": temperature_c[: end + 1].mean(),
         "max_temperature_c": temperature_c.max(),
+        **({} if dropped else _load(Rows.of(samples.iloc[: end + 1], first))),
     }
+
+
+def _load(rows: Rows) -> dict[str, float]:
+    """The mean load, and the share by which its current or power, whichever is held, varies."""
+    edges_s = np.linspace(0, rows.time_s[-1], TEST_PARTS + 1)
+    current_a, power_w = (
+        features.span_means(rows.time_s, -signal, edges_s)
+        for signal in (rows.current_a, rows.current_a * rows.voltage_v)
+    )
+    variation = min(np.abs(parts / parts.mean() - 1).max() for parts in (current_a, power_w))
+    return {"load_a": current_a.mean(), "load_variation": variation}
 
 
 def _flow(samples: pd.DataFrame) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
@@ -68,7 +69,7 @@ def opening(samples: pd.DataFrame) -> dict[str, float]:
     if np.diff(rows.time_s[: last + 1]).max() > LONGEST_INTERVAL_S:
         raise NoOpeningError(f"its opening has rows over {LONGEST_INTERVAL_S:g} s apart")
     current_a, temperature_c, voltage_v = (
-        _span_means(rows.time_s[: last + 1], signal[: last + 1])
+        span_means(rows.time_s[: last + 1], signal[: last + 1])
         for signal in (rows.current_a, rows.temperature_c, rows.voltage_v)
     )
     step_a, widths_s = before["current_a"] - current_a[0], np.diff(EDGES_S)
@@ -79,6 +80,9 @@ def opening(samples: pd.DataFrame) -> dict[str, float]:
     inner_v = voltage_v - current_a * resistance_ohm
     span_ah = -current_a * widths_s / SECONDS_PER_HOUR
     middle_ah = np.cumsum(span_ah) - span_ah / 2
+    # A square wave that is quicker than the spans has steady means, and shows only in its RMS.
+    squares_a2 = span_means(rows.time_s[: last + 1], rows.current_a[: last + 1] ** 2)
+    ripple_a = np.sqrt(max(np.average(squares_a2, weights=widths_s) - mean_a**2, 0.0))
     return {
         "current_a": mean_a,
         "temperature_c": np.average(temperature_c, weights=widths_s),
@@ -89,15 +93,15 @@ def opening(samples: pd.DataFrame) -> dict[str, float]:
             for name, (a, b) in SLOPES.items()
         },
         **dict(zip(SPANS, inner_v[0] - inner_v, strict=True)),
-        "unsteadiness": np.abs(current_a + mean_a).max() / mean_a,
+        "unsteadiness": max(np.abs(current_a + mean_a).max(), ripple_a) / mean_a,
     }
 
 
-def _span_means(time_s: FloatArray, values: FloatArray) -> FloatArray:
-    """The mean in each span of `EDGES_S`, with straight lines between the samples."""
-    grid_s = np.union1d(time_s, EDGES_S)
+def span_means(time_s: FloatArray, values: FloatArray, edges_s: ArrayLike = EDGES_S) -> FloatArray:
+    """The mean in each span between the edges, with straight lines between the samples."""
+    grid_s = np.union1d(time_s, edges_s)
     area = cumulative_trapezoid(np.interp(grid_s, time_s, values), grid_s, initial=0)
-    return np.diff(area[np.searchsorted(grid_s, EDGES_S)]) / np.diff(EDGES_S)
+    return np.diff(area[np.searchsorted(grid_s, edges_s)]) / np.diff(edges_s)
 
 
 def window_ah(samples: pd.DataFrame, resistance_ohm: float, window_v: tuple[float, float]) -> float:

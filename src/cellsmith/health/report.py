@@ -11,7 +11,7 @@ from cellsmith.health.comparison import LEFT, Comparison, summary
 from cellsmith.health.fleet import Fleet
 from cellsmith.health.forecast import decompose
 from cellsmith.health.forecast_scores import NEAR_CYCLES, Forecasts, forecast_summary
-from cellsmith.health.settings import AgeingSettings
+from cellsmith.health.settings import BASELINES, AgeingSettings
 from cellsmith.health.storage import HealthManifest
 from cellsmith.health.validation import importance_ah
 from cellsmith.reporting.figures import (
@@ -41,6 +41,9 @@ FORECAST_STYLES = {
 }
 
 
+SAME_RMSE_AH = 1e-6
+
+
 def verdict(scores: pd.DataFrame) -> list[str]:
     """Sum up the scores of the last view, which the bundle uses wherever it can."""
     means = summary(scores[scores["task"] == scores["task"].iloc[-1]]).set_index(["role", "model"])
@@ -57,6 +60,23 @@ def verdict(scores: pd.DataFrame) -> list[str]:
                 else "Two cells are too few to check its intervals."
             )
         )
+    return lines
+
+
+def shortfalls(scores: pd.DataFrame) -> list[str]:
+    """A sentence for each view and set of cells on which a baseline beats the exported model."""
+    lines = []
+    for _, means in summary(scores).groupby(["task", "role"], sort=False):
+        task, role = means.iloc[0][["task", "role"]]
+        rmse_ah = means.set_index("model")["rmse_ah"]
+        own_ah, best = rmse_ah[comparison.EXPORTED], rmse_ah[list(BASELINES)].idxmin()
+        if own_ah > rmse_ah[best] + SAME_RMSE_AH:
+            lines.append(
+                f"The model to be exported is worse than its baseline '{best}' on "
+                f"{role.replace(' ', '-')} cells, in the view '{task}': its RMSE is "
+                f"{own_ah:.4f} Ah against {rmse_ah[best]:.4f}. Train on more cells before you "
+                "rely on it."
+            )
     return lines
 
 
@@ -96,7 +116,7 @@ def render_report(
     return render_page(
         "cellsmith.health",
         "ageing.html.j2",
-        verdict=verdict(capacity.scores),
+        verdict=[*shortfalls(capacity.scores), *verdict(capacity.scores)],
         manifest=manifest,
         check=check,
         titles=TASKS,

@@ -18,7 +18,7 @@ LEAST_START_SCALE_V = 0.05
 # The resistance is no input: it differs more between holders than it does with capacity.
 FROM_OPENING = (*CONDITIONS, "start_v", *SLOPES)
 VIEWS = {"opening": FROM_OPENING, "with_charge": (*FROM_OPENING, WINDOW)}
-STEADY_MARGIN = 0.15  # Of the mean current, beyond the least steady load in training.
+STEADY_MARGIN = 0.05  # Of the mean current, beyond the least steady load in training.
 
 
 def distances(inputs: FloatArray, centres: FloatArray) -> FloatArray:
@@ -141,7 +141,11 @@ class CapacityEstimator:
     most_unsteadiness: float
 
     def estimate(self, seen: pd.DataFrame) -> pd.DataFrame:
-        """Estimate each row of `seen_by_vehicle`. All is NaN where the opening cannot be read."""
+        """Estimate each row of `seen_by_vehicle`. All is NaN where the opening cannot be read.
+
+        A load less steady than any in training gets only its `extrapolation_factor`: the slopes
+        then measure the load and not the cell, so no error in training says how wrong it would be.
+        """
         columns = ["capacity_ah", "capacity_low_ah", "capacity_high_ah", "extrapolation_factor"]
         result = pd.DataFrame(np.nan, seen.index, columns).assign(view="")
         for view in (view for view in VIEWS if view in self.models):
@@ -162,4 +166,7 @@ class CapacityEstimator:
                 ]
             )
             result.loc[rows.index, "view"] = view
+        too_unsteady = seen["unsteadiness"].to_numpy(float) > self.most_unsteadiness
+        result.loc[too_unsteady, columns[:-1]] = np.nan
+        result.loc[too_unsteady, "view"] = ""
         return result

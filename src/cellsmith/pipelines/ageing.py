@@ -16,7 +16,7 @@ from cellsmith.health.c_export import EDGES_BYTES
 from cellsmith.health.comparison import Comparison, compare_capacity, compare_charge_left
 from cellsmith.health.fleet import Fleet, read_fleet
 from cellsmith.health.forecast_scores import score_forecasts
-from cellsmith.health.report import render_report, verdict
+from cellsmith.health.report import render_report, shortfalls, verdict
 from cellsmith.health.settings import AgeingSettings
 from cellsmith.health.small import CapacityEstimator
 from cellsmith.learning.splits import SplitSettings
@@ -60,6 +60,8 @@ def estimate_capacity(
 ) -> tuple[Comparison, CapacityEstimator]:
     taken_bytes = capacity_table(fleet).constant_bytes + EDGES_BYTES
     comparison, estimator = compare_capacity(fleet, settings, budget_bytes, taken_bytes, model)
+    for line in shortfalls(comparison.scores):
+        logger.warning(line)
     for line in verdict(comparison.scores):
         logger.info(line)
     return comparison, estimator
