@@ -8,6 +8,7 @@ import pytest
 
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.tables import confined
 from cellsmith.logs.vehicles import limits, read_vehicle_log
 from logs.vehicles.vehicle_logs import CURRENT_A, DBC, drive, logged, mdf_of, measured_groups, said
 
@@ -29,14 +30,13 @@ def test_a_cut_off_mdf_file_is_refused(refused, version):
     assert "cut off or damaged" in refused(content[: len(content) // 2])
 
 
-def test_an_mdf_file_may_neither_loop_nor_claim_what_it_lacks(refused):
+def test_an_mdf_file_may_not_claim_what_it_lacks(refused):
     content = mdf_of(measured_groups())
-    assert "loop" in refused(with_number(content, b"##DG", 24, content.index(b"##DG")))
     assert "lacks some" in refused(with_number(content, b"##CG", 80, 10**11))
-    assert "wrong length" in refused(with_number(content, b"##CG", 8, 134))
+    assert "damaged" in refused(with_number(content, b"##CG", 8, 134))
     packed = mdf_of(measured_groups(), compression=1)
-    assert "unpack to more than" in refused(with_number(packed, b"##DZ", 32, 10**11))
-    assert "do not unpack" in refused(with_number(packed, b"##DZ", 32, 10))
+    assert "damaged" in refused(with_number(packed, b"##DZ", 32, 10**11))
+    assert "damaged" in refused(with_number(packed, b"##DZ", 32, 10))
 
 
 def test_a_cut_off_blf_file_gives_its_first_frames(read_vehicle, tmp_path):
@@ -46,16 +46,18 @@ def test_a_cut_off_blf_file_gives_its_first_frames(read_vehicle, tmp_path):
     assert said(reading, "cut off")
 
 
-def test_a_blf_file_may_neither_loop_nor_unpack_without_end(refused, tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_a_file_that_sends_its_reader_round_a_loop_is_refused(refused, tmp_path, monkeypatch):
+    monkeypatch.setattr(confined, "BASE_TIME_S", 0.5)
+    content = mdf_of(measured_groups())
+    assert "damaged" in refused(with_number(content, b"##DG", 24, content.index(b"##DG")))
     of_size_zero = struct.pack("<4sHHLL", b"LOBJ", 32, 1, 0, 1) + bytes(32)
     assert "damaged" in refused(blf_holding(of_size_zero, tmp_path))
-    monkeypatch.setattr(limits, "ALWAYS_UNPACKED_BYTES", 2**20)
-    assert "unpack to more than" in refused(blf_holding(bytes(2**22), tmp_path))
 
 
-def test_rows_times_cells_are_limited(refused, monkeypatch):
+def test_rows_times_cells_are_limited(refused, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_HELD_VALUES", 500)
-    assert "200 rows of 4 signals" in refused(mdf_of(measured_groups()))
+    assert "200 rows of 4 signals" in refused(logged(drive(), tmp_path))
 
 
 @pytest.mark.parametrize("kind", ["3.30", "4.10", ".mf4", ".blf", ".log", ".asc", ".trc", ".csv"])

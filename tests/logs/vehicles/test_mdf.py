@@ -2,6 +2,7 @@ import asammdf
 import numpy as np
 import pytest
 
+from cellsmith.logs.vehicles import mdf
 from logs.vehicles.vehicle_logs import (
     CURRENT_A,
     ROWS,
@@ -32,6 +33,8 @@ def test_channel_groups_are_read_as_physical_values(read_vehicle, version, compr
 @pytest.mark.parametrize("fragment_bytes", [500, 2**20])
 def test_an_invalidated_sample_is_empty(read_vehicle, monkeypatch, fragment_bytes):
     monkeypatch.setitem(asammdf.blocks.options.GLOBAL_OPTIONS, "read_fragment_size", fragment_bytes)
+    # The option is set in this process only.
+    monkeypatch.setattr(mdf, "run_confined", lambda parse, *arguments: parse(*arguments))
     voltage = signal("CellVoltage", "V", 3.7, invalidation_bits=ROWS % 7 == 3)
     reading = read_vehicle(mdf_of([[CURRENT, voltage]]))
     np.testing.assert_array_equal(reading.samples.voltage_v.isna(), ROWS % 7 == 3)

@@ -21,12 +21,11 @@ def read_vehicle_log(content: bytes, options: ReadOptions, ignored: Collection[s
     # Every file is asked whether it is a vehicle's, and only those that are pay for the rest.
     from cellsmith.logs.vehicles.assembling import assembled
     from cellsmith.logs.vehicles.decoding import read_can_log
-    from cellsmith.logs.vehicles.mdf import opened_mdf
+    from cellsmith.logs.vehicles.mdf import read_mdf
 
     kind = kind_of(content)
     if kind is None:
         raise UnreadableError("it is neither an MDF file nor a CAN log. Export it again as one.")
     if kind is Kind.MDF:
-        with opened_mdf(content, options) as recording:
-            return assembled(recording, options, ignored)
+        return read_mdf(content, options, ignored)
     return assembled(read_can_log(content, kind, options.dbc), options, ignored)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -45,16 +45,16 @@ class Definition:
 
 
 class Database:
-    def __init__(self, locations: Sequence[str]) -> None:
-        if not locations:
+    def __init__(self, dbc: Mapping[str, bytes]) -> None:
+        if not dbc:
             raise UnreadableError(
                 "it holds raw CAN frames, which mean nothing without their database. Name the "
                 "DBC file with --dbc, or put it in the training folder."
             )
         self.by_key: dict[int, list[Definition]] = defaultdict(list)
         self._by_group: dict[int, list[Definition]] = defaultdict(list)
-        for location in locations:
-            for message in _messages(location):
+        for location, content in dbc.items():
+            for message in _messages(location, content):
                 key = message.frame_id | EXTENDED * message.is_extended_frame
                 _add(self.by_key[key], Definition(location, message))
                 if message.protocol == "j1939":
@@ -84,7 +84,11 @@ def _layout(message: Any) -> list[tuple[Any, ...]]:
     ]
 
 
-def _messages(location: str) -> list[Any]:
+def dbc_contents(locations: Sequence[str]) -> dict[str, bytes]:
+    return {location: _content(location) for location in locations}
+
+
+def _content(location: str) -> bytes:
     try:
         with opened(location) as file:
             content = file.read(MAX_DBC_BYTES + 1)
@@ -96,6 +100,10 @@ def _messages(location: str) -> list[Any]:
         raise UnreadableError(
             f"the DBC {location} is larger than {MAX_DBC_BYTES // MEGABYTE} MB. Check --dbc."
         )
+    return content
+
+
+def _messages(location: str, content: bytes) -> list[Any]:
     try:
         text = content.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -111,7 +119,7 @@ def _messages(location: str) -> list[Any]:
             ) from error
 
 
-def decoded(frames: Frames, dbc: Sequence[str]) -> tuple[list[Signal], Runs, list[Finding]]:
+def decoded(frames: Frames, dbc: Mapping[str, bytes]) -> tuple[list[Signal], Runs, list[Finding]]:
     """The signals of the messages that occur, each bus apart."""
     database = Database(dbc)
     frames, runs, findings = _on_one_time_line(frames)
@@ -141,8 +149,8 @@ def decoded(frames: Frames, dbc: Sequence[str]) -> tuple[list[Signal], Runs, lis
     if not signals:
         defined = listed([id_text(key) for key in database.by_key], most=6) or "no message"
         raise UnreadableError(
-            f"none of its frames is in {listed(dbc)}: the log has the ids {unknown_ids}, and the "
-            f"DBC defines {defined}. Name the DBC of this bus with --dbc."
+            f"none of its frames is in {listed(list(dbc))}: the log has the ids {unknown_ids}, "
+            f"and the DBC defines {defined}. Name the DBC of this bus with --dbc."
         )
     if unknown:
         detail = f"left out {count_of(unknown.total(), 'frame')} with ids in no DBC: {unknown_ids}"
@@ -200,7 +208,7 @@ def read_can_log(content: bytes, kind: Kind, dbc: Sequence[str]) -> Recording:
         start_clock_s, (frames, findings) = math.nan, read_blf_frames(content)
     else:
         frames, start_clock_s, findings = read_text_frames(content, kind)
-    signals, runs, of_decoding = decoded(frames, dbc)
+    signals, runs, of_decoding = decoded(frames, dbc_contents(dbc))
     if frames.time_s.min() > EARLIEST_CLOCK_S:
         start_clock_s = 0.0
     return Recording(f"CAN log, {kind}", signals, start_clock_s, findings + of_decoding, runs)

@@ -2,7 +2,6 @@
 
 import io
 import logging
-import sys
 import threading
 import warnings
 from collections import Counter
@@ -32,14 +31,12 @@ class _Tally(logging.Handler):
 @contextmanager
 def quietly(module: str) -> Iterator[Counter[str]]:
     """Silence a library, and count what it logs by the message's template."""
-    required(module)  # First, since asammdf adds a console handler as it is imported.
+    required(module)
     logger, tally = logging.getLogger(module), _Tally()
     with _ONE_AT_A_TIME, ExitStack() as undo:
         for owner, name, value in (
             (logger, "handlers", [tally]),
             (logger, "propagate", False),
-            # asammdf's destructor raises for a file that it failed to open.
-            (sys, "unraisablehook", lambda _: None),
         ):
             undo.callback(setattr, owner, name, getattr(owner, name))
             setattr(owner, name, value)

@@ -1,82 +1,88 @@
 """ASAM MDF 3 and 4, through asammdf."""
 
-import gc
 import io
 import math
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Collection, Mapping
+from contextlib import closing
 from datetime import UTC, datetime
 from typing import Any
 
 from cellsmith.common.files import scratch_folder
-from cellsmith.logs.log import Finding, UnreadableError
+from cellsmith.logs.cleaning import Reading
+from cellsmith.logs.log import Finding
 from cellsmith.logs.options import ReadOptions
+from cellsmith.logs.tables.confined import ParserError, run_confined
+from cellsmith.logs.vehicles.assembling import assembled
 from cellsmith.logs.vehicles.choosing import is_current, might_be
-from cellsmith.logs.vehicles.decoding import decoded
+from cellsmith.logs.vehicles.decoding import dbc_contents, decoded
 from cellsmith.logs.vehicles.kinds import Kind
-from cellsmith.logs.vehicles.libraries import quietly, required
+from cellsmith.logs.vehicles.libraries import required
 from cellsmith.logs.vehicles.limits import check_signal_count
-from cellsmith.logs.vehicles.mdf_blocks import (
-    VARIABLE_LENGTH_GROUP,
-    check_blocks,
-    damaged,
-    is_unfinalised,
-)
-from cellsmith.logs.vehicles.mdf_channels import Channels, as_damage
+from cellsmith.logs.vehicles.mdf_channels import Channels, damaged
 from cellsmith.logs.vehicles.mdf_frames import frame_kind, logged_frames
 from cellsmith.logs.vehicles.recording import Recording, Runs
 
-
-@contextmanager
-def opened_mdf(content: bytes, options: ReadOptions) -> Iterator[Recording]:
-    """Open an MDF file, whose signals can be loaded until the block ends."""
-    with quietly("asammdf"), scratch_folder() as folder:
-        data_bytes = check_blocks(content)
-        with closing(_open(content, str(folder))) as mdf:
-            _check_sizes(mdf, data_bytes, len(content))
-            yield _recording(mdf, options, is_unfinalised(content))
+_VARIABLE_LENGTH_GROUP = 1  # A group's flag: its two byte counts then make up one total.
+_UNFINALISED_FLAGS = slice(60, 62)
 
 
-def _open(content: bytes, folder: str) -> Any:
-    try:
-        with as_damage("its structure"):
-            return required("asammdf").MDF(
-                io.BytesIO(content),
-                temporary_folder=folder,
-                process_bus_logging=False,
-                use_display_names=False,
-                add_array_components=True,
-            )
-    except UnreadableError as error:
-        message = str(error)
-    gc.collect()  # The half-made reader must go while it is silenced and its folder is there.
-    raise UnreadableError(message)
+def read_mdf(content: bytes, options: ReadOptions, ignored: Collection[str]) -> Reading:
+    """The file's reading, made confined: asammdf trusts every link and size in a file."""
+    # The child may lack this process's folder and credentials, and may be killed before it tidies.
+    dbc = dbc_contents(options.dbc)
+    with scratch_folder() as folder:
+        try:
+            return run_confined(_reading, content, options, tuple(ignored), dbc, str(folder))
+        except ParserError as error:
+            raise damaged(str(error)) from error
 
 
-def _check_sizes(mdf: Any, data_bytes: int, file_bytes: int) -> None:
+def _reading(
+    content: bytes,
+    options: ReadOptions,
+    ignored: Collection[str],
+    dbc: Mapping[str, bytes],
+    folder: str,
+) -> Reading:
+    mdf = required("asammdf").MDF(
+        io.BytesIO(content),
+        temporary_folder=folder,
+        process_bus_logging=False,
+        use_display_names=False,
+        add_array_components=True,
+    )
+    unfinalised = content.startswith(b"UnFinMF") or any(content[_UNFINALISED_FLAGS])
+    with closing(mdf):
+        _check_sizes(mdf, len(content))
+        return assembled(_recording(mdf, options, dbc, unfinalised), options, ignored)
+
+
+def _check_sizes(mdf: Any, file_bytes: int) -> None:
+    """asammdf gives what records there are, and does not say that some are missing."""
     check_signal_count(sum(len(group.channels) for group in mdf.groups))
     for number, group in enumerate(mdf.groups):
         record = group.channel_group
-        if not group.channels or getattr(record, "flags", 0) & VARIABLE_LENGTH_GROUP:
+        if not group.channels or getattr(record, "flags", 0) & _VARIABLE_LENGTH_GROUP:
             continue
         size = record.samples_byte_nr + getattr(record, "invalidation_bytes_nr", 0)
         if mdf.version >= "4":
-            room = min(data_bytes, sum(block.original_size for block in group.data_blocks))
+            room = sum(block.original_size for block in group.data_blocks)
             size = record.samples_byte_nr if group.uses_ld else size
         elif group.sorted and group.data_location == 0:
             room = file_bytes - group.data_group.data_block_addr
         else:
             room = file_bytes
-        if size * record.cycles_nr > room or max(size, record.cycles_nr) > data_bytes:
+        if size * record.cycles_nr > room:
             raise damaged(f"group {number} lacks some of its {record.cycles_nr:,} records")
 
 
-def _recording(mdf: Any, options: ReadOptions, unfinalised: bool) -> Recording:
+def _recording(
+    mdf: Any, options: ReadOptions, dbc: Mapping[str, bytes], unfinalised: bool
+) -> Recording:
     channels, runs, findings = Channels(mdf), Runs(), []
     if unfinalised:
         detail = "the logger did not finalise the file; read the records that it had written"
         findings.append(Finding("repaired", "unfinalised", detail))
-    dbc = options.dbc
     plain = [number for number, group in enumerate(mdf.groups) if frame_kind(group) is None]
     signals = channels.signals(plain)
     has_frames = any(frame_kind(g) and g.channel_group.cycles_nr for g in mdf.groups)

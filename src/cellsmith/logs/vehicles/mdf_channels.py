@@ -13,7 +13,6 @@ import pandas as pd
 from cellsmith.common.arrays import FloatArray
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.units import unit_of
-from cellsmith.logs.vehicles.mdf_blocks import damaged
 from cellsmith.logs.vehicles.recording import MAX_DISORDER_S, Series, Signal
 
 _TIME_SYNC = 1
@@ -25,6 +24,13 @@ _ARITHMETIC = re.compile(
     r"|\b(?:x1?|abs|sqrt|exp|log|log10|pow|(?:arc|a)?(?:sin|cos|tan)h?)\b)*+",
     re.I,
 )
+
+
+def damaged(cause: str) -> UnreadableError:
+    return UnreadableError(
+        f"this MDF file is cut off or damaged: {cause}. Copy it from the logger again, or repair "
+        "or finalise it with the tool that wrote it."
+    )
 
 
 @contextmanager

@@ -7,8 +7,7 @@ import numpy as np
 from cellsmith.common.arrays import IntArray
 from cellsmith.logs.log import Finding, count_of
 from cellsmith.logs.vehicles.frames import EXTENDED, ID_MASK, MAX_STANDARD_ID, Frames, without_data
-from cellsmith.logs.vehicles.mdf_blocks import damaged
-from cellsmith.logs.vehicles.mdf_channels import Channels
+from cellsmith.logs.vehicles.mdf_channels import Channels, damaged
 
 _DATA, _ERROR, _REMOTE = "CAN_DataFrame", "CAN_ErrorFrame", "CAN_RemoteFrame"
 _SIZE_BYTES = 4  # Before each value of variable length.
