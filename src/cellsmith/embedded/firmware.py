@@ -25,6 +25,7 @@ def shipped_files(
     cases = {variant: one.known_case() for variant, one in (variants or {}).items()}
     values = {
         "title": export.title,
+        "self_test": True,
         "whole_pack": export.pack_cells is not None,
         "records": _distinct_columns(case.records),
         "answers": {variant: _known_answers(one) for variant, one in (cases | {"": case}).items()},
