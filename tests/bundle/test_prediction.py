@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from cellsmith.bundle.prediction import Mode, predict_log
@@ -22,11 +23,70 @@ def predict(bundle, tmp_path):
 
 @pytest.mark.parametrize(
     "changed",
-    [LOG.drop(columns="voltage_v"), LOG.assign(voltage_v=7.5 - LOG["voltage_v"])],
-    ids=["none", "mirrored"],
+    [
+        LOG.drop(columns="voltage_v"),
+        LOG.assign(voltage_v=np.nan),
+        LOG.assign(voltage_v=LOG["voltage_v"] - 0.2),
+        LOG.assign(current_a=-LOG["current_a"]),
+    ],
+    ids=["no voltage", "blank voltage", "lower voltage", "flipped current"],
 )
-def test_with_an_initial_soc_the_voltage_is_not_read(predict, changed):
-    assert predict(changed, initial_soc=0.9).table.equals(predict(LOG, initial_soc=0.9).table)
+def test_with_an_initial_soc_the_voltage_only_settles_the_sign(predict, changed):
+    found, usual = (predict(log, initial_soc=0.9).table for log in (changed, LOG))
+    np.testing.assert_allclose(found["predicted_voltage_v"], usual["predicted_voltage_v"], 0, 1e-6)
+
+
+def test_an_initial_soc_does_not_let_an_unsigned_current_through(predict):
+    unsigned = LOG[["time_s", "voltage_v", "temperature_c"]].assign(
+        current_a=LOG["current_a"].abs()
+    )
+    with pytest.raises(InputError, match="sign is missing"):
+        predict(unsigned, initial_soc=0.9)
+
+
+def test_the_table_has_the_measured_voltage_the_soc_and_the_logs_clocks(predict, bundle):
+    log = LOG.assign(time_s=LOG["time_s"] + 7200, clock_s=LOG["time_s"] + 1.7e9)
+    table = predict(log, initial_soc=0.9).table
+    np.testing.assert_array_equal(table["time_s"], LOG["time_s"])
+    np.testing.assert_allclose(table["measured_voltage_v"], log["voltage_v"], 0, 1e-6)
+    np.testing.assert_array_equal(table["log_time_s"], log["time_s"])
+    np.testing.assert_array_equal(table["clock_s"], log["clock_s"])
+    capacity_as = 3600 * open_bundle(bundle).manifest.model.capacity_ah
+    assert table["soc"].iloc[-1] == pytest.approx(0.9 + LOG["current_a"].sum() / capacity_as)
+
+
+def charged_to(end_v):
+    """A rest, then 30 A s that taper off at this voltage, then a rest."""
+    current_a = np.r_[np.zeros(20), np.full(100, 0.24), np.full(200, 0.03), np.zeros(20)]
+    voltage_v = np.r_[np.full(20, 3.8), np.full(300, end_v), np.full(20, end_v - 0.01)]
+    readings = {"current_a": current_a, "voltage_v": voltage_v, "temperature_c": 21.0}
+    return pd.DataFrame({"time_s": np.arange(340.0), **readings})
+
+
+def test_only_a_charge_to_the_training_logs_limit_is_a_full_one(predict, bundle):
+    manifest = open_bundle(bundle).manifest
+    assert manifest.charge_limit_v == pytest.approx(4.0, abs=0.01)  # Where they open, at rest.
+    full, partial = predict(charged_to(4.0)), predict(charged_to(3.9))
+    assert (full.anchor, partial.anchor) == ("full charge", "rested voltage")
+    assert full.start_soc == pytest.approx(1 - 30 / 3600 / manifest.model.capacity_ah, abs=1e-3)
+    assert full.table["soc"].iloc[-1] == pytest.approx(1.0, abs=1e-3)
+    assert partial.table["soc"].iloc[-1] < 0.8
+
+
+def test_an_initial_soc_holds_until_a_full_charge_ends(predict):
+    found = predict(charged_to(4.0), initial_soc=0.5)
+    assert list(found.table["soc"].iloc[[0, -1]]) == pytest.approx([0.5, 1.0], abs=1e-3)
+    assert any("full charge puts the first SOC at 0.9" in one for one in found.warnings)
+
+
+def test_the_soc_is_anchored_anew_after_a_gap_unless_there_is_no_voltage(predict):
+    twice = pd.concat([LOG, LOG.assign(time_s=LOG["time_s"] + 9000)])
+    twice = twice[["time_s", "voltage_v", "current_a", "temperature_c"]]
+    soc = predict(twice, initial_soc=0.9).table["soc"].to_numpy().reshape(2, -1)
+    np.testing.assert_allclose(soc[1], soc[0], 0, 0.02)
+    blind = predict(twice.drop(columns="voltage_v"), initial_soc=0.9)
+    assert blind.table["soc"].iloc[len(LOG)] == pytest.approx(soc[0, -1])
+    assert any("taken to be none" in one for one in blind.warnings)
 
 
 def test_the_opening_voltage_gives_the_first_soc(predict):

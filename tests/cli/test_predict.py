@@ -18,7 +18,7 @@ def test_the_three_engines_agree_on_a_copied_bundle(bundle):
     for engine in ("python", "onnx", "c"):
         assert predict(bundle, "--engine", engine, "--initial-soc", "0.9").succeeded().stdout == ""
         tables.append(pd.read_csv(bundle.with_name("out.csv")))
-    assert list(tables[0]) == ["time_s", "predicted_voltage_v"]
+    assert list(tables[0])[:3] == ["time_s", "predicted_voltage_v", "soc"]
     np.testing.assert_array_equal(tables[0]["time_s"], np.arange(540))
     error_v = tables[0]["predicted_voltage_v"] - small_drive(1)["voltage_v"]
     assert error_v.abs().mean() < 0.015

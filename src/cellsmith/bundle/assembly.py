@@ -64,6 +64,7 @@ def bundle_files(
         },
         files={},
         model=model.spec,
+        charge_limit_v=campaign.charge_limit_v,
         **own_fields,
     )
     metrics = {**scores.model_dump(), "export": check.model_dump(), "targets": targets.model_dump()}

@@ -4,8 +4,9 @@ import pandas as pd
 
 from cellsmith.cell.spec import InputSpec
 from cellsmith.common.errors import InputError
+from cellsmith.logs.log import Log, UnreadableError, reading_of
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.reading import Source, read_log
+from cellsmith.logs.reading import Source, read_file, read_log
 from cellsmith.logs.temperature import with_temperature
 from cellsmith.signals.resampling import resample
 
@@ -15,15 +16,46 @@ def read_rows(
     spec: InputSpec,
     options: ReadOptions | None,
     temperature_c: float | None,
-    use_voltage: bool = True,
+    needs_voltage: bool = True,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Read a log and resample it to the model's period. Its warnings come second."""
+    """Read a log and resample it to the model's period. Its warnings come second.
+
+    The rows gain `log_time_s`, which is their time as the file counts it.
+    """
     options = options or ReadOptions()
     if options.rated_capacity_ah is None:
         options = options.model_copy(update={"rated_capacity_ah": spec.capacity_ah})
-    log = read_log(path, use_voltage=use_voltage, options=options)
+    log = _read(path, options, needs_voltage)
     samples, warnings = with_temperature(log, path, "temperature_c" in spec.inputs, temperature_c)
-    return resample(str(path), samples, spec.period_s), warnings
+    rows = resample(str(path), samples, spec.period_s)
+    return rows.assign(log_time_s=rows["time_s"] + log.first_time_s), warnings
+
+
+def _read(path: Source, options: ReadOptions, needs_voltage: bool) -> Log:
+    """Read the voltage wherever there is one, needed or not, since it checks the current's sign."""
+    try:
+        return read_log(path, options=options)
+    except UnreadableError:
+        if needs_voltage or "voltage" in options.columns or _has_voltage(path, options):
+            raise
+    return read_log(path, use_voltage=False, options=options)
+
+
+def _has_voltage(path: Source, options: ReadOptions) -> bool:
+    try:
+        with reading_of(path):
+            return bool((read_file(path, options).samples["voltage_v"] > 0).any())
+    except UnreadableError:
+        return False
+
+
+def as_logged(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    """The columns that set a prediction beside its log. Each is NaN where the log has no value."""
+    return {
+        "measured_voltage_v": rows["voltage_v"].where(rows["measured"]),
+        "log_time_s": rows["log_time_s"],
+        "clock_s": rows["clock_s"],
+    }
 
 
 def with_possible_soc(rows: pd.DataFrame, spec: InputSpec) -> pd.DataFrame:

@@ -56,6 +56,8 @@ class SharedManifest(Index):
 class LogManifest(SharedManifest):
     """The manifest of a model that is stepped through a log, once a period."""
 
+    charge_limit_v: float | None = None  # A charge that tapers off near it is a full one.
+
     @property
     @abstractmethod
     def spec(self) -> InputSpec:

@@ -46,10 +46,11 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True)
 class Prediction:
-    table: pd.DataFrame  # `time_s` and what is predicted, a row for each model period.
+    table: pd.DataFrame  # `time_s`, what is predicted and what was logged, a row a model period.
     start_soc: float
     warnings: tuple[str, ...]
     inputs: pd.DataFrame  # The resampled rows that the model was given.
+    anchor: str = ""  # What `start_soc` rests on, as the report names it, if the SOC is counted.
 
 
 def predict_log(
@@ -66,8 +67,8 @@ def predict_log(
         raise InputError(f"The initial SOC is {initial_soc:g}. Give it from 0 to 1, such as 0.8.")
     _refuse_other_modes(bundle, mode)
     spec = bundle.manifest.spec
-    use_voltage = "voltage_v" in spec.inputs or initial_soc is None or mode.tracking
-    rows, warnings = read_rows(path, spec, options, temperature_c, use_voltage)
+    needs_voltage = "voltage_v" in spec.inputs or initial_soc is None or mode.tracking
+    rows, warnings = read_rows(path, spec, options, temperature_c, needs_voltage)
     found = bundle.target.predict(Request(bundle, str(path), engine, initial_soc, mode), rows)
     return replace(found, warnings=(*warnings, *found.warnings))
 

@@ -39,7 +39,7 @@ def pil(
         bool, typer.Option("--qemu", help="Build the firmware, and run it on an emulated board.")
     ] = False,
     initial_soc: Annotated[
-        float | None, typer.Option(help="From 0 to 1. Default: read from the opening voltage.")
+        float | None, typer.Option(help="From 0 to 1. Default: anchored as in training.")
     ] = None,
     rows: Annotated[
         int | None, typer.Option(min=1, help="Stop after this many steps. Default: the whole log.")

@@ -61,7 +61,10 @@ def predict(
     opened = open_any_bundle(bundle)
     prediction = predict_log(opened, log, engine, initial_soc, options, temperature_c, mode)
     _write_table(prediction.table.round(6), out, log, prediction.warnings)
-    found = " (read from the opening voltage)" * (initial_soc is None)
+    anchor = (
+        f"anchor: {prediction.anchor}" if prediction.anchor else "read from the opening voltage"
+    )
+    found = f" ({anchor})" * (initial_soc is None)
     tell(f"{out}: {len(prediction.table):,} rows, from an SOC of {prediction.start_soc:.3f}{found}")
 
 

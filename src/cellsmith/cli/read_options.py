@@ -25,7 +25,7 @@ InitialSoc = Annotated[
     float | None,
     typer.Option(
         help="The state of charge (SOC) at the log's start, from 0 to 1. An SOC bundle takes it as "
-        "a hint. Default: read from the opening voltage."
+        "a hint. Default: from a full charge, or else from the opening voltage."
     ),
 ]
 TemperatureC = Annotated[

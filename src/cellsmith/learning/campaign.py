@@ -14,6 +14,7 @@ class Campaign(Record):
     basis: Basis
     capacity_stated: bool
     ocv_quiet_share: float
+    charge_limit_v: float | None = None  # A charge that tapers off near it is a full one.
 
     @property
     def data_sha256(self) -> str:

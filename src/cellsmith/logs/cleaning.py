@@ -121,6 +121,7 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     draft.apply(repairs.drop_impossible_currents)
     if reading.held_forward:
         draft.apply(repairs.drop_rows_before_temperature)
+    first_time_s = float(draft.samples["time_s"].iloc[0])
     draft.apply(timeline.start_at_zero)
     draft.apply(repairs.blank_impossible_voltages)
     draft.apply(repairs.hold_missing_temperatures)
@@ -136,7 +137,7 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     for finding in draft.findings:
         if (quantity := finding.check.removesuffix(" unit")) in reading.understood:
             understood[quantity] += f"; {finding.detail.partition(':')[0]}"
-    return Log(reading.format, samples, tuple(draft.findings), understood, cells)
+    return Log(reading.format, samples, tuple(draft.findings), understood, cells, first_time_s)
 
 
 def _clean_cells(draft: Draft, written: pd.DataFrame | None) -> pd.DataFrame | None:

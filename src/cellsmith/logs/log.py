@@ -46,6 +46,7 @@ class Log:
     understood: Mapping[str, str] = field(default_factory=dict)
     # Of a pack: volts, with a column for each cell and the rows of `samples`.
     cell_voltages: pd.DataFrame | None = None
+    first_time_s: float = 0.0  # The file's own time at the first sample, where `time_s` is 0.
 
 
 Repaired = tuple[pd.DataFrame, list[Finding]]

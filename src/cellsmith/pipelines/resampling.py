@@ -73,6 +73,8 @@ def fit_ocv_curve(
     ranges = trained_ranges(
         per_log(extreme_rows, select(train, columns=[*RANGED, "fit_to"])).values()
     )
+    # The anchors of release 0.1.0 lack this column.
+    limit_v = anchors.reindex(columns=["charge_limit_v"]).iloc[0, 0]
     return Campaign(
         sha256=files[files["used"]].set_index("file")["sha256"].to_dict(),
         simulated=bool(files["simulated"].any()),
@@ -80,6 +82,7 @@ def fit_ocv_curve(
         basis=Basis(period_s=period_s, capacity_ah=capacity_ah, ranges=ranges, ocv=fit.curve),
         capacity_stated=stated_capacity_ah is not None,
         ocv_quiet_share=fit.quiet_share,
+        charge_limit_v=None if pd.isna(limit_v) else limit_v,
     )
 
 

@@ -23,6 +23,13 @@ class Basis(Record):
     ranges: dict[str, tuple[float, float]]  # The trained range of each signal that the logs have.
     ocv: OcvCurve
 
+    @property
+    def highest_v(self) -> float:
+        """The highest voltage of the training logs, without its range's margin. NaN if unknown."""
+        low, high = self.ranges.get("voltage_v", (np.nan, np.nan))
+        margin_v = RANGE_MARGIN * (high - low) / (1 + 2 * RANGE_MARGIN)
+        return high - max(margin_v, LEAST_MARGIN["voltage_v"])
+
     def basis_fields(self) -> dict[str, Any]:
         """The fields that a spec of another kind on the same basis needs."""
         return {name: getattr(self, name) for name in Basis.model_fields}

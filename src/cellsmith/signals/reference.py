@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from cellsmith.common.arrays import FloatArray
 from cellsmith.common.names import matches
 from cellsmith.partitions.tables import Tables, source
 from cellsmith.partitions.tasks import Task
@@ -15,6 +16,7 @@ from cellsmith.partitions.workers import per_log
 from cellsmith.signals.ocv import MAX_ROWS, OcvFit, fit_ocv
 from cellsmith.signals.start_soc import (
     FULL_FROM_SOC,
+    Predictor,
     align_start_soc,
     fit_start_soc,
     opens_at_rest,
@@ -24,7 +26,8 @@ from cellsmith.signals.stretch import MAX_COUNT_ERROR, Stretch, counted, outline
 
 SAME_VOLTAGE_V = 0.03
 SEARCH_OCV_POINTS = 33
-GUESSED_ANCHORS = ("fitted", "fullest log, taken as full", "none: no voltage")
+NO_ANCHOR = "none: no voltage"
+GUESSED_ANCHORS = ("fitted", "fullest log, taken as full", NO_ANCHOR)
 SEARCH_ROUNDS = 2
 NEARLY_FULL_SOC = 0.9
 
@@ -76,7 +79,37 @@ def plan_reference_soc(
         }
         for (name, _), stretch in stretches.items()
     )
-    return tasks, anchors
+    return tasks, anchors.assign(charge_limit_v=limit_v)
+
+
+def anchor_log(
+    rows: pd.DataFrame, rules: SocRules, limit_v: float, predict: Predictor, lowest_soc: float
+) -> tuple[FloatArray, list[Stretch]]:
+    """One log's SOC and its anchored stretches, found as `plan_reference_soc` does for a test log.
+
+    A trained model stands in for the training logs, with their charge limit, its voltages and its
+    lowest SOC. A stretch with nothing to go by counts on from the one before, or else from NaN.
+    """
+    capacity_ah = rules.capacity_ah
+    found = [
+        stretch.with_full_charges(limit_v, training=False)
+        for stretch in outline_log(rows, capacity_ah, rules.period_s)[0]
+    ]
+    stretches = {("log", index): stretch for index, stretch in enumerate(found)}
+    follows = predecessors({key: one.ends for key, one in stretches.items()}, capacity_ah)
+    _anchor_by_count(stretches, follows, rules)
+    for key in sorted(stretches, key=lambda key: _depth(key, follows)):
+        if not (stretch := stretches[key]).anchor:
+            within = stretch.possible_starts(min(lowest_soc, 0.0))
+            _set_by_opening(stretch, predict, capacity_ah, within)
+            _follow_on(stretches, follows, capacity_ah)
+    end_soc = np.nan
+    for stretch in found:
+        if not stretch.anchor:
+            stretch.set(end_soc, NO_ANCHOR)
+        end_soc = stretch.end_soc()
+    counts = [stretch.count() for stretch in found]
+    return counted(rows, counts, capacity_ah)["soc"].to_numpy(), found
 
 
 def _anchor_by_count(
@@ -181,6 +214,16 @@ def _depth(key: Key, follows: Mapping[Key, tuple[Key, float]]) -> int:
     return len(seen)
 
 
+def _set_by_opening(
+    stretch: Stretch, predict: Predictor, capacity_ah: float, within: tuple[float, float]
+) -> None:
+    """Anchor a stretch by its opening voltages, if it has any."""
+    start_soc = fit_start_soc(stretch.ends, predict, capacity_ah, within)
+    if not np.isnan(start_soc):
+        at_rest = opens_at_rest(stretch.ends, capacity_ah)
+        stretch.set(start_soc, "rested voltage" if at_rest else "fitted")
+
+
 def _read_start(
     read_log: Callable[[], pd.DataFrame],
     stretch: Stretch,
@@ -190,17 +233,16 @@ def _read_start(
     rules: SocRules,
 ) -> None:
     rows, capacity_ah = stretch.ends, rules.capacity_ah
-    start_soc = fit_start_soc(rows, fit.predict, capacity_ah, within)
-    at_rest = opens_at_rest(rows, capacity_ah)
+    _set_by_opening(stretch, fit.predict, capacity_ah, within)
+    if not stretch.anchor:
+        stretch.set(0.5, NO_ANCHOR)
+        return
     if stretch.training and not opens_with_long_rest(rows, capacity_ah):
         aligned_soc = align_start_soc(read_log().iloc[stretch.span], fit, capacity_ah, within)
         # Cold and age shift a whole discharge by a few points. They don't make a cell look full.
-        if not (start_soc == 1.0 and aligned_soc >= NEARLY_FULL_SOC):
-            start_soc, at_rest = aligned_soc, False
-    if np.isnan(start_soc):
-        stretch.set(0.5, "none: no voltage")
-        return
-    stretch.set(start_soc, "rested voltage" if at_rest else "fitted")
+        if not (stretch.start_soc == 1.0 and aligned_soc >= NEARLY_FULL_SOC):
+            stretch.set(aligned_soc, "fitted")
+    start_soc = stretch.start_soc
     if initial_soc is not None and stretch.allows(initial_soc):
         stated_v, read_v = fit.curve(np.array([initial_soc, start_soc]))
         if abs(initial_soc - start_soc) < 0.05 or abs(stated_v - read_v) < SAME_VOLTAGE_V:

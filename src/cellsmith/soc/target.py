@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.bundle.engines import open_engine
-from cellsmith.bundle.inputs import range_warnings, refuse_impossible
+from cellsmith.bundle.inputs import as_logged, range_warnings, refuse_impossible
 from cellsmith.bundle.manifest import LogManifest
 from cellsmith.bundle.prediction import Prediction, Request
 from cellsmith.bundle.targets import Contents, LogTarget, Standings
@@ -52,6 +52,7 @@ def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
                 parts.append(run(part))
     table = pd.DataFrame(np.vstack(parts).astype(float), rows.index, manifest.columns)
     table.insert(0, "time_s", rows["time_s"])
+    table = table.assign(**as_logged(rows))
     return Prediction(table, float(parts[0][0, 0]), (*warnings, *range_warnings(rows, spec)), rows)
 
 

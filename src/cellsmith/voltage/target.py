@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.bundle.engines import open_engine
-from cellsmith.bundle.inputs import range_warnings, refuse_impossible, with_possible_soc
+from cellsmith.bundle.inputs import as_logged, range_warnings, refuse_impossible, with_possible_soc
 from cellsmith.bundle.manifest import LogManifest
 from cellsmith.bundle.prediction import Prediction, Request
 from cellsmith.bundle.targets import Contents, LogTarget, Standings
@@ -20,7 +20,8 @@ from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.learning.kalman import LARGEST_ERROR_V
 from cellsmith.power.limits import PowerSettings
-from cellsmith.signals.start_soc import count_soc, fit_start_soc
+from cellsmith.signals.reference import NO_ANCHOR, SocRules, anchor_log
+from cellsmith.signals.stretch import MAX_COUNT_ERROR, Stretch
 from cellsmith.voltage.aged import aged_v, checked_steps_ahead, tracked_v
 
 
@@ -43,9 +44,9 @@ class Manifest(LogManifest):
 def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
     """Predict the voltage along a log.
 
-    The opening voltages give the first SOC, unless it is given. Only tracking uses any other.
+    Voltages anchor the SOC as they do a test log's in training. Only tracking uses any other.
     """
-    bundle, path, engine, start_soc, mode = request
+    bundle, path, engine, _, mode = request
     spec, health = bundle.manifest.model, Health(mode.soh_capacity, mode.soh_resistance)
     if mode.band and bundle.manifest.band is None:
         raise InputError(f"{bundle.folder}: it has no error band. Train it again, or drop --band.")
@@ -56,13 +57,11 @@ def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
             f"{path}: it has no voltage to track. Name its column with --column voltage=HEADER, "
             "or drop --tracking."
         )
-    capacity_ah, warnings = health.capacity * spec.capacity_ah, []
     with open_engine(bundle, engine) as run:
-        if start_soc is None:
-            start_soc = _start_soc(rows, run, spec, health, path)
-        rows["soc"] = count_soc(rows, start_soc, capacity_ah)
+        rows["soc"], stretches = _anchored_soc(request, rows, run, health)
         inputs = with_possible_soc(rows, spec)
         voltage_v = run(inputs)[:, 0]
+    first, warnings = stretches[0], _anchor_warnings(stretches)
     if mode.tracking:
         error_v = measured_v(rows) - spec.aged_v(inputs, voltage_v, health)
         voltage_v = tracked_v(bundle, engine, inputs, voltage_v, health, steps)
@@ -73,8 +72,6 @@ def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
             )
     else:
         voltage_v = aged_v(bundle, engine, inputs, voltage_v, health)
-    if rows["stretch"].iloc[-1]:
-        warnings.append("the charge across a gap is unknown, and is taken to be none")
     outputs = {"predicted_voltage_v": voltage_v.astype(float)}
     if mode.band:
         soc, temperature_c = inputs["soc"].to_numpy(), inputs["temperature_c"].to_numpy()
@@ -83,19 +80,45 @@ def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
         outputs |= {"lower_voltage_v": voltage_v - half_v, "upper_voltage_v": voltage_v + half_v}
         if health != AS_TRAINED:
             warnings.append("the band was calibrated on the cell as trained, not on an aged one")
-    table = rows[["time_s"]].assign(**outputs)
-    return Prediction(table, start_soc, (*warnings, *range_warnings(rows, spec)), inputs)
+    table = rows[["time_s"]].assign(**outputs, soc=inputs["soc"], **as_logged(rows))
+    warnings += range_warnings(rows, spec)
+    return Prediction(table, first.start_soc, tuple(warnings), inputs, first.anchor)
 
 
-def _start_soc(
-    rows: pd.DataFrame, run: Callable[..., FloatArray], spec: ModelSpec, health: Health, path: str
-) -> float:
+def _anchored_soc(
+    request: Request, rows: pd.DataFrame, run: Callable[..., FloatArray], health: Health
+) -> tuple[FloatArray, list[Stretch]]:
+    manifest, spec = request.bundle.manifest, request.bundle.manifest.model
+
     def trial_v(trial: pd.DataFrame) -> FloatArray:
         return spec.aged_v(trial, run(with_possible_soc(trial, spec))[:, 0], health)
 
-    if math.isnan(start_soc := fit_start_soc(rows, trial_v, health.capacity * spec.capacity_ah)):
-        raise InputError(f"{path}: it has no voltage to tell the first SOC by. Give --initial-soc.")
-    return start_soc
+    stated = {} if request.initial_soc is None else {"*": request.initial_soc}
+    rules = SocRules(health.capacity * spec.capacity_ah, spec.period_s, start_soc=stated)
+    limit_v = manifest.charge_limit_v or spec.highest_v  # Release 0.1.0 stored no limit.
+    soc, stretches = anchor_log(rows, rules, limit_v, trial_v, spec.ranges["soc"][0])
+    if math.isnan(stretches[0].start_soc):
+        raise InputError(
+            f"{request.path}: it has no voltage to tell the first SOC by. Give --initial-soc."
+        )
+    return soc, stretches
+
+
+def _anchor_warnings(stretches: list[Stretch]) -> list[str]:
+    warnings, first = [], stretches[0]
+    if first.anchor == "setting" and first.charges:
+        counted_soc = 1.0 - first.charges[0].end_rise
+        if abs(counted_soc - first.start_soc) > MAX_COUNT_ERROR:
+            warnings.append(
+                f"its first full charge puts the first SOC at {counted_soc:.2f}; --initial-soc "
+                "holds until that charge ends"
+            )
+    anchors = {stretch.anchor for stretch in stretches[1:]}
+    if NO_ANCHOR in anchors:
+        warnings.append("the charge across a gap is unknown, and is taken to be none")
+    if anchors - {NO_ANCHOR}:
+        warnings.append("the charge across a gap is unknown, so the SOC is anchored anew after it")
+    return warnings
 
 
 def _contents(fitted: Any, check: Any, scores: Any) -> Contents:
