@@ -68,14 +68,15 @@ def open_bundle(folder: Path, target: str = "voltage", *others: str) -> Bundle:
 
 def check_destination(folder: Path) -> None:
     """Refuse a place where no bundle can be written, or where one would destroy other files."""
-    if folder.exists() and not (folder.is_dir() and _is_empty_or_bundle(folder)):
+    real = folder.resolve()
+    if real.exists() and not (real.is_dir() and _is_empty_or_bundle(real)):
         raise InputError(
             f"{folder}: this exists and is not a bundle, so it will not be replaced. "
             "Name a new folder for the bundle."
         )
-    if Path.cwd().is_relative_to(folder.resolve()):
+    if Path.cwd().is_relative_to(real):
         raise InputError(f"{folder}: this is the working directory. Name a folder inside it.")
-    parent = next(path for path in folder.resolve().parents if path.exists())
+    parent = next(path for path in real.parents if path.exists())
     if not (parent.is_dir() and os.access(parent, os.W_OK)):
         raise InputError(f"{folder}: nothing can be written in {parent}. Name another place.")
 
@@ -83,6 +84,7 @@ def check_destination(folder: Path) -> None:
 def save_bundle(files: Mapping[str, bytes], folder: Path) -> None:
     """Write a bundle whole or not at all. Files that the user added to an earlier one stay."""
     check_destination(folder)
+    folder = folder.resolve()
     with replacing(folder) as draft:
         if (folder / MANIFEST).is_file():
             shutil.copytree(folder, draft, symlinks=True, dirs_exist_ok=True)

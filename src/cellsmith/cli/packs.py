@@ -98,7 +98,7 @@ def replay(
         print(json.dumps(fleet.as_record(report)) if as_json else printable(str(report)))
         warn(report.name, report.summary["warnings"])
     if not all(report.error for report in reports):
-        fleet.write_reports(reports, out)
+        fleet.write_reports(reports, out, fleet.find_vehicles(settings.logs))
         tell(f"The report is {out / fleet.PAGE}")
     if any(report.error for report in reports):
         raise typer.Exit(InputError.exit_status)
@@ -142,7 +142,7 @@ def faults(
     if out:
         from cellsmith.packs.faults.report import is_replaceable, report_files
 
-        if not is_replaceable(out):  # The folder is replaced whole.
+        if not is_replaceable(out.resolve()):  # The folder is replaced whole.
             raise InputError(
                 f"{out}: this holds files that are no fault report. Name a new folder."
             )

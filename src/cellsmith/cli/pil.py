@@ -10,8 +10,8 @@ import typer
 from cellsmith.cli import read_options as reading
 from cellsmith.cli.bench import Folder, PartName
 from cellsmith.cli.exits import printable, tell
+from cellsmith.cli.results import check_out, write_table
 from cellsmith.common.errors import InputError
-from cellsmith.common.files import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +65,7 @@ def pil(
     tolerances = {"mv": tolerance_mv, "points": tolerance_points}
     _check_limits(timeout_s, tolerances)
     if out:
-        reading.refuse_overwriting(log, out, "--out")
+        check_out(out, log)
     from cellsmith.bundle.parts import RawLog, open_part
     from cellsmith.bundle.pil import Rig, run_on_board
 
@@ -84,8 +84,7 @@ def pil(
     facts = _facts(run, table, passed=fault is None)
     print(json.dumps(facts) if as_json else printable(_as_text(facts, run)))
     if out:
-        with replacing(out) as draft:
-            table.to_csv(draft, index=False, float_format="%.10g")
+        write_table(table, out, "%.10g")
     if fault:
         raise fault
 

@@ -1,6 +1,5 @@
 """`cellsmith predict`, `power` and `forecast`: each turns one log into a table."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -8,11 +7,9 @@ import typer
 
 from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import tell, warn
-from cellsmith.common.files import replacing
+from cellsmith.cli.results import check_out, write_table
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from cellsmith.logs.options import ReadOptions
 
 SohCapacity = Annotated[
@@ -56,11 +53,12 @@ def predict(
     from cellsmith.bundle.prediction import Mode, predict_log
     from cellsmith.bundle.storage import open_any_bundle
 
-    reading.refuse_overwriting(log, out, "--out")
+    check_out(out, log)
     mode = Mode(soh_capacity, soh_resistance, tracking, ahead_s, band)
     opened = open_any_bundle(bundle)
     prediction = predict_log(opened, log, engine, initial_soc, options, temperature_c, mode)
-    _write_table(prediction.table.round(6), out, log, prediction.warnings)
+    write_table(prediction.table.round(6), out)
+    warn(log, prediction.warnings)
     anchor = (
         f"anchor: {prediction.anchor}" if prediction.anchor else "read from the opening voltage"
     )
@@ -101,14 +99,15 @@ def power(
     from cellsmith.power.along_log import limits_along, sop_estimator_of
     from cellsmith.power.limits import HOLDS_S, OperatingLimits
 
-    reading.refuse_overwriting(log, out, "--out")
+    check_out(out, log)
     allowed = OperatingLimits(min_v, max_v, max_discharge_a, max_charge_a, extrapolate)
     opened, health = open_bundle(bundle), Health(soh_capacity, soh_resistance)
     sop = sop_estimator_of(opened, health)
     mode = Mode(soh_capacity, soh_resistance)
     found = predict_log(opened, log, "onnx", initial_soc, options, temperature_c, mode)
     table = limits_along(sop, found.inputs, allowed, hold_s or HOLDS_S, every_s)
-    _write_table(table.round(4), out, log, found.warnings)
+    write_table(table.round(4), out)
+    warn(log, found.warnings)
     shares = table.filter(like="_bound").stack().value_counts(normalize=True)
     bounds = ", ".join(f"{100 * share:.0f} % by {bound}" for bound, share in shares.items())
     tell(f"{out}: {len(table):,} rows, from an SOC of {found.start_soc:.3f}. Limits: {bounds}.")
@@ -131,14 +130,9 @@ def forecast(
     """Forecast the SOC minutes ahead, at each moment of a log, from what came before."""
     from cellsmith.soc.forecasting.storage import forecast_log, open_forecasters
 
-    reading.refuse_overwriting(log, out, "--out")
+    check_out(out, log)
     forecasters = open_forecasters(folder)
     table, warnings = forecast_log(forecasters, log, model, options, temperature_c)
-    _write_table(table.round(6), out, log, warnings)
-    tell(f"{out}: {len(table):,} rows, from {model or next(iter(forecasters.nets))}")
-
-
-def _write_table(table: "pd.DataFrame", out: Path, log: str, warnings: Iterable[str]) -> None:
-    with replacing(out) as draft:
-        table.to_csv(draft, index=False)
+    write_table(table.round(6), out)
     warn(log, warnings)
+    tell(f"{out}: {len(table):,} rows, from {model or next(iter(forecasters.nets))}")

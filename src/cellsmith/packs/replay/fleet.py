@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
+from cellsmith.bundle.manifest import MANIFEST
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
@@ -99,13 +100,24 @@ def as_record(report: VehicleReport) -> dict[str, object]:
 
 
 def check_report_folder(folder: Path) -> None:
-    is_ours = (folder / SUMMARY).is_file() or (folder.is_dir() and not any(folder.iterdir()))
-    if folder.exists() and not is_ours:
+    real = folder.resolve()
+    if (real / MANIFEST).exists():
+        raise InputError(f"{folder}: this is a bundle. Name a new folder for --out.")
+    is_ours = (real / SUMMARY).is_file() or (real.is_dir() and not any(real.iterdir()))
+    if real.exists() and not is_ours:
         raise InputError(f"{folder}: this exists and holds no replay. Name a new folder for --out.")
 
 
-def write_reports(reports: Sequence[VehicleReport], folder: Path) -> None:
+def write_reports(reports: Sequence[VehicleReport], folder: Path, vehicles: Vehicles) -> None:
     """Write the reports file by file, so that whatever else a user keeps in the folder stays."""
-    for name, content in fleet_files(reports).items():
+    files, folder = fleet_files(reports), folder.resolve()
+    logs = [Path(log) for log in vehicles.values() if log and not is_url(log)]
+    for path in (folder / name for name in files if (folder / name).exists()):
+        if path.resolve() != path or any(log.exists() and log.samefile(path) for log in logs):
+            raise InputError(
+                f"{path}: this is a link or a replayed log, so it will not be replaced. "
+                "Name a new folder for --out."
+            )
+    for name, content in files.items():
         with replacing(folder / name) as draft:
             draft.write_bytes(content)
