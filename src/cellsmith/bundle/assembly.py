@@ -30,7 +30,8 @@ def assemble_files(
 ) -> dict[str, bytes]:
     """A bundle's files by their paths. The manifest among them gains the hashes of the rest."""
     files = {WEIGHTS: weights, METRICS: as_json(metrics), REPORT: report.encode(), **others}
-    return manifest.pack(files, **dict(manifest))
+    built_from = manifest.built_in_hashes(manifest.model_dump(mode="json"))
+    return manifest.pack(files, **dict(manifest) | {"built_from": built_from})
 
 
 def bundle_files(

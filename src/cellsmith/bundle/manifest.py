@@ -1,12 +1,13 @@
 """`model.json`: what a bundle is, and what it was made from."""
 
 from abc import abstractmethod
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 from cellsmith.bundle.targets import target_named
 from cellsmith.cell.spec import InputSpec
 from cellsmith.common.records import Record
-from cellsmith.common.sealed import Index
+from cellsmith.common.sealed import SEAL, Index, sealed
 
 MANIFEST = "model.json"
 WEIGHTS = "weights.safetensors"
@@ -37,6 +38,7 @@ class SharedManifest(Index):
     file_name = MANIFEST
     remedy = REMEDY
     hashes_field = "files"
+    built_in: ClassVar[tuple[str, ...]] = ()  # The fields of which the C or the ONNX holds a copy.
 
     cellsmith_version: str
     target: str
@@ -51,6 +53,12 @@ class SharedManifest(Index):
     simulated_data: bool
     data: dict[str, DataFile]
     files: dict[str, str]  # The SHA-256 of every other file in the bundle.
+    built_from: dict[str, str] | None = None  # A SHA-256 of each `built_in` field, as exported.
+
+    def built_in_hashes(self, stored: Mapping[str, Any]) -> dict[str, str]:
+        """The hashes of the `built_in` fields in this manifest's JSON, but for those left empty."""
+        present = [name for name in self.built_in if stored.get(name) is not None]
+        return {name: sealed({name: stored[name]})[SEAL] for name in present}
 
 
 class LogManifest(SharedManifest):

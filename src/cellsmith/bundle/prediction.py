@@ -3,15 +3,19 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from cellsmith.bundle.engines import Engine
 from cellsmith.bundle.inputs import read_rows
+from cellsmith.bundle.manifest import MANIFEST
 from cellsmith.bundle.storage import Bundle
 from cellsmith.bundle.targets import LOG_TARGETS, target_named
 from cellsmith.common.errors import InputError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Source
+
+ENGINE_TOLERANCE = 1e-4  # In the unit of each column: 0.1 mV, or 0.01 points of SOC.
 
 
 @dataclass(frozen=True)
@@ -69,8 +73,21 @@ def predict_log(
     spec = bundle.manifest.spec
     needs_voltage = "voltage_v" in spec.inputs or initial_soc is None or mode.tracking
     rows, warnings = read_rows(path, spec, options, temperature_c, needs_voltage)
-    found = bundle.target.predict(Request(bundle, str(path), engine, initial_soc, mode), rows)
+    request = Request(bundle, str(path), engine, initial_soc, mode)
+    found = bundle.target.predict(request, rows)
+    if bundle.may_be_edited and engine != "onnx":
+        _refuse_unlike_onnx(request, rows, found.table)
     return replace(found, warnings=(*warnings, *found.warnings))
+
+
+def _refuse_unlike_onnx(request: Request, rows: pd.DataFrame, table: pd.DataFrame) -> None:
+    """An edit to the manifest reaches some engines and not others, so each must match one."""
+    other = request.bundle.target.predict(request._replace(engine="onnx"), rows).table
+    if not np.allclose(table, other, rtol=0, atol=ENGINE_TOLERANCE, equal_nan=True):
+        raise InputError(
+            f"{request.bundle.folder / MANIFEST}: it has no seal, and the {request.engine} engine "
+            "disagrees with the ONNX, so it has been edited. Undo the edit, or train it again."
+        )
 
 
 def _refuse_other_modes(bundle: Bundle, mode: Mode) -> None:

@@ -13,7 +13,7 @@ from cellsmith.bundle.manifest import MANIFEST, ONNX, REMEDY, WEIGHTS, SharedMan
 from cellsmith.bundle.targets import LOG_TARGETS, TARGETS, LogTarget, target_named
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing, write_files
-from cellsmith.common.sealed import Stored, read_json
+from cellsmith.common.sealed import SEAL, Stored, read_json
 
 Kind = TypeVar("Kind", bound=SharedManifest, covariant=True)
 
@@ -22,6 +22,7 @@ Kind = TypeVar("Kind", bound=SharedManifest, covariant=True)
 class Bundle(Stored[Kind]):
     """A bundle of any target. Its weights and ONNX are checked as it is opened, and then kept."""
 
+    may_be_edited: bool = False  # Nothing shows that its C and ONNX fit its manifest.
     _checked: dict[str, bytes] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
@@ -63,7 +64,16 @@ def open_bundle(folder: Path, target: str = "voltage", *others: str) -> Bundle:
             f"{folder}: this bundle's target is {found}, and this needs a {' or '.join(wanted)} "
             f"model. {advice}"
         )
-    return Bundle(folder, target_named(found).manifest.from_file(path, stored, REMEDY))
+    manifest = target_named(found).manifest.from_file(path, stored, REMEDY)
+    if manifest.built_from is None:  # Release 0.1.0 stored none.
+        return Bundle(folder, manifest, may_be_edited=SEAL not in stored)
+    for name, sha256 in manifest.built_in_hashes(stored).items():
+        if manifest.built_from.get(name) != sha256:
+            raise InputError(
+                f"{path}: its '{name}' has been edited, but the exported code still holds the old "
+                "values. Undo the edit, or train it again."
+            )
+    return Bundle(folder, manifest)
 
 
 def check_destination(folder: Path) -> None:

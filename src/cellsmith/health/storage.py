@@ -18,6 +18,8 @@ from cellsmith.health.small import VIEWS, CapacityEstimator, SmallModel
 
 
 class HealthManifest(SharedManifest):
+    built_in = ("cutoff_v", "charge_window_v", "most_unsteadiness", "capacity_table")
+
     target: Literal["health"]
     cutoff_v: PositiveFloat
     charge_window_v: tuple[float, float]

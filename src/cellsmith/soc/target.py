@@ -19,6 +19,8 @@ from cellsmith.soc.estimators.spec import EstimatorSpec, Output
 
 
 class SocManifest(LogManifest):
+    built_in = ("model", "outputs", "takes_hint")
+
     target: Literal["soc"]
     outputs: tuple[Output, ...]
     takes_hint: bool  # Whether it can be told its first SOC.

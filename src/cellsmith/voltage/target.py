@@ -26,6 +26,8 @@ from cellsmith.voltage.aged import aged_v, checked_steps_ahead, tracked_v
 
 
 class Manifest(LogManifest):
+    built_in = ("model", "tracking", "power")
+
     target: Literal["voltage"]
     model: ModelSpec
     band: Band | None = None
