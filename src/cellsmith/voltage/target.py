@@ -93,7 +93,10 @@ def _anchored_soc(
     manifest, spec = request.bundle.manifest, request.bundle.manifest.model
 
     def trial_v(trial: pd.DataFrame) -> FloatArray:
-        return spec.aged_v(trial, run(with_possible_soc(trial, spec))[:, 0], health)
+        # The model is flat beyond its trained SOC, where the OCV curve still tells starts apart.
+        soc = trial["soc"].to_numpy()
+        beyond_v = spec.ocv(soc) - spec.open_circuit_v(soc)
+        return spec.aged_v(trial, run(with_possible_soc(trial, spec))[:, 0], health) + beyond_v
 
     stated = {} if request.initial_soc is None else {"*": request.initial_soc}
     rules = SocRules(health.capacity * spec.capacity_ah, spec.period_s, start_soc=stated)
