@@ -64,7 +64,8 @@ def test_a_path_gives_what_pytorch_gives(model, trained, path):
 )
 def test_a_dataframe_gives_what_its_file_gives(model, path, frame):
     before = frame.copy()
-    pd.testing.assert_frame_equal(model.predict(frame), model.predict(path), atol=1e-4)
+    tables = (model.predict(log).drop(columns="clock_s") for log in (frame, path))
+    pd.testing.assert_frame_equal(*tables, atol=1e-4)
     pd.testing.assert_frame_equal(frame, before)
 
 

@@ -123,7 +123,7 @@ def test_stepping_gives_what_the_whole_log_gives(folder):
         with pytest.raises(InputError, match="check its unit"):
             cell.step(**row | {"voltage_v": 3700})
     found = [cell.soc, cell.soc_std, cell.current_offset_a]
-    np.testing.assert_allclose(found, table.iloc[-1, 1:], atol=1e-5)
+    np.testing.assert_allclose(found, table.iloc[-1, 1:4], atol=1e-5)
     assert pack.soc[0] == pytest.approx(cell.soc, abs=1e-5)
     assert pack.out_of_range.tolist() == [False, True]
 
