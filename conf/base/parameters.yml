@@ -17,6 +17,7 @@ compute: # Where the work on each log is done. By default on threads of this pro
 ingestion: # docs/data.md has the options for files that are not understood as they are.
   max_interval_s: 900 # A longer pause is always a gap.
   columns: {} # Such as {current: "I_batt [mA]"}.
+  series: null # For logs of a pack's voltage, its number of cells in series.
   by_file: {} # Options by file pattern, such as {"*OCV*": {interval_s: 5}}.
 
 split: # Patterns of file names. Where test or validation has none, `share` of the logs is drawn.

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from cellsmith.cli.main import app
 
+LIKELY_CAUSES = {"time_ms_unstated.csv": "milliseconds", "wrapped_current.csv": "may wrap round"}
 FOLDER = Path(__file__).with_name("failing_inputs")
 EXPECTED = pd.read_csv(FOLDER / "expected.csv", index_col="file", keep_default_na=False)
 FIGURES = list(EXPECTED.columns.drop(["options", "flag_will_do"]))
@@ -18,13 +19,9 @@ FIGURES = list(EXPECTED.columns.drop(["options", "flag_will_do"]))
 UNEQUAL_ENDS = ["gb18030_direction.csv", "direction_words.csv", "validity_flags.log"]
 EXPECTED.loc[UNEQUAL_ENDS, "net_charge_ah"] += 2.5 * 3.0 / 3600
 NOT_YET = (
-    "trip_12v.csv",
     #
-    "time_ms_header.csv",
     #
-    "time_ms_unstated.csv",
     #
-    "junk_current_rows.csv",
     #
     #
     "three_scripts.mat",
@@ -33,29 +30,22 @@ NOT_YET = (
     #
     "two_sheets.xlsx",
     #
-    "three_electrodes.mpt",
-    #
-    "wrapped_current.csv",
-    #
-    "impossible_cells.csv",
-    #
-    #
-    "one_sign.csv",
     #
     #
     #
     #
     #
     #
-    "pack_voltage.csv",
+    #
+    #
+    #
+    #
     #
     "gbk_degree.csv",
     #
-    "current_function.csv",
     #
     "gb18030_direction.csv",
     #
-    "direction_words.csv",
     #
     #
 )
@@ -70,4 +60,7 @@ def test_inspect_gives_the_right_values(file, monkeypatch):
     )
     assert outcome.exit_code == 0, outcome.output
     facts = json.loads(outcome.stdout)
+    if expected["flag_will_do"]:
+        assert LIKELY_CAUSES[file] in outcome.stdout
+        return
     assert {key: facts[key] for key in FIGURES} == pytest.approx(dict(expected[FIGURES]), rel=1e-3)

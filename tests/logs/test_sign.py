@@ -49,12 +49,14 @@ def test_slow_rows_that_catch_a_drive_in_charge_keep_their_counter():
     assert "unsigned counter" not in checks_of(cleaned(written))
 
 
-def test_the_users_word_is_followed_unless_the_voltage_denies_it():
+def test_the_users_word_is_followed_with_a_warning_if_the_voltage_denies_it():
     how = {"sign_from": "unknown", "positive_current": "discharges"}
     log = cleaned(times(drive(), current_a=-1), **how)
     assert_same_samples(log, drive())
     assert log.findings == ()
-    assert "--positive-current" in refused(drive(), **how)
+    log = cleaned(drive(), **how)
+    assert_same_samples(log, times(drive(), current_a=-1)[["current_a"]])
+    assert "doubtful sign" in checks_of(log)
 
 
 def test_a_sign_that_nothing_settles_is_warned_of():
@@ -80,7 +82,7 @@ def test_a_current_without_a_sign_takes_it_from_the_counter_or_is_refused(truth)
 
 def test_saying_that_positive_discharges_does_not_hide_a_missing_sign():
     how = {"without": ["counter_ah"], "sign_from": "unknown", "positive_current": "discharges"}
-    assert "sign is missing" in refused(unsigned(noisy_drive(1)), **how)
+    assert "sign is missing" in cleaned(unsigned(noisy_drive(1)), **how).findings[0].detail
 
 
 def test_a_voltage_that_comes_a_row_late_still_shows_the_sign():

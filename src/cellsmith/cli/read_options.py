@@ -28,6 +28,10 @@ InitialSoc = Annotated[
         "a hint. Default: from a full charge, or else from the opening voltage."
     ),
 ]
+Series = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="The log's voltage is that of N cells in series."),
+]
 TemperatureC = Annotated[
     float | None,
     typer.Option(
@@ -77,6 +81,7 @@ def read_options(
     capacity_ah: Annotated[
         float | None, typer.Option(help="The cell's rated capacity, to check the current against.")
     ] = None,
+    series: Series = None,
 ) -> "ReadOptions":
     """Gather the options. Only those given are set, so that they can overlay a file's."""
     from cellsmith.logs.options import ReadOptions
@@ -93,6 +98,7 @@ def read_options(
         "sheet": sheet,
         "dbc": tuple(dbc) if dbc else None,
         "rated_capacity_ah": capacity_ah,
+        "series": series,
     }
     return ReadOptions(**{name: value for name, value in given.items() if value is not None})
 

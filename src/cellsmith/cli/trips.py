@@ -38,6 +38,7 @@ def trips(
         list[str] | None,
         reading.repeated("SIGNAL=HEADER", "Name an unrecognised column, as in 'speed=v [mph]'."),
     ] = None,
+    series: reading.Series = None,
 ) -> None:
     """Show each trip's distance, SOC and temperatures, and where its energy went."""
     from cellsmith.trips.reading import read_trip
@@ -49,7 +50,7 @@ def trips(
         try:
             if Path(file).is_dir():
                 raise InputError(f"{file}: this is a folder. Name its files, as in FOLDER/*.csv.")
-            trip = read_trip(file, columns)
+            trip = read_trip(file, columns, series)
         except InputError as error:
             tell(f"Error: {error}")
             continue

@@ -4,6 +4,7 @@ Repairs are made on a `Draft`, which keeps a finding for every change. A pack's 
 one too, each with its own limits and its own evidence for the current's sign.
 """
 
+import re
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -23,6 +24,7 @@ from cellsmith.logs.sign import Claim, settle_sign
 from cellsmith.logs.tables.numbers import read_numbers
 from cellsmith.logs.tables.table import Table
 from cellsmith.logs.tables.times import Times, is_clock, read_times
+from cellsmith.logs.units import unit_of
 
 # Limits that a pack's log and a trip share.
 FEWEST_ROWS = 3
@@ -52,6 +54,7 @@ class Draft:
         words |= {column.name for column in found.get("direction", ())}
         numeric = {name: cells for name, cells in table.columns.items() if name not in words}
         numbers = read_numbers(numeric, needed={*needed, *clocks})
+        self.findings += scales.unpack_dates(numbers, table.found)
         times = read_times(table, numbers, options)
         self.findings += times.findings
         return numbers, times
@@ -75,6 +78,11 @@ class Draft:
     def drop_repeated_times(self, time: Hashable) -> None:
         repeated = self.samples[time].duplicated()
         self.drop(repeated, "repeated time", "with the time of the row before")
+
+    def compare_cell_count(self, count: int, series: int | None) -> None:
+        if series and series != count:
+            detail = f"it has {count:,} cell voltages, not the {series:,} of --series"
+            self.flag("cell count", f"{detail}; each is read as one cell's")
 
     def turn_current(self, current: Hashable) -> None:
         self.samples = self.samples.copy(deep=False)
@@ -113,11 +121,20 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     draft.apply(timeline.time_from_step_time)
     if cells is None and not reading.held_forward:
         draft.apply(timeline.join_separate_rows)
+    understood = dict(reading.understood)
+    is_named = "voltage" in options.columns and not options.cell
+    if options.series and (cells is None or is_named):
+        draft.apply(scales.divide_among_cells, options.series, is_named)
+        if "voltage" in understood:
+            understood["voltage"] += f", over {count_of(options.series, 'cell')} in series"
+    elif cells is not None:
+        draft.compare_cell_count(len(cells.columns), options.series)
     draft.apply(repairs.drop_incomplete_rows)
     draft.apply(repairs.drop_current_codes)
+    draft.apply(repairs.bridge_junk_bursts)
     draft.apply(repairs.drop_current_spikes)
     draft.apply(timeline.put_time_in_order)
-    counter = _settle_units(draft, reading.unstated_units, options.rated_capacity_ah)
+    counter = _settle_units(draft, reading.unstated_units, options)
     draft.apply(repairs.drop_impossible_currents)
     if reading.held_forward:
         draft.apply(repairs.drop_rows_before_temperature)
@@ -127,13 +144,14 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     draft.apply(repairs.hold_missing_temperatures)
     draft.apply(split_at_gaps, max_interval_s)
     draft.apply(blank_frozen_voltages)
+    draft.apply(repairs.flag_wrapped_current)
     sign = _settle_sign(draft, reading, options, counter)
     _compare_charge(draft, options.rated_capacity_ah)
 
     if cells is not None:
         cells = cells.loc[draft.samples.index].reset_index(drop=True)
     samples = draft.samples[[*SAMPLE_COLUMNS, "segment"]].reset_index(drop=True)
-    understood = {**reading.understood, "sign": sign}
+    understood["sign"] = sign
     for finding in draft.findings:
         if (quantity := finding.check.removesuffix(" unit")) in reading.understood:
             understood[quantity] += f"; {finding.detail.partition(':')[0]}"
@@ -150,6 +168,10 @@ def _clean_cells(draft: Draft, written: pd.DataFrame | None) -> pd.DataFrame | N
         draft.findings.append(scales.voltage_unit_finding(factor, "cell voltage"))
     cells, found = repairs.blank_impossible_cells(cells)
     draft.findings += found
+    if found and cells.isna().all(axis=None) and not (draft.samples["voltage_v"] > 0).any():
+        raise UnreadableError(
+            "none of its cell voltages is possible. Name another with --column voltage=HEADER."
+        )
     if found:
         voltage_v = draft.samples["voltage_v"]
         is_mean = np.isclose(voltage_v, written.mean(axis=1), 1e-6) | voltage_v.isna()
@@ -158,16 +180,47 @@ def _clean_cells(draft: Draft, written: pd.DataFrame | None) -> pd.DataFrame | N
     return cells
 
 
-def _settle_units(draft: Draft, unstated: frozenset[str], rated_ah: float | None) -> Comparison:
+def _settle_units(draft: Draft, unstated: frozenset[str], options: ReadOptions) -> Comparison:
+    rated_ah = options.rated_capacity_ah
+    given = {
+        quantity
+        for quantity, text in options.columns.items()
+        if (added := re.search(r"\[([^\[]*)\]\s*$", text)) and unit_of(added[1])
+    }
+
+    def settle(quantities: set[str], step: Callable[..., Repaired], *arguments: Any) -> bool:
+        return draft.apply(_unless_given, given & quantities, step, *arguments)
+
     draft.apply(scales.settle_voltage_unit)
-    draft.apply(scales.settle_temperature_unit, unstated)
+    settle({"temperature"}, scales.settle_temperature_unit, unstated)
     counter, rate = compare(draft.samples), scales.clock_rate(draft.samples)
-    if draft.apply(scales.settle_time_unit, rate, counter, unstated):
+    if settle({"time"}, scales.settle_time_unit, rate, counter, unstated):
         counter = compare(draft.samples)
-    if draft.apply(scales.settle_against_counter, counter, unstated, rated_ah, rate is not None):
+    evidence = counter, unstated, rated_ah, rate is not None
+    if settle({"time", "current", "counter"}, scales.settle_against_counter, *evidence):
         counter = compare(draft.samples)
-    draft.apply(scales.settle_current_unit, unstated, rated_ah, counter.ratio is not None)
+    settle({"current"}, scales.settle_current_unit, unstated, rated_ah, counter.ratio is not None)
+    if rate is None and counter.ratio is None:
+        draft.apply(scales.flag_time_scale, unstated)
     return counter
+
+
+def _unless_given(
+    samples: pd.DataFrame, given: Collection[str], step: Callable[..., Repaired], *arguments: Any
+) -> Repaired:
+    """Settle a unit. Where the user has given it, the evidence against it is only a warning."""
+    try:
+        settled, findings = step(samples, *arguments)
+    except UnreadableError as error:
+        if not given:
+            raise
+        doubt = str(error).partition(". ")[0]
+    else:
+        against = [f.detail for f in findings if f.check.removesuffix(" unit") in given]
+        if not against:
+            return settled, findings
+        doubt = f"the data would {against[0]}"
+    return samples, [Finding("flagged", "doubtful unit", f"kept the unit as given, though {doubt}")]
 
 
 def _settle_sign(draft: Draft, reading: Reading, options: ReadOptions, counter: Comparison) -> str:

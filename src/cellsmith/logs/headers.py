@@ -12,7 +12,7 @@ from cellsmith.logs.formats import FORMATS, OTHER_TABLE, Format, key_for, keys_o
 from cellsmith.logs.log import Finding, UnreadableError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.units import Unit, split_unit, unit_of
-from cellsmith.logs.vocabulary import KINDS, Role, meanings_of, role_of
+from cellsmith.logs.vocabulary import KINDS, Role, is_auxiliary, meanings_of, role_of
 
 MAX_COLUMNS = 5000
 MAX_HEADER_LENGTH = 200
@@ -53,14 +53,20 @@ class Quantities:
     # A pack's cell voltages. With them "voltage" is there only if the options name one column.
     cells: tuple[Column, ...] = ()
     findings: tuple[Finding, ...] = ()
+    spare_voltage: Column | None = None  # It stands in for cells that have no possible readings.
+    counter_electrode: Column | None = None  # Its potential is taken off the voltage.
 
     def first(self, role: Role) -> Column | None:
         return self.columns[role][0] if role in self.columns else None
 
     @property
+    def other_voltages(self) -> list[Column]:
+        return [column for column in (self.spare_voltage, self.counter_electrode) if column]
+
+    @property
     def names(self) -> list[str]:
         """Every column that has to be read."""
-        groups = (*self.columns.values(), self.cells)
+        groups = (*self.columns.values(), self.cells, self.other_voltages)
         return list(dict.fromkeys(column.name for group in groups for column in group))
 
 
@@ -69,11 +75,12 @@ def find_quantities(
     units: Mapping[str, str],
     options: ReadOptions,
     ignored: Collection[str] = (),
+    of_pack: bool = False,
 ) -> Quantities:
     """Find each quantity's column, or raise `UnreadableError` if one is missing or ambiguous.
 
     `units` has those that the file states apart from the names. With "voltage_v" among the
-    `ignored`, no voltage is looked for.
+    `ignored`, no voltage is looked for. With `of_pack`, the whole pack's is, and not its cells'.
     """
     if len(names) > MAX_COLUMNS:
         raise UnreadableError(
@@ -82,7 +89,7 @@ def find_quantities(
     in_order, names = names, [name for name in names if 0 < len(name) <= MAX_HEADER_LENGTH]
     use_voltage = "voltage_v" not in ignored
     known = _format_of(names)
-    ranked = _candidates(names, units, known)
+    ranked = _without_auxiliary(_candidates(names, units, known), set(names))
     given = {
         role: _named(names, units, role, _by_number(in_order, text), known)
         for role, text in options.columns.items()
@@ -90,6 +97,14 @@ def find_quantities(
     }
     cell_names = _cell_names(names, ranked, known, options) if use_voltage else []
     cells = tuple(_column(name, units, "voltage", known) for name in cell_names)
+    if voltages := [pair for pair in ranked.get("voltage", []) if pair[1] not in cell_names]:
+        in_series = of_pack or (options.series or 1) > 1
+        ranked["voltage"] = voltages = _pack_first(voltages) if in_series else voltages
+    else:
+        ranked.pop("voltage", None)
+    spare = _column_or_none(voltages[0][1], units, "voltage", known) if cells and voltages else None
+    if of_pack and spare:
+        cells, spare = (), None
     if cells or not use_voltage:
         ranked.pop("voltage", None)
     if options.cell and use_voltage:
@@ -110,7 +125,33 @@ def find_quantities(
     if "counter" in columns:
         columns = {r: c for r, c in columns.items() if KINDS.get(r) != "charge" or r == "counter"}
     usable = {role: found for role, found in columns.items() if found}
-    return Quantities(known, usable, cells, _doubts(ranked.get("temperature", [])))
+    ece = None
+    if "voltage" in ranked and keys_of(usable["voltage"][0].name)[1] == "ewe":
+        electrodes = (_column(n, units, "voltage", known) for n in names if keys_of(n)[1] == "ece")
+        ece = next(electrodes, None)
+    return Quantities(known, usable, cells, _doubts(ranked.get("temperature", [])), spare, ece)
+
+
+def _without_auxiliary(ranked: Mapping[Role, Ranked], names: Collection[str]) -> dict[Role, Ranked]:
+    """Leave out a 12 V battery's columns, unless the only voltages are those of its own cells."""
+    kept = {
+        role: others
+        for role, found in ranked.items()
+        if (others := [pair for pair in found if not is_auxiliary(pair[1], names)])
+    }
+    voltages = [name for _, name in kept.get("voltage", [])]
+    of_cells = bool(voltages) and all("number" in meanings_of(name) for name in voltages)
+    return {**ranked, **kept} if of_cells else kept
+
+
+def _pack_first(voltages: Ranked) -> Ranked:
+    """Rank a pack's voltage first and a cell's last. A plain "battery" may be the 12 V one."""
+
+    def rank(pair: tuple[int, str]) -> int:
+        words = set(meanings_of(pair[1]))
+        return pair[0] - 10 * bool(words & {"pack", "total"}) + 10 * ("cell" in words)
+
+    return sorted(((rank(pair), pair[1]) for pair in voltages), key=lambda pair: pair[0])
 
 
 def header_score(names: Sequence[str], options: ReadOptions) -> int:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from cellsmith.common.records import Record
 
@@ -23,3 +23,4 @@ class ReadOptions(Record):
     )
     dbc: tuple[str, ...] = ()  # The databases that decode a CAN log.
     rated_capacity_ah: PositiveFloat | None = None  # To check the current against.
+    series: PositiveInt | None = None  # The voltage is that of so many cells in series.

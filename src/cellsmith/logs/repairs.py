@@ -16,6 +16,11 @@ MAX_BAD_SHARE = 0.2
 FROZEN_ROWS = 50
 SPIKE_MIN_A = 100.0
 SPIKE_TO_PEAK = 20.0
+JUNK_SHARE = 0.05
+JUNK_TO_BULK = 5.0
+SURE_JUNK_TO_BULK = 1000.0
+ANSWER_SHARES = (0.002, 0.5)  # Of the voltage: the least and the most that a real pulse moves it.
+WRAP_SPANS_A = 2.0**16 / 10.0 ** np.arange(5)
 CODE_JUMP_V = 0.4
 CODE_JUMP_C = 10.0
 STRAY_ROWS = 5
@@ -71,20 +76,102 @@ def _drop(samples: pd.DataFrame, bad: BoolArray, check: str, fault: str) -> Repa
     return samples[~bad], [Finding("repaired", check, f"dropped {what}")]
 
 
+def bridge_junk_bursts(samples: pd.DataFrame) -> Repaired:
+    """Give a few junk rows on end the lighter neighbour's current, the least that flowed there."""
+    current_a, voltage_v = (
+        samples[name].to_numpy(copy=True) for name in ("current_a", "voltage_v")
+    )
+    bursts = [
+        run
+        for run in true_runs(junk_currents(current_a, voltage_v))
+        if 1 < run.stop - run.start <= STRAY_ROWS and run.start > 0 and run.stop < len(samples)
+    ]
+    if not bursts:
+        return samples, []
+    detail = (
+        f"bridged {count_of(len(bursts), 'burst')} of junk with the lighter current beside it, the "
+        f"first ({current_a[bursts[0].start]:g} A) from {first_row(samples, bursts[0].start)}"
+    )
+    for run in bursts:
+        current_a[run] = min(current_a[run.start - 1], current_a[run.stop], key=abs)
+        voltage_v[run] = np.nan
+    bridged = samples.assign(current_a=current_a, voltage_v=voltage_v)
+    return bridged, [Finding("repaired", "current spike", detail)]
+
+
 def drop_current_spikes(samples: pd.DataFrame) -> Repaired:
-    """Drop lone currents far beyond all others, since a garbled one would count as charge."""
+    """Drop a few currents far beyond all others, which would count as charge or set the unit."""
     current_a = samples["current_a"].to_numpy()
     if peak(current_a) <= SPIKE_MIN_A:
         return samples, []
-    peak_a = held_peak(current_a)
-    spike = np.abs(current_a) > max(SPIKE_MIN_A, SPIKE_TO_PEAK * peak_a)
-    if peak_a == 0 or not spike.any():
+    spike = junk_currents(current_a, samples["voltage_v"].to_numpy())
+    if peak_a := held_peak(np.where(spike, 0.0, current_a)):
+        spike |= np.abs(current_a) > max(SPIKE_MIN_A, SPIKE_TO_PEAK * peak_a)
+    if not spike.any():
         return samples, []
     detail = (
-        f"dropped {count_of(spike.sum(), 'lone row')} far beyond any other current, the first "
+        f"dropped {count_of(spike.sum(), 'row')} far beyond any other current, the first "
         f"({current_a[spike][0]:g} A) in {first_row(samples, spike)}"
     )
     return samples[~spike], [Finding("repaired", "current spike", detail)]
+
+
+def junk_currents(current_a: FloatArray, voltage_v: FloatArray) -> BoolArray:
+    """The few currents far beyond the bulk that the voltage does not answer, as it does a pulse."""
+    size_a, junk = np.abs(np.nan_to_num(current_a)), np.zeros(len(current_a), bool)
+    if size_a.max(initial=0.0) <= SPIKE_MIN_A:
+        return junk
+    most = min(max(STRAY_ROWS, int(JUNK_SHARE * len(size_a))), len(size_a) // 5)
+    top_a = np.sort(size_a)[-most - 1 :]
+    leaps = np.flatnonzero(top_a[1:] > np.maximum(SPIKE_MIN_A, JUNK_TO_BULK * top_a[:-1]))
+    if not len(leaps):
+        return junk
+    bulk_a = top_a[leaps[0]]
+    beyond = size_a > bulk_a
+    bulk_v = voltage_v[~beyond & (voltage_v > 0)]
+    least_v, most_v = np.multiply(ANSWER_SHARES, np.median(bulk_v) if len(bulk_v) else np.nan)
+    if len(bulk_v) > 1:
+        least_v = max(least_v, np.quantile(np.abs(np.diff(bulk_v)), 0.95))
+    for run in true_runs(beyond):
+        before_v = voltage_v[run.start - 1 if run.start else run.stop]
+        moved_v = np.abs(voltage_v[run.start : run.stop + 1] - before_v)  # It may come a row late.
+        if len(bulk_v) and not np.isnan(moved_v[: run.stop - run.start]).all():
+            junk[run] = np.nanmax(moved_v) < least_v or np.nanmedian(moved_v) >= most_v
+        elif run.stop - run.start <= STRAY_ROWS:
+            junk[run] = 0 < SURE_JUNK_TO_BULK * bulk_a < size_a[run].min()
+    return junk
+
+
+def flag_wrapped_current(samples: pd.DataFrame) -> Repaired:
+    """Flag leaps from one end of an integer's range to the other, which the voltage ignores."""
+    rows = samples[["current_a", "voltage_v"]].dropna()
+    current_a, voltage_v = rows.to_numpy().T
+    if len(rows) < STRAY_ROWS:
+        return samples, []
+    step_a, before_a, after_a = np.diff(current_a), current_a[:-1], current_a[1:]
+    leap = np.abs(step_a) > 0.7 * np.ptp(current_a)
+    spans = np.abs(step_a[leap, None]) / WRAP_SPANS_A
+    turns = np.minimum(np.abs(before_a[leap]), np.abs(after_a[leap])) > 0.6 * peak(current_a)
+    leap[leap] = turns | ((spans > 0.7) & (spans <= 1)).any(axis=1)
+    others_a = np.where(leap, 0.0, np.abs(step_a))
+    usual = others_a > 0.1 * others_a.max()
+    if not leap.any() or not usual.any():
+        return samples, []
+    step_v = np.diff(voltage_v)
+    usual_ohm = np.median(step_v[usual] / step_a[usual])
+    late_v = step_v + np.r_[step_v[1:], 0.0]
+    answer_v = np.maximum(*(v * np.sign(step_a * usual_ohm) for v in (step_v, late_v)))
+    wrapped = leap & (answer_v < 0.1 * np.abs(usual_ohm * step_a))
+    # A real reversal now and then falls in a gap, or between two readings of the voltage.
+    if not wrapped.any() or wrapped.sum() < 0.2 * leap.sum():
+        return samples, []
+    at = int(wrapped.argmax())
+    detail = (
+        f"its current leaps from {before_a[at]:g} to {after_a[at]:g} A in "
+        f"{first_row(rows, at + 1)}, and the voltage does not follow: it may wrap round at the "
+        "end of its integer's range, as at 16 bits; if so, export it with a wider range"
+    )
+    return samples, [Finding("flagged", "wrapped current", detail)]
 
 
 def drop_repeated_rows(samples: pd.DataFrame) -> Repaired:
@@ -122,8 +209,8 @@ def blank_impossible_voltages(samples: pd.DataFrame) -> Repaired:
     if bad[~missing].mean() > 0.5:
         raise UnreadableError(
             f"most voltages are impossible for one cell (median {np.nanmedian(voltage_v):g}). "
-            "Export one cell's voltage, in volts; or name a pack's cells with --cell-columns, or "
-            "the unit with --column 'voltage=HEADER [mV]'."
+            "For a pack's voltage, give its number of cells with --series N. Or name its cells "
+            "with --cell-columns, or the unit with --column 'voltage=HEADER [mV]'."
         )
     detail = (
         f"left out {count_of(bad.sum(), 'missing or impossible voltage')}, "

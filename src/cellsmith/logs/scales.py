@@ -8,8 +8,17 @@ import pandas as pd
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, SECONDS_PER_HOUR, FloatArray, peak
 from cellsmith.logs.charge import Comparison, steady_ratio
+from cellsmith.logs.headers import Quantities
 from cellsmith.logs.log import Finding, Repaired, UnreadableError
-from cellsmith.logs.repairs import ABSOLUTE_ZERO_C, CELL_TEMPERATURE_RANGE_C, held_peak, is_code
+from cellsmith.logs.repairs import (
+    ABSOLUTE_ZERO_C,
+    CELL_TEMPERATURE_RANGE_C,
+    CODE_JUMP_V,
+    INTEGER_ENDS,
+    codes_between_jumps,
+    held_peak,
+    is_code,
+)
 
 MILLI = 1e-3
 # A pack may have 1,000 V, so only a higher figure has to be millivolts.
@@ -37,7 +46,14 @@ OFFSET_SHARE = 0.05  # Of the throughput, which a sensor's offset may add up to.
 # In amperes or ampere-hours: more than most cells have, and more than any has.
 LARGE, TOO_LARGE = 500.0, 2000.0
 SURVEYED_ROWS = 5000
+USUAL_CELL_V = (2.0, 4.5)
+AUXILIARY_BATTERY_V = (9.0, 16.0)
+# Resistance times capacity is the drop at 1 C: tenths of a volt, even in a cold or a tiny cell.
+MOST_DROP_AT_1C_V = 3.0
+SLOW_ROWS_S = 100.0
+FASTEST_SWEEP_S, SWEEP_V = 120.0, 0.5
 NAME_THE_CURRENT = "Give the unit with --column 'current=HEADER [mA]' or [A]"
+NAME_THE_TIME = "give the unit with --column 'time=HEADER [ms]', [s], [min] or [h]"
 
 
 def _is_near(ratio: float | None, factor: float, within: float = NEAR) -> bool:
@@ -65,11 +81,13 @@ def voltage_factor(voltage: FloatArray) -> float:
     readings = _readings(voltage)
     if not len(readings):
         return 1.0
-    middle, top = np.quantile(readings, [0.5, 0.99])
+    middle, high, top = np.quantile(readings, [0.5, 0.9, 0.99])
     low_mv, high_mv = CELL_TOP_MV
-    if middle > high_mv * MILLI and (low_mv <= middle <= high_mv or low_mv <= top <= high_mv):
+    # A half cell climbs to its top, while junk among a pack's volts stands apart from them.
+    climbs = low_mv <= top <= high_mv and np.histogram(readings, [500, 1000, low_mv])[0].all()
+    if middle > high_mv * MILLI and (low_mv <= middle <= high_mv or climbs):
         return MILLI
-    is_too_small = low_mv * MILLI**2 <= middle and top <= high_mv * MILLI**2
+    is_too_small = low_mv * MILLI**2 <= middle and high <= high_mv * MILLI**2
     return MILLIVOLTS_PER_VOLT if is_too_small else 1.0
 
 
@@ -84,6 +102,36 @@ def settle_voltage_unit(samples: pd.DataFrame) -> Repaired:
         return samples, []
     samples = samples.assign(voltage_v=samples["voltage_v"] * factor)
     return samples, [voltage_unit_finding(factor, "voltage")]
+
+
+def divide_among_cells(samples: pd.DataFrame, series: int, is_named: bool) -> Repaired:
+    """Turn a pack's voltage into one cell's. `is_named` says that the user chose its column."""
+    pack_v = samples["voltage_v"].to_numpy()
+    # Once divided, a placeholder such as 655.35 could pass for a cell's voltage.
+    coded = codes_between_jumps(pack_v, INTEGER_ENDS, series * CODE_JUMP_V)
+    cell_v = np.where(coded, np.nan, pack_v / series)
+    findings = check_pack_voltage(pack_v * voltage_factor(cell_v), series, is_named)
+    return samples.assign(voltage_v=cell_v), findings
+
+
+def check_pack_voltage(pack_v: FloatArray, series: int | None, is_named: bool) -> list[Finding]:
+    """Refuse a 12 V battery that was taken for the pack, and doubt a wrong number of cells."""
+    if not len(readings_v := _readings(pack_v)):
+        return []
+    middle_v = float(np.median(readings_v))
+    if series and USUAL_CELL_V[0] <= middle_v / series <= USUAL_CELL_V[1]:
+        return []
+    detail = f"its voltage is typically {middle_v:.4g} V"
+    low_v, high_v = AUXILIARY_BATTERY_V
+    if low_v <= middle_v <= high_v and (not series or series > high_v):
+        detail += ", which is a 12 V battery's"
+        if not is_named:
+            raise UnreadableError(f"{detail}. Name the pack's with --column voltage=HEADER.")
+    elif series:
+        detail += f", or {middle_v / series:.3g} V for each of {series:,} cells; check --series"
+    else:
+        return []
+    return [Finding("flagged", "odd pack voltage", detail)]
 
 
 def settle_temperature_unit(samples: pd.DataFrame, unstated: Collection[str]) -> Repaired:
@@ -128,6 +176,71 @@ def _was_celsius(readings_f: FloatArray) -> bool:
     """Whether the readings step by 0.18 °F, as a sensor's tenths of a °C do."""
     tenths = (np.unique(readings_f) - 32) / 0.18
     return len(tenths) >= 6 and bool(np.abs(tenths - tenths.round()).max() < 0.01)
+
+
+def unpack_dates(numbers: dict[str, FloatArray], found: Quantities) -> list[Finding]:
+    """Replace times that spell a date in digits, such as 20240401042909, with seconds."""
+    findings = []
+    for column in filter(None, (found.first("time"), found.first("date"))):
+        if column.unit or column.name not in numbers:
+            continue
+        if (seconds := _unpacked_s(numbers[column.name])) is not None:
+            numbers[column.name] = seconds
+            detail = f"read the digits of '{column.name}' as month, day, hour, minute and second"
+            findings.append(Finding("repaired", "packed dates", detail))
+    return findings
+
+
+def _unpacked_s(values: FloatArray) -> FloatArray | None:
+    """Unix time; or with no year, seconds from the first day. None if any digits spell no date."""
+    known = values > 0
+    digits = values[known]
+    if not len(digits) or digits.min() < 1e8 or digits.max() >= 1e14:
+        return None
+    year, month, day = digits // 1e10, digits // 1e8 % 100, digits // 1e6 % 100
+    hour, minute, second = digits // 1e4 % 100, digits // 100 % 100, digits % 100
+    is_date = (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31) & (hour < 24)
+    # A count of seconds would pass through 60 to 99 on its way to each new hundred.
+    steps = np.diff(digits)
+    new_minutes = np.count_nonzero((np.diff(digits // 100) == 1) & (steps < 100))
+    if not (is_date & (minute < 60) & (second < 60)).all() or new_minutes < 3:
+        return None
+    if has_year := year.any():
+        year = np.where(year < 100, year + 2000, year)
+    else:
+        is_leap = ((month == 2) & (day == 29)).any()
+        new_years = np.r_[0, np.cumsum(np.diff(month) < -6)]
+        year = 1972 + new_years - new_years[(month == 2).argmax()] if is_leap else 1970 + new_years
+    months = (12 * (year - 1970) + month - 1).astype(int).astype("datetime64[M]")
+    days = months.astype("datetime64[D]").astype(float) + day - 1
+    seconds = np.full(len(values), np.nan)
+    days -= 0 if has_year else days[0]
+    seconds[known] = (24 * days + hour) * SECONDS_PER_HOUR + 60 * minute + second
+    return seconds
+
+
+def flag_time_scale(samples: pd.DataFrame, unstated: Collection[str]) -> Repaired:
+    """Flag a time that no clock or counter bears out, if no cell would behave so over it."""
+    rows = samples[["time_s", "current_a", "voltage_v"]].dropna()
+    time_s, current_a, voltage_v = rows[rows["voltage_v"].between(0.01, 5.5)].to_numpy().T
+    if len(time_s) < 3:
+        return samples, []
+    step_a, step_v, usual_s = np.diff(current_a), np.diff(voltage_v), np.median(np.diff(time_s))
+    stepped = np.abs(step_a) > 0.1 * peak(current_a)
+    ohm = np.median(np.abs(step_v[stepped] / step_a[stepped])) if stepped.any() else 0.0
+    swing_ah = _swing_ah(_rough_charge_ah(time_s, current_a))
+    if ohm * swing_ah > MOST_DROP_AT_1C_V:
+        why = f"a cell of {1000 * ohm:,.3g} mΩ would move {swing_ah:,.3g} Ah"
+    elif "time_s" not in unstated:
+        return samples, []
+    elif usual_s >= SLOW_ROWS_S:
+        why = f"it states no unit, and its rows would be {usual_s:,.4g} s apart"
+    elif np.ptp(time_s) < FASTEST_SWEEP_S and np.ptp(np.cumsum(step_v * ~stepped)) > SWEEP_V:
+        why = f"steady loads would sweep the voltage within {np.ptp(time_s):.3g} s"
+    else:
+        return samples, []
+    detail = f"its time may be in another unit, such as milliseconds: {why}; {NAME_THE_TIME}"
+    return samples, [Finding("flagged", "time scale", detail)]
 
 
 def clock_rate(samples: pd.DataFrame) -> float | None:
@@ -199,7 +312,7 @@ def _suspects(
     """For each column, factor and unit, in the order to try them, whether the log fits it."""
     peak_a = held_peak(samples["current_a"].to_numpy())
     counted_ah = samples["counter_ah"].max() - samples["counter_ah"].min()
-    is_slow = np.median(np.diff(samples["time_s"])) >= 100
+    is_slow = np.median(np.diff(samples["time_s"])) >= SLOW_ROWS_S
     no_time, no_current, no_counter = (
         column in unstated for column in ("time_s", "current_a", "counter_ah")
     )
@@ -232,10 +345,8 @@ def settle_current_unit(
     if peak(current_a) < (10 * rated_ah if rated_ah else TOO_LARGE if is_stated else 20.0):
         return samples, []
     peak_a = held_peak(current_a)
-    # Rows that are far apart say little about the charge between them.
-    interval_s = np.diff(samples["time_s"])
-    interval_s = np.minimum(interval_s, 10 * np.quantile(interval_s, 0.9))
-    swing_ah = _swing_ah(current_a[1:] * interval_s / SECONDS_PER_HOUR)
+    time_s = samples["time_s"].to_numpy()
+    swing_ah = _swing_ah(_rough_charge_ah(time_s, current_a))
     if rated_ah:
         why = f"it would be {peak_a / rated_ah:,.0f} C for a cell of {rated_ah:g} Ah"
         if peak_a <= MAX_C_RATE * rated_ah and swing_ah <= 100 * rated_ah:
@@ -259,7 +370,19 @@ def settle_current_unit(
             )
     if counted:
         samples = samples.assign(counter_ah=samples["counter_ah"] * MILLI)
+    elif "time_s" in unstated and peak_a <= LARGE and np.median(np.diff(time_s)) >= SLOW_ROWS_S:
+        raise UnreadableError(
+            f"its time may be in milliseconds, or its current in milliamperes: {why}. "
+            f"{NAME_THE_CURRENT}, and {NAME_THE_TIME}."
+        )
     return _scaled(samples, "current_a", MILLI, "milliamperes", why)
+
+
+def _rough_charge_ah(time_s: FloatArray, current_a: FloatArray) -> FloatArray:
+    """Each interval's charge. Rows that are far apart say little about what lies between them."""
+    interval_s = np.diff(time_s)
+    interval_s = np.minimum(interval_s, 10 * np.quantile(interval_s, 0.9))
+    return current_a[1:] * interval_s / SECONDS_PER_HOUR
 
 
 def _swing_ah(charge_ah: FloatArray) -> float:
@@ -284,6 +407,7 @@ def compare_with_capacity(
     if swing_ah > REFUSED_CAPACITIES * rated_ah:
         raise UnreadableError(
             f"{detail}. Check the capacity, the units of current and time, that the current has "
-            "a sign, and that it is one cell's and not that of several in parallel."
+            "a sign, and that it is one cell's and not that of several in parallel. If the time "
+            f"is not in seconds, {NAME_THE_TIME}."
         )
     return [Finding("flagged", "beyond capacity", detail)]

@@ -25,6 +25,8 @@ NAME_THE_DIRECTION = (
     "If not, make positive current charge the cell, and negative current discharge it."
 )
 
+GIVE_THE_SIGN = "--positive-current charges, or discharges"
+
 # Who says that positive current charges, as the samples now have it.
 Claim = Literal["user", "format", "unknown"]
 
@@ -76,11 +78,17 @@ def settle_sign(samples: pd.DataFrame, claim: Claim, counter: Comparison) -> Sig
     rows = samples if samples["voltage_v"].notna().all() else samples.dropna(subset="voltage_v")
     voltage = _ask_voltage(rows)
     verdict = voltage.verdict(FAINT_DRIFT_V if claim == "unknown" else MIN_DRIFT_V)
+    missing = None
     if has_one_sign and len(rows) > 1:
-        _refuse_unsigned(rows, voltage, verdict == "flipped", counter)
+        missing = _why_unsigned(rows, voltage, verdict == "flipped", counter)
     elif claim == "user" and samples["current_a"].max() <= 0:
         # An unsigned current that was said to discharge has been turned over whole.
-        _refuse_two_directions(rows, voltage)
+        missing = _two_directions(rows, voltage)
+    if missing and claim != "user":
+        raise UnreadableError(
+            f"current is never negative, yet {missing}, so the sign is missing. "
+            f"{NAME_THE_DIRECTION} If it does flow only one way, give {GIVE_THE_SIGN}."
+        )
     if verdict == "torn" and voltage.steps >= FEW_STEPS:
         # On a bus the voltage may come a row later than the current.
         late = _ask_voltage(rows, late=True).verdict(np.inf)
@@ -88,10 +96,15 @@ def settle_sign(samples: pd.DataFrame, claim: Claim, counter: Comparison) -> Sig
 
     witness = "the voltage" if verdict in ("right", "flipped") else None
     flipped = verdict == "flipped"
-    if flipped and claim == "user":
-        raise UnreadableError(
-            "voltage moves against the current as --positive-current has it. "
-            "Leave that option out, or give the other value."
+    if claim == "user" and (missing or flipped):
+        doubt = (
+            f"{missing}; if the sign is missing, name its column with --column direction=HEADER"
+            if missing
+            else "voltage moves against it; leave --positive-current out, or give the other value"
+        )
+        detail = f"kept the current's sign as given, though {doubt}"
+        return Signed(
+            samples, [*findings, Finding("flagged", "doubtful sign", detail)], False, None
         )
     if witness is None and claim != "user" and _counter_opposes(counter):
         witness, flipped = "the Ah counter", True
@@ -109,7 +122,7 @@ def settle_sign(samples: pd.DataFrame, claim: Claim, counter: Comparison) -> Sig
 
 def _doubts(claim: Claim, voltage: _Voltage, torn: bool) -> list[Finding]:
     conflict = f"voltage follows {voltage.following:,} of the current's {voltage.steps:,} steps"
-    fix = "--positive-current charges, or discharges"
+    fix = GIVE_THE_SIGN
     if torn and claim == "unknown":
         raise UnreadableError(
             f"{conflict}, which does not settle its sign. If the sign changes partway, split the "
@@ -143,6 +156,8 @@ def _ask_voltage(rows: pd.DataFrame, late: bool = False) -> _Voltage:
         | (before_a * after_a < 0)
     )
     answers = (step_a * step_v)[sudden & (np.abs(step_v) > MIN_VOLTAGE_STEP_V)]
+    if len(answers) < FEW_STEPS and len(swings := _answers_to_swings(rows, least_a)):
+        answers = np.r_[answers, swings]
     drift_v = 0.0
     if len(answers) < FEW_STEPS:
         # With few steps to go by, the voltage has to follow the charge.
@@ -150,6 +165,19 @@ def _ask_voltage(rows: pd.DataFrame, late: bool = False) -> _Voltage:
         steady[at[sudden]] = False
         drift_v = float((np.diff(voltage_v) * np.sign(current_a[1:]))[steady].sum())
     return _Voltage(int((answers > 0).sum()), int((answers < 0).sum()), drift_v)
+
+
+def _answers_to_swings(rows: pd.DataFrame, least_a: float) -> FloatArray:
+    """A smooth drive has steps only between rows further apart. They count if they agree."""
+    for stride in (4, 16, 64):
+        some = rows[["current_a", "voltage_v", "segment"]].to_numpy()[::stride]
+        step_a, step_v, gap = np.diff(some, axis=0).T
+        clear = (np.abs(step_a) > least_a) & (np.abs(step_v) > MIN_VOLTAGE_STEP_V) & (gap == 0)
+        # A current that goes only one way may be a taper, which voltage does not follow.
+        if min((step_a[clear] > 0).sum(), (step_a[clear] < 0).sum()) >= FEW_STEPS:
+            answers = (step_a * step_v)[clear]
+            return answers if abs(np.sign(answers).mean()) > FLIPPED_SHARE else answers[:0]
+    return np.empty(0)
 
 
 def _counter_opposes(counter: Comparison) -> bool:
@@ -228,31 +256,30 @@ def _way_of_each_load(size_a: FloatArray, counted_a: FloatArray) -> FloatArray:
     return (rose.astype(float) - fell)[load]
 
 
-def _refuse_unsigned(
+def _why_unsigned(
     rows: pd.DataFrame, voltage: _Voltage, flipped: bool, counter: Comparison
-) -> None:
-    """Refuse a current that is never negative, unless it is all charge or all discharge."""
+) -> str | None:
+    """What shows that a current that is never negative is not all charge or all discharge."""
     if flipped and counter.rising_if_positive == 0:  # The counter falls throughout.
-        return
-    _refuse_two_directions(rows, voltage)
+        return None
+    if why := _two_directions(rows, voltage):
+        return why
     if (at_s := _moves_the_wrong_way_s(rows, -1.0 if flipped else 1.0)) is not None:
-        raise UnreadableError(
-            f"current is never negative, yet by {at_s:,.0f} s voltage has "
-            f"{'risen' if flipped else 'fallen'} {UNSIGNED_FALL_V} V at the same current, so the "
-            f"sign is missing. {NAME_THE_DIRECTION}"
-        )
+        moved = "risen" if flipped else "fallen"
+        return f"by {at_s:,.0f} s voltage has {moved} {UNSIGNED_FALL_V} V at the same current"
+    return None
 
 
-def _refuse_two_directions(rows: pd.DataFrame, voltage: _Voltage) -> None:
+def _two_directions(rows: pd.DataFrame, voltage: _Voltage) -> str | None:
     fewer = min(voltage.following, voltage.opposing)
     if fewer < 2 or fewer <= SECOND_DIRECTION_SHARE * voltage.steps:
-        return
+        return None
     late = _ask_voltage(rows, late=True)
     if late.steps < voltage.steps or min(late.following, late.opposing) >= fewer / 2:
-        raise UnreadableError(
-            f"current is never negative, yet voltage follows {voltage.following:,} of its steps "
-            f"and opposes {voltage.opposing:,}, so the sign is missing. {NAME_THE_DIRECTION}"
+        return (
+            f"voltage follows {voltage.following:,} of its steps and opposes {voltage.opposing:,}"
         )
+    return None
 
 
 def _moves_the_wrong_way_s(rows: pd.DataFrame, way: float) -> float | None:

@@ -60,6 +60,11 @@ DEGREE = re.compile(r"(?:ï¿1\u20442|â|[°˚\ufffd?¡])+(?=[cfk]$)")
 BRACKETED = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 LAST_WORD = re.compile(r"(.*?[^\s_,])(?:\s+in\s+|_in_|[\s_,]+|(?=[°℃]))([^\s_,]+)", re.IGNORECASE)
 GLUED = re.compile(r"(.*?[a-z\d])(mAh|Ah|mV|mA|Mv|Ma|Ms|Sec|DegC|degC|[VACKFS])")
+# After these words a unit may follow in any case: TimeMS, currentma.
+RUN_ON = re.compile(
+    r"(?i)(.*(?:time|zeit|stamp|elapsed)|.*(?:volt(?:age)?|curr(?:ent)?)(?=[mu][va]$))"
+    r"(?:in)?([a-z]{2,})"
+)
 TWO_WORD_UNIT = re.compile(r"(?i)(deg(?:rees?)?|°)[\s_.]+(?=(?:[cfk]|celsius)$)")
 
 
@@ -87,7 +92,7 @@ def split_unit(header: str) -> tuple[str, str]:
         return f"{header[: last.start()]} {header[last.end() :]}".strip(), last[1].strip()
     if name.endswith(" ") and after.strip():
         return name.strip(), after.strip()
-    for pattern in (LAST_WORD, GLUED):
+    for pattern in (LAST_WORD, GLUED, RUN_ON):
         if (found := pattern.fullmatch(header)) and unit_of(found[2]):
             return found[1], found[2]
     return header, ""

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Literal
 
@@ -74,6 +75,19 @@ MEANINGS = {
 MEANING_OF = {word: meaning for meaning, words in MEANINGS.items() for word in words.split()}
 WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_a-zA-Z]+")
 NEAR = {"cell", "battery", "pack"}
+# These leave a voltage or a current what it is, though a column without them is preferred.
+VAGUE_WORD = re.compile(r"(?i)function|applied|readings?|measurements?|signal|instant(?:aneous)?")
+LOW_VOLTAGE = re.compile(r"(?<![\d.])(12|14|24)[\s_-]?(?i:v|volts?)(?![a-z])|(?i:12vb)")
+AUXILIARY_BATTERY = re.compile(r"(?i)(?:aux(?:iliary)?|acc(?:essory)?|starter|sli)[\s_.-]*bat")
+
+
+def is_auxiliary(header: str, headers: Collection[str]) -> bool:
+    """Whether a column is of a vehicle's 12 or 24 V battery. `Cell12V` after `Cell11V` is not."""
+    if not (found := LOW_VOLTAGE.search(header)):
+        return bool(AUXILIARY_BATTERY.search(header))
+    number = found[1] or "12"
+    before = header[: found.start()] + str(int(number) - 1) + header[found.start() + 2 :]
+    return before not in headers and "cell" not in meanings_of(header[: found.start()])
 
 
 @lru_cache(maxsize=16384)
@@ -108,6 +122,8 @@ def role_of(header: str, stated_unit: str = "") -> tuple[Role, int] | None:
     unit = unit_of(written or stated_unit or (name if len(name) > 1 else ""))
     if unit and unit_of(name) == unit and unit.kind in ("voltage", "current"):
         return ("voltage" if unit.kind == "voltage" else "current"), 0
+    if re.sub(r"[\W_]", "", name).lower() == "eweece":  # Across both electrodes, unlike Ewe.
+        return "voltage", -1
     kind = unit.kind if unit else None
     words = set(meanings_of(name))
     if not words - {"number"} and written:
@@ -124,6 +140,9 @@ def role_of(header: str, stated_unit: str = "") -> tuple[Role, int] | None:
     found = _time_role(words, kind) or _counter_role(words, kind) or _signal_role(words, kind)
     if found and kind and KINDS.get(found[0]) != kind:
         return None
+    if not found and VAGUE_WORD.search(name):
+        plain = role_of(VAGUE_WORD.sub(" ", header), stated_unit)
+        return (plain[0], 3) if plain and plain[0] in ("voltage", "current") else None
     return found
 
 

@@ -136,7 +136,11 @@ def clean_pack(tables: Sequence[Table], options: ReadOptions, needs_sign: bool) 
     _drop_incomplete_rows(draft)
     _put_in_order(draft)
     stated = tables[0].found.format.positive_current
-    positive = options.positive_current or _shown_by_voltage(draft.samples) or stated
+    shown = _shown_by_voltage(draft.samples)
+    positive = options.positive_current or shown or stated
+    if shown and shown != positive and draft.samples[CURRENT].any():
+        detail = f"kept the sign as given, though its voltages show that positive current {shown}"
+        draft.flag("doubtful sign", detail)
     if positive == "discharges":
         draft.turn_current(CURRENT)
     elif not positive and needs_sign:
@@ -170,6 +174,14 @@ def _numbers(draft: Draft, table: Table, options: ReadOptions) -> pd.DataFrame:
         "speed_kmh": values(found.speed) * found.kmh_per_unit,
     }
     cells = pd.DataFrame({cell.name: values(cell) for cell in found.cells})
+    typical_v = cells.where(cells > 0).median().median()
+    if (
+        options.series
+        and CELL_RANGE_V[0] <= typical_v / options.series <= CELL_RANGE_V[1] < typical_v
+    ):
+        cells /= options.series  # Each column is a module's.
+    else:
+        draft.compare_cell_count(len(found.cells), options.series)
     probes = pd.DataFrame({probe.name: values(probe) for probe in found.probes}, index=cells.index)
     groups = {
         "pack": pd.DataFrame(pack),

@@ -41,7 +41,7 @@ def read_folder(settings: TripSettings) -> Iterator[Trip | Unread]:
     files = list_files(str(settings.data_dir)).logs
     for name, location in progress(files.items(), "Reading trips", unit="file"):
         try:
-            trip = read_trip(location, settings.columns)
+            trip = read_trip(location, settings.columns, settings.series)
         except UnreadableError as error:
             yield name, cause_of(error, location)
         else:

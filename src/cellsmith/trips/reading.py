@@ -11,10 +11,11 @@ from cellsmith.common.arrays import true_runs
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.locations import Location
 from cellsmith.logs.cleaning import FEWEST_ROWS, MOST_IMPOSSIBLE_SHARE, Draft
-from cellsmith.logs.headers import TIME_ROLES, Column, NotALogError, Quantities
+from cellsmith.logs.headers import TIME_ROLES, Column, NotALogError, Quantities, find_quantities
 from cellsmith.logs.log import UnreadableError, count_of, reading_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.repairs import MAX_CURRENT_A
+from cellsmith.logs.scales import check_pack_voltage
 from cellsmith.logs.tables.containers import read_tables, without_wrapping
 from cellsmith.logs.tables.packing import file_content, unpacked
 from cellsmith.logs.tables.table import Request, Table, with_rows
@@ -56,7 +57,8 @@ class _TripRequest(Request):
             )
         signals = find_signals(names, units or {}, self.given, SIGNALS)
         taken = {column.name for column in signals.values()}
-        found = super().find([name for name in names if name not in taken], units)
+        others = [name for name in names if name not in taken]
+        found = find_quantities(others, units or {}, self.options, of_pack=True)
         roles = (*TIME_ROLES, "voltage", "current")
         columns = {role: each for role, each in found.columns.items() if role in roles}
         if "voltage" not in columns:
@@ -65,14 +67,21 @@ class _TripRequest(Request):
         return _TripQuantities(found.format, columns, signals=signals)
 
 
-def read_trip(path: Location, columns: Mapping[str, str] | None = None) -> Trip:
-    """Read and check a trip. `columns` gives the header for each label that is not recognised."""
+def read_trip(
+    path: Location, columns: Mapping[str, str] | None = None, series: int | None = None
+) -> Trip:
+    """Read and check a trip. `columns` gives the header for each label that is not recognised.
+
+    The voltage stays the pack's, and is checked against the number of cells in `series`.
+    """
     with reading_of(path):
         content = file_content(path)
-    return parse_trip(str(path), content, columns)
+    return parse_trip(str(path), content, columns, series)
 
 
-def parse_trip(name: str, content: bytes, columns: Mapping[str, str] | None = None) -> Trip:
+def parse_trip(
+    name: str, content: bytes, columns: Mapping[str, str] | None = None, series: int | None = None
+) -> Trip:
     request = _request(columns or {})
     with reading_of(name):
         tables = with_rows(read_tables(without_wrapping(unpacked(content)), request))
@@ -80,6 +89,8 @@ def parse_trip(name: str, content: bytes, columns: Mapping[str, str] | None = No
         parts = [_samples(draft, table, request.options) for table in tables]
         draft.samples = pd.concat(parts, ignore_index=True)
         _drop_impossible_values(draft)
+        pack_v, is_named = draft.samples["voltage_v"].to_numpy(), "voltage" in request.given
+        draft.findings += check_pack_voltage(pack_v, series, is_named)
         _put_in_order(draft)
         if _positive_discharges(draft.samples):
             draft.turn_current("current_a")
@@ -108,7 +119,8 @@ def _samples(draft: Draft, table: Table, options: ReadOptions) -> pd.DataFrame:
     )
     unstated = [name for name, column in found.signals.items() if column.unit is None]
     for name in {"soc", "throttle"}.intersection(unstated):
-        samples[name] /= 100 if samples[name].max() > 1.5 else 1
+        in_percent = (samples[name] > 1.5).sum() > MOST_IMPOSSIBLE_SHARE * (samples[name] > 0).sum()
+        samples[name] /= 100 if in_percent else 1
     if unstated := ([] if times.unit_stated else ["time_s"]) + unstated:
         detail = f"no unit is stated, and the usual one is assumed, for {', '.join(unstated)}"
         draft.flag("no unit", detail)

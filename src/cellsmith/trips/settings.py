@@ -25,6 +25,7 @@ class TripSettings(Record):
     data_dir: str | int | None = None  # None stands for simulated trips.
     simulated_trips: int = Field(default=24, ge=10, le=500)
     columns: dict[str, str] = Field(default_factory=dict)  # As `cellsmith trips --column`.
+    series: PositiveInt | None = None  # As `cellsmith trips --series`.
     seed: NonNegativeInt = 0
     period_s: float = Field(default=10.0, ge=1, le=60)
     test: tuple[str, ...] = ()  # File patterns. By default the last fifth, by name.

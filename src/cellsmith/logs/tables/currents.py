@@ -1,22 +1,31 @@
 """Gives the current its sign from a direction column, and makes one net counter of several."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import FloatArray
-from cellsmith.logs.log import UnreadableError
+from cellsmith.common.arrays import BoolArray, FloatArray
+from cellsmith.logs.log import Finding, UnreadableError
 from cellsmith.logs.tables.numbers import as_text, is_text
 from cellsmith.logs.tables.table import Cells
 
 # In this order, since most words for discharge hold the word for charge.
 DIRECTION_WORDS = {
-    -1.0: r"^d$|dch|dis(?:ch|$)|d[ée]s?c(?:h|ar)|^dsg|entlad|^ela$|scaric|放电|放電|разряд",
+    -1.0: r"^d$|(?<![a-z]{3})dch|dch(?!arg)|dis(?:[\s_-]?ch|$)|(?<![a-z]{2})d[ée]s?c(?:h|ar)|^dsg"
+    r"|entlad|^ela$|scaric|放电|放電|разряд",
     1.0: r"^c$|charg|chr?g|^cha?$|lad(?:en|ung)|^lad$|carga|caric|充电|充電|заряд",
 }
-NOT_CHARGING = r"not|no[_ ]|non|complete|done|end"
+# Whole words, or run together with the word for charge: "Extended" and "Nominal" deny nothing.
+NOT_CHARGING = (
+    r"(?<![a-z])(?:not?|non|end(?:ed|of)?)(?:(?![a-z])|dis|d?ch)|(?:ge|chg|ing)(?:end|not)"
+    r"|(?<!in)complete|done|pending|suspended"
+)
 AGREEING_SHARE = 0.9
 MAX_UNLABELLED_SHARE = 0.05
 NOISE_SHARE_OF_PEAK = 0.02
+HEAVY_SHARE_OF_PEAK = 0.3  # Under a lighter load the voltage may be recovering from a heavy one.
+CLEAR_DRIFT_SHARE = 0.005  # Of the voltage, which may be a pack's or in millivolts.
 
 
 def read_directions(cells: Cells, numbers_count: bool) -> FloatArray:
@@ -31,8 +40,11 @@ def read_directions(cells: Cells, numbers_count: bool) -> FloatArray:
     numbers = pd.to_numeric(words, errors="coerce")
     if numbers_count and (numbers == -1).any() and numbers.dropna().isin([-1, 0, 1]).all():
         return numbers.fillna(0).to_numpy(float)[encoded.indices.to_numpy()]
-    named = [words.str.contains(pattern) for pattern in DIRECTION_WORDS.values()]
-    signs = np.select([words.str.contains(NOT_CHARGING), *named], [0.0, *DIRECTION_WORDS], 0.0)
+    named = [
+        np.array([bool(re.search(pattern, word)) for word in words], bool)
+        for pattern in (NOT_CHARGING, *DIRECTION_WORDS.values())
+    ]
+    signs = np.select(named, [0.0, *DIRECTION_WORDS], 0.0)
     return signs[encoded.indices.to_numpy()]
 
 
@@ -59,6 +71,42 @@ def signed_by_direction(
     if max(agreement.values()) < 1 - AGREEING_SHARE:
         return -current_a, f"positive current discharges, as '{name}' shows"
     return None
+
+
+def check_directions(
+    current_a: FloatArray, direction: FloatArray, voltage_v: FloatArray, name: str
+) -> list[Finding]:
+    """Flag a current with no sign if the voltage moves against the direction that it is given."""
+    size_a = np.abs(np.nan_to_num(current_a))
+    loaded = size_a > NOISE_SHARE_OF_PEAK * size_a.max(initial=0.0)
+    if len(np.unique(np.sign(current_a[loaded]))) != 1 or not (voltage_v > 0).any():
+        return []
+    ways = {
+        sign: _way_of_voltage(voltage_v, size_a, loaded & (direction == sign))
+        for sign in (1, -1, 0)
+    }
+    if ways[0] < 0 < ways[1] and (loaded & (direction == 0)).mean() > MAX_UNLABELLED_SHARE:
+        rows, fault = direction == 0, "names no direction, though voltage falls"
+    elif ways[1] < 0 or ways[-1] > 0:
+        sign, word, moves = (1, "charge", "falls") if ways[1] < 0 else (-1, "discharge", "rises")
+        rows, fault = direction == sign, f"says {word}, though voltage {moves}"
+    else:
+        return []
+    detail = (
+        f"its current has no sign, and from data row {(rows & loaded).argmax() + 1:,} column "
+        f"'{name}' {fault}; write 'charge' and 'discharge' there, or export a signed current"
+    )
+    return [Finding("flagged", "doubtful direction", detail)]
+
+
+def _way_of_voltage(voltage_v: FloatArray, size_a: FloatArray, rows: BoolArray) -> int:
+    """1 if the voltage clearly rises under these rows' steady loads, -1 if it falls, else 0."""
+    typical_v = np.median(voltage_v[voltage_v > 0])
+    heavy = rows & (size_a > HEAVY_SHARE_OF_PEAK * size_a[rows].max(initial=0.0))
+    steady = heavy[:-1] & heavy[1:] & (np.abs(np.diff(size_a)) < 0.05 * size_a[1:])
+    steps = np.diff(voltage_v)[steady] / typical_v
+    drift = steps[np.abs(steps) < 0.05].sum()  # A leap is a lost reading, or another run.
+    return int(np.sign(drift)) if abs(drift) > CLEAR_DRIFT_SHARE else 0
 
 
 def _with_signs(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import FloatArray
+from cellsmith.logs import repairs, scales
 from cellsmith.logs.cleaning import Reading
 from cellsmith.logs.headers import TIME_ROLES, Column
 from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, UnreadableError
@@ -72,13 +73,14 @@ def to_reading(tables: Sequence[Table], options: ReadOptions) -> Reading:
 def _read_part(table: Table, options: ReadOptions) -> _Part:
     found = table.found
     numbers = _numbers_of(table)
+    unpacked = scales.unpack_dates(numbers, found)
     times = read_times(table, numbers, options)
     part = _Part(
         {"time_s": times.time_s, "clock_s": times.clock_s, "other_clock_s": times.other_clock_s},
         {cell.name: cell.convert(numbers[cell.name]) for cell in found.cells},
         times.understood,
         set() if times.unit_stated else {"time_s"},
-        [*table.findings, *found.findings, *times.findings],
+        [*table.findings, *found.findings, *unpacked, *times.findings],
     )
     if times.step_time_s is not None:
         part.values["step_time_s"] = times.step_time_s
@@ -87,6 +89,11 @@ def _read_part(table: Table, options: ReadOptions) -> _Part:
             part.values[name] = column.convert(numbers[column.name])
             part.understood[role] = str(column)
             part.unstated |= set() if column.unit else {name}
+    if (ece := found.counter_electrode) and not np.isnan(numbers[ece.name]).all():
+        part.values["voltage_v"] = part.values["voltage_v"] - ece.convert(numbers[ece.name])
+        part.understood["voltage"] += f", less {ece}"
+    if (spare := found.spare_voltage) and "voltage_v" not in part.values:
+        _replace_impossible_cells(part, spare, numbers[spare.name])
     if part.cells:
         _add_cells(part, found.cells)
     for column in found.columns.get("direction", ()):
@@ -106,7 +113,7 @@ def _read_part(table: Table, options: ReadOptions) -> _Part:
 def _numbers_of(table: Table) -> dict[str, FloatArray]:
     found = table.found
     numeric = [c.name for role in COLUMN_OF for c in found.columns.get(role, ())]
-    numeric += [cell.name for cell in found.cells]
+    numeric += [cell.name for cell in (*found.cells, *found.other_voltages)]
     timed = [c.name for role in TIME_ROLES for c in found.columns.get(role, ())]
     numeric += [name for name in timed if not is_clock(table.columns[name])]
     needed = {
@@ -131,6 +138,20 @@ def _first_with_readings(
             ):
                 return column
     return filled[0] if filled else None
+
+
+def _replace_impossible_cells(part: _Part, spare: Column, readings: FloatArray) -> None:
+    """A BMS exports a column for every cell, even if it measures none of them."""
+    volts = np.column_stack(list(part.cells.values()))
+    volts = volts * scales.voltage_factor(volts)
+    possible = ((volts > 0) & (volts <= repairs.CELL_VOLTAGE_RANGE_V[1])).any(axis=1)
+    if possible.sum() > 0.5 * np.isfinite(volts).any(axis=1).sum() or np.isnan(readings).all():
+        return
+    detail = f"read '{spare.name}', since its {len(part.cells)} cell voltages are impossible"
+    part.findings.append(Finding("repaired", "impossible cell voltage", detail))
+    part.cells = {}
+    part.values["voltage_v"], part.understood["voltage"] = spare.convert(readings), str(spare)
+    part.unstated |= set() if spare.unit else {"voltage_v"}
 
 
 def _add_cells(part: _Part, cells: Sequence[Column]) -> None:
@@ -215,9 +236,16 @@ def _goes_on(before: _Part, after: _Part) -> bool:
 def _settle_sign(part: _Part, table: Table, options: ReadOptions) -> Literal["format", "unknown"]:
     current_a, known = part.values["current_a"], table.found.format
     name = part.understood.pop("direction", "")
-    labelled = (
-        currents.signed_by_direction(current_a, part.values["direction"], name) if name else None
-    )
+    labelled = None
+    if name:
+        direction = part.values["direction"]
+        voltage_v = part.values.get("voltage_v", np.full(len(current_a), np.nan))
+        # Junk would pass for the only load. It is put back, to be dropped with a finding.
+        junk = repairs.current_codes(current_a) | repairs.junk_currents(current_a, voltage_v)
+        sound_a = np.where(junk, np.nan, current_a)
+        part.findings += currents.check_directions(sound_a, direction, voltage_v, name)
+        if labelled := currents.signed_by_direction(sound_a, direction, name):
+            labelled = np.where(junk, current_a, labelled[0]), labelled[1]
     unsigned = labelled is not None and "no sign" in labelled[1]
     does = options.positive_current or known.positive_current
     if does and (labelled is None or (options.positive_current and not unsigned)):

@@ -134,8 +134,8 @@ class Rows:
             self._empty[check][signal.label] = rows
 
 
-def is_of_one_cell(signal: Signal) -> bool:
-    values = _loaded(signal, "voltage").values
+def is_of_one_cell(signal: Signal, series: int = 1) -> bool:
+    values = _loaded(signal, "voltage").values / series
     live = values[values > POSSIBLE["voltage"][0]]
     return len(live) > 0 and bool(np.median(live) <= POSSIBLE["voltage"][1])
 
@@ -235,7 +235,7 @@ def _voltage(
                 "a cell can have. Name the cells, perhaps with their unit, as in --cell-columns "
                 "'Cell* [mV]', or one signal with --column voltage=SIGNAL."
             )
-    signal = choosing.voltage(signals, options, is_of_one_cell)
+    signal = choosing.voltage(signals, options, lambda s: is_of_one_cell(s, options.series or 1))
     column = _Column(rows.column(signal, "voltage"), [signal])
     return column, table if fitted else None
 
