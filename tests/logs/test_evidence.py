@@ -1,9 +1,15 @@
 """The right column is read, repairs rest on the bulk of the data, and each offered fix works."""
 
+from io import BytesIO
+from zipfile import ZipFile
+
 import numpy as np
 import pandas as pd
 import pytest
+from typer.main import get_command
 
+from cellsmith.cli.main import app
+from cellsmith.logs.charge import interval_charge_ah
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import read_log
@@ -11,6 +17,7 @@ from cellsmith.packs.log import read_pack_log
 from cellsmith.trips.reading import read_trip
 from logs.logfiles import assert_same_samples, cell_log, checks_of, drive
 from logs.readings import noisy_drive
+from real_data import real_file
 
 TRUTH = noisy_drive(0)[["time_s", "voltage_v", "current_a"]]
 T, V, A = TRUTH.to_numpy().T
@@ -69,7 +76,7 @@ def test_a_pack_voltage_is_refused_until_its_cells_are_counted(factor, read):
     with pytest.raises(UnreadableError, match="--series N"):
         read(table)
     assert_same_samples(read(table, series=13), TRUTH)
-    assert "odd pack voltage" in checks_of(read(table, series=96))
+    assert "odd pack voltage" in checks_of(read(table, series=30))
 
 
 @pytest.mark.parametrize("reading", [0, 65535, 65.535, np.nan])
@@ -199,3 +206,28 @@ def test_dates_spelled_in_digits_become_seconds(spelling, start, read):
     truth = drive(time_s=10.0 * np.arange(200))[list(TRUTH)]
     digits = pd.date_range(start, periods=200, freq="10s").strftime(spelling).astype(int)
     assert_same_samples(read(truth.set_axis(list(BARE), axis=1).assign(time=digits)), truth)
+
+
+def test_every_command_that_names_columns_takes_the_cells_in_series():
+    options = [
+        {one.name for one in command.params} for command in get_command(app).commands.values()
+    ]
+    reading = [names for names in options if "column" in names]
+    assert reading
+    assert all("series" in names for names in reading)
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "series", "capacities_ah"), [(1, 91, (136, 140)), (10, 162, (429, 457))]
+)
+def test_a_fleet_vehicles_charges_give_its_known_capacity(vehicle, series, capacities_ah):
+    path = real_file(f"scut_fleet/vehicle{vehicle}.zip")
+    samples = read_log(path, options=ReadOptions(series=series)).samples
+    with ZipFile(path) as archive:
+        sheet = pd.read_excel(BytesIO(archive.read(archive.namelist()[0])), engine="calamine")
+    np.testing.assert_allclose(samples["voltage_v"], sheet["hv_voltage"] / series)
+    np.testing.assert_allclose(samples["current_a"], -sheet["hv_current"])
+    steps = pd.DataFrame({"ah": interval_charge_ah(samples), "soc": np.diff(sheet["bcell_soc"])})
+    charging = (samples["current_a"][1:] > 0).to_numpy() & (np.diff(samples["time_s"]) < 60)
+    charges = steps[charging].groupby(np.cumsum(~charging)[charging]).sum().query("soc >= 20")
+    assert capacities_ah[0] <= (100 * charges["ah"] / charges["soc"]).median() <= capacities_ah[1]

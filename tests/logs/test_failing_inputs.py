@@ -10,6 +10,11 @@ from typer.testing import CliRunner
 
 from cellsmith.cli.main import app
 
+# Figures worked out from a file's own rows, where the table's are those of the cell behind it.
+FROM_THE_ROWS = {
+    "one_sign.csv": {"voltage_max_v": 4.1041},  # The voltage overshoots at some steps.
+    "direction_words.csv": {"net_charge_ah": (-2 * 595 - 0.5 * 5 + 595) / 3600},  # As trapezoids.
+}
 LIKELY_CAUSES = {"time_ms_unstated.csv": "milliseconds", "wrapped_current.csv": "may wrap round"}
 FOLDER = Path(__file__).with_name("failing_inputs")
 EXPECTED = pd.read_csv(FOLDER / "expected.csv", index_col="file", keep_default_na=False)
@@ -63,4 +68,5 @@ def test_inspect_gives_the_right_values(file, monkeypatch):
     if expected["flag_will_do"]:
         assert LIKELY_CAUSES[file] in outcome.stdout
         return
-    assert {key: facts[key] for key in FIGURES} == pytest.approx(dict(expected[FIGURES]), rel=1e-3)
+    right = dict(expected[FIGURES]) | FROM_THE_ROWS.get(file, {})
+    assert {key: facts[key] for key in FIGURES} == pytest.approx(right, rel=1e-3)

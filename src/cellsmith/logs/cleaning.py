@@ -168,15 +168,15 @@ def _clean_cells(draft: Draft, written: pd.DataFrame | None) -> pd.DataFrame | N
         draft.findings.append(scales.voltage_unit_finding(factor, "cell voltage"))
     cells, found = repairs.blank_impossible_cells(cells)
     draft.findings += found
-    if found and cells.isna().all(axis=None) and not (draft.samples["voltage_v"] > 0).any():
-        raise UnreadableError(
-            "none of its cell voltages is possible. Name another with --column voltage=HEADER."
-        )
     if found:
         voltage_v = draft.samples["voltage_v"]
         is_mean = np.isclose(voltage_v, written.mean(axis=1), 1e-6) | voltage_v.isna()
         if is_mean.all() and voltage_v.notna().any():
             draft.samples = draft.samples.assign(voltage_v=cells.mean(axis=1) / factor)
+        if cells.isna().all(axis=None) and draft.samples["voltage_v"].isna().all():
+            raise UnreadableError(
+                "none of its cell voltages is possible. Name another with --column voltage=HEADER."
+            )
     return cells
 
 

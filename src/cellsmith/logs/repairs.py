@@ -20,6 +20,7 @@ JUNK_SHARE = 0.05
 JUNK_TO_BULK = 5.0
 SURE_JUNK_TO_BULK = 1000.0
 ANSWER_SHARES = (0.002, 0.5)  # Of the voltage: the least and the most that a real pulse moves it.
+MOST_STEPS_TO_PULSE = 4.0  # No more is asked, since the bulk's steps may be only noise.
 WRAP_SPANS_A = 2.0**16 / 10.0 ** np.arange(5)
 CODE_JUMP_V = 0.4
 CODE_JUMP_C = 10.0
@@ -132,6 +133,12 @@ def junk_currents(current_a: FloatArray, voltage_v: FloatArray) -> BoolArray:
     least_v, most_v = np.multiply(ANSWER_SHARES, np.median(bulk_v) if len(bulk_v) else np.nan)
     if len(bulk_v) > 1:
         least_v = max(least_v, np.quantile(np.abs(np.diff(bulk_v)), 0.95))
+    # A real pulse moves the voltage further than the bulk's own large steps do.
+    steps = (np.abs(np.diff(current_a)) > 0.5 * bulk_a) & ~beyond[1:] & ~beyond[:-1]
+    steps_v = np.abs(np.diff(voltage_v))[steps & (voltage_v[1:] > 0) & (voltage_v[:-1] > 0)]
+    if len(steps_v):
+        times = min(top_a[leaps[0] + 1] / (JUNK_TO_BULK * bulk_a), MOST_STEPS_TO_PULSE)
+        least_v = max(least_v, times * np.median(steps_v))
     for run in true_runs(beyond):
         before_v = voltage_v[run.start - 1 if run.start else run.stop]
         moved_v = np.abs(voltage_v[run.start : run.stop + 1] - before_v)  # It may come a row late.

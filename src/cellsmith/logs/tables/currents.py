@@ -85,7 +85,8 @@ def check_directions(
         sign: _way_of_voltage(voltage_v, size_a, loaded & (direction == sign))
         for sign in (1, -1, 0)
     }
-    if ways[0] < 0 < ways[1] and (loaded & (direction == 0)).mean() > MAX_UNLABELLED_SHARE:
+    unlabelled = (direction[loaded] == 0).mean() > MAX_UNLABELLED_SHARE
+    if unlabelled and ways[0] < 0 and (direction[loaded] == 1).any():
         rows, fault = direction == 0, "names no direction, though voltage falls"
     elif ways[1] < 0 or ways[-1] > 0:
         sign, word, moves = (1, "charge", "falls") if ways[1] < 0 else (-1, "discharge", "rises")

@@ -17,7 +17,9 @@ MAX_ROWS = 20_000_000
 MAX_VALUES = 200_000_000
 MAX_PARTS = 2000
 MAX_PREAMBLE_LINES = 5000
-NUMBER_START = re.compile(r"""[\s'"=]*[-+−]?[.,]?\d""")
+NUMBER_START = re.compile(
+    r"""[\s'"=]*[-+−]?[.,]?\d(?!\d?\s?[vV][\s_-]?[A-Za-z])"""
+)  # Not "12V battery".
 
 Cells: TypeAlias = pa.Array | pa.ChunkedArray
 
