@@ -1,4 +1,6 @@
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,8 @@ from cellsmith.health.cycles import seen_by_vehicle
 from cellsmith.health.reading import read_cells
 from cellsmith.health.settings import AgeingSettings
 from embedded.c_models import STRICT
+
+RELEASED = Path(__file__).parents[1] / "promises/stored/0.1.0/health_bundle.zip"
 
 
 @pytest.fixture(scope="module", params=["local_ridge", "mlp"])
@@ -55,6 +59,21 @@ def test_it_declines_the_square_waves_that_python_does(exported, tmp_path, depth
     expected = estimator.estimate(seen_by_vehicle(cell, estimator.window_v))
     export.check(program, calls_of(cell), expected)
     assert (program.run(calls_of(cell).to_numpy(), 4)[-1, 3] == NO_ESTIMATE) == declined
+
+
+def test_a_released_bundles_c_still_passes_on_a_load_that_python_declines(c_compiler, tmp_path):
+    shutil.unpack_archive(RELEASED, tmp_path / "bundle")
+    folder = next((tmp_path / "bundle").rglob("model.json")).parent
+    export = HealthExport.of_folder(folder)
+    (cell,) = read_cells(write_zip(tmp_path / "cell.zip", [record("discharge")]))
+    cell = with_square_wave(cell, 0.5, 60)
+    expected = export.estimator.estimate(seen_by_vehicle(cell, export.estimator.window_v))
+    files = {path.name: path.read_bytes() for path in (folder / "c").glob("*.[ch]")}
+    assert expected["capacity_ah"].isna().all()
+    with health_program(c_compiler, files, export.name) as program:
+        export.check(program, calls_of(cell), expected)
+        with pytest.raises(CellsmithError):
+            replace(export, declines_unsteady=True).check(program, calls_of(cell), expected)
 
 
 def test_at_10_hz_it_gives_what_python_does_from_slow_samples(exported, tmp_path):

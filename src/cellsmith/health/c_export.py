@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith import __version__
-from cellsmith.bundle.parts import Part, RawLog, Stream
+from cellsmith.bundle.parts import Part, RawLog, Stream, header_in
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.embedded.exportable import STATUS, Case, Driver, Entry, Output, Status
@@ -52,12 +52,16 @@ class HealthExport(Part[Sequence[Cell]]):
     table: CapacityTable
     cutoff_v: float
     name: str
+    declines_unsteady: bool = True  # The C of version 0.1.0 gives an estimate under any load.
 
     @classmethod
     def of_folder(cls, folder: Path) -> Self:
         bundle = open_health_bundle(folder)
         manifest = bundle.manifest
-        return cls(bundle.estimator, manifest.capacity_table, manifest.cutoff_v, manifest.name)
+        header = header_in(folder, manifest.name)
+        declines = header is None or b"mean_square_a2" in header.read_bytes()
+        table = manifest.capacity_table
+        return cls(bundle.estimator, table, manifest.cutoff_v, manifest.name, declines)
 
     @property
     def driver(self) -> Driver:
@@ -151,6 +155,9 @@ class HealthExport(Part[Sequence[Cell]]):
         expected[looks_up, 0] = [self.table.capacity_ah(*point) for point in points]
         expected[looks_up, -1] = [not self.table.covers(*point) for point in points]
         extra[:, :-1] = TOLERANCE * expected[:, :-1].max(axis=1, keepdims=True)
+        if not self.declines_unsteady:  # Python then has no answer to hold the C to.
+            declined = (statuses == NO_ESTIMATE) & np.isfinite(extrapolation_factor)
+            extra[np.flatnonzero(asks)[declined]] = np.inf
         places = {
             "number": np.arange(len(calls)) + 1,
             "discharge": np.cumsum(call == Call.BEGIN_DISCHARGE),
