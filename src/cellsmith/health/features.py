@@ -82,7 +82,7 @@ def opening(samples: pd.DataFrame) -> dict[str, float]:
     middle_ah = np.cumsum(span_ah) - span_ah / 2
     # A square wave that is quicker than the spans has steady means, and shows only in its RMS.
     squares_a2 = span_means(rows.time_s[: last + 1], rows.current_a[: last + 1] ** 2)
-    ripple_a = np.sqrt(max(np.average(squares_a2, weights=widths_s) - mean_a**2, 0.0))
+    ripple_a = np.sqrt(np.maximum(np.average(squares_a2, weights=widths_s) - mean_a**2, 0.0))
     return {
         "current_a": mean_a,
         "temperature_c": np.average(temperature_c, weights=widths_s),

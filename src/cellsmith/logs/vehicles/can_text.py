@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from itertools import chain, takewhile
+from itertools import chain, filterfalse, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -138,7 +138,7 @@ def _header_and_lines(
     if kind is Kind.ASC:
         # python-can takes the line after the header for part of it, and ignores "relative".
         base = "dec" if re.search(r"base +dec", head) else "hex"
-        events = (_asc_event(line) for line in lines if not _ASC_NO_EVENT.match(line))
+        events: Iterator[_Line] = map(_asc_event, filterfalse(_ASC_NO_EVENT.match, lines))
         events = _summed(events) if re.search(r"timestamps +relative", head) else events
         return [f"base {base}", "internal events logged"], (
             event for event in events if "Start of measurement" not in event.text
