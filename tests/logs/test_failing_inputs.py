@@ -29,11 +29,8 @@ NOT_YET = (
     #
     #
     #
-    "three_scripts.mat",
     #
-    "struct_temperature.mat",
     #
-    "two_sheets.xlsx",
     #
     #
     #

@@ -43,6 +43,11 @@ def convert(
     warnings = [str(finding) for finding in log.findings]
     if log.samples["other_clock_s"].notna().any():
         warnings.append("its dates do not tell day from month, so check the Unix time written")
+    if log.runs:
+        warnings.append(
+            f"it holds {len(log.runs)} runs, and the time written starts again with each; "
+            f"pick one with --sheet, such as '{log.runs[0].name}'"
+        )
     warn(file, warnings)
     which = ""
     if log.cell_voltages is not None and (cells := len(log.cell_voltages.columns)) > 1:
@@ -114,12 +119,10 @@ def _draw(log: "Log", file: str, picture: Path) -> None:
 
 
 def _facts(file: str, log: "Log") -> dict[str, Any]:
-    from cellsmith.logs.summary import list_gaps, summarise
+    from cellsmith.logs.runs import runs_of
+    from cellsmith.logs.summary import list_gaps
 
-    figures = {
-        key: None if isinstance(value, float) and math.isnan(value) else value
-        for key, value in asdict(summarise(log)).items()
-    }
+    figures = _figures(log)
     interval_s = figures["median_interval_s"]
     return {
         "file": file,
@@ -129,9 +132,20 @@ def _facts(file: str, log: "Log") -> dict[str, Any]:
         "started": _started(log),
         "understood": dict(log.understood),
         "cells": [] if log.cell_voltages is None else list(map(str, log.cell_voltages.columns)),
+        "runs": [{"name": name, **_figures(run)} for name, run in runs_of(log)],
+        "unread": [{"name": name, "reason": reason} for name, reason in log.unread.items()],
         "gaps": [asdict(gap) for gap in list_gaps(log)],
         "findings": [asdict(finding) for finding in log.findings],
         "warnings": [str(finding) for finding in log.findings],
+    }
+
+
+def _figures(log: "Log") -> dict[str, Any]:
+    from cellsmith.logs.summary import summarise
+
+    return {
+        key: None if isinstance(value, float) and math.isnan(value) else value
+        for key, value in asdict(summarise(log)).items()
     }
 
 
@@ -168,6 +182,11 @@ def _as_text(facts: dict[str, Any]) -> str:
         f"{facts['net_charge_ah']:+{digits}} Ah "
         f"({facts['charged_ah']:{digits}} in, {facts['discharged_ah']:{digits}} out)"
     )
+    runs = facts["runs"] if len(facts["runs"]) > 1 else []
+    if runs:
+        understood.pop("sheets", None)
+    unread = [f"'{part['name']}': {part['reason']}" for part in facts["unread"]]
+    flagged = {finding["detail"].removeprefix("passed over ") for finding in facts["findings"]}
     lines = [
         ("format", facts["format"]),
         ("rows", f"{facts['rows']:,}, mostly {facts['median_interval_s']:.3g} s apart{rate}"),
@@ -179,6 +198,11 @@ def _as_text(facts: dict[str, Any]) -> str:
         span("temperature", "c", "°C"),
         line("net charge", charge, "counter"),
         ("gaps", _gaps_as_text(facts["gaps"])),
+        *(
+            ("run", f"{run['name']}: {run['duration_s']:,.1f} s, {run['net_charge_ah']:+.4g} Ah")
+            for run in runs
+        ),
+        *(("not read", part) for part in unread if part not in flagged),
         *(("file's sign" if key == "sign" else key, text) for key, text in understood.items()),
         *((finding["action"], finding["detail"]) for finding in facts["findings"]),
         *([("plot", facts["plot"])] if "plot" in facts else []),

@@ -4,10 +4,21 @@ from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
 
+RUN_MARK = "::"  # Between a file's name and that of one of its runs.
+
+
+def log_name(file: str, run: str) -> str:
+    """The name of one run of several. Only the file's own folders are set off by slashes."""
+    return f"{file}{RUN_MARK}{run.replace('/', ':')}"
+
 
 def matches(name: str, patterns: Iterable[str]) -> bool:
-    """Whether a pattern fits the file's name, or its whole path below the data folder."""
-    spellings = (name, PurePosixPath(name).name)
+    """Whether a pattern fits the file's name, or its whole path below the data folder.
+
+    A run is fitted by its own name, and by its file's.
+    """
+    paths = {name, name.partition(RUN_MARK)[0]}
+    spellings = paths | {PurePosixPath(path).name for path in paths}
     return any(
         spelling == pattern or fnmatchcase(spelling, pattern)
         for pattern in patterns

@@ -18,7 +18,15 @@ from cellsmith.logs.charge import Comparison, compare, compare_with_counter, int
 from cellsmith.logs.frozen import blank_frozen_voltages
 from cellsmith.logs.gaps import split_at_gaps
 from cellsmith.logs.headers import TIME_ROLES
-from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, Log, Repaired, UnreadableError, count_of
+from cellsmith.logs.log import (
+    SAMPLE_COLUMNS,
+    Finding,
+    Log,
+    Repaired,
+    Run,
+    UnreadableError,
+    count_of,
+)
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.sign import Claim, settle_sign
 from cellsmith.logs.tables.numbers import read_numbers
@@ -111,6 +119,7 @@ class Reading:
     unstated_units: frozenset[str] = frozenset()
     # Its signals come at their own rates, so the temperature may simply not have come yet.
     held_forward: bool = False
+    run_names: tuple[str, ...] = ()  # Of the sheet, struct or member, for each value of `run`.
 
 
 def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
@@ -142,6 +151,7 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     draft.apply(timeline.start_at_zero)
     draft.apply(repairs.blank_impossible_voltages)
     draft.apply(repairs.hold_missing_temperatures)
+    runs = _runs(draft.samples, reading.run_names)
     draft.apply(split_at_gaps, max_interval_s)
     draft.apply(blank_frozen_voltages)
     draft.apply(repairs.flag_wrapped_current)
@@ -155,7 +165,16 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     for finding in draft.findings:
         if (quantity := finding.check.removesuffix(" unit")) in reading.understood:
             understood[quantity] += f"; {finding.detail.partition(':')[0]}"
-    return Log(reading.format, samples, tuple(draft.findings), understood, cells, first_time_s)
+    return Log(
+        reading.format, samples, tuple(draft.findings), understood, cells, first_time_s, runs
+    )
+
+
+def _runs(samples: pd.DataFrame, names: tuple[str, ...]) -> tuple[Run, ...]:
+    rows = [0, *(np.flatnonzero(samples["restart"].iloc[1:]) + 1).tolist()]
+    numbers = samples["run"].iloc[rows] if len(names) > 1 else [0] * len(rows)
+    names = names or ("",)
+    return tuple(Run(names[int(number)], row) for number, row in zip(numbers, rows, strict=True))
 
 
 def _clean_cells(draft: Draft, written: pd.DataFrame | None) -> pd.DataFrame | None:

@@ -10,11 +10,13 @@ import pandas as pd
 from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.common.errors import InputError
 from cellsmith.common.locations import Location
+from cellsmith.common.names import log_name
 from cellsmith.logs.ingestion import IngestionSettings, ingestion_tasks
-from cellsmith.logs.labels import Label, folder_temperature_c
+from cellsmith.logs.labels import LABELS_FILE, Label, folder_temperature_c
 from cellsmith.logs.log import Finding, findings_table
+from cellsmith.logs.runs import run_samples
 from cellsmith.logs.summary import Summary
-from cellsmith.partitions.tables import Tables, select
+from cellsmith.partitions.tables import Tables
 from cellsmith.partitions.workers import run_tasks
 
 COPY_TOLERANCES = {"voltage_v": 1e-4, "current_a": 1e-4, "temperature_c": 1e-2, "time_s": 1e-2}
@@ -31,8 +33,44 @@ class Folder:
     """A folder's usable logs, named by their path below it, and an account of every file."""
 
     logs: Tables
-    files: pd.DataFrame  # A row a file: whether it is used, its hash, its label and its summary.
+    # A row a log, in order: its name in `file`, whether it is used, its hash, label and summary.
+    # `source_file` holds it, as the run `run` at `run_position` (from 0), from `first_row` on.
+    files: pd.DataFrame
     quality: pd.DataFrame  # A row a finding, with its file, action, check and detail.
+
+
+@dataclass(frozen=True, eq=False)
+class _Runs(Mapping[str, pd.DataFrame]):
+    """Logs by name, each taken from its file's table when it is asked for."""
+
+    tables: Tables
+    places: Mapping[str, tuple[str, slice]]
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        file, rows = self.places[name]
+        return run_samples(self.tables[file], rows)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.places)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+
+def places_of(files: pd.DataFrame) -> dict[str, tuple[str, slice]]:
+    """For each used log of `Folder.files`, its file and its rows in that file's table."""
+    if "source_file" not in files:  # The table is from a release that kept a file's runs together.
+        files = files.assign(source_file=files["file"], first_row=0)
+    used = files.loc[files["used"], ["file", "source_file", "first_row", "rows"]]
+    return {
+        name: (file, slice(int(first), int(first + rows)))
+        for name, file, first, rows in used.itertuples(index=False)
+    }
+
+
+def used_logs(tables: Tables, files: pd.DataFrame) -> Tables:
+    """The samples of each used log, from the tables of the files."""
+    return _Runs(tables, places_of(files))
 
 
 def read_folder(folder: Location, settings: IngestionSettings) -> Folder:
@@ -44,9 +82,16 @@ def read_folder(folder: Location, settings: IngestionSettings) -> Folder:
 
 def screen_logs(folder: Location, tables: Tables, facts: Mapping[str, Mapping[str, Any]]) -> Folder:
     """Set each bad file aside with its reason. Only a folder with no good one is an error."""
-    findings = [(name, Finding(**one)) for name in facts for one in facts[name]["findings"]]
+    _refuse_unfitted_patterns(folder, facts)
+    findings = list(_file_findings(facts))
+    facts = _by_log(facts)
     summaries = {name: Summary(**one["summary"]) for name, one in facts.items() if "summary" in one}
-    originals = copy_originals(tables, summaries)
+    places = {
+        name: (one["source_file"], slice(one["first_row"], one["first_row"] + summaries[name].rows))
+        for name, one in facts.items()
+        if name in summaries
+    }
+    originals = copy_originals(_Runs(tables, places), summaries)
     if summaries:
         discharging_c = {name: facts[name]["discharge_temperature_c"] for name in summaries}
         findings += compare_with_peers(summaries, originals, discharging_c)
@@ -64,11 +109,43 @@ def screen_logs(folder: Location, tables: Tables, facts: Mapping[str, Mapping[st
             "sha256": one.get("sha256"),
             **one.get("label", Label().model_dump(exclude={"temperature_c"})),
             **one.get("summary", {}),
+            **{key: one[key] for key in ("source_file", "run", "run_position", "first_row")},
         }
         for name, one in facts.items()
     )
     quality = findings_table(findings, "file").sort_values("file", kind="stable", ignore_index=True)
-    return Folder(select(tables, used), files, quality)
+    return Folder(used_logs(tables, files), files, quality)
+
+
+def _by_log(facts: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    """The facts of each log, from those of each file. A file's only log has the file's name."""
+    logs = {}
+    for file, whole in facts.items():
+        for position, one in enumerate(whole.get("runs", [whole])):
+            run = one.get("name")
+            place = {"source_file": file, "run": run, "run_position": position, "first_row": 0}
+            logs[log_name(file, run) if run else file] = {**place, **one}
+    return logs
+
+
+def _file_findings(facts: Mapping[str, Mapping[str, Any]]) -> Found:
+    """What was found in reading each file, once however many of its runs share it."""
+    for file, whole in facts.items():
+        found = [Finding(**one) for run in whole.get("runs", [whole]) for one in run["findings"]]
+        found += [
+            Finding("flagged", "unread parts", f"passed over '{name}': {why}")
+            for name, why in whole.get("unread", {}).items()
+        ]
+        yield from ((file, finding) for finding in dict.fromkeys(found))
+
+
+def _refuse_unfitted_patterns(folder: Location, facts: Mapping[str, Mapping[str, Any]]) -> None:
+    tried = [pair for one in facts.values() for pair in one.get("run_patterns", {}).items()]
+    if unfitted := {pattern for pattern, _ in tried} - {pattern for pattern, fits in tried if fits}:
+        raise InputError(
+            f"{folder}: '{min(unfitted)}' in {LABELS_FILE} is none of the runs. "
+            "`cellsmith inspect FILE` lists a file's runs."
+        )
 
 
 def compare_with_peers(

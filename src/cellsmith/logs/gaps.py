@@ -20,7 +20,7 @@ def split_at_gaps(samples: pd.DataFrame, max_interval_s: float) -> Repaired:
     """Split a log at its gaps, pauses and restarts. `segment` replaces the `restart` column."""
     time_s = samples["time_s"].to_numpy()
     interval_s = np.diff(time_s)
-    # The interval before a restart is made up, and its repair has been reported.
+    # A restart takes no time, and has been reported.
     restart = samples["restart"].to_numpy()[1:]
     gap = ((interval_s > max_interval_s) | _lost_rows(interval_s, samples)) & ~restart
     if np.count_nonzero(gap) > MAX_GAP_SHARE * len(gap):

@@ -3,9 +3,9 @@
 It also notes what the file's peers are judged by.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from pydantic import Field, PositiveFloat, field_validator
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.files import sha256_of
 from cellsmith.common.locations import Location, is_url, joined
-from cellsmith.common.names import matches
+from cellsmith.common.names import RUN_MARK, log_name, matches
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
 from cellsmith.logs.labels import (
     LABELS_FILE,
@@ -25,10 +25,11 @@ from cellsmith.logs.labels import (
     temperature_for,
 )
 from cellsmith.logs.listing import list_files
-from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, UnreadableError, cause_of
+from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, Log, UnreadableError, cause_of
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.reading import read_log
+from cellsmith.logs.reading import read_runs
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C, CELL_VOLTAGE_RANGE_V, MAX_CURRENT_A
+from cellsmith.logs.runs import joined_runs
 from cellsmith.logs.summary import summarise
 from cellsmith.logs.temperature import with_stated_temperature
 from cellsmith.partitions.store import Made
@@ -67,8 +68,24 @@ class IngestionSettings(ReadOptions):
         return ReadOptions(**values)
 
 
+@dataclass(frozen=True)
+class _Stated:
+    """What the folder says of one file."""
+
+    file: str
+    folders: list[str]
+    label: Label
+    run_labels: dict[str, Label]  # By pattern.
+
+    def label_of(self, run: str, position: int) -> Label:
+        """A run's own rows go before its file's. A file's starting SOC is its first run's."""
+        name = log_name(self.file, run)
+        own = labels_of([name], self.run_labels)[name].model_dump(exclude_none=True)
+        return self.label.model_copy(update=({"start_soc": None} if position else {}) | own)
+
+
 def ingestion_tasks(folder: Location, settings: IngestionSettings) -> dict[str, Task[Made]]:
-    """A task for each log, named by its path below the folder. Its key holds the file's hash."""
+    """A task for each file, named by its path below the folder. Its key holds the file's hash."""
     listing, labels = list_files(folder), read_labels(folder)
     files = {n: at for n, at in listing.logs.items() if labels is None or n != LABELS_FILE}
     if not files:
@@ -76,8 +93,10 @@ def ingestion_tasks(folder: Location, settings: IngestionSettings) -> dict[str, 
             f"{folder}: the folder has no logs. Put cycler exports or Battery Data Format "
             "CSV files in it, or name another folder."
         )
-    for where, patterns in ((joined(folder, LABELS_FILE), labels), ("by_file", settings.by_file)):
-        for pattern, fitting in fitting_names(patterns or (), files).items():
+    of_runs = {pattern: label for pattern, label in (labels or {}).items() if RUN_MARK in pattern}
+    labelled = [pattern.partition(RUN_MARK)[0] for pattern in labels or ()]
+    for where, patterns in ((joined(folder, LABELS_FILE), labelled), ("by_file", settings.by_file)):
+        for pattern, fitting in fitting_names(patterns, files).items():
             if not fitting:
                 advice = (
                     suggest(pattern, list(files)) if len(files) <= 10 else "Check its spelling."
@@ -94,10 +113,10 @@ def ingestion_tasks(folder: Location, settings: IngestionSettings) -> dict[str, 
     tasks = {}
     for name, label in labels_of(files, labels or {}).items():
         at = files[name]
-        temperature = temperature_for(label, [own_name, *name.split("/")[:-1]])
         read = [hashes[one] for one in (at, *options[name].dbc)]
-        arguments = (at, read, options[name], settings.max_interval_s, label, temperature)
-        tasks[name] = Task(_ingest, *arguments)
+        runs = {p: one for p, one in of_runs.items() if matches(name, [p.partition(RUN_MARK)[0]])}
+        stated = _Stated(name, [own_name, *name.split("/")[:-1]], label, runs)
+        tasks[name] = Task(_ingest, at, read, options[name], settings.max_interval_s, stated)
     return tasks
 
 
@@ -113,28 +132,46 @@ def _ingest(
     hashes: list[str | None],
     options: ReadOptions,
     max_interval_s: float,
-    label: Label,
-    temperature: tuple[float, str] | None,
+    stated: _Stated,
 ) -> Made:
-    """Read one file. One that cannot be used gives an empty table, with a finding of the cause."""
+    """Read one file. One that cannot be used gives an empty table, with a finding of the cause.
+
+    Several runs share the table, and the fact `runs` has the facts and the first row of each.
+    """
     try:
-        log = read_log(location, max_interval_s=max_interval_s, options=options)
-        if temperature and log.samples["temperature_c"].isna().all():
-            log = with_stated_temperature(log, *temperature)
-        refuse_off_schema(log.samples)
+        runs, facts = read_runs(location, max_interval_s=max_interval_s, options=options), {}
+        for position, (run, log) in enumerate(runs.items()):
+            label = stated.label_of(run, position)
+            temperature = temperature_for(label, stated.folders)
+            if temperature and log.samples["temperature_c"].isna().all():
+                log = runs[run] = with_stated_temperature(log, *temperature)
+            refuse_off_schema(log.samples)
+            facts[run] = _facts(log, label) | {"sha256": hashes[0]}
     except UnreadableError as error:
         refusal = Finding("set aside", "unreadable", cause_of(error, location))
         return Made(pd.DataFrame({"time_s": np.empty(0)}), {"findings": [asdict(refusal)]})
+    whole, names = joined_runs(runs), [log_name(stated.file, run) for run in runs]
+    fitted = {
+        pattern: bool(fit) for pattern, fit in fitting_names(stated.run_labels, names).items()
+    }
+    of_file = {"unread": dict(whole.unread), "run_patterns": fitted}
+    if not whole.runs:
+        return Made(whole.samples, next(iter(facts.values())) | of_file)
+    each = [facts[run.name] | asdict(run) for run in whole.runs]
+    # Each run is taken out again, so it keeps the counter's first reading, which joining blanks.
+    counter_ah = np.concatenate([log.samples["counter_ah"] for log in runs.values()])
+    return Made(whole.samples.assign(counter_ah=counter_ah), {"runs": each} | of_file)
+
+
+def _facts(log: Log, label: Label) -> dict[str, Any]:
     current_a, temperature_c = (log.samples[n].to_numpy() for n in ("current_a", "temperature_c"))
     discharging_c = temperature_c[current_a < -0.02 * np.abs(current_a).max()]
-    facts = {
+    return {
         "findings": [asdict(finding) for finding in log.findings],
-        "sha256": hashes[0],
         "label": label.model_dump(exclude={"temperature_c"}),
         "summary": asdict(summarise(log)),
         "discharge_temperature_c": float(np.median(discharging_c)) if len(discharging_c) else None,
     }
-    return Made(log.samples, facts)
 
 
 def log_schema() -> "DataFrameSchema":

@@ -1,6 +1,7 @@
 """The files below a folder, wherever it lies."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -8,8 +9,9 @@ from cellsmith.common.errors import InputError
 from cellsmith.common.locations import Location, filesystem_of, is_url, joined
 
 NOTE_SUFFIXES = (".md", ".pdf", ".png", ".jpg", ".html")
-NOTE_PREFIXES = ("readme", "license", "licence")
-PROSE_SUFFIXES = ("", ".txt", ".rst")  # A car's log may be named for its licence plate.
+# A car's log may be named for its licence plate.
+NOTE_NAME = re.compile(r"(?i)readme.*|licen[cs]e(?!.*plate).*")
+PROSE_SUFFIXES = ("", ".txt", ".rst")
 HIDDEN_PREFIXES = (".", "~$", "__MACOSX")  # The second is Excel's lock file.
 # What `cellsmith train` leaves in the working directory, which may be the folder of logs.
 RUN_RECORDS = ("mlruns", "mlflow.db")
@@ -58,11 +60,17 @@ def _remote_names(folder: str) -> list[PurePosixPath]:
     return [PurePosixPath(file).relative_to(path.rstrip("/")) for file in files]
 
 
-def _is_passed_over(name: PurePosixPath) -> bool:
+def is_note(name: PurePosixPath) -> bool:
+    """Whether a file's name is that of a document or a picture."""
     suffix = name.suffix.lower()
+    return suffix in NOTE_SUFFIXES or (
+        suffix in PROSE_SUFFIXES and bool(NOTE_NAME.fullmatch(name.stem))
+    )
+
+
+def _is_passed_over(name: PurePosixPath) -> bool:
     return (
-        suffix in NOTE_SUFFIXES
-        or (suffix in PROSE_SUFFIXES and name.name.lower().startswith(NOTE_PREFIXES))
+        is_note(name)
         or name.parts[0].startswith(RUN_RECORDS)
         or any(part.startswith(HIDDEN_PREFIXES) for part in name.parts)
     )

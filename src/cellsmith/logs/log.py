@@ -35,6 +35,14 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class Run:
+    """One of several tests in a file, each of which has a time of its own."""
+
+    name: str  # Of its sheet, struct or member, or else such as "run2".
+    first_row: int
+
+
+@dataclass(frozen=True)
 class Log:
     """One file's samples: `SAMPLE_COLUMNS`, and `segment`, which goes up by one at each gap."""
 
@@ -47,6 +55,9 @@ class Log:
     # Of a pack: volts, with a column for each cell and the rows of `samples`.
     cell_voltages: pd.DataFrame | None = None
     first_time_s: float = 0.0  # The file's own time at the first sample, where `time_s` is 0.
+    # Of a file with several. Each begins a segment, at the time at which the one before ends.
+    runs: tuple[Run, ...] = ()
+    unread: Mapping[str, str] = field(default_factory=dict)  # Why each other part is not read.
 
 
 Repaired = tuple[pd.DataFrame, list[Finding]]

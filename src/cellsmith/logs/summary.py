@@ -34,6 +34,7 @@ class Gap:
 
 def list_gaps(log: Log) -> list[Gap]:
     time_s, across_ah = log.samples["time_s"].to_numpy(), gap_charge_ah(log.samples)
+    run_starts = {run.first_row for run in log.runs}
     return [
         Gap(
             time_s=float(time_s[row]),
@@ -41,6 +42,7 @@ def list_gaps(log: Log) -> list[Gap]:
             charge_ah=None if np.isnan(across_ah[row]) else float(across_ah[row]),
         )
         for row in np.flatnonzero(np.diff(log.samples["segment"]))
+        if row + 1 not in run_starts
     ]
 
 

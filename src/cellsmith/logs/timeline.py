@@ -12,8 +12,6 @@ from cellsmith.logs.units import SECONDS_PER_DAY
 
 MAX_RESTARTS = 20
 MAX_BACKWARD_STEPS = 1000
-# The true time between two runs is unknown. This much is still a gap once the log is converted.
-RESTART_GAP_S = DEFAULT_MAX_INTERVAL_S + 100.0
 SECONDS_PER_YEAR = 365.25 * SECONDS_PER_DAY
 MAX_SPAN_YEARS = 10
 CLOCK_DIGIT_S = 1.5
@@ -99,7 +97,7 @@ def put_time_in_order(samples: pd.DataFrame) -> Repaired:
 
 
 def start_at_zero(samples: pd.DataFrame) -> Repaired:
-    """Count from the first row, and set the runs apart. Time is in seconds by now."""
+    """Count from the first row. Time is in seconds by now."""
     time_s = samples["time_s"].to_numpy()
     time_s = time_s - time_s[0]
     if not time_s[-1] <= MAX_SPAN_YEARS * SECONDS_PER_YEAR:
@@ -108,8 +106,6 @@ def start_at_zero(samples: pd.DataFrame) -> Repaired:
             f"{first_row(samples, int(np.diff(time_s).argmax()) + 1)}, and the limit is "
             f"{MAX_SPAN_YEARS}. Mend that row, or give the unit with --column 'time=HEADER [ms]'."
         )
-    if (restart := samples["restart"].to_numpy()).any():
-        time_s += RESTART_GAP_S * np.cumsum(restart)
     return samples.assign(time_s=time_s), []
 
 

@@ -13,6 +13,8 @@ from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
 from cellsmith.logs.charge import counter_resets, gap_charge_ah, interval_charge_ah
 from cellsmith.logs.log import Log
+from cellsmith.logs.runs import runs_of
+from cellsmith.logs.timeline import MAX_RESTARTS
 
 SUFFIXES = (".bdf.csv", ".bdf.parquet")
 # The reference package knows the numbered surface temperatures, but not the plain one.
@@ -36,6 +38,11 @@ def refuse_other_suffix(out: Path) -> None:
 def write_bdf(log: Log, out: Path) -> None:
     """Write a log as BDF. It has only numbers and BDF's labels, so no cell reads as a formula."""
     refuse_other_suffix(out)
+    if len(log.runs) > MAX_RESTARTS + 1:
+        raise InputError(
+            f"{out}: {len(log.runs)} runs are too many to tell apart in one BDF file. "
+            f"Convert one at a time, as with --sheet '{log.runs[0].name}'."
+        )
     table = bdf_table(log)
     with replacing(out) as draft, draft.open("wb") as file:
         if out.suffix.lower() == ".parquet":
@@ -48,6 +55,8 @@ def write_bdf(log: Log, out: Path) -> None:
 
 def bdf_table(log: Log) -> pa.Table:
     samples = log.samples.assign(counter_ah=_counter_without_resets(log.samples))
+    # BDF has no column for the run, so a time that starts again is all that keeps runs apart.
+    samples["time_s"] = np.concatenate([run.samples["time_s"] for _, run in runs_of(log)])
     labels = dict(LABELS)
     if any(word in log.understood.get("temperature", "").lower() for word in AMBIENT_WORDS):
         labels["temperature_c"] = AMBIENT_LABEL

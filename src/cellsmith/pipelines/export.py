@@ -20,6 +20,7 @@ from cellsmith.embedded.settings import ExportSettings
 from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.choice import choose
 from cellsmith.learning.integer import IntegerNet
+from cellsmith.logs.folder import used_logs
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.pipelines.evaluation import ABOUT_THE_DATA
 from cellsmith.pipelines.modelling import CHOICE
@@ -161,8 +162,9 @@ def replay_test_logs(
     samples: Tables,
     trackers: Trackers,
     powers: Powers,
+    files: pd.DataFrame,
 ) -> ExportCheck:
-    test = _test_logs(logs, scores)
+    test, samples = _test_logs(logs, scores), used_logs(samples, files)
     check = check_code(fitted[scores.exported].model, code, name, test, integer, samples)
     if settings := powers.get(scores.exported):
         power = check_power(fitted[scores.exported].model, settings, code, name, test)
@@ -269,7 +271,7 @@ def create_pipeline() -> Pipeline:
         (tune_trackers, [*chosen, "resampled_logs", "campaign", settings], "trackers"),
         (calibrate_power, [*chosen, "feature_tables", "campaign", settings], "power_settings"),
         (generate_code, [*chosen, "integer_nets", name, *extras, settings], "code"),
-        (replay_test_logs, replayed, "export_check"),
+        (replay_test_logs, [*replayed, "log_files"], "export_check"),
     )
 
 

@@ -120,7 +120,8 @@ def compare_logs(logs: StoredTables, raw: RawLogs) -> tuple[pd.DataFrame, pd.Dat
     for check, found in quality[quality["action"] == "repaired"].groupby("check"):
         others = f" ({check}: {len(found) - 1} more in the report)" * (len(found) > 1)
         logger.info("%s: %s%s", found["file"].iloc[0], found["detail"].iloc[0], others)
-    logger.info("%d of %d files are used.", len(folder.logs), len(folder.files))
+    kind = "logs" if folder.files["run"].notna().any() else "files"
+    logger.info("%d of %d %s are used.", len(folder.logs), len(folder.files), kind)
     return folder.files.assign(simulated=is_simulated(raw.folder)), quality
 
 

@@ -8,6 +8,8 @@ from kedro.pipeline import Pipeline
 
 from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.splits import Split, SplitSettings, split_logs
+from cellsmith.logs.folder import places_of
+from cellsmith.logs.runs import run_samples
 from cellsmith.partitions.store import Recipes
 from cellsmith.partitions.tables import Tables, select, source
 from cellsmith.partitions.tasks import Task
@@ -24,8 +26,14 @@ logger = logging.getLogger(__name__)
 
 
 def resample_logs(logs: Tables, files: pd.DataFrame, settings: ResamplingSettings) -> Recipes:
-    used = files["file"][files["used"]]
-    return {name: Task(resample, name, source(logs, name), settings.period_s) for name in used}
+    return {
+        name: Task(_resample_run, name, source(logs, file), rows, settings.period_s)
+        for name, (file, rows) in places_of(files).items()
+    }
+
+
+def _resample_run(name: str, samples: pd.DataFrame, rows: slice, period_s: float) -> pd.DataFrame:
+    return resample(name, run_samples(samples, rows), period_s)
 
 
 def choose_split(logs: Tables, files: pd.DataFrame, settings: SplitSettings) -> Split:

@@ -1,11 +1,14 @@
 """Puts a log on a fixed period. Row `t` covers the samples in `[t, t + period)`."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray
 from cellsmith.common.errors import InputError
 from cellsmith.logs.charge import gap_charge_ah, interval_charge_ah, step_positions
+from cellsmith.logs.runs import run_samples
 
 HELD_PERIODS = 2.5
 NEGLIGIBLE_GAP_S = 30.0
@@ -36,6 +39,9 @@ def resample(name: str, samples: pd.DataFrame, period_s: float) -> pd.DataFrame:
         )
     sample_row = np.floor((time_s + EDGE_TOLERANCE_S) / period_s).astype(np.int64)
     across_ah = gap_charge_ah(samples) if gap.any() else np.float64(np.nan)
+    # Runs follow one another with no time between them, and with no counter across.
+    if len(starts := np.flatnonzero(gap & np.isnan(across_ah) & (np.diff(time_s) == 0)) + 1):
+        return _run_after_run(name, samples, starts, period_s)
     lost = gap & np.isnan(across_ah) & (np.diff(time_s) > NEGLIGIBLE_GAP_S)
     charge_ah = np.r_[0.0, np.cumsum(interval_charge_ah(samples) + np.nan_to_num(across_ah))]
     stretch = np.r_[0, np.cumsum(lost)]
@@ -61,6 +67,20 @@ def resample(name: str, samples: pd.DataFrame, period_s: float) -> pd.DataFrame:
     return pd.DataFrame(
         {**rows, "measured": measured, "segment": segment[last], "stretch": stretch[last]}
     )
+
+
+def _run_after_run(
+    name: str, samples: pd.DataFrame, starts: IntArray, period_s: float
+) -> pd.DataFrame:
+    """Each run's own rows, from a new segment and stretch, so that no row mixes two runs."""
+    steps = {"time_s": period_s, "charge_ah": 0.0, "segment": 1, "stretch": 1}
+    runs: list[pd.DataFrame] = []
+    for first, stop in pairwise([0, *starts, len(samples)]):
+        rows = resample(name, run_samples(samples, slice(first, stop)), period_s)
+        for column, step in steps.items() if runs else ():
+            rows[column] = rows[column] + runs[-1][column].iloc[-1] + step
+        runs.append(rows)
+    return pd.concat(runs, ignore_index=True)
 
 
 def _row_for_row(

@@ -41,6 +41,9 @@ def read_nda(content: bytes, request: Request) -> Table:
             f"the Neware file cannot be read ({error}). Export it as CSV from BTSDA."
         ) from error
     columns = {NEWARE_HEADERS.get(name, name): records[name] for name in records.column_names}
+    # Some versions count Time through the whole test. It is then truer than the computer's clock.
+    if np.ptp(records["Step"].to_numpy()) and (np.diff(records["Time"].to_numpy()) >= 0).all():
+        columns["Total Time(s)"] = columns.pop(NEWARE_HEADERS["Time"])
     found = request.find(list(columns))
     refuse_oversize(len(records), len(found.names))
     return Table(found, {name: columns[name] for name in found.names})

@@ -3,17 +3,20 @@
 import re
 import zipfile
 from dataclasses import replace
+from pathlib import PurePosixPath
 
 from cellsmith.common.errors import suggest
 from cellsmith.logs.headers import NotALogError
+from cellsmith.logs.listing import is_note
 from cellsmith.logs.log import Finding, UnreadableError
 from cellsmith.logs.tables import binaries, matlab, workbooks
 from cellsmith.logs.tables.packing import ZIP_MAGIC, member_content, open_zip, refuse_bomb, unpacked
 from cellsmith.logs.tables.parquet import read_parquet
+from cellsmith.logs.tables.parts import with_unread
 from cellsmith.logs.tables.table import Request, Table, refuse_many_parts, refuse_oversize
 from cellsmith.logs.tables.text import read_text
 
-NO_LOG = re.compile(r"(?i)(^|/)(\.[^./]|__MACOSX|readme|licen[cs]e)|(/|\.(md|pdf|png|jpg|html))$")
+HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX)|/$")
 UNREAD_KINDS = {
     b"\x89HDF": "an HDF5 file",
     b"\x00\x01\x00\x00Standard ": "an Access database, such as Arbin's .res",
@@ -71,9 +74,14 @@ def _is_ndax(archive: zipfile.ZipFile) -> bool:
     return "data.ndc" in archive.namelist()
 
 
+def may_be_log(path: str) -> bool:
+    """Whether the path is that of neither a folder, a hidden file, a note nor a picture."""
+    return not HIDDEN.search(path) and not is_note(PurePosixPath(path))
+
+
 def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     """In the order of their names, with part2 before part10."""
-    members = [member for member in archive.infolist() if not NO_LOG.search(member.filename)]
+    members = [m for m in archive.infolist() if may_be_log(m.filename)]
     return sorted(members, key=lambda m: re.sub(r"\d+", lambda n: n[0].zfill(12), m.filename))
 
 
@@ -98,14 +106,19 @@ def _read_members(archive: zipfile.ZipFile, packed_bytes: int, request: Request)
         except UnreadableError as error:
             raise UnreadableError(f"member '{member.filename}': {error}") from error
         else:
-            tables += [replace(table, name=member.filename) for table in found]
+            tables += [
+                replace(table, name=f"{member.filename}/{table.name}".rstrip("/"))
+                for table in found
+            ]
             refuse_many_parts(len(tables))
             refuse_oversize(sum(table.rows for table in tables), len(tables[-1].columns))
     if not tables:
         causes = [f"'{name}': {error}" for name, error in passed_over.items()]
         raise NotALogError(f"the archive holds no log. {causes[0] if causes else 'It is empty.'}")
-    if passed_over:
-        detail = f"passed over what holds no log: {', '.join(map(repr, list(passed_over)[:8]))}"
-        finding = Finding("flagged", "unread parts", detail)
-        tables[0] = replace(tables[0], findings=(*tables[0].findings, finding))
-    return tables
+    findings = [
+        Finding("flagged", "unread parts", f"passed over '{name}': {error}")
+        for name, error in passed_over.items()
+    ]
+    notes = [n for n in archive.namelist() if is_note(PurePosixPath(n)) and not HIDDEN.search(n)]
+    reasons = dict.fromkeys(notes, "its name is that of a note or a picture.")
+    return with_unread(tables, {**passed_over, **reasons}, findings)

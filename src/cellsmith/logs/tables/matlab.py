@@ -2,32 +2,35 @@
 
 import codecs
 import io
-import math
-import struct
-import warnings
-import zlib
+import re
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from cellsmith.logs.headers import NotALogError
+from cellsmith.logs.headers import NotALogError, Quantities
 from cellsmith.logs.log import UnreadableError
-from cellsmith.logs.tables.packing import CHUNK_BYTES, refuse_bomb
+from cellsmith.logs.tables.confined import ParserError, run_confined
 from cellsmith.logs.tables.parts import logs_among
-from cellsmith.logs.tables.table import Cells, Request, Table, refuse_many_parts, refuse_oversize
+from cellsmith.logs.tables.table import Request, Table, refuse_many_parts, refuse_oversize
 from cellsmith.logs.tables.workbooks import column_of
 
-HEADER_BYTES = 128
-MATRIX, COMPRESSED = 14, 15
-PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-CONTAINER_CLASSES = {1, 2, 3, 16, 17}
-SPARSE_CLASS, OPAQUE_CLASS, COMPLEX_FLAG = 5, 17, 0x800
-MAX_DEPTH = 16
+ELEMENT = re.compile(r"\(\d+\)")
 
-Vectors = dict[str, np.ndarray]
+Vector = np.ndarray | list[Any]
+
+
+@dataclass
+class _Struct:
+    """The fields of one struct, or the file's loose variables."""
+
+    vectors: dict[str, Vector] = field(default_factory=dict)
+    others: list[str] = field(default_factory=list)  # Matrices and MATLAB's objects.
 
 
 def is_matlab(content: bytes) -> bool:
@@ -35,142 +38,168 @@ def is_matlab(content: bytes) -> bool:
 
 
 def read_matlab(content: bytes, request: Request) -> list[Table]:
-    # SciPy spends most of its time on turning each row's date into a string.
-    with variables_of(content, chars_as_strings=False) as variables:
-        groups = dict(_groups("", variables))
-        if not groups and any(map(_holds_cycles, variables.values())):
-            raise NotALogError(
-                "it holds a cell's cycles in NASA's ageing format, not one log. Read it with "
-                "`cellsmith health BUNDLE FILE`, or train on a folder of such files with "
-                "`cellsmith train FOLDER --target health --out BUNDLE`."
-            )
-        refuse_many_parts(len(groups))
-        return logs_among(list(groups), lambda name: [_table(groups[name], request)], request)
+    with _damage_refused():
+        structs = run_confined(_parsed_structs, content)
+    return logs_among(list(structs), lambda name: [_table(name, structs[name], request)], request)
 
 
 @contextmanager
 def variables_of(content: bytes, **options: bool) -> Iterator[dict[str, Any]]:
     """What SciPy's `loadmat` gives. Any failure within the block counts as a damaged file."""
-    if content.startswith(b"MATLAB 7.3"):
-        raise UnreadableError("MAT v7.3 is not read. Save it again with save(..., '-v7').")
-    from scipy.io import loadmat
+    with _damage_refused():
+        yield run_confined(_parsed, content, options)
 
+
+@contextmanager
+def _damage_refused() -> Iterator[None]:
     try:
-        plain = _unpacked_and_checked(content)
-        with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(io.BytesIO(plain), **options)
-        yield variables
-    except UnreadableError:
-        raise
-    except Exception as error:  # SciPy has no one error type for a damaged file.
+        yield
+    except (ParserError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise UnreadableError(
             f"the MAT file cannot be read ({error}). Save it again with save(..., '-v7')."
         ) from error
 
 
-def _unpacked_and_checked(content: bytes) -> bytes:
-    """SciPy trusts the sizes and types in a file, and can crash the process on wrong ones."""
-    order = "<" if content[126:128] == b"IM" else ">"
-    plain = io.BytesIO()
-    plain.write(content[:HEADER_BYTES])
-    at = HEADER_BYTES
-    while at + 8 <= len(content):
-        kind, size = struct.unpack_from(order + "II", content, at)
-        start = plain.tell()
-        if kind == COMPRESSED:
-            inflater, packed = zlib.decompressobj(), content[at + 8 : at + 8 + size]
-            while chunk := inflater.decompress(packed, CHUNK_BYTES):
-                plain.write(chunk)
-                refuse_bomb(plain.tell(), len(content))
-                packed = inflater.unconsumed_tail
-        else:
-            plain.write(content[at : at + 8 + size])
-        with plain.getbuffer() as view:
-            kind, inner_size = struct.unpack_from(order + "II", view, start)
-            if kind != MATRIX or start + 8 + inner_size != len(view):
-                raise ValueError("a variable is cut short")
-            _check_matrix(view, start + 8, len(view), order)
-        at += 8 + size
-    return plain.getvalue()
+def _parsed(content: bytes, options: dict[str, bool]) -> dict[str, Any]:
+    if not content.startswith(b"MATLAB 7.3"):
+        from scipy.io import loadmat
+
+        variables = loadmat(io.BytesIO(content), **options)
+        return {name: value for name, value in variables.items() if not name.startswith("__")}
+    from pymatreader import read_mat
+
+    with tempfile.TemporaryDirectory() as folder:  # It reads only from a path.
+        path = Path(folder, "log.mat")
+        path.write_bytes(content)
+        return _in_order(read_mat(path, ignore_fields=["#subsystem#"]))
 
 
-def _check_matrix(view: memoryview, at: int, end: int, order: str, depth: int = 0) -> None:
-    if at == end:
-        return
-    tag, size_bytes = order + "II", end - at
-    *flags_tag, flags, _, _, dimension_bytes = struct.unpack_from(order + "6I", view, at)
-    array_class = flags & 0xFF
-    if (
-        flags_tag != [6, 8]
-        or depth > MAX_DEPTH
-        or (dimension_bytes > 256 and array_class != OPAQUE_CLASS)
-    ):
-        raise ValueError("an array is malformed")
-    if array_class not in (SPARSE_CLASS, OPAQUE_CLASS):
-        shape = struct.unpack_from(f"{order}{dimension_bytes // 4}I", view, at + 24)
-        if math.prod(shape) > size_bytes:
-            raise ValueError("an array claims more than the file holds")
-    elements = 0
-    while at < end:
-        kind, size = struct.unpack_from(tag, view, at)
-        if kind >> 16:  # Up to four bytes lie within the tag.
-            kind, size = kind & 0xFFFF, 0
-        if at + 8 + size > end:
-            raise ValueError("an array is cut short")
-        if kind == MATRIX and array_class in CONTAINER_CLASSES:
-            _check_matrix(view, at + 8, at + 8 + size, order, depth + 1)
-        elif kind not in PLAIN_TYPES:
-            raise ValueError("an array has an unknown type")
-        at += 8 + size + -size % 8
-        elements += 1
-    expected = 4 + bool(flags & COMPLEX_FLAG) + 2 * (array_class == SPARSE_CLASS)
-    if array_class not in CONTAINER_CLASSES and elements != expected:
-        raise ValueError("an array lacks its values")
+def _in_order(value: Any, is_struct: bool = False) -> Any:
+    """Put pymatreader's fields in the order of their names, and its struct arrays in lists.
+
+    It gives a struct's fields in no fixed order, and a struct array as a list for each field.
+    """
+    if isinstance(value, list):
+        return [_in_order(element, True) for element in value]
+    if not isinstance(value, dict):
+        return value
+    names = sorted(value, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(12), name))
+    fields = {name: _in_order(value[name], True) for name in names}
+    lists = [one for one in fields.values() if isinstance(one, list)]
+    is_array = is_struct and len(lists) == len(fields) and len(set(map(len, lists))) == 1
+    if is_array and any(isinstance(cell, np.ndarray | dict) for one in lists for cell in one):
+        return [dict(zip(names, element, strict=True)) for element in zip(*lists, strict=True)]
+    return fields
 
 
-def _groups(prefix: str, fields: dict[str, object]) -> Iterator[tuple[str, Vectors]]:
-    """The vectors of one level, then those of the structs below it."""
-    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
-    vectors = {
-        prefix + name: values
-        for name, values in arrays.items()
-        if not values.dtype.names and _length(values) > 1
-    }
-    if vectors or not arrays:
-        yield prefix.rstrip(".") or "variables", vectors
-    for name, values in arrays.items():
-        if values.dtype.names and values.size == 1:
-            inner = {field: values[field].item() for field in values.dtype.names}
-            yield from _groups(f"{prefix}{name}.", inner)
+def _parsed_structs(content: bytes) -> dict[str, _Struct]:
+    # SciPy spends most of its time on turning each row's date into a string.
+    parsed = _parsed(content, {"chars_as_strings": False})
+    variables = {name: _plain(value) for name, value in parsed.items()}
+    if any(map(_holds_cycles, variables.values())):
+        raise NotALogError(
+            "it holds a cell's cycles in NASA's ageing format, not one log. Read it with "
+            "`cellsmith health BUNDLE FILE`, or train on a folder of such files with "
+            "`cellsmith train FOLDER --target health --out BUNDLE`."
+        )
+    structs = dict(_structs("", variables))
+    refuse_many_parts(len(structs))
+    return structs
+
+
+def _plain(value: Any) -> Any:
+    """SciPy's structs as dicts, and its cell arrays, struct arrays and lines of text as lists."""
+    if type(value) is not np.ndarray:
+        return value
+    if names := value.dtype.names:
+        items = [{name: _plain(one[name]) for name in names} for one in value.ravel(order="F")]
+    elif value.dtype == object:
+        items = [_plain(cell) for cell in value.ravel(order="F")]
+    elif value.dtype.kind == "U":
+        items = [codecs.utf_32_decode(line.tobytes())[0] for line in value]
+    else:
+        return value.item() if value.size == 1 else value.squeeze()
+    return items[0] if len(items) == 1 else items
 
 
 def _holds_cycles(variable: object) -> bool:
-    return isinstance(variable, np.ndarray) and "cycle" in (variable.dtype.names or ())
+    cycles = variable.get("cycle") if isinstance(variable, dict) else None
+    first = cycles[0] if isinstance(cycles, list) and cycles else cycles
+    return isinstance(first, dict) and {"type", "data"} <= set(first)
 
 
-def _length(values: np.ndarray) -> int:
-    """Of a vector, a cell vector or a character matrix; 0 for anything else."""
-    if values.dtype.kind == "U":
-        return len(values)
-    return values.size if values.size in values.shape and values.dtype.kind != "c" else 0
+def _structs(path: str, fields: dict[str, Any]) -> Iterator[tuple[str, _Struct]]:
+    """The vectors of one level, then those of the structs below it."""
+    own, below = _Struct(), {}
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            below[name] = value
+        elif isinstance(value, list) and any(isinstance(one, dict) for one in value):
+            elements = {f"{name}({at})": one for at, one in enumerate(value, start=1)}
+            below |= {key: one for key, one in elements.items() if isinstance(one, dict)}
+            own.others += [key for key in elements if key not in below]
+        elif isinstance(value, list) and all(map(_is_one_value, value)):
+            own.vectors[name] = [cell if np.isscalar(cell) else None for cell in value]
+        elif type(value) is np.ndarray and value.ndim == 1 and value.dtype.kind in "biuf":
+            own.vectors[name] = value
+        elif not _is_one_value(value):
+            own.others.append(name)
+    own.vectors = {name: values for name, values in own.vectors.items() if len(values) > 1}
+    if own.vectors or own.others or not below:
+        yield path or "variables", own
+    for name, inner in below.items():
+        yield from _structs(f"{path}.{name}" if path else name, inner)
 
 
-def _table(vectors: Vectors, request: Request) -> Table:
-    rows = max(map(_length, vectors.values()), default=0)
-    found = request.find([name for name, values in vectors.items() if _length(values) == rows])
-    refuse_oversize(rows, len(found.names))
-    return Table(found, {name: _cells(vectors[name]) for name in found.names})
+def _is_one_value(value: Any) -> bool:
+    """Whether it is a number, a text or an empty array."""
+    return np.isscalar(value) or (isinstance(value, list | np.ndarray) and 0 in np.shape(value[:1]))
 
 
-def _cells(values: np.ndarray) -> Cells:
-    if values.dtype.kind == "U":
-        return column_of([_cell(row) for row in values])
-    if values.dtype == object:
-        return column_of([_cell(cell) for cell in values.ravel()])
-    return pa.array(values.ravel().astype(float))
+def _table(path: str, struct: _Struct, request: Request) -> Table:
+    """The longest vectors that make up a log. Beside them may lie raw samples, or a curve."""
+    prefix = "" if path == "variables" else f"{ELEMENT.sub('', path)}."
+    refusals = []
+    for rows in sorted({len(values) for values in struct.vectors.values()}, reverse=True):
+        vectors = {name: values for name, values in struct.vectors.items() if len(values) == rows}
+        try:
+            found = _find(prefix, list(vectors), request)
+        except NotALogError as error:
+            refusals.append(error)
+            continue
+        refuse_oversize(rows, len(found.names))
+        columns = {name: vectors[name.removeprefix(prefix)] for name in found.names}
+        unread = [(name, "it is not a vector of numbers or texts.") for name in struct.others]
+        unread += [
+            (name, f"it has {len(values):,} values, and the log has {rows:,} rows.")
+            for name, values in struct.vectors.items()
+            if name not in vectors
+        ]
+        return Table(
+            found,
+            {
+                name: column_of(values)
+                if isinstance(values, list)
+                else pa.array(values.astype(float))
+                for name, values in columns.items()
+            },
+            is_own_run=True,
+            unread=tuple((f"{path}.{name}" if prefix else name, why) for name, why in unread),
+        )
+    others = f" ({', '.join(struct.others[:8])}: not vectors)" if struct.others else ""
+    empty = NotALogError(f"it holds no table{others}. Save one vector for each quantity.")
+    raise min(refusals, key=lambda error: error.missing, default=empty)
 
 
-def _cell(cell: np.ndarray) -> object:
-    if cell.dtype.kind == "U":
-        return codecs.utf_32_decode(cell.tobytes())[0]
-    return cell.item() if cell.size == 1 else None
+def _find(prefix: str, names: list[str], request: Request) -> Quantities:
+    """A format or an option may name a field with its struct, but a header is known without."""
+    found, refusals = [], []
+    for spelled in ([prefix + name for name in names], names):
+        try:
+            found.append(request.find(spelled))
+        except UnreadableError as error:
+            refusals.append(error)
+    if not found:
+        raise refusals[0]
+    alike = [one for one in found if one.format.name == found[0].format.name]
+    return max(alike, key=lambda one: len(one.columns))

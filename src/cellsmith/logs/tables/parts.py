@@ -1,6 +1,6 @@
 """Chooses among the sheets of a workbook, or the structs of a MAT file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from cellsmith.common.errors import suggest
@@ -15,6 +15,9 @@ def logs_among(
     """The part that the options name, or else every one that holds a log."""
     if wanted := request.options.sheet:
         chosen = [name for name in names if name.strip().lower() == wanted.strip().lower()]
+        # The name of a struct stands for those within it, and an array's for its elements.
+        within = (f"{wanted}.", f"{wanted}(")
+        chosen = chosen or [name for name in names if name.startswith(within)]
         if not chosen:
             raise UnreadableError(f"it has no sheet '{wanted}'. {suggest(wanted, names[:40])}")
         names = chosen
@@ -32,10 +35,19 @@ def logs_among(
             raise NotALogError("it holds no table. Save one column for each quantity.")
         name, nearest = min(refusals.items(), key=lambda item: item[1].missing)
         raise NotALogError(f"in '{name}', {nearest}")
-    # Notes are passed over in silence, but not what may be a log with a column misnamed.
-    if near := [name for name, error in refusals.items() if error.missing == 1]:
-        finding = Finding(
-            "flagged", "unread parts", f"passed over '{near[0]}': {refusals[near[0]]}"
-        )
-        tables[0] = replace(tables[0], findings=(*tables[0].findings, finding))
-    return tables
+    # Notes are only listed, but what may be a log with a column misnamed is flagged too.
+    near = [
+        Finding("flagged", "unread parts", f"passed over '{name}': {error}")
+        for name, error in refusals.items()
+        if error.missing == 1
+    ]
+    return with_unread(tables, refusals, near)
+
+
+def with_unread(
+    tables: Sequence[Table], reasons: Mapping[str, object], findings: Sequence[Finding] = ()
+) -> list[Table]:
+    """The tables, of which the first also tells what was passed over."""
+    first, *others = tables
+    unread = (*first.unread, *((name, str(reason)) for name, reason in reasons.items()))
+    return [replace(first, findings=(*first.findings, *findings), unread=unread), *others]

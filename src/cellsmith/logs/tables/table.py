@@ -32,6 +32,8 @@ class Table:
     columns: Mapping[str, Cells]  # Those of `found`, as the file has them.
     findings: tuple[Finding, ...] = ()
     name: str = ""
+    is_own_run: bool = False  # Even if its time goes on from that of the table before.
+    unread: tuple[tuple[str, str], ...] = ()  # Each part beside it that holds no log, and why.
 
     @property
     def rows(self) -> int:

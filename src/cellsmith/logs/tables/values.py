@@ -67,7 +67,14 @@ def to_reading(tables: Sequence[Table], options: ReadOptions) -> Reading:
         pd.DataFrame(whole.cells) if whole.cells else None,
         sign_from,
         frozenset(whole.unstated & set(SAMPLE_COLUMNS)),
+        run_names=_run_names(parts, tables),
     )
+
+
+def _run_names(parts: Sequence[_Part], tables: Sequence[Table]) -> tuple[str, ...]:
+    """A run that goes on through several sheets is named for the first."""
+    begins = [True, *(not _goes_on(before, after) for before, after in pairwise(parts))]
+    return tuple(table.name for table, is_first in zip(tables, begins, strict=True) if is_first)
 
 
 def _read_part(table: Table, options: ReadOptions) -> _Part:
@@ -200,6 +207,10 @@ def _joined(parts: Sequence[_Part], tables: Sequence[Table]) -> _Part:
             part.values["time_s"] = (
                 part.values["time_s"] + np.nanmin(part.values["clock_s"]) - start_s
             )
+    for (before, part), table in zip(pairwise(parts), tables[1:], strict=True):
+        if table.is_own_run and _goes_on(before, part):  # A run is told by a time that falls.
+            starts_s = [np.fmin.reduce(one.values["time_s"]) for one in (before, part)]
+            part.values["time_s"] = part.values["time_s"] - starts_s[1] + starts_s[0]
     lengths = [len(part.values["time_s"]) for part in parts]
     values = {
         name: np.concatenate(

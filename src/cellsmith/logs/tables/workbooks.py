@@ -13,7 +13,7 @@ import pyarrow as pa
 from cellsmith.logs.headers import MAX_HEADER_LENGTH, Column, NotALogError, header_score
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.tables.confined import ParserError, run_confined
-from cellsmith.logs.tables.parts import logs_among
+from cellsmith.logs.tables.parts import logs_among, with_unread
 from cellsmith.logs.tables.table import (
     Cells,
     Request,
@@ -47,10 +47,19 @@ def read_workbook(content: bytes, request: Request) -> list[Table]:
     elif any(re.match(r"(?i)channel|record|detail", name) for name in names):
         names = [name for name in names if not SUMMARY_SHEET.fullmatch(name)]
     tables = logs_among(names, lambda name: _read_sheet(sheets[name], request), request)
-    sensors = [rows for name, rows in sheets.items() if SENSOR_SHEET.match(name)]
+    sensors = [name for name in sheets if SENSOR_SHEET.match(name)]
     if len(sensors) == len(tables):
-        return [_with_sensor(table, rows) for table, rows in zip(tables, sensors, strict=True)]
-    return tables
+        merged = [_with_sensor(t, sheets[name]) for t, name in zip(tables, sensors, strict=True)]
+        names += [n for n, new, old in zip(sensors, merged, tables, strict=True) if new is not old]
+        tables = merged
+    reasons = {
+        name: "its temperatures are not needed, or do not match the records row for row."
+        if name in sensors
+        else "it sums up the cycles or steps of another sheet."
+        for name in sheets
+        if name not in names
+    }
+    return with_unread(tables, reasons)
 
 
 def column_of(values: Sequence[Any]) -> Cells:

@@ -13,7 +13,7 @@ from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
 from cellsmith.common.locations import is_url
 from cellsmith.logs.log import UnreadableError
-from cellsmith.logs.tables.containers import NO_LOG
+from cellsmith.logs.tables.containers import may_be_log
 from cellsmith.packs.log import read_pack_log
 from cellsmith.packs.replay.report import PAGE, VehicleReport, report_replay
 from cellsmith.packs.replay.running import replay_pack
@@ -64,7 +64,7 @@ def find_vehicles(logs: str | int | tuple[str, ...] | None) -> Vehicles:
         if is_url(given):
             locations.append(given)
         elif (path := Path(given).expanduser().absolute()).is_dir():
-            files = [p for p in sorted(path.iterdir()) if p.is_file() and not NO_LOG.search(p.name)]
+            files = [p for p in sorted(path.iterdir()) if p.is_file() and may_be_log(p.name)]
             if not files:
                 raise InputError(f"{given}: this folder holds no log. Give one file a vehicle.")
             locations += map(str, files)
