@@ -43,10 +43,8 @@ NOT_YET = (
     #
     #
     #
-    "gbk_degree.csv",
     #
     #
-    "gb18030_direction.csv",
     #
     #
     #

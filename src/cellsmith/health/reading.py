@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.locations import Location
+from cellsmith.common.text import decoded
 from cellsmith.health.cell import Cell, Phase, cut_into_phases
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
 from cellsmith.logs.log import SAMPLE_COLUMNS, Finding, UnreadableError, count_of, reading_of
@@ -119,9 +120,7 @@ def _mat_records(operations: Any) -> Iterator[_Record]:
 def _index(text: bytes) -> pd.DataFrame:
     remedy = f"It needs a header with {', '.join(INDEX_COLUMNS)}, and a row for each operation."
     try:
-        index = pd.read_csv(
-            io.BytesIO(text), sep=None, engine="python", dtype=str, encoding="utf-8-sig"
-        )
+        index = pd.read_csv(io.StringIO(decoded(text)), sep=None, engine="python", dtype=str)
         index = index.rename(columns=str.strip).dropna(how="all").apply(lambda c: c.str.strip())
         index["test_id"] = pd.to_numeric(index["test_id"])
         index["type"] = index["type"].str.lower()

@@ -31,6 +31,7 @@ from cellsmith.logs.reading import read_runs
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C, CELL_VOLTAGE_RANGE_V, MAX_CURRENT_A
 from cellsmith.logs.runs import joined_runs
 from cellsmith.logs.summary import summarise
+from cellsmith.logs.tables.lending import lent_headers
 from cellsmith.logs.temperature import with_stated_temperature
 from cellsmith.partitions.store import Made
 from cellsmith.partitions.tasks import Task
@@ -107,6 +108,8 @@ def ingestion_tasks(folder: Location, settings: IngestionSettings) -> dict[str, 
     for name, one in options.items():
         dbc = [at if is_url(at) else str(Path(at).absolute()) for at in one.dbc]
         options[name] = one.model_copy(update={"dbc": tuple(dbc or listing.dbc.values())})
+    for name, header in lent_headers(files, options).items():
+        options[name] = options[name].model_copy(update={"header": header})
     everything = {*files.values(), *(at for one in options.values() for at in one.dbc)}
     hashes = run_tasks({at: Task(_sha256, at) for at in sorted(everything)}, "Hashing files")
     own_name = PurePosixPath(str(folder) if is_url(folder) else Path(folder).resolve()).name

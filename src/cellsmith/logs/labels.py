@@ -12,6 +12,7 @@ from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.locations import Location, is_url, joined, opened
 from cellsmith.common.names import matches
 from cellsmith.common.records import Record
+from cellsmith.common.text import decoded
 
 LABELS_FILE = "logs.csv"
 MOST_LABELS_BYTES = 50_000_000
@@ -50,7 +51,7 @@ def read_labels(folder: Location) -> dict[str, Label] | None:
         return None
     except OSError as error:
         raise InputError(f"{location}: it cannot be opened ({error}). Check the path.") from error
-    lines = _lines(content)
+    lines = decoded(content).strip().splitlines()
     above = next((at for at, line in enumerate(lines[:MOST_TITLE_LINES]) if _is_header(line)), 0)
     rows = _rows(lines[above:], location)
     fields = [_field(header) for header in (rows[0] if rows else ())]
@@ -127,16 +128,6 @@ def stated_temperature(location: Location) -> tuple[float, str] | None:
             label = labels_of([name], labels)[name]
             break
     return temperature_for(label, parts[outermost - 1 : -1])
-
-
-def _lines(content: bytes) -> list[str]:
-    try:
-        text = content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.strip().splitlines()
 
 
 def _is_header(line: str) -> bool:

@@ -162,3 +162,30 @@ def test_rows_may_leave_out_empty_columns_at_their_end(read):
     log = read(f"{HEADER},Comment,Alarm\n{ROWS}")
     assert_same_samples(log, drive())
     assert log.findings == ()
+
+
+@pytest.mark.parametrize("rows", [4, 20_000])
+@pytest.mark.parametrize(
+    ("header", "state", "encodings"),
+    [
+        ("Time,Voltage,Current,Temp (°C),State", "D", "cp1252 gbk cp932 cp949 utf-16-be utf-32"),
+        ("Time,Voltage,Current,Temp (℃),State", "D", "gbk cp932 cp949 big5 utf-8"),
+        ("Tiempo,Tensión,Corriente,Temp,State", "décharge", "cp1252 utf-8 utf-8-sig"),
+        ("Time,電圧(V),Current,Temp,State", "放電", "cp932 utf-16"),
+        ("Time,Voltage,Current,Temp,State", "恒流放电", "gb18030 utf-8"),
+        ("Время,Напряжение,Ток,Temp,State", "разряд", "cp1251"),
+    ],
+)
+def test_one_encoding_serves_the_header_and_the_rows(reading, header, state, encodings, rows):
+    rest = "".join(f"{row},3.7,0,25,rest\n" for row in range(rows))
+    for encoding in encodings.split():
+        last = reading(f"{header}\n{rest}{rows},3.6,2,26,{state}\n".encode(encoding)).samples[-1:]
+        assert last[["voltage_v", "current_a", "temperature_c"]].to_numpy().tolist() == [
+            [3.6, -2, 26]
+        ]
+
+
+@pytest.mark.parametrize("damage", [b"\0\0", b"caf\xe9"])
+def test_a_few_bad_bytes_leave_a_file_in_utf_8(reading, damage):
+    text = "时间,电压,电流,Note\n0,3.7,1,ok\n1,3.8,1,".encode() + damage + b"\n"
+    assert reading(text).samples["voltage_v"].tolist() == [3.7, 3.8]

@@ -1,6 +1,5 @@
-"""Finds how a text file is written: its encoding, its header and its separator."""
+"""Finds how a text file is written: its header and its separator."""
 
-import codecs
 import csv
 import re
 from collections import Counter
@@ -8,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from cellsmith.common.text import encoding_of
 from cellsmith.logs.headers import MAX_COLUMNS, NotALogError, header_score
 from cellsmith.logs.log import UnreadableError
 from cellsmith.logs.options import ReadOptions
@@ -25,19 +25,6 @@ SEPARATORS = ",;\t|"
 # Columns lined up with spaces. One space parts them only if no name has any.
 WIDE_SPACES, SPACES = " {2,}", " +"
 LOOK_AHEAD_LINES = 24
-# An older code page is told by the word for voltage.
-CODE_PAGES = {
-    "gb18030": ("电压",),
-    "cp932": ("電圧",),
-    "cp949": ("전압",),
-    "cp1251": ("апряжение",),
-}
-WIDE_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 QUOTED_LINE = re.compile(rb'^"((?:[^"\n]|"")*+)"[,;\t]*(?=\r?$)', re.MULTILINE)
 
 
@@ -57,29 +44,13 @@ class Layout:
 
 
 def normalised(content: bytes) -> bytes:
-    """With a byte for each ASCII letter, and LF in every line end. Most files need no change."""
-    head = content[:2000]
-    encoding = next((name for mark, name in WIDE_ENCODINGS.items() if head.startswith(mark)), None)
-    if encoding is None and 0.3 < head.count(0) / len(head) < 0.51:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding:
+    """In UTF-8, and with LF in every line end. Most files need no change."""
+    if (encoding := encoding_of(content)) != "ascii":
         content = content.decode(encoding, errors="replace").encode()
     if content.count(b"\r", 0, 2**16) > 3 * content.count(b"\n", 0, 2**16):
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # A logger that loses power leaves zeros, and DOS ends a file with Ctrl-Z.
     return content.rstrip(b"\0\x1a")
-
-
-def decoded(text: bytes) -> str:
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        for page, words in CODE_PAGES.items():
-            if any(word.encode(page) in text for word in words):
-                return text.decode(page, errors="replace")
-        text = text.replace(codecs.BOM_UTF8, b"")
-        # Older Windows software writes its degree signs this way.
-        return text.decode("cp1252", errors="replace")
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -98,7 +69,6 @@ def without_line_quotes(content: bytes) -> bytes:
     head = [line for line in content[: 2**16].split(b"\n")[:-1] if line.strip()]
     if 2 * sum(bool(QUOTED_LINE.match(line)) for line in head) <= len(head):
         return content
-    content = content.removeprefix(codecs.BOM_UTF8)
     return QUOTED_LINE.sub(lambda line: line[1].replace(b'""', b'"'), content)
 
 
@@ -189,7 +159,7 @@ def _lines(content: bytes, start: int, join_quoted: bool = False) -> Iterator[tu
                 rb'(?:[^"\n]++|"[^"\n]*+\n?[^"\n]*+")*+\n', content[start : end + 4096]
             )
             end = start + whole.end() if whole else end
-        yield re.sub(r"\r?\n", " ", decoded(content[start:end]).rstrip("\r\n")), end
+        yield re.sub(r"\r?\n", " ", content[start:end].decode().rstrip("\r\n")), end
         start = end
 
 

@@ -8,8 +8,8 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import IO
+from contextlib import contextmanager, suppress
+from typing import IO, Any
 
 from cellsmith.common.locations import Location, opened
 from cellsmith.logs.log import UnreadableError
@@ -21,6 +21,7 @@ CHUNK_BYTES = 2**22
 MAX_RATIO = 500
 RATIO_FROM_BYTES = 2**26
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+UNPACKERS = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\x00": lzma.open, rb"BZh\d1AY&SY": bz2.open}
 DAMAGE = (
     lzma.LZMAError,
     zlib.error,
@@ -47,19 +48,25 @@ def file_content(path: Location) -> bytes:
     return unpacked(content)
 
 
+def file_head(path: Location, size_bytes: int) -> bytes:
+    """The first bytes of a file, unpacked. There are none if it cannot be read."""
+    with suppress(*DAMAGE), opened(path) as file:
+        unpack = _unpacker(file.read(10))
+        file.seek(0)
+        return (unpack(file) if unpack else file).read(size_bytes)
+    return b""
+
+
 def unpacked(content: bytes) -> bytes:
-    stream: io.BufferedIOBase
-    packed = io.BytesIO(content)
-    if content.startswith(b"\x1f\x8b"):
-        stream = gzip.GzipFile(fileobj=packed)
-    elif content.startswith(b"\xfd7zXZ\x00"):
-        stream = lzma.LZMAFile(packed)  # noqa: SIM115
-    elif re.match(rb"BZh\d1AY&SY", content):
-        stream = bz2.BZ2File(packed)
-    else:
+    if not (unpack := _unpacker(content)):
         return content
-    with _damage_refused(), stream:
+    packed = io.BytesIO(content)
+    with _damage_refused(), unpack(packed) as stream:
         return _read_within_limits(stream, packed.tell)
+
+
+def _unpacker(head: bytes) -> Callable[[IO[bytes]], Any] | None:
+    return next((unpack for magic, unpack in UNPACKERS.items() if re.match(magic, head)), None)
 
 
 def open_zip(content: bytes) -> zipfile.ZipFile:
@@ -89,9 +96,7 @@ def refuse_bomb(size_bytes: int, packed_bytes: int) -> None:
         )
 
 
-def _read_within_limits(
-    stream: IO[bytes] | io.BufferedIOBase, packed_bytes: Callable[[], int]
-) -> bytes:
+def _read_within_limits(stream: IO[bytes], packed_bytes: Callable[[], int]) -> bytes:
     content = io.BytesIO()
     while chunk := stream.read(CHUNK_BYTES):
         content.write(chunk)

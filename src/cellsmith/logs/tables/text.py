@@ -14,7 +14,7 @@ from cellsmith.logs.headers import Quantities, header_score
 from cellsmith.logs.log import Finding, UnreadableError, count_of
 from cellsmith.logs.tables import layout as layouts
 from cellsmith.logs.tables import table as tables
-from cellsmith.logs.tables.layout import SEPARATORS, Layout, cells_of, decoded, find_layout
+from cellsmith.logs.tables.layout import SEPARATORS, Layout, cells_of, find_layout
 from cellsmith.logs.tables.numbers import may_hide_thousands
 from cellsmith.logs.tables.table import Request, Table, is_sample, refuse_oversize
 from cellsmith.logs.vocabulary import Role
@@ -39,7 +39,7 @@ def read_text(content: bytes, request: Request) -> list[Table]:
     regular = _read_regular(content, end, layout, found)
     runs = [regular] if regular else _read_runs(content[layout.body_start : end], layout, request)
     if end < len(content):
-        detail = f"dropped the file's end, which may be cut off: {decoded(content[end:])[-60:]!r}"
+        detail = f"dropped the file's end, which may be cut off: {content[end:].decode()[-60:]!r}"
         finding = Finding("repaired", "broken lines", detail)
         runs[-1] = replace(runs[-1], findings=(*runs[-1].findings, finding))
     if not layout.has_header and request.options.header:
@@ -59,10 +59,12 @@ def _end_of_whole_lines(content: bytes, layout: Layout, found: Quantities) -> in
     """A last line with no line end is kept only if it is as complete as those before it."""
     start = max(content.rfind(b"\n") + 1, layout.body_start)
     layouts.refuse_long_line(len(content) - start)
-    last = cells_of(decoded(content[start:]), layout.separator)
+    last = cells_of(content[start:].decode(), layout.separator)
     if not any(last) or content.endswith(b"\r"):
         return len(content)
-    tail = decoded(content[max(layout.body_start, start - 2**14) : start]).split("\n")[-21:-1]
+    # The cut may fall within a letter.
+    before = content[max(layout.body_start, start - 2**14) : start].decode(errors="ignore")
+    tail = before.split("\n")[-21:-1]
     rows = [row for line in tail if len(row := cells_of(line, layout.separator)) == len(last)]
     if not rows or content.count(b'"', start) % 2:
         return start
@@ -145,7 +147,7 @@ def _depth(layout: Layout, found: Quantities) -> int:
 
 
 def _read_runs(body: bytes, layout: Layout, request: Request) -> list[Table]:
-    lines = _split_lines(decoded(body), layout)
+    lines = _split_lines(body.decode(), layout)
     runs = []
     start = 0
     for header in _later_headers(lines, layout, request):

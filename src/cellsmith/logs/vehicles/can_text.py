@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cellsmith.common.text import encoding_of
 from cellsmith.logs.log import Finding, UnreadableError, count_of
 from cellsmith.logs.vehicles.frames import MAX_STANDARD_ID, Frames, collected
-from cellsmith.logs.vehicles.kinds import BYTE_ORDER_MARK, HEAD_BYTES, Kind
+from cellsmith.logs.vehicles.kinds import HEAD_BYTES, Kind
 from cellsmith.logs.vehicles.libraries import quietly, required
 
 MAX_BAD_LINES = 1000
@@ -75,9 +76,10 @@ class _Lines:
 
 def read_text_frames(content: bytes, kind: Kind) -> tuple[Frames, float, list[Finding]]:
     """The frames, the wall clock at their time zero (NaN if unstated), and what was left out."""
-    content = content.removeprefix(BYTE_ORDER_MARK)
-    head = content[:HEAD_BYTES].decode("latin-1")
-    whole = (line for line in io.TextIOWrapper(io.BytesIO(content), "latin-1") if line[-1] == "\n")
+    encoding = encoding_of(content)
+    head = content[:HEAD_BYTES].decode(encoding, "replace")
+    text = io.TextIOWrapper(io.BytesIO(content), encoding, "replace")
+    whole = (line for line in text if line[-1] == "\n")
     header, lines = _header_and_lines(kind, head, (line for line in whole if line.strip()))
     reader = getattr(required("can"), _READERS.get(kind, "CanutilsLogReader"))
     bad_lines, other_lines, first_other = 0, 0, ""

@@ -11,6 +11,7 @@ import numpy as np
 
 from cellsmith.common.arrays import IntArray, equal_runs
 from cellsmith.common.locations import opened
+from cellsmith.common.text import decoded as decoded_text
 from cellsmith.logs.log import Finding, UnreadableError, count_of
 from cellsmith.logs.vehicles.blf import read_blf_frames
 from cellsmith.logs.vehicles.can_text import read_text_frames
@@ -104,10 +105,7 @@ def _content(location: str) -> bytes:
 
 
 def _messages(location: str, content: bytes) -> list[Any]:
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+    text = decoded_text(content)
     with quietly("cantools"):
         try:
             # Not strict: real databases have overlapping signals in messages of no concern here.
