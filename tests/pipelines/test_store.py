@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from cellsmith.common.errors import InputError
-from cellsmith.pipelines.store import database_of, open_store
+from cellsmith.pipelines.store import check_scheme, database_of, open_store
 
 
 def test_only_a_sqlite_address_names_a_file():
@@ -27,3 +27,11 @@ def test_an_interruption_leaves_no_half_made_store(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         open_store(tmp_path / "mlflow.db")
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("uri", ["localhost:5000", "127.0.0.1:5000", "runs.db", r"C:\runs"])
+def test_an_address_with_no_scheme_is_refused(uri):
+    with pytest.raises(InputError, match="http://HOST:PORT"):
+        check_scheme(uri)
+    check_scheme(f"http://{uri}")
+    check_scheme(f"sqlite:///{uri}")

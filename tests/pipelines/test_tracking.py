@@ -1,17 +1,25 @@
 import hashlib
 import json
+import shutil
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import mlflow
 import numpy as np
+import pandas as pd
 import pytest
 
 from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.common.errors import InputError
 from cellsmith.logs.reading import read_log
+from cellsmith.pipelines.store import open_store
 from cellsmith.signals.resampling import resample
 from pipelines.projects import files_in, mlflow_runs
+from pipelines.projects import run as run_command
+from programs import output_of
 
 
 @pytest.fixture(scope="module")
@@ -95,3 +103,79 @@ def test_nothing_recorded_is_a_pickle(trained):
     for name, content in files_in(trained.folder / "mlruns").items():
         assert not name.endswith((".pkl", ".pickle", ".pt", ".pth")), name
         assert not content.startswith((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")), name
+
+
+def test_the_registered_model_takes_whole_numbers_and_refuses_text(registered):
+    whole = pd.DataFrame({"time_s": [0, 1], "current_a": [0, -3], "temperature_c": 22, "soc": 1})
+    assert registered.predict(whole).equals(registered.predict(whole.astype(float)))
+    with pytest.raises(InputError, match="must be numbers"):
+        registered.predict(whole.assign(soc="full"))
+
+
+def test_the_logged_model_loads_from_a_copy_without_pytorch(trained, registered, rows, tmp_path):
+    (logged,) = (trained.folder / "mlruns").rglob("MLmodel")
+    shutil.copytree(logged.parent, tmp_path / "model")
+    rows.to_csv(tmp_path / "rows.csv")
+    script = (
+        "import sys, mlflow, pandas\n"
+        "found = mlflow.pyfunc.load_model('model').predict(pandas.read_csv('rows.csv'))\n"
+        "assert 'torch' not in sys.modules\n"
+        "found.to_csv('found.csv', index=False)"
+    )
+    output_of(sys.executable, "-c", script, cwd=tmp_path)
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "found.csv"), registered.predict(rows))
+
+
+def test_a_moved_project_keeps_its_models_and_writes_only_to_its_new_folder(trained, tmp_path):
+    moved = tmp_path / "my cell's"
+    shutil.copytree(trained.folder / "mlruns", moved / "mlruns")
+    shutil.copy(trained.folder / "mlflow.db", moved)
+    address, _ = open_store(moved / "mlflow.db")
+    client = mlflow.MlflowClient(address, address)
+    experiment = client.get_experiment_by_name("cellsmith").experiment_id
+    (earlier,) = client.search_runs([experiment], "run_name = 'training'")
+    places = [
+        earlier.info.artifact_uri,
+        client.create_run(experiment).info.artifact_uri,
+        client.get_model_version_download_uri("cell", "1"),
+        client.search_logged_models([experiment])[0].artifact_location,
+    ]
+    assert all(place.startswith((moved / "mlruns").as_uri()) for place in places), places
+    assert "report.html" in artifacts_of(earlier)
+
+
+class FailingStore(BaseHTTPRequestHandler):
+    """Answers as an MLflow server does, up to the first request for `server.fails_at`."""
+
+    def do_GET(self):
+        self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.has_failed |= self.server.fails_at in self.path
+        info = {"run_id": "a" * 32, "experiment_id": "1", "lifecycle_stage": "active"}
+        experiment = {"experiment_id": "1", "name": "cellsmith", "lifecycle_stage": "active"}
+        answer = {"experiment": experiment, "run": {"info": info | {"artifact_uri": "none://"}}}
+        self.send_response(403 if self.server.has_failed else 200)
+        self.end_headers()
+        self.wfile.write(b"Forbidden" if self.server.has_failed else json.dumps(answer).encode())
+
+    do_POST = do_GET
+
+
+@pytest.mark.parametrize("fails_at", ["experiments", "runs/create", "log-parameter", "no request"])
+def test_a_remote_store_that_fails_loses_no_result(project, fails_at):
+    """With "no request" the server stays up, but the files of a run cannot be stored."""
+    shutil.rmtree(project / "data/work")
+    with HTTPServer(("127.0.0.1", 0), FailingStore) as server:
+        server.fails_at, server.has_failed = fails_at, False
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        env = {"MLFLOW_TRACKING_URI": f"http://me:secret@127.0.0.1:{server.server_port}"}
+        outcome = run_command(project, "kedro", "run", "--pipeline", "ingestion", env=env)
+        server.shutdown()
+    (warning,) = (line for line in outcome.succeeded().text.splitlines() if "unrecorded" in line)
+    assert server.has_failed == (fails_at != "no request")
+    assert "Traceback" not in outcome.text and "127.0.0.1" in warning and "secret" not in warning
+    assert len(list(project.glob("data/work/01_logs/samples/*.parquet"))) == 4
+
+
+def test_a_run_refuses_an_address_with_no_scheme(project):
+    env = {"MLFLOW_TRACKING_URI": "my_runs"}
+    run_command(project, "kedro", "run", env=env).refused("has no scheme")

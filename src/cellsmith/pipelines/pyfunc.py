@@ -9,31 +9,39 @@ import mlflow
 import numpy as np
 import pandas as pd
 from mlflow.models import ModelSignature
-from mlflow.types import ColSpec, Schema
+from mlflow.types.schema import AnyType, ColSpec, Schema
 
 from cellsmith import __version__
-from cellsmith.bundle.engines import load_model
+from cellsmith.bundle.manifest import ONNX
+from cellsmith.bundle.onnx_engine import OnnxStep, run_segments
 from cellsmith.bundle.storage import Bundle, open_any_bundle
 from cellsmith.common.errors import InputError
 
 
 class BundleModel:
-    """What `mlflow.pyfunc.load_model` wraps, for a bundle of any target that is run on logs."""
+    """What `mlflow.pyfunc.load_model` wraps, for a bundle of any target that is run on logs.
+
+    It runs the bundle's ONNX, so that it needs no PyTorch.
+    """
 
     def __init__(self, bundle: Bundle) -> None:
         self._target, self._manifest = bundle.target, bundle.manifest
-        self._model = load_model(bundle)
+        self._step = OnnxStep(bundle.read(ONNX), bundle.manifest.spec)
 
     def predict(self, rows: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """Run the model afresh along one cell's rows, which are a model period apart."""
         spec = self._manifest.spec
+        try:
+            rows = rows.astype({name: float for name in (*spec.inputs, "time_s") if name in rows})
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The table's inputs must be numbers ({error}).") from error
         self._target.refuse_unusable(rows, spec, "The table")
         if "time_s" in rows and not np.allclose(np.diff(rows["time_s"]), spec.period_s, rtol=0.05):
             raise InputError(
                 f"The table's rows must be {spec.period_s:g} s apart. Resample it, or use "
                 "`cellsmith predict`, which does."
             )
-        outputs = self._target.run_python(self._model, rows.assign(segment=0), None)
+        outputs = run_segments(self._step, [rows.assign(segment=0)]).astype(float)
         return pd.DataFrame(outputs, rows.index, self._manifest.columns)
 
 
@@ -41,13 +49,14 @@ def register_bundle(folder: Path) -> str:
     """Log the bundle in the active run, and give the address of its registered version."""
     bundle = open_any_bundle(folder)
     manifest, name = bundle.manifest, bundle.manifest.name + bundle.target.registry_suffix
-    inputs = [ColSpec("double", signal) for signal in manifest.inputs]
+    # MLflow would refuse a column of whole numbers for a double.
+    inputs = [ColSpec(AnyType(), signal) for signal in manifest.inputs]
     logged = mlflow.pyfunc.log_model(
         name="model",
         loader_module=__name__,
         data_path=str(folder),
         signature=ModelSignature(
-            Schema([*inputs, ColSpec("double", "time_s", required=False)]),
+            Schema([*inputs, ColSpec(AnyType(), "time_s", required=False)]),
             Schema([ColSpec("double", output) for output in manifest.columns]),
         ),
         input_example=pd.DataFrame(

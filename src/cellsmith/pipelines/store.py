@@ -1,6 +1,7 @@
 """Where MLflow keeps its runs."""
 
 import os
+import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -12,6 +13,14 @@ from cellsmith.common.locks import locked
 
 SQLITE = "sqlite:///"
 USUAL_STORE = f"{SQLITE}mlflow.db"  # As in conf/base/mlflow.yml.
+# The columns in which MLflow notes, as an absolute address, where a run or a model has its files.
+FILE_COLUMNS = (
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "storage_location"),
+    ("model_versions", "source"),
+)
+IN_MLRUNS = re.compile(r"(file:.*/mlruns)(/.*|)")
 
 
 def database_of(uri: str | None, project: Path) -> Path | None:
@@ -19,6 +28,17 @@ def database_of(uri: str | None, project: Path) -> Path | None:
     if not (uri and uri.startswith(SQLITE)) or "?" in uri:
         return None
     return project / unquote(uri.removeprefix(SQLITE))
+
+
+def check_scheme(uri: str | None) -> None:
+    """Refuse an address that MLflow would take for a folder, unless folders were asked for."""
+    if not uri or re.match(r"[\w+.-]{2,}://|file:|databricks", uri):
+        return
+    if os.environ.get("MLFLOW_ALLOW_FILE_STORE", "").lower() not in ("true", "1"):
+        raise InputError(
+            f"MLflow's tracking address '{uri}' has no scheme. In MLFLOW_TRACKING_URI or "
+            f"mlflow.yml, write http://HOST:PORT for a server, or {SQLITE}FILE for a database."
+        )
 
 
 def is_writable(database: Path) -> bool:
@@ -43,12 +63,41 @@ def open_store(database: Path) -> tuple[str, str]:
             with closing(sqlite3.connect(database)) as connection:
                 connection.execute("PRAGMA schema_version")
             SqlAlchemyStore(_address(database), artifacts)
+            if is_writable(database):
+                with closing(sqlite3.connect(database)) as connection, connection:
+                    _follow_move(connection, database.with_name("mlruns"))
     except (OSError, sqlite3.Error, MlflowException) as error:
         raise InputError(
             f"{database}: MLflow cannot use it ({error}). Move it away, or name another store "
             "in MLFLOW_TRACKING_URI."
         ) from error
     return _address(database), artifacts
+
+
+def _follow_move(connection: sqlite3.Connection, folder: Path) -> None:
+    """Point a store that was moved or copied at the `mlruns` folder that is beside it now."""
+    here, earlier = folder.as_uri(), set()
+
+    def elsewhere(table: str, column: str) -> list[re.Match[str]]:
+        rows = connection.execute(f"SELECT DISTINCT {column} FROM {table}").fetchall()
+        found = (IN_MLRUNS.fullmatch(address or "") for (address,) in rows)
+        return [one for one in found if one and one[1] != here]
+
+    def repoint(table: str, column: str, address: re.Match[str]) -> None:
+        change = f"UPDATE {table} SET {column} = ? WHERE {column} = ?"
+        connection.execute(change, (here + address[2], address[0]))
+
+    for table, column in FILE_COLUMNS:
+        for address in elsewhere(table, column):
+            if (folder / unquote(address[2]).lstrip("/")).exists():  # Its files came along.
+                repoint(table, column, address)
+                earlier.add(address[1])
+    # The default experiment, number 0, tells where the store was. Any other place was chosen.
+    experiments = elsewhere("experiments", "artifact_location")
+    earlier |= {address[1] for address in experiments if address[2] == "/0"}
+    for address in experiments:
+        if address[1] in earlier:
+            repoint("experiments", "artifact_location", address)
 
 
 def _address(database: Path) -> str:

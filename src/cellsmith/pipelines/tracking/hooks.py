@@ -1,7 +1,9 @@
 """Sets kedro-mlflow up, and records each result as it is saved."""
 
 import logging
+import os
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +15,8 @@ from kedro.pipeline import Node, Pipeline
 
 from cellsmith.common.locks import locked
 from cellsmith.common.records import Record
-from cellsmith.pipelines.store import database_of, is_writable, open_store
-from cellsmith.pipelines.tracking import cell_models, studies
+from cellsmith.pipelines.store import check_scheme, database_of, is_writable, open_store
+from cellsmith.pipelines.tracking import cell_models, runs, studies
 from cellsmith.pipelines.wiring import stored_paths
 
 # MLflow warns of the plugin's own code as it is imported, in a way that no filter holds back.
@@ -31,6 +33,8 @@ FOLDERS = {
     "trips_report": "trips/report",
 }
 FILES = {"trips_range": "trips", "trips_forecast": "trips"}
+# By default MLflow tries a server that is down for over four minutes, in silence.
+PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
 
 logger = logging.getLogger(__name__)
 
@@ -45,8 +49,11 @@ class RecordingHooks:
 
     @hook_impl
     def after_dataset_saved(self, dataset_name: str, data: Any) -> None:
-        if not mlflow.active_run():
-            return
+        if runs.is_recording():
+            with runs.surviving_the_store():
+                self._record(dataset_name, data)
+
+    def _record(self, dataset_name: str, data: Any) -> None:
         if dataset_name in RECORDERS:
             RECORDERS[dataset_name](data)
         elif dataset_name in FOLDERS and dataset_name in self._paths:
@@ -63,7 +70,9 @@ class MlflowHooks(MlflowHook):
         loader: Any = context.config_loader
         loader.config_patterns.setdefault("mlflow", ["mlflow*"])
         config = loader["mlflow"]
-        database = database_of(config["server"]["mlflow_tracking_uri"], context.project_path)
+        check_scheme(uri := config["server"]["mlflow_tracking_uri"])
+        runs.store_lost.clear()
+        database = database_of(uri, context.project_path)
         self._is_mlflow_enabled = database is None or is_writable(database)
         if not self._is_mlflow_enabled:
             logger.warning(
@@ -73,7 +82,10 @@ class MlflowHooks(MlflowHook):
             )
             return
         if database is None:
-            super().after_context_created(context)
+            for name, value in PATIENCE.items():
+                os.environ.setdefault(name, value)
+            with runs.surviving_the_store(uri):
+                super().after_context_created(context)
             return
         with locked(database):  # Two first runs would both create the experiment.
             config["server"]["mlflow_tracking_uri"], artifacts = open_store(database)
@@ -87,7 +99,7 @@ class MlflowHooks(MlflowHook):
         self, run_params: dict[str, Any], pipeline: Pipeline, catalog: DataCatalog
     ) -> None:
         if self._is_mlflow_enabled:
-            super().before_pipeline_run(run_params, pipeline, catalog)
+            self._call(super().before_pipeline_run, run_params, pipeline, catalog)
 
     @hook_impl
     def before_node_run(
@@ -100,4 +112,21 @@ class MlflowHooks(MlflowHook):
             else value
             for name, value in inputs.items()
         }
-        super().before_node_run(node, catalog, plain, is_async)
+        self._call(super().before_node_run, node, catalog, plain, is_async)
+
+    @hook_impl
+    def after_pipeline_run(
+        self, run_params: dict[str, Any], pipeline: Pipeline, catalog: DataCatalog
+    ) -> None:
+        self._call(super().after_pipeline_run, run_params, pipeline, catalog)
+
+    @hook_impl
+    def on_pipeline_error(
+        self, error: Exception, run_params: dict[str, Any], pipeline: Pipeline, catalog: DataCatalog
+    ) -> None:
+        self._call(super().on_pipeline_error, error, run_params, pipeline, catalog)
+
+    def _call(self, hook: Callable[..., None], *arguments: Any) -> None:
+        if not runs.store_lost.is_set():
+            with runs.surviving_the_store():
+                hook(*arguments)

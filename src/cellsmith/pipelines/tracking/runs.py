@@ -1,8 +1,12 @@
 """The few ways in which results go into the active MLflow run and its children."""
 
+import logging
+import re
+import textwrap
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +18,33 @@ from cellsmith.common.files import scratch_folder, write_files
 Point = tuple[str, float, int]  # A metric, its value and its step.
 Recorders = Mapping[str, Callable[[Any], object]]
 
+store_lost = threading.Event()  # Set once a remote store has failed, until the next session.
+logger = logging.getLogger(__name__)
+
+
+@contextmanager
+def surviving_the_store(uri: str | None = None) -> Iterator[None]:
+    """If a remote store fails in this block, say so and let the pipeline go on unrecorded."""
+    try:
+        yield
+    except Exception as error:  # Each kind of server, database and bucket has errors of its own.
+        uri = uri or mlflow.get_tracking_uri()
+        if uri.startswith(("sqlite:", "file:")):
+            raise
+        store_lost.set()
+        cause = re.sub(r"//[^/\s]*@", "//", f"{uri}: {error}")  # An address may hold a password.
+        logger.warning(
+            "MLflow's store failed, so the run goes on unrecorded and still writes its results. "
+            "Check MLFLOW_TRACKING_URI and its credentials. %s",
+            textwrap.shorten(cause, 240),
+        )
+        with suppress(Exception):  # The run is no longer active, even if the store is not told.
+            mlflow.end_run("FAILED")
+
+
+def is_recording() -> bool:
+    return mlflow.active_run() is not None and not store_lost.is_set()
+
 
 def active_run() -> Run:
     """The active run, as the store has it now."""
@@ -24,8 +55,9 @@ def active_run() -> Run:
 
 def log_child(name: str, params: Mapping[str, object], metrics: Mapping[str, float]) -> None:
     """Log a child run that is complete at once. With no active run, nothing is recorded."""
-    if mlflow.active_run():
-        _write(_new_child(name), params, as_points(metrics))
+    if is_recording():
+        with surviving_the_store():
+            _write(_new_child(name), params, as_points(metrics))
 
 
 def add_to_child(name: str, params: Mapping[str, object], points: list[Point]) -> None:
