@@ -1,5 +1,5 @@
 import uuid
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
 from cellsmith.common.locations import filesystem_of
 from cellsmith.partitions.store import Made, remove_others, store_tables
-from cellsmith.partitions.tables import select, source
+from cellsmith.partitions.tables import Partition, StoredTables, select, source
 from cellsmith.partitions.tasks import Task
 from cellsmith.partitions.workers import per_log
 
@@ -100,3 +100,12 @@ def test_the_draft_of_a_killed_run_is_removed(tmp_path):
     draft.touch()
     remove_others(stored, tmp_path)
     assert list(tmp_path.iterdir()) == [table]
+
+
+def test_a_table_at_a_windows_path_is_kept_and_an_earlier_one_removed(tmp_path, monkeypatch):
+    monkeypatch.setattr("cellsmith.common.locations.PurePath", PureWindowsPath)
+    new, old = (f"drive.{digit * 24}.parquet" for digit in "01")
+    for name in (new, old):
+        (tmp_path / name).touch()
+    remove_others(StoredTables({"drive": Partition(rf"C:\my work\{new}", "0" * 24, {})}), tmp_path)
+    assert [file.name for file in tmp_path.iterdir()] == [new]

@@ -1,6 +1,7 @@
 """`cellsmith serve`, `ui` and `viz`: the commands that serve pages."""
 
 import os
+import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -41,10 +42,11 @@ def serve(
 
 def ui(host: Host = "127.0.0.1", port: Port = 5000) -> None:
     """Compare runs in MLflow's pages: those in this folder, or in MLFLOW_TRACKING_URI."""
-    from cellsmith.pipelines.store import USUAL_STORE, database_of, open_store
+    from cellsmith.pipelines.store import USUAL_STORE, check_scheme, database_of, open_store
 
     listening_socket(host, port).close()
     store = os.environ.get("MLFLOW_TRACKING_URI") or USUAL_STORE
+    check_scheme(store)
     if database := database_of(store, Path.cwd()):
         if not database.exists():
             tell(f"No run is recorded in {database} yet. Runs from this folder will show.")
@@ -52,7 +54,10 @@ def ui(host: Host = "127.0.0.1", port: Port = 5000) -> None:
     tell(f"The runs will be at http://{host}:{port} in a moment. Ctrl-C stops the server.")
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     options = ["--backend-store-uri", store, "--host", host, "--port", str(port), "--workers", "1"]
-    os.execv(sys.executable, [sys.executable, "-m", "mlflow", "ui", *options])
+    command = [sys.executable, "-m", "mlflow", "ui", *options]
+    if sys.platform == "win32":  # There, exec returns to the prompt and splits words at spaces.
+        sys.exit(subprocess.call(command))
+    os.execv(sys.executable, command)
 
 
 def viz(

@@ -1,6 +1,5 @@
 """`cellsmith train`, `demo` and `new`: the ways to start training."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -9,6 +8,7 @@ import typer
 from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import tell
 from cellsmith.common.errors import InputError
+from cellsmith.common.shell import command_line
 from cellsmith.common.shipped import DEMO_LOGS
 from cellsmith.pipelines import quiet_kedro
 
@@ -132,7 +132,7 @@ def new(
     start_project(folder)
     tell(
         f"The project is in {folder}. It has simulated logs to begin with:\n\n"
-        f"  cd {shlex.quote(str(folder))}\n"
+        f"  cd {command_line(folder)}\n"
         "  kedro run --pipeline training\n\n"
         "For your own logs, set data_dir in conf/base/parameters.yml. README.md has the rest."
     )

@@ -1,16 +1,16 @@
 """Optional dependencies, and the command that installs a missing one."""
 
 import importlib
-import shlex
 import sys
 from types import ModuleType
 
 from cellsmith.common.errors import InputError
+from cellsmith.common.shell import command_line
 
 
 def install_command(extra: str) -> str:
     """The pip command for an extra. This interpreter's pip sees Cellsmith, and fetches no more."""
-    return shlex.join([sys.executable, "-m", "pip", "install", f"cellsmith[{extra}]"])
+    return command_line(sys.executable, "-m", "pip", "install", f"cellsmith[{extra}]")
 
 
 def require(module_name: str, extra: str, purpose: str) -> ModuleType:

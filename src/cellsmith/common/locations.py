@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import IO, Any
 
 from cellsmith.common.errors import InputError
@@ -15,6 +15,11 @@ def is_url(location: Location) -> bool:
     return (
         isinstance(location, str) and re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", location) is not None
     )
+
+
+def name_of(location: Location) -> str:
+    """The last part of a path or an address. On Windows either kind of slash ends a folder."""
+    return PurePath(location).name
 
 
 def filesystem_of(location: Location) -> tuple[Any, str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
-from pathlib import PurePosixPath
+from pathlib import PurePath, PurePosixPath
 
 RUN_MARK = "::"  # Between a file's name and that of one of its runs.
 
@@ -21,6 +21,7 @@ def matches(name: str, patterns: Iterable[str]) -> bool:
     spellings = paths | {PurePosixPath(path).name for path in paths}
     return any(
         spelling == pattern or fnmatchcase(spelling, pattern)
-        for pattern in patterns
+        for given in patterns
+        for pattern in (given, PurePath(given).as_posix())  # Names have / on Windows too.
         for spelling in spellings
     )

@@ -2,7 +2,6 @@
 
 import os
 import platform
-import shlex
 import shutil
 import subprocess
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cellsmith.common.errors import CellsmithError, InputError
+from cellsmith.common.shell import command_line, command_words
 
 HOW_TO_GET_A_COMPILER = (
     "Install one (Debian and Ubuntu: apt install gcc; macOS: xcode-select --install; Windows: "
@@ -39,7 +39,7 @@ class Compiler:
             raise CellsmithError(f"{self.command[0]} could not be run: {error}") from error
         if done.returncode:
             raise CompileError(
-                f"The C did not compile with `{shlex.join(command)}`:\n{done.stderr[:3000]}"
+                f"The C did not compile with `{command_line(*command)}`:\n{done.stderr[:3000]}"
             )
         return done.stdout
 
@@ -47,7 +47,7 @@ class Compiler:
 def host_compiler() -> Compiler | None:
     """The one that CC names if it is set, or else the first of the usual ones."""
     try:
-        named = tuple(shlex.split(os.environ.get("CC", "")))
+        named = tuple(command_words(os.environ.get("CC", "")))
     except ValueError as error:
         raise InputError(
             f"The CC environment variable is no command ({error}). Mend its quotes, or unset it."

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.files import replacing
-from cellsmith.common.locations import Location, filesystem_of, is_url, joined, opened
+from cellsmith.common.locations import Location, filesystem_of, is_url, joined, name_of, opened
 from cellsmith.partitions.tables import Partition, StoredTables
 from cellsmith.partitions.tasks import Task
 from cellsmith.partitions.workers import run_tasks
@@ -50,18 +50,18 @@ def store_tables(
         else:
             key = uuid.uuid4().hex[:24]
             done[name] = _write(Made(table, {}), _location(folder, name, key), key), False
-    done |= run_tasks(tasks, f"Making {PurePosixPath(folder).name}")
+    done |= run_tasks(tasks, f"Making {name_of(folder)}")
     return StoredTables({name: done[name][0] for name in tables}), sum(f for _, f in done.values())
 
 
 def remove_others(tables: StoredTables, folder: Location) -> None:
     """Remove the tables of earlier runs and the drafts of killed ones, and no other file."""
     filesystem, path = filesystem_of(folder)
-    kept = {PurePosixPath(part.location).name for part in tables.partitions.values()}
+    kept = {name_of(part.location) for part in tables.partitions.values()}
     filesystem.invalidate_cache()
     with suppress(OSError):
         for file in filesystem.ls(path, detail=False):
-            if OWN_FILE.fullmatch(name := PurePosixPath(file).name) and name not in kept:
+            if OWN_FILE.fullmatch(name := name_of(file)) and name not in kept:
                 filesystem.rm_file(file)
 
 

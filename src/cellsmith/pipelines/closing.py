@@ -1,7 +1,6 @@
 """What a run says as it goes, and what it ends with: its models in a table, and where to look."""
 
 import logging
-import shlex
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from cellsmith.bundle.manifest import C_FOLDER, REPORT
 from cellsmith.bundle.overview import overview
 from cellsmith.cell.instructions import estimated_instructions
 from cellsmith.common.columns import aligned
+from cellsmith.common.shell import command_line
 from cellsmith.packs.faults.report import study_overview
 from cellsmith.packs.replay.report import PAGE
 from cellsmith.pipelines import BUNDLES
@@ -90,7 +90,7 @@ def _pages(made: Mapping[str, Path]) -> Iterator[tuple[str, str]]:
 
 
 def _commands(made: Mapping[str, Path]) -> Iterator[tuple[str, str]]:
-    quoted = {name: shlex.quote(str(path)) for name, path in made.items()}
+    quoted = {name: command_line(path) for name, path in made.items()}
     for name in quoted.keys() & {"bundle", "soc_bundle"}:
         yield "Try it on a log", f"cellsmith predict {quoted[name]} LOG --out predicted.csv"
     if "health_bundle" in made:
@@ -98,7 +98,7 @@ def _commands(made: Mapping[str, Path]) -> Iterator[tuple[str, str]]:
     if "forecaster" in made:
         yield "Try it on a log", f"cellsmith forecast {quoted['forecaster']} LOG --out ahead.csv"
     if "selected" in made:
-        config = shlex.quote(str(made["selected"] / "run.yml"))
+        config = command_line(made["selected"] / "run.yml")
         yield "Export it, with this --env", f"kedro run --config {config}"
 
 

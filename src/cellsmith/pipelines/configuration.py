@@ -1,5 +1,6 @@
 """A project's configuration, laid over the one that Cellsmith ships."""
 
+import os
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -21,7 +22,7 @@ class ConfigLoader(OmegaConfigLoader):
             return self._over_shipped(key)
         # With this a catalog entry can follow a parameter, as in ${parameter:data_dir}.
         parameters = self["parameters"]
-        OmegaConf.register_new_resolver(
+        OmegaConf.register_resolver(
             "parameter", lambda name: reduce(getitem, name.split("."), parameters), replace=True
         )
         return _adjusted(self._over_shipped(key))
@@ -47,6 +48,6 @@ def _adjusted(value: Any, key: str = "") -> Any:
     if isinstance(value, dict):
         return {name: _adjusted(item, name) for name, item in value.items()}
     # No shell expands `work_dir=~/x`, and Kedro would make a folder named `~` in the project.
-    if key in ("path", "filepath") and str(value).startswith("~/"):
+    if key in ("path", "filepath") and str(value).startswith(("~/", f"~{os.sep}")):
         return str(Path(value).expanduser())
     return value

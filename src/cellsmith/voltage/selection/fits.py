@@ -87,7 +87,7 @@ class Fitter:
         calls = (((label, fit), self._call(fit)) for label, fit in fits)
         for (label, fit), outcome in run_long_calls(calls):
             with replacing(self._path(fit)) as draft:
-                draft.write_text(outcome.model_dump_json())
+                draft.write_bytes(outcome.model_dump_json().encode())
             yield label, outcome
 
     def _path(self, fit: Fit) -> Path:
