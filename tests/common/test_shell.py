@@ -1,8 +1,10 @@
+import io
 import sys
 from types import SimpleNamespace
 
 import pytest
 
+from cellsmith.cli.exits import clean_exit
 from cellsmith.common.shell import command_line, command_words
 
 
@@ -31,3 +33,10 @@ def test_a_program_with_a_space_in_its_path_needs_no_quotes(tmp_path):
     (program := tmp_path / "my gcc").symlink_to(sys.executable)
     assert command_words(str(program)) == [str(program)]
     assert command_words(r"my\ gcc '-DA B'") == ["my gcc", "-DA B"]
+
+
+def test_output_in_a_windows_code_page_survives_any_name(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written := io.BytesIO(), "cp1252"))
+    with clean_exit():
+        print("25 °C 电", end="", flush=True)
+    assert written.getvalue() == b"25 \xb0C \\u7535"

@@ -1,5 +1,6 @@
 """Turns an error that the user can act on into a message and an exit status."""
 
+import io
 import signal
 import sys
 from collections.abc import Iterable, Iterator
@@ -16,6 +17,9 @@ def clean_exit() -> Iterator[None]:
 
     A plain `kill` is taken as Ctrl-C, so that it too clears drafts and stops emulators.
     """
+    # Output that Windows redirects is in a code page, which lacks most of Unicode.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield

@@ -4,7 +4,7 @@ import json
 import math
 from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -100,7 +100,7 @@ def _pictures(files: list[str], plot: Path) -> dict[str, Path]:
     elif not plot.is_dir() and (plot.exists() or plot.suffix):
         raise InputError(f"{plot}: --plot writes PNG. Name a .png file, or a folder.")
     for file in files:
-        name, copy = PurePosixPath(file).name, 1
+        name, copy = PurePath(file).name, 1
         while file not in pictures:
             picture = plot / (f"{name}.png" if copy == 1 else f"{name}.{copy}.png")
             if picture not in pictures.values():
@@ -113,7 +113,7 @@ def _pictures(files: list[str], plot: Path) -> dict[str, Path]:
 def _draw(log: "Log", file: str, picture: Path) -> None:
     from cellsmith.reporting.log_plot import plot_png
 
-    png = plot_png(log, printable(f"{PurePosixPath(file).name} ({log.format})"))
+    png = plot_png(log, printable(f"{PurePath(file).name} ({log.format})"))
     with replacing(picture) as draft:
         draft.write_bytes(png)
 

@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import asdict
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath
 from typing import Annotated, Any
 
 import typer
@@ -78,7 +78,7 @@ def _given_columns(texts: list[str]) -> dict[str, str]:
 
 
 def _as_text(rows: list[dict[str, Any]]) -> str:
-    names = [PurePosixPath(row["file"]).name for row in rows]
+    names = [PurePath(row["file"]).name for row in rows]
     if len(set(names)) < len(names):
         names = [row["file"] for row in rows]
     names = [printable(name).replace("\n", "\\n") for name in names]

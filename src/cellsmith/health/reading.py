@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.locations import Location
+from cellsmith.common.locations import Location, name_of
 from cellsmith.common.text import decoded
 from cellsmith.health.cell import Cell, Phase, cut_into_phases
 from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S
@@ -70,7 +70,7 @@ def read_cells(
         else:
             detail = f"it has no temperature, so {ROOM_TEMPERATURE_C:g} °C is assumed"
             log = filled_with(log, ROOM_TEMPERATURE_C, Finding("flagged", "no temperature", detail))
-    return [Cell(PurePosixPath(str(path)).name, tuple(cut_into_phases(log.samples)), log.findings)]
+    return [Cell(name_of(path), tuple(cut_into_phases(log.samples)), log.findings)]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ It also notes what the file's peers are judged by.
 """
 
 from dataclasses import asdict, dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -112,7 +112,7 @@ def ingestion_tasks(folder: Location, settings: IngestionSettings) -> dict[str, 
         options[name] = options[name].model_copy(update={"header": header})
     everything = {*files.values(), *(at for one in options.values() for at in one.dbc)}
     hashes = run_tasks({at: Task(_sha256, at) for at in sorted(everything)}, "Hashing files")
-    own_name = PurePosixPath(str(folder) if is_url(folder) else Path(folder).resolve()).name
+    own_name = PurePath(str(folder) if is_url(folder) else Path(folder).resolve()).name
     tasks = {}
     for name, label in labels_of(files, labels or {}).items():
         at = files[name]

@@ -1,7 +1,7 @@
 """The trips' report with its plots, and its main figures as a table for the terminal."""
 
 from collections.abc import Iterator, Mapping
-from pathlib import PurePosixPath
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -217,7 +217,7 @@ def _estimates(pack: PackResults) -> Figure:
             axes.plot(minutes, given["actual"], color=MEASURED, lw=2.5, label="The car's reading")
             axes.plot(minutes, given["estimate"], color=EXPORTED, label="Net, given the start")
             axes.plot(minutes, blind["estimate"], color=LIMIT, label="Net, not given it")
-            axes.set_title(PurePosixPath(trip).name[:24], fontsize=9, parse_math=False)
+            axes.set_title(PurePath(trip).name[:24], fontsize=9, parse_math=False)
             axes.set_xlabel("Minutes")
         row[0].set_ylabel(f"{name}, {unit}")
     shared_legend(figure)

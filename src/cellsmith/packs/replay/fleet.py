@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath
 
 import pandas as pd
 
@@ -70,7 +70,7 @@ def find_vehicles(logs: str | int | tuple[str, ...] | None) -> Vehicles:
             locations += map(str, files)
         else:
             locations.append(str(path))
-    names = {location: PurePosixPath(location).name for location in locations}
+    names = {location: PurePath(location).name for location in locations}
     is_clear = len(set(names.values())) == len(names)
     return {name if is_clear else location: location for location, name in names.items()}
 
@@ -82,7 +82,7 @@ def fleet_files(reports: Sequence[VehicleReport]) -> dict[str, bytes]:
     if len(reports) == 1:
         return files | dict(reports[0].files)
     folders = [
-        f"{number}_{re.sub(r'[^A-Za-z0-9_-]+', '_', PurePosixPath(report.name).stem)[:60]}"
+        f"{number}_{re.sub(r'[^A-Za-z0-9_-]+', '_', PurePath(report.name).stem)[:60]}"
         for number, report in enumerate(reports, start=1)
     ]
     for folder, report in zip(folders, reports, strict=True):
