@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellsmith.logs.options import ReadOptions
-from cellsmith.logs.reading import read_file
+from cellsmith.logs.reading import read_log
 from logs.vehicles.vehicle_logs import said
 from real_data import real_file
 
@@ -115,11 +115,20 @@ def test_the_12_v_battery_is_never_the_pack(refused, message):
     assert "no signal is plainly the battery's current" in refused(LOGS["-l"], dbcs=[dbc])
 
 
+def test_series_finds_the_packs_voltage_beside_the_12_v_batterys(read_vehicle, refused):
+    dbc = DBC.replace("CellVoltage1 : 8|8@1+ (0.02", "HV_Voltage : 8|8@1+ (2")
+    dbc = dbc.replace("CellVoltage2 : 16|8@1+ (0.02", "BatteryVoltage : 16|8@1+ (0.09")
+    assert "--series N" in refused(LOGS["-l"], dbcs=[dbc])
+    assert read_vehicle(LOGS["-l"], [dbc], series=96).understood["voltage"] == "HV_Voltage [V]"
+
+
 def test_a_leafs_log_has_the_figures_of_its_source():
     dbc = (str(real_file("native_formats/EV-can_ZE1.dbc")),)
-    options = ReadOptions(dbc=dbc, columns={"voltage": "LB_Total_Voltage"})
-    samples = read_file(real_file("native_formats/EV-CANepluseco.log.xz"), options).samples
+    options = ReadOptions(dbc=dbc, series=96)
+    samples = read_log(real_file("native_formats/EV-CANepluseco.log.xz"), options=options).samples
     assert len(samples) == 3045
     assert samples.time_s.max() == pytest.approx(30.5, abs=0.1)
     assert (samples.current_a.min(), samples.current_a.max()) == (-430, 61.5)
-    assert (samples.voltage_v.min(), samples.voltage_v.max()) == (367.5, 395)
+    assert (samples.voltage_v.min(), samples.voltage_v.max()) == pytest.approx(
+        (367.5 / 96, 395 / 96)
+    )

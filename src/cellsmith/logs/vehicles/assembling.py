@@ -26,6 +26,7 @@ FIRST_HOLD_S = 60.0  # Until its second sample, nothing tells how often a signal
 
 # One placeholder among a hundred cells would hide in their mean, so each is checked before it.
 POSSIBLE = {"voltage": (0.1, 6.0), "temperature": (-60.0, 150.0)}
+LEAST_PACK_CELL_V = 2.0
 UNWIRED_SENSOR_C = (-40.0, -50.0)  # What a raw zero means in the usual encodings.
 _USUAL_UNITS = {"current": "A", "voltage": "V", "temperature": "degC"}
 _REASONS = {
@@ -137,7 +138,9 @@ class Rows:
 def is_of_one_cell(signal: Signal, series: int = 1) -> bool:
     values = _loaded(signal, "voltage").values / series
     live = values[values > POSSIBLE["voltage"][0]]
-    return len(live) > 0 and bool(np.median(live) <= POSSIBLE["voltage"][1])
+    # A 12 V battery's voltage, shared among a pack's cells, would pass for a flat cell's.
+    least_v = LEAST_PACK_CELL_V if series > 1 else 0.0
+    return len(live) > 0 and bool(least_v <= np.median(live) <= POSSIBLE["voltage"][1])
 
 
 def _loaded(signal: Signal, quantity: str) -> Series:

@@ -192,13 +192,15 @@ def voltage(
     plain = [signal for signal in signals if is_voltage(signal)]
     found = [signal for signal in plain if is_of_one_cell(signal)]
     if not found:
+        whose = f"the voltage of {options.series} cells" if options.series else "one cell's voltage"
         cause = (
-            f"it has no cell voltages, and {plain[0].label} is not one cell's voltage"
+            f"it has no cell voltages, and {plain[0].label} is not {whose}"
             if plain
             else "no signal is plainly a cell's voltage"
         )
         raise UnreadableError(
-            f"{cause}. {offer('voltage', signals)} For a voltage a cell, use --cell-columns."
+            f"{cause}. {offer('voltage', signals)} For a voltage a cell, use --cell-columns. "
+            "For a pack's, give its number of cells with --series N."
         )
     chosen = _one("voltage", found)
     for other in signals:
