@@ -2,6 +2,7 @@
 
 import io
 import json
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -122,6 +123,13 @@ def test_inspect_lists_the_runs_and_all_that_is_not_read(saved):
     assert [(one["name"], one["duration_s"]) for one in facts["runs"]] == [("a", 1195), ("b", 1195)]
     assert {part["name"] for part in facts["unread"]} == {"a.raw", "a.map", "dead", "curve"}
     assert facts["gaps"] == []
+
+
+def test_a_structs_fields_are_known_as_a_text_files_headers_are():
+    log = read_log(Path(__file__).with_name("failing_inputs") / "struct_temperature.mat")
+    assert log.samples["temperature_c"].agg(["min", "max"]).tolist() == pytest.approx(
+        [25, 28], 0.01
+    )
 
 
 def test_a_log_with_no_usable_voltage_is_refused(refusal):

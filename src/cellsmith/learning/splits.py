@@ -84,7 +84,8 @@ def split_logs(
         elif by_cell and free["cell"].nunique() > 1:
             taken[role] = _draw_cells(free["cell"], settings.share)
         else:
-            taken[role] = _draw(free, settings.share)
+            drawn = _draw(free, settings.share)
+            taken[role] = [name for name in left if name in drawn]
         left = [name for name in left if name not in taken[role]]
     if not (left and taken["validation"] and taken["test"]):
         wanting = ["training", *(role for role in ("validation", "test") if not taken[role])]
@@ -144,7 +145,7 @@ def _draw(profiles: pd.DataFrame, share: float) -> list[str]:
         if len(names) > count + 2:
             names = names[1:-1]
         drawn += [names[int((index + 0.5) * len(names) / count)] for index in range(count)]
-    return sorted(drawn) or [_most_easily_spared(profiles)]
+    return drawn or [_most_easily_spared(profiles)]
 
 
 def _draw_cells(cell_of: pd.Series, share: float) -> list[str]:

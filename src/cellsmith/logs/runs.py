@@ -50,7 +50,8 @@ def joined_runs(runs: Mapping[str, Log]) -> Log:
     logs = list(runs.values())
     if len(logs) == 1:
         return logs[0]
-    parts, starts, time_s, segment, row = [], [], 0.0, 0, 0
+    parts: list[pd.DataFrame] = []
+    starts, time_s, segment, row = [], 0.0, 0, 0
     for name, log in runs.items():
         own = log.samples
         part = own.assign(time_s=own["time_s"] + time_s, segment=own["segment"] + segment)

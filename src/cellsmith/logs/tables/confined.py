@@ -137,7 +137,7 @@ def _serve() -> None:
         with contextlib.suppress(ValueError, OSError):  # A lower limit may be in force already.
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         answers.write(_answer(*pickle.load(sys.stdin.buffer)))
         answers.flush()
 

@@ -111,6 +111,7 @@ def _plain(value: Any) -> Any:
     """SciPy's structs as dicts, and its cell arrays, struct arrays and lines of text as lists."""
     if type(value) is not np.ndarray:
         return value
+    items: list[Any]
     if names := value.dtype.names:
         items = [{name: _plain(one[name]) for name in names} for one in value.ravel(order="F")]
     elif value.dtype == object:
@@ -201,5 +202,6 @@ def _find(prefix: str, names: list[str], request: Request) -> Quantities:
             refusals.append(error)
     if not found:
         raise refusals[0]
-    alike = [one for one in found if one.format.name == found[0].format.name]
-    return max(alike, key=lambda one: len(one.columns))
+    if found[0].format.marks:
+        return found[0]
+    return max(found, key=lambda one: len(one.columns))
