@@ -231,3 +231,16 @@ def test_a_fleet_vehicles_charges_give_its_known_capacity(vehicle, series, capac
     charging = (samples["current_a"][1:] > 0).to_numpy() & (np.diff(samples["time_s"]) < 60)
     charges = steps[charging].groupby(np.cumsum(~charging)[charging]).sum().query("soc >= 20")
     assert capacities_ah[0] <= (100 * charges["ah"] / charges["soc"]).median() <= capacities_ah[1]
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_trips_and_pack_logs_take_columns_by_number(header, tmp_path):
+    table = pd.DataFrame({"a": 50 + A, "b": T, "c": 96 * V, "d": A, "e1": V, "e2": V})
+    table.to_csv(path := tmp_path / "log.csv", index=False, header=header)
+    columns = {"time": "#2 [s]", "current": "#4 [A]"}
+    trip = read_trip(path, columns | {"speed": "#1 [km/h]", "voltage": "#3 [V]"})
+    assert_same_samples(trip, TRUTH.assign(voltage_v=96 * V, speed_kmh=50 + A))
+    log = read_pack_log(
+        path, ReadOptions(columns=columns, cell_columns="e*" if header else "#[56]")
+    )
+    np.testing.assert_allclose(np.c_[log.time_s, log.voltages_v, log.current_a], np.c_[T, V, V, A])

@@ -13,7 +13,6 @@ from cellsmith.cli.main import app
 # Figures worked out from a file's own rows, where the table's are those of the cell behind it.
 FROM_THE_ROWS = {
     "one_sign.csv": {"voltage_max_v": 4.1041},  # The voltage overshoots at some steps.
-    "direction_words.csv": {"net_charge_ah": (-2 * 595 - 0.5 * 5 + 595) / 3600},  # As trapezoids.
 }
 LIKELY_CAUSES = {"time_ms_unstated.csv": "milliseconds", "wrapped_current.csv": "may wrap round"}
 FOLDER = Path(__file__).with_name("failing_inputs")

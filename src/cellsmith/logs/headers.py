@@ -91,7 +91,7 @@ def find_quantities(
     known = _format_of(names)
     ranked = _without_auxiliary(_candidates(names, units, known), set(names))
     given = {
-        role: _named(names, units, role, _by_number(in_order, text), known)
+        role: _named(names, units, role, by_number(in_order, text), known)
         for role, text in options.columns.items()
         if use_voltage or role != "voltage"
     }
@@ -279,9 +279,11 @@ def _matching(names: Sequence[str], text: str) -> tuple[list[str], Unit | None] 
     return next((attempt for attempt in attempts if attempt[0]), None)
 
 
-def _by_number(names: Sequence[str], text: str) -> str:
+def by_number(names: Sequence[str], text: str) -> str:
     """The header that a text such as "#2 [mV]" stands for, with its unit."""
     if text in names or not (given := BY_NUMBER.fullmatch(text)):
+        return text
+    if f"#{given[1]}" in names:  # A table with no header has its columns named so already.
         return text
     if not 1 <= int(given[1]) <= len(names):
         raise NotALogError(f"it has no column #{given[1]}. Give one from #1 to #{len(names)}.")

@@ -11,7 +11,14 @@ from cellsmith.common.arrays import true_runs
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.locations import Location
 from cellsmith.logs.cleaning import FEWEST_ROWS, MOST_IMPOSSIBLE_SHARE, Draft
-from cellsmith.logs.headers import TIME_ROLES, Column, NotALogError, Quantities, find_quantities
+from cellsmith.logs.headers import (
+    TIME_ROLES,
+    Column,
+    NotALogError,
+    Quantities,
+    by_number,
+    find_quantities,
+)
 from cellsmith.logs.log import UnreadableError, count_of, reading_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.repairs import MAX_CURRENT_A
@@ -49,16 +56,18 @@ class _TripRequest(Request):
     given: Mapping[str, str] = field(default_factory=dict)
 
     def find(self, names: Sequence[str], units: Mapping[str, str] | None = None) -> Quantities:
-        if not find_signals(names, units or {}, self.given, ["speed_kmh"]):
+        # Numbers count all the columns, so they become headers before any is taken out.
+        given = {label: by_number(names, text) for label, text in self.given.items()}
+        if not find_signals(names, units or {}, given, ["speed_kmh"]):
             raise NotALogError(
                 "it has no speed column that is recognised, so it is no trip. "
                 'Name one, as in --column "speed=HEADER [km/h]".',
                 missing=1,
             )
-        signals = find_signals(names, units or {}, self.given, SIGNALS)
+        signals = find_signals(names, units or {}, given, SIGNALS)
         taken = {column.name for column in signals.values()}
         others = [name for name in names if name not in taken]
-        found = find_quantities(others, units or {}, self.options, of_pack=True)
+        found = find_quantities(others, units or {}, _request(given).options, of_pack=True)
         roles = (*TIME_ROLES, "voltage", "current")
         columns = {role: each for role, each in found.columns.items() if role in roles}
         if "voltage" not in columns:
