@@ -22,35 +22,9 @@ FIGURES = list(EXPECTED.columns.drop(["options", "flag_will_do"]))
 # that go from -2 A to 1 A in rows 5 s apart, the two differ by half a row of that step.
 UNEQUAL_ENDS = ["gb18030_direction.csv", "direction_words.csv", "validity_flags.log"]
 EXPECTED.loc[UNEQUAL_ENDS, "net_charge_ah"] += 2.5 * 3.0 / 3600
-NOT_YET = (
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-    #
-)
 
 
-@pytest.mark.parametrize("file", EXPECTED.index.drop(list(NOT_YET)))
+@pytest.mark.parametrize("file", EXPECTED.index)
 def test_inspect_gives_the_right_values(file, monkeypatch):
     monkeypatch.chdir(FOLDER)
     expected = EXPECTED.loc[file]
