@@ -89,6 +89,14 @@ def test_the_soc_is_anchored_anew_after_a_gap_unless_there_is_no_voltage(predict
     assert any("taken to be none" in one for one in blind.warnings)
 
 
+def test_each_run_of_a_file_starts_afresh_and_keeps_its_own_time(predict):
+    runs = pd.concat([LOG.assign(time_s=LOG["time_s"] + first_s) for first_s in (100, 5)])
+    table, alone = predict(runs).table, predict(LOG).table
+    np.testing.assert_array_equal(table["log_time_s"], runs["time_s"])
+    for column in ("soc", "predicted_voltage_v"):
+        np.testing.assert_allclose(table[column], np.tile(alone[column], 2), 0, 1e-5)
+
+
 def test_the_opening_voltage_gives_the_first_soc(predict):
     # The training logs open at 4 V and 0.9, and their cell has 1 V for its whole capacity.
     lower = LOG.assign(voltage_v=LOG["voltage_v"] - 0.05)

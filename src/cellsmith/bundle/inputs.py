@@ -28,7 +28,16 @@ def read_rows(
     log = _read(path, options, needs_voltage)
     samples, warnings = with_temperature(log, path, "temperature_c" in spec.inputs, temperature_c)
     rows = resample(str(path), samples, spec.period_s)
-    return rows.assign(log_time_s=rows["time_s"] + log.first_time_s), warnings
+    return rows.assign(log_time_s=_log_time_s(rows, log)), warnings
+
+
+def _log_time_s(rows: pd.DataFrame, log: Log) -> pd.Series:
+    """Each run of a file has a time of its own."""
+    time_s = rows["time_s"] + log.first_time_s
+    for run in log.runs[1:]:
+        later_s = rows["time_s"][rows["segment"] >= log.samples["segment"].iloc[run.first_row]]
+        time_s.update(later_s - later_s.iloc[0] + run.first_time_s)
+    return time_s
 
 
 def _read(path: Source, options: ReadOptions, needs_voltage: bool) -> Log:

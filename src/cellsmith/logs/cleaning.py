@@ -143,7 +143,9 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     draft.apply(repairs.bridge_junk_bursts)
     draft.apply(repairs.drop_current_spikes)
     draft.apply(timeline.put_time_in_order)
+    written_span = np.ptp(draft.samples["time_s"])
     counter = _settle_units(draft, reading.unstated_units, options)
+    own_time_s = reading.samples["time_s"] * (np.ptp(draft.samples["time_s"]) / written_span)
     draft.apply(repairs.drop_impossible_currents)
     if reading.held_forward:
         draft.apply(repairs.drop_rows_before_temperature)
@@ -151,7 +153,7 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     draft.apply(timeline.start_at_zero)
     draft.apply(repairs.blank_impossible_voltages)
     draft.apply(repairs.hold_missing_temperatures)
-    runs = _runs(draft.samples, reading.run_names)
+    runs = _runs(draft.samples, reading.run_names, own_time_s)
     draft.apply(split_at_gaps, max_interval_s)
     draft.apply(blank_frozen_voltages)
     draft.apply(repairs.flag_wrapped_current)
@@ -170,11 +172,14 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     )
 
 
-def _runs(samples: pd.DataFrame, names: tuple[str, ...]) -> tuple[Run, ...]:
+def _runs(samples: pd.DataFrame, names: tuple[str, ...], own_time_s: pd.Series) -> tuple[Run, ...]:
     rows = [0, *(np.flatnonzero(samples["restart"].iloc[1:]) + 1).tolist()]
     numbers = samples["run"].iloc[rows] if len(names) > 1 else [0] * len(rows)
     names = names or ("",)
-    return tuple(Run(names[int(number)], row) for number, row in zip(numbers, rows, strict=True))
+    return tuple(
+        Run(names[int(number)], row, float(own_time_s[samples.index[row]]))
+        for number, row in zip(numbers, rows, strict=True)
+    )
 
 
 def _clean_cells(draft: Draft, written: pd.DataFrame | None) -> pd.DataFrame | None:

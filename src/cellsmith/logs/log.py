@@ -40,6 +40,7 @@ class Run:
 
     name: str  # Of its sheet, struct or member, or else such as "run2".
     first_row: int
+    first_time_s: float = 0.0  # The file's own time in that row.
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ def runs_of(log: Log) -> list[tuple[str, Log]]:
         return [(log.runs[0].name if log.runs else "", replace(log, runs=()))]
     stops = [*(run.first_row for run in log.runs[1:]), len(log.samples)]
     return [
-        (run.name, _rows_of(log, slice(run.first_row, stop)))
+        (run.name, _rows_of(log, slice(run.first_row, stop), run.first_time_s))
         for run, stop in zip(log.runs, stops, strict=True)
     ]
 
@@ -27,10 +27,10 @@ def run_samples(samples: pd.DataFrame, rows: slice) -> pd.DataFrame:
     return own.assign(**{name: own[name] - own[name].iloc[0] for name in ("time_s", "segment")})
 
 
-def _rows_of(log: Log, rows: slice) -> Log:
+def _rows_of(log: Log, rows: slice, first_s: float) -> Log:
     cells = log.cell_voltages
     cells = None if cells is None else cells.iloc[rows].reset_index(drop=True)
-    samples, first_s = run_samples(log.samples, rows), 0.0 if rows.start else log.first_time_s
+    samples = run_samples(log.samples, rows)
     return replace(log, samples=samples, cell_voltages=cells, first_time_s=first_s, runs=())
 
 
@@ -58,7 +58,7 @@ def joined_runs(runs: Mapping[str, Log]) -> Log:
         if parts:  # No counter knows the charge between two runs.
             part.loc[0, "counter_ah"] = np.nan
         parts.append(part)
-        starts.append(Run(name, row))
+        starts.append(Run(name, row, log.first_time_s))
         time_s, segment = part["time_s"].iloc[-1], part["segment"].iloc[-1] + 1
         row += len(part)
     cells = [log.cell_voltages for log in logs if log.cell_voltages is not None]
