@@ -77,7 +77,7 @@ def test_qemu_gives_what_predict_gives_and_calls_its_counts_emulated(run, toy_bu
     outcome = run("--qemu", *PATIENT, "--json", "--out", log.with_name("out.csv"))
     assert outcome.status == 0, outcome.stderr
     facts, table = json.loads(outcome.stdout), pd.read_csv(log.with_name("out.csv"))
-    expected = predict_log(open_bundle(toy_bundle), log).table
+    expected = predict_log(open_bundle(toy_bundle), log).table[["time_s", "predicted_voltage_v"]]
     np.testing.assert_allclose(table[["time_s", "board_voltage_v"]], expected, 0, 5e-5)
     assert (facts["emulated"], facts["passed"], facts["rows"]) == (True, True, 200)
     assert facts["largest_difference_mv"] == pytest.approx(table["difference_mv"].max(), abs=1e-6)
