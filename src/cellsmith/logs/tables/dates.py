@@ -1,41 +1,46 @@
 """Reads wall-clock text without guessing whether the day or the month comes first."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from dateutil import parser
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
-from cellsmith.logs.units import SECONDS_PER_DAY
+from cellsmith.logs.tables.durations import clock_seconds, few_of
 
-# How each month begins in English, German, French, Spanish and Italian.
-MONTHS = (
-    "jan|jän|ene|gen",
-    "feb|fév|fev",
-    "mar|mär|mrz",
-    "apr|avr|abr",
-    "may|mai|mag",
-    "jun|juin|giu",
-    "jul|juil|lug",
-    "aug|aoû|aou|ago",
-    "sep|set",
-    "oct|okt|ott",
-    "nov",
-    "dec|dez|déc|dic",
-)
-WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
-TIME_OF_DAY = (
-    r"(?P<hour>\d\d?)[:.-](?P<minute>\d\d?)(?:[:.-](?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?"
-    r"\s*(?P<half>[ap]\.?m\.?)?\s*(?:z|utc|gmt|[a-z]{2,3}t)?\s*(?P<zone>[-+]\d\d(?::?\d\d)?)?"
-)
+# How the months begin in English, German, French, Spanish and Italian.
+MONTHS = {
+    "jan": "jan|jän|ene|gen",
+    "feb": "feb|fév|fev",
+    "mar": "mar|mär|mrz",
+    "apr": "apr|avr|abr",
+    "may": "may|mai|mag",
+    "jun": "jun|juin|giu",
+    "jul": "jul|juil|lug",
+    "aug": "aug|aoû|aou|ago",
+    "sep": "sep|set",
+    "oct": "oct|okt|ott",
+    "nov": "nov",
+    "dec": "dec|dez|déc|dic",
+}
+MONTH = rf"(?:{'|'.join(MONTHS.values())})\pL*"
+# Text is parted into its day, time and zone. Few days differ, and dateutil parses each once.
 MOMENT = (
-    r"^(?P<a>\d{1,4}|m\d\d)[-/.,\s]+(?P<b>\d\d?|m\d\d)[-/.,\s]+(?P<c>\d{1,4})\.?"
-    rf"(?:(?:[t_,\s-]+|\sat\s){TIME_OF_DAY})?$"
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+    rf"(?P<day>(?:\d{{1,4}}[-/.,\s]+|\d*{MONTH}[-/.,\s]*){{2}}\d{{1,4}})\.?"
+    r"(?:(?:[t_,\s-]+|\sat\s)(?P<time>\d\d?[:.-]\d\d?(?:[:.-]\d\d?(?:[.,:]\d+)?)?"
+    r"(?:\s*[ap]\.?m\.?)?)\s*(?:z|utc|gmt|[a-z]{2,3}t)?\s*(?P<zone>[-+]\d\d(?::?\d\d)?)?)?\s*$"
 )
-COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)[t_ -]?(\d\d):?(\d\d):?(\d\d)"
-# Which of the three fields are the year, the month and the day.
-YEAR_FIRST, MONTH_FIRST, DAY_FIRST = (0, 1, 2), (2, 0, 1), (2, 1, 0)
-FIRST_SHORT_YEAR = 70  # 70 is 1970, and 69 is 2069.
+RESPELLINGS = {
+    "[\u00a0\u202f年月日]": " ",
+    r"(\d)(st|nd|rd|th)\b": r"\1",
+    r"^((?:19|20)\d\d)(\d\d)(\d\d)[t_ -]?(\d\d):?(\d\d):?(\d\d)": r"\1-\2-\3 \4:\5:\6",
+    r"^(.*\pL +\d+) (\S+:\S+) (\d{4})$": r"\1 \3 \2",  # As C writes it, with the year last.
+    r"^(\d+:[\d:.]+(?: ?[ap]m)?),? (\d.*)": r"\2 \1",
+}
 
 
 def date_readings(text: pa.Array) -> list[FloatArray]:
@@ -46,27 +51,20 @@ def date_readings(text: pa.Array) -> list[FloatArray]:
         return [iso[codes]]
     if not is_date(distinct):
         return []
-    fields = _fields(distinct)
-    parts = [pc.struct_field(fields, name) for name in "abc"]
-    numbers = np.array([field_number(pc.utf8_ltrim(part, "m"), np.nan) for part in parts])
-    within_day_s = _time_of_day_s(fields)
-    long_first, named_first, named_second = (
-        _true(pc.greater(pc.binary_length(parts[0]), 3)),
-        *(_true(pc.starts_with(part, "m")) for part in parts[:2]),
-    )
-    dotted = bool(pc.any(pc.match_substring_regex(distinct[:20], r"^\d+\.\d+\.")).as_py())
+    day, time, zone = (field.fill_null("") for field in _fields(distinct).flatten())
+    days = pc.binary_join_element_wise(day, zone, pa.scalar("|", day.type)).dictionary_encode()
+    within_day_s = _time_of_day_s(time)
 
-    def reading(order: tuple[int, int, int]) -> FloatArray:
-        fixed = [long_first, named_first, named_second]
-        choices = [numbers[list(o)] for o in (YEAR_FIRST, MONTH_FIRST, DAY_FIRST)]
-        return _midnight_s(*np.select(fixed, choices, numbers[list(order)])) + within_day_s
+    def reading(first: str) -> FloatArray:
+        midnights_s = [_midnight_s(one, first) for one in days.dictionary.to_pylist()]
+        return np.array(midnights_s)[days.indices.to_numpy()] + within_day_s
 
     # The later ones count only where those before them explain fewer rows.
-    usual = [DAY_FIRST] if dotted else [MONTH_FIRST, DAY_FIRST]
-    readings = [reading(order) for order in usual]
+    dotted = pc.any(pc.match_substring_regex(distinct[:20], r"^\d+\.\d+\.")).as_py()
+    readings = [reading(first) for first in (["day"] if dotted else ["month", "day"])]
     most = max(np.isfinite(seconds).sum() for seconds in readings)
     if most < len(distinct):
-        rare = [reading(order) for order in (MONTH_FIRST, YEAR_FIRST)]
+        rare = [reading(first) for first in ("month", "year")]
         readings += [seconds for seconds in rare if np.isfinite(seconds).sum() > most]
         most = max(np.isfinite(seconds).sum() for seconds in readings)
     return [seconds[codes] for seconds in readings if most and np.isfinite(seconds).sum() == most]
@@ -97,22 +95,6 @@ def is_date(text: pa.Array) -> bool:
     return bool(len(some)) and 2 * _fields(some).null_count < len(some)
 
 
-def few_of(text: pa.Array) -> pa.Array:
-    """Enough cells to tell how a column is spelled."""
-    filled = text.filter(pc.not_equal(text, ""))
-    return filled[:: max(1, len(filled) // 40)]
-
-
-def field_number(text: pa.Array, absent: float = 0.0) -> FloatArray:
-    """A field that a pattern has matched as digits, or left empty."""
-    digits = pc.if_else(pc.equal(text, ""), None, text)
-    return digits.cast(pa.float64()).fill_null(absent).to_numpy()
-
-
-def _true(mask: pa.Array) -> np.ndarray:
-    return mask.fill_null(False).to_numpy(zero_copy_only=False)
-
-
 def _read_iso(text: pa.Array) -> FloatArray | None:
     for zone in (None, "UTC"):
         try:
@@ -126,40 +108,41 @@ def _read_iso(text: pa.Array) -> FloatArray | None:
 def _fields(text: pa.Array) -> pa.StructArray:
     text = pc.utf8_lower(text)
     if pc.extract_regex(few_of(text), MOMENT).null_count:
-        text = pc.replace_substring_regex(text, "[\u00a0\u202f]", " ")
-        text = pc.replace_substring_regex(text, WEEKDAY, "")
-        text = pc.replace_substring_regex(text, COMPACT, r"\1-\2-\3 \4:\5:\6")
-        text = pc.replace_substring_regex(text, r"(\d+)年(\d+)月(\d+)日", r"\1-\2-\3 ")
-        text = pc.replace_substring_regex(text, r"(\d)(st|nd|rd|th)\b", r"\1")
-        for number, starts in enumerate(MONTHS, 1):
-            text = pc.replace_substring_regex(text, rf"({starts})\pL*", f" m{number:02} ")
-        text = pc.utf8_trim_whitespace(text)
-        # As C writes it, with the year last; and with the time before the date.
-        text = pc.replace_substring_regex(text, r"^(m\d\d +\d+) (\S+:\S+) (\d{4})$", r"\1 \3 \2")
-        text = pc.replace_substring_regex(text, r"^(\d+:[\d:.]+(?: ?[ap]m)?),? (\d.*)", r"\2 \1")
+        for spelling, plain in RESPELLINGS.items():
+            text = pc.replace_substring_regex(text, spelling, plain)
     return pc.extract_regex(text, MOMENT)
 
 
-def _time_of_day_s(fields: pa.StructArray) -> FloatArray:
-    hour, minute, second, fraction, half, zone = (
-        pc.struct_field(fields, name)
-        for name in ("hour", "minute", "second", "fraction", "half", "zone")
-    )
-    hours, minutes, seconds = map(field_number, (hour, minute, second))
-    valid = (hours <= 24) & (minutes < 60) & (seconds <= 60)
-    afternoon = _true(pc.starts_with(half, "p"))
-    hours = np.where(_true(pc.not_equal(half, "")), hours % 12 + 12 * afternoon, hours)
-    fraction = pc.utf8_rpad(pc.utf8_slice_codeunits(fraction, 0, 6), 6, "0")
-    within_s = hours * SECONDS_PER_HOUR + minutes * 60 + seconds + field_number(fraction) / 1e6
-    if _true(pc.not_equal(zone, "")).any():
-        hhmm = field_number(pc.utf8_rpad(pc.replace_substring(zone, ":", ""), 5, "0"))
-        within_s -= np.trunc(hhmm / 100) * SECONDS_PER_HOUR + np.fmod(hhmm, 100) * 60
-    return np.where(valid, within_s, np.nan)
+def _time_of_day_s(time: pa.Array) -> FloatArray:
+    """A date with no time is at midnight."""
+    seconds = clock_seconds(time)
+    if len(rows := np.flatnonzero(np.isnan(seconds))):
+        spelled = pd.Series(time.take(rows), dtype="str")
+        fields = spelled.str.extract(r"(\d+)\D(\d+)(?:\D(\d+))?(?:\D(\d+))?\s*([ap])?")
+        hour, minute, second, fraction = (fields[at].fillna("0") for at in range(4))
+        plain = hour + ":" + minute + ":" + second + "." + fraction + (fields[4] + "m").fillna("")
+        seconds[rows] = clock_seconds(pa.array(plain.tolist()))
+    return np.where(seconds < 25 * SECONDS_PER_HOUR, seconds, np.nan)
 
 
-def _midnight_s(year: FloatArray, month: FloatArray, day: FloatArray) -> FloatArray:
-    year = np.where(year < 100, year + np.where(year < FIRST_SHORT_YEAR, 2000, 1900), year)
-    valid = (year >= 1970) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
-    first, following = (m.astype("datetime64[D]").astype(int) for m in (months, months + 1))
-    return np.where(valid & (day <= following - first), first + day - 1, np.nan) * SECONDS_PER_DAY
+def _midnight_s(day_and_zone: str, first: str) -> float:
+    """When a day began, or NaN if it is no day with the "day", "month" or "year" first."""
+    day, _, zone = day_and_zone.partition("|")
+    for month, starts in MONTHS.items():
+        day = re.sub(rf"(?<![^\W\d])({starts})[^\W\d]*", f" {month} ", day)
+    if len(fields := re.findall(r"\w+", day)) != 3:
+        return np.nan
+    if len(fields[0]) == 4:
+        first = "year"
+    elif not "".join(fields).isdigit():
+        first = "day" if fields[0].isdigit() else "month"
+    try:
+        text = f"{'-'.join(fields)} 00:00 {zone or '+00'}"
+        moment = parser.parse(text, dayfirst=first == "day", yearfirst=first == "year")
+        midnight_s = moment.timestamp()
+    except (ValueError, OverflowError):
+        return np.nan
+    # dateutil takes an order only as a hint, and tries the others if the date does not fit it.
+    swapped = fields[0].isdigit() and int(fields[0]) % 100 != getattr(moment, first) % 100
+    swapped |= int(fields[2]) % 100 != (moment.day if first == "year" else moment.year % 100)
+    return np.nan if swapped or not 1970 <= moment.year < 2200 else midnight_s

@@ -7,18 +7,19 @@ import pyarrow.compute as pc
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.logs.headers import Column
 from cellsmith.logs.log import UnreadableError
-from cellsmith.logs.tables.dates import few_of, field_number
 from cellsmith.logs.units import SECONDS_PER_DAY, split_unit
 
-PLAIN = r"^\d{1,9}:[0-5]?\d:([0-5]?\d|60)(\.\d*)?$"
-WITH_DAYS = (
-    r"(?i)^(?:(?P<days>\d{1,6})(?:\s*d(?:ays?)?,?\s*|[-. ]))?"
-    r"(?P<hours>\d{1,9}):(?P<minutes>[0-5]?\d)"
-    r":(?P<seconds>(?:[0-5]?\d|60)(?:\.\d*)?)\s*(?P<half>[ap]m)?$"
-)
+CLOCK = r"\d{1,9}:[0-5]?\d:(?:[0-5]?\d|60)(?:\.\d*)?"
+DAYS = r"^(?P<days>\d{1,6})(?:\s*d(?:ays?)?,?\s*|[-. ])(?P<hours>\d+:)"
 TWO_FIELDS = r"^\d{1,9}:[0-5]\d([.,]\d+)?$"
 FOUR_FIELDS = r"^(\d+):(\d\d?):(\d\d?):([\d.]+)$"
 MIDNIGHT_MARGIN = 20  # In usual intervals.
+
+
+def few_of(text: pa.Array) -> pa.Array:
+    """Enough cells to tell how a column is spelled."""
+    filled = text.filter(pc.not_equal(text, ""))
+    return filled[:: max(1, len(filled) // 40)]
 
 
 def is_duration(text: pa.Array) -> bool:
@@ -29,10 +30,9 @@ def is_duration(text: pa.Array) -> bool:
 
 def read_durations(text: pa.Array, column: Column) -> FloatArray:
     """In seconds, with NaN for any other text."""
-    if pc.all(pc.match_substring_regex(text, PLAIN)).as_py():  # Many times quicker.
-        parts = pc.split_pattern(text, ":").flatten().cast(pa.float64()).to_numpy()
-        return (parts.reshape(-1, 3) * [SECONDS_PER_HOUR, 60.0, 1.0]).sum(axis=1)
-    text = pc.replace_substring_regex(text, r"(\d),(\d)", r"\1.\2")
+    if pc.all(pc.match_substring_regex(text, f"^{CLOCK}$")).as_py():
+        return _fields_s(text, [SECONDS_PER_HOUR, 60.0, 1.0])
+    text = pc.replace_substring_regex(pc.utf8_lower(text), r"(\d),(\d)", r"\1.\2")
     two_fields = pc.match_substring_regex(text, TWO_FIELDS).to_numpy(zero_copy_only=False)
     short_s = _read_two_fields(text, two_fields, column) if two_fields.any() else 0.0
     # Milliseconds after a third colon, or else days before the first.
@@ -40,14 +40,24 @@ def read_durations(text: pa.Array, column: Column) -> FloatArray:
     text = pc.replace_substring_regex(
         text, FOUR_FIELDS, r"\1:\2:\3.\4" if with_ms else r"\1d\2:\3:\4"
     )
-    fields = pc.extract_regex(text, WITH_DAYS)
-    days, hours, minutes, seconds, half = fields.flatten()
-    half = pc.utf8_lower(half).to_numpy(zero_copy_only=False)
-    hour = field_number(hours, np.nan)
-    hour = np.select([half == "am", half == "pm"], [hour % 12, hour % 12 + 12], hour)
-    whole_s = field_number(days) * SECONDS_PER_DAY + hour * SECONDS_PER_HOUR
-    time_s = whole_s + field_number(minutes) * 60 + field_number(seconds)
-    return np.where(two_fields, short_s, time_s)
+    days = pc.struct_field(pc.extract_regex(text, DAYS), "days").cast(pa.float64()).fill_null(0)
+    within_s = clock_seconds(pc.replace_substring_regex(text, DAYS, r"\2"))
+    return np.where(two_fields, short_s, days.to_numpy() * SECONDS_PER_DAY + within_s)
+
+
+def clock_seconds(text: pa.Array) -> FloatArray:
+    """The seconds in h:mm:ss, which "am" or "pm" may follow. NaN for any other text."""
+    readable = pc.match_substring_regex(text, rf"^{CLOCK}\s*([ap]m)?$")
+    plain = pc.if_else(readable, pc.ascii_rtrim(text, "apm \t"), "0:0:0")
+    seconds = _fields_s(plain, [SECONDS_PER_HOUR, 60.0, 1.0])
+    am, pm = (np.asarray(pc.ends_with(text, half)) for half in ("am", "pm"))
+    seconds = np.where(am | pm, seconds % (SECONDS_PER_DAY / 2) + pm * SECONDS_PER_DAY / 2, seconds)
+    return np.where(np.asarray(readable), seconds, np.nan)
+
+
+def _fields_s(text: pa.Array, each_s: list[float]) -> FloatArray:
+    fields = pc.split_pattern(text, ":").flatten().cast(pa.float64()).to_numpy()
+    return (fields.reshape(-1, len(each_s)) * each_s).sum(axis=1)
 
 
 def without_wraps(time_s: FloatArray) -> tuple[FloatArray, int]:
@@ -78,5 +88,4 @@ def _read_two_fields(text: pa.Array, chosen: np.ndarray, column: Column) -> Floa
             f"column '{column.name}' holds {text[int(chosen.argmax())].as_py()!r}, which may be "
             f'hours or minutes. Give the first field\'s unit: --column "time={column.name} [min]".'
         )
-    fields = pc.split_pattern(pc.if_else(pa.array(chosen), text, "0:0"), ":").flatten()
-    return fields.cast(pa.float64()).to_numpy().reshape(-1, 2) @ [60 * factor, factor]
+    return _fields_s(pc.if_else(pa.array(chosen), text, "0:0"), [60 * factor, factor])
