@@ -4,7 +4,11 @@ import logging
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from cellsmith.common.errors import InputError, suggest
+
+TIE_SHARE = 0.03  # Another seed moves a net's error by about this much.
 
 logger = logging.getLogger(__name__)
 
@@ -16,6 +20,17 @@ class Standing(NamedTuple):
     validation_error: float
     passed_over: bool = False  # It is chosen only if all are.
     why_no_c: str | None = None  # It is never chosen.
+    structure: int = 0  # Of two that validation cannot tell apart, the higher is chosen.
+    stretch_errors: tuple[float, ...] = ()  # The validation error over equal stretches of time.
+
+    def ties_with(self, best: "Standing") -> bool:
+        """Whether it is within one standard error of the best, stretch for stretch, or near it."""
+        count = len(self.stretch_errors)
+        if self.passed_over != best.passed_over or not 1 < count == len(best.stretch_errors):
+            return False
+        differences = np.subtract(self.stretch_errors, best.stretch_errors)
+        margin = max(differences.std(ddof=1) / count**0.5, TIE_SHARE * best.validation_error)
+        return bool(self.validation_error - best.validation_error <= margin)
 
 
 class FittedCandidate(Protocol):
@@ -50,14 +65,21 @@ def eligible(sizes_bytes: Mapping[str, int], budget_bytes: int, named: str | Non
     )
 
 
+def _ranked(standings: Mapping[str, Standing]) -> list[str]:
+    """By validation error, but led by the most structured of those that tie with the best."""
+    names = sorted(
+        standings, key=lambda n: (standings[n].passed_over, standings[n].validation_error)
+    )
+    tied = [names[0], *(n for n in names[1:] if standings[n].ties_with(standings[names[0]]))]
+    return list(dict.fromkeys([max(tied, key=lambda name: standings[name].structure), *names]))
+
+
 def choose(fitted: Mapping[str, FittedCandidate], budget_bytes: int, named: str | None) -> str:
     """The candidate to export. A better one that has no C is named in a warning."""
     standings = {name: one.standing for name, one in fitted.items()}
     names = eligible({n: one.constant_bytes for n, one in standings.items()}, budget_bytes, named)
     without_c: list[str] = []
-    for name in sorted(
-        names, key=lambda n: (standings[n].passed_over, standings[n].validation_error)
-    ):
+    for name in _ranked({name: standings[name] for name in names}):
         if (why := standings[name].why_no_c) is None:
             for sentence in without_c:
                 logger.warning("%s It did better in validation than '%s'.", sentence, name)

@@ -1,10 +1,12 @@
 """The training loop of every net, and the random batches that it draws. It knows no product."""
 
 import copy
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import torch
 from threadpoolctl import threadpool_limits
@@ -21,6 +23,7 @@ from cellsmith.learning.training_settings import TrainingSettings
 LOSS_KNEE = 0.005
 MAX_GRADIENT_NORM = 1.0
 STEPS_AT_ONCE = 2000
+FURTHER_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -117,15 +120,7 @@ def descend(
     """
     known = pooled(train)
     net.calibrate(known.features, known.target)
-    scale = float(known.target.std().clamp(min=LOSS_KNEE))
-    batches = (
-        WindowBatches(train, settings.batch_size, settings.window_steps, net.state_size)
-        if net.state_size
-        else RowBatches(known, settings.batch_size)
-    )
-    optimiser = torch.optim.AdamW(
-        net.parameters(), settings.learning_rate, weight_decay=settings.weight_decay, fused=True
-    )
+    batches, optimiser, scale = _prepared(net, train, known, settings)
     schedule = torch.optim.lr_scheduler.ReduceLROnPlateau(
         optimiser, factor=settings.plateau_factor, patience=settings.plateau_epochs, threshold=0.005
     )
@@ -145,6 +140,46 @@ def descend(
         raise CellsmithError(f"Training '{name}' diverged. Lower its learning_rate.")
     net.load_state_dict(best_weights)
     return pd.DataFrame(curve, columns=[*curve_columns(error_name), "learning_rate"])
+
+
+def descend_further(
+    net: Learner,
+    train: Sequence[Run],
+    settings: TrainingSettings,
+    name: str,
+    curve: pd.DataFrame,
+    penalty: Callable[[], Tensor] | None = None,
+) -> None:
+    """Continue a trained net on more rows, with nothing to validate on.
+
+    It takes a share of the epochs in its learning `curve`, at a rate that falls to the last one.
+    """
+    known = pooled(train)
+    batches, optimiser, scale = _prepared(net, train, known, settings)
+    epochs = math.ceil(FURTHER_SHARE * len(curve))
+    last_rate = min(curve["learning_rate"].iloc[-1], settings.learning_rate / 10)
+    rates = np.geomspace(settings.learning_rate, last_rate, epochs + 1)[1:]
+    for rate in progress(rates, f"Training {name} on all logs", unit="epoch"):
+        optimiser.param_groups[0]["lr"] = float(rate)
+        averaged, total_error = _epoch(net, batches, optimiser, settings, scale, penalty)
+        if not math.isfinite(total_error):
+            raise CellsmithError(f"Training '{name}' diverged. Lower its learning_rate.")
+    net.load_state_dict(averaged.state_dict())
+
+
+def _prepared(
+    net: Learner, train: Sequence[Run], known: Run, settings: TrainingSettings
+) -> tuple[RowBatches | WindowBatches, torch.optim.Optimizer, float]:
+    """The batches, the optimiser and the scale of the loss."""
+    batches = (
+        WindowBatches(train, settings.batch_size, settings.window_steps, net.state_size)
+        if net.state_size
+        else RowBatches(known, settings.batch_size)
+    )
+    optimiser = torch.optim.AdamW(
+        net.parameters(), settings.learning_rate, weight_decay=settings.weight_decay, fused=True
+    )
+    return batches, optimiser, float(known.target.std().clamp(min=LOSS_KNEE))
 
 
 def _epoch(

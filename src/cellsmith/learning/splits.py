@@ -1,17 +1,21 @@
 """Divides the logs, whole, into training, validation, test and held-out ones."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
 from cellsmith.common.errors import InputError
+from cellsmith.common.lazy import LazyMap
 from cellsmith.common.names import matches
 from cellsmith.common.records import Record
+from cellsmith.learning.blocks import Block, rows_in, with_target_in
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.partitions.workers import per_log
 
+ROLES = ("train", "validation", "test", "held_out")
 # From the kind of log that teaches a model most to the kind that teaches it least.
 KINDS = ("drive", "steady discharge", "charge")
 
@@ -35,9 +39,35 @@ class Split(Record):
     validation: tuple[str, ...]
     test: tuple[str, ...]
     held_out: tuple[str, ...] = ()
+    # Where no log can be spared, these blocks of the training logs are validated on.
+    validation_blocks: dict[str, tuple[Block, ...]] = Field(default_factory=dict)
+
+    @property
+    def seen(self) -> tuple[str, ...]:
+        """The logs that the basis and the exported model are fitted to."""
+        return (*self.train, *self.validation)
+
+    @property
+    def roles(self) -> dict[str, tuple[str, ...]]:
+        return {role: getattr(self, role) for role in ROLES}
 
     def role_of(self, name: str) -> str:
-        return next(role for role, names in self if name in names)
+        return next(role for role, names in self.roles.items() if name in names)
+
+    def fold(self, tables: Tables) -> tuple[Tables, Tables]:
+        """The tables to fit to and those to validate on. Blocks mask a log's target alone."""
+        blocks = self.validation_blocks
+        if not blocks:
+            return select(tables, self.train), select(tables, self.validation)
+
+        def masked(log: str, inside: bool) -> pd.DataFrame:
+            table = tables[log]
+            return with_target_in(table, rows_in(blocks.get(log, ()), len(table)) == inside)
+
+        return (
+            LazyMap(self.train, partial(masked, inside=False)),
+            LazyMap(blocks, partial(masked, inside=True)),
+        )
 
 
 def split_logs(

@@ -45,7 +45,7 @@ def score_predictions(
 ) -> Scores:
     exported = choose(fitted, budget_bytes, named)
     scores = score_models(fitted, predictions, campaign.split, exported, budget_bytes)
-    return with_probes(scores, fitted, predictions, select(logs, campaign.split.train))
+    return with_probes(scores, fitted, predictions, select(logs, campaign.split.seen))
 
 
 def score_soc_scenarios(

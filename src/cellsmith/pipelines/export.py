@@ -95,7 +95,7 @@ def choose_model(
 def quantise_model(
     fitted: Mapping[str, Fitted], scores: Scores, tables: Tables, campaign: Campaign
 ) -> IntegerNets:
-    return integer_nets(fitted[scores.exported].model, select(tables, campaign.split.train))
+    return integer_nets(fitted[scores.exported].model, select(tables, campaign.split.seen))
 
 
 def tune_trackers(
@@ -112,9 +112,9 @@ def tune_trackers(
     if needed_bytes > scores.budget_bytes:
         logger.warning("Tracking is left out: it needs a budget of %d bytes.", needed_bytes)
         return {}
-    validation = sampled(select(logs, campaign.split.validation))
+    validation = sampled(campaign.split.fold(logs)[1])
     names = dict.fromkeys([scores.exported, scores.baseline or scores.exported])
-    return {name: tune_tracker(fitted[name].model, validation.values()) for name in names}
+    return {name: tune_tracker(fitted[name].out_of_fold, validation.values()) for name in names}
 
 
 def calibrate_power(
@@ -125,7 +125,7 @@ def calibrate_power(
     settings: ExportSettings,
 ) -> Powers:
     """The exported model's state of power (SOP) settings, or none if it has no error band."""
-    one, train = fitted[scores.exported], select(tables, campaign.split.train)
+    one, train = fitted[scores.exported], select(tables, campaign.split.seen)
     if one.band is None:
         return {}
     return {scores.exported: fit_power(one.model.spec, one.band, train, settings.power_margin)}

@@ -2,15 +2,22 @@
 
 import logging
 from collections.abc import Mapping
+from functools import cache
 
 from kedro.pipeline import Pipeline
 
-from cellsmith.cell.fitting.candidates import fit_candidates, plan_candidates, quick_enough
+from cellsmith.cell.fitting.candidates import (
+    fit_candidates,
+    fit_guide,
+    plan_candidates,
+    quick_enough,
+    refit_candidate,
+)
 from cellsmith.cell.fitting.fitted import Fitted
 from cellsmith.cell.fitting.settings import ModellingSettings
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.learning.campaign import Campaign
-from cellsmith.learning.choice import eligible
+from cellsmith.learning.choice import choose, eligible
 from cellsmith.partitions.store import Recipes
 from cellsmith.partitions.tables import Tables, select, source
 from cellsmith.partitions.tasks import Task
@@ -31,7 +38,7 @@ def build_features(logs: Tables, campaign: Campaign, settings: FeatureSettings) 
     """Every candidate feature and the target, for the training and validation logs only."""
     basis, split = campaign.basis, campaign.split
     features = choose_features("all", settings, basis.capacity_ah, basis.ranges)
-    seen = select(logs, (*split.train, *split.validation), NEEDED)
+    seen = select(logs, split.seen, NEEDED)
     return {name: Task(candidate_table, source(seen, name), features, basis) for name in seen}
 
 
@@ -55,6 +62,13 @@ def fit_models(
         size = f"{one.model.constant_bytes:,} bytes"
         logger.info("%s: validation MAE %.2f mV in %s.", name, one.validation_mae_mv, size)
         fitted[name] = one
+    # The baseline gets all that the winner gets.
+    circuits = [name for name, plan in plans.items() if plan.spec.family == "circuit"]
+    baseline = sorted(circuits, key=lambda name: fitted[name].validation_mae_mv)[:1]
+    guide = cache(lambda: fit_guide(tables, campaign, settings).model)
+    for name in dict.fromkeys([choose(fitted, budget_bytes, named), *baseline]):
+        arguments = (plans[name], fitted[name], tables, campaign, settings)
+        fitted[name] = refit_candidate(name, *arguments, guide)
     return fitted
 
 

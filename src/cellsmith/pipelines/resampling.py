@@ -40,7 +40,8 @@ def choose_split(logs: Tables, files: pd.DataFrame, settings: SplitSettings) -> 
     copies, roles, cells = (_stated(files, column) for column in ("copy_of", "split", "cell"))
     split = split_logs(logs, settings, copies, roles, cells)
     logger.info(
-        "Logs: %s.", ", ".join(f"{len(names)} {role.replace('_', ' ')}" for role, names in split)
+        "Logs: %s.",
+        ", ".join(f"{len(names)} {role.replace('_', ' ')}" for role, names in split.roles.items()),
     )
     return split
 
@@ -53,10 +54,10 @@ def count_reference_soc(
     initial_soc: float | None,
     settings: ResamplingSettings,
 ) -> tuple[Recipes, pd.DataFrame]:
-    capacity_ah = reference_capacity_ah(select(logs, split.train), capacity_ah)
+    capacity_ah = reference_capacity_ah(select(logs, split.seen), capacity_ah)
     start_soc = {**settings.start_soc, **_stated(files, "start_soc")}
     rules = SocRules(capacity_ah, settings.period_s, initial_soc, start_soc, _stated(files, "cell"))
-    counted, anchors = plan_reference_soc(logs, split.train, rules)
+    counted, anchors = plan_reference_soc(logs, split.seen, rules)
     if guessed := anchors["file"][anchors["anchor"].isin(GUESSED_ANCHORS)].nunique():
         logger.warning(
             "The first SOC of %d logs had to be estimated. If you know it, give initial_soc "
@@ -74,8 +75,8 @@ def fit_ocv_curve(
     stated_capacity_ah: float | None,
     settings: ResamplingSettings,
 ) -> Campaign:
-    """Fit the OCV curve to the training logs alone, and record what the run is made from."""
-    train = select(logs, split.train)
+    """Fit the OCV curve without the test and held-out logs, and record what the run is made of."""
+    train = select(logs, split.seen)
     capacity_ah, period_s = anchors["capacity_ah"].iloc[0], settings.period_s
     fit = fit_ocv_by_log(train, capacity_ah, period_s, settings.ocv_points)
     ranges = trained_ranges(

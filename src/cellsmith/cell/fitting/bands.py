@@ -19,6 +19,7 @@ from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray
 from cellsmith.common.thinning import evenly
 from cellsmith.partitions.tables import Tables, select
 from cellsmith.signals.features import SIGNALS
+from cellsmith.signals.ocv import OcvCurve
 
 MOST_LOGS = 60
 ROWS_A_LOG = 400
@@ -28,12 +29,17 @@ HIGHEST_SHARE = 0.97
 ASSURED_LOGS = math.ceil(COVERAGE / (HIGHEST_SHARE - COVERAGE))
 
 
-def fit_band(model: VoltageModel, validation: Tables) -> Band:
-    """Fit a model's band to feature tables, which must hold at least one row to fit to."""
+def fit_band(model: VoltageModel, validation: Tables, ocv: OcvCurve | None = None) -> Band:
+    """Fit a model's band to feature tables, which must hold at least one row to fit to.
+
+    `ocv` is the curve that their target was made against, if that is not the model's own.
+    """
     known = [log for log, count in target_counts(validation).items() if count]
     logs = [known[index] for index in evenly(len(known), MOST_LOGS)]
     tables = select(validation, logs, [*SIGNALS, "dynamic_v", "segment"])
-    return calibrate_band([_sample(model, table) for table in tables.values()])
+    return calibrate_band(
+        [_sample(model, table, ocv or model.spec.ocv) for table in tables.values()]
+    )
 
 
 def calibrate_band(logs: Sequence[tuple[FloatArray, FloatArray]]) -> Band:
@@ -55,14 +61,17 @@ def calibrate_band(logs: Sequence[tuple[FloatArray, FloatArray]]) -> Band:
     )
 
 
-def _sample(model: VoltageModel, table: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
+def _sample(
+    model: VoltageModel, table: pd.DataFrame, ocv: OcvCurve
+) -> tuple[FloatArray, FloatArray]:
     known = np.flatnonzero(table["dynamic_v"].notna())
     rows = known[evenly(len(known), ROWS_A_LOG)]
     dynamic_v = (model.predict(table) - model.open_circuit_v(table))[rows]
     chosen = table.iloc[rows]
     temperature_c = chosen.get("temperature_c", np.full(len(rows), np.nan))
     terms = band_terms(dynamic_v, np.asarray(temperature_c), chosen["soc"].to_numpy())
-    return terms, dynamic_v - chosen["dynamic_v"].to_numpy(float)
+    shift_v = model.open_circuit_v(chosen) - ocv(chosen["soc"].to_numpy())
+    return terms, dynamic_v + shift_v - chosen["dynamic_v"].to_numpy(float)
 
 
 def _quantile_regression(terms: FloatArray, size_v: FloatArray, weights: FloatArray) -> FloatArray:

@@ -1,7 +1,8 @@
 """The tournament of voltage models: it sizes each candidate to the budgets, and fits them all."""
 
+import logging
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
@@ -19,12 +20,14 @@ from cellsmith.cell.spec import ModelSpec, Shape
 from cellsmith.common.errors import InputError
 from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.choice import require_configured
-from cellsmith.partitions.tables import Tables, select
+from cellsmith.partitions.tables import Tables
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.presets import FeatureSettings, choose_features
 
 # Left free for the few plain literals, such as 0.5, and the padding that a compiler may add.
 HEADROOM_BYTES = 64
+
+logger = logging.getLogger(__name__)
 
 
 def plan_candidates(
@@ -132,9 +135,32 @@ def fit_candidates(
         else:
             arguments = (name, plan.spec, tables, split, training, seed)
             fitted = fit_candidate(*arguments, guide=lambda: guide().model)
-        band = fit_band(fitted.model, select(tables, split.validation))
+        band = fit_band(fitted.model, split.fold(tables)[1], campaign.basis.ocv)
         passed_over = settings.require_monotone and may_rise(fitted.model)
         yield name, replace(fitted, band=band, passed_over=passed_over)
+
+
+def refit_candidate(
+    name: str,
+    plan: VoltageModel,
+    earlier: Fitted,
+    tables: Tables,
+    campaign: Campaign,
+    settings: ModellingSettings,
+    guide: Callable[[], VoltageModel],
+) -> Fitted:
+    """Fit a candidate to the validation rows too. Its scores and its band stay out of fold."""
+    training = settings.training.overridden_by(settings.candidates[name].training)
+    arguments = (name, plan.spec, tables, campaign.split, training, settings.seed)
+    fitted = fit_candidate(*arguments, guide, earlier)
+    if settings.require_monotone and not earlier.passed_over and may_rise(fitted.model):
+        logger.warning(
+            "'%s' is kept as it was validated. Fitted to all logs, its voltage could rise with "
+            "more discharge.",
+            name,
+        )
+        return earlier
+    return fitted
 
 
 def fit_guide(tables: Tables, campaign: Campaign, settings: ModellingSettings) -> Fitted:

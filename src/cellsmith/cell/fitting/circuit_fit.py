@@ -63,8 +63,12 @@ def fit_circuit(
     validation: Iterable[pd.DataFrame],
     train_stride: int = 1,
     validation_stride: int = 1,
-) -> VoltageModel:
-    """Search on the training rows, and choose the tables' stiffness on the validation rows."""
+    stiffness: float | None = None,
+) -> tuple[VoltageModel, float]:
+    """Search from the model's time constants on the training rows, and solve for the tables.
+
+    Their stiffness is given back. Unless it is stated, it is chosen on the validation rows.
+    """
     spec, net = model.spec, model.net
     assert isinstance(net, Circuit)
     pairs = [Feature("current_a", False, seconds) for seconds in TIME_CONSTANTS_S]
@@ -78,17 +82,20 @@ def fit_circuit(
     terms = _search(sample, [net.features[term] for term in net.terms], pairs, hystereses)
 
     training = _Problem(_thinned(rows, FIT_ROWS), net.grid, spec.capacity_ah)
-    validating = _Problem(
-        _known_rows(validation, terms[1:], spec, validation_stride), net.grid, spec.capacity_ah
-    )
-    stiffnesses = progress(STIFFNESSES, "Fitting the circuit's tables", unit="stiffness")
-    solutions = [training.solve(terms, stiffness, rounds=4) for stiffness in stiffnesses]
-    solution = min(solutions, key=lambda solution: validating.error_v(terms, solution))
+    tried = STIFFNESSES if stiffness is None else (stiffness,)
+    solutions = {
+        one: training.solve(terms, one, rounds=4)
+        for one in progress(tried, "Fitting the circuit's tables", unit="stiffness")
+    }
+    if stiffness is None:
+        checks = _known_rows(validation, terms[1:], spec, validation_stride)
+        validating = _Problem(checks, net.grid, spec.capacity_ah)
+        stiffness = min(solutions, key=lambda one: validating.error_v(terms, solutions[one]))
     names = [f.name for f in (*(f for f in net.features if f.signal in HELD_SIGNALS), *terms)]
     fitted = VoltageModel.untrained(spec.model_copy(update={"features": tuple(names)}))
-    tables = solution * training.scales(terms)
+    tables = solutions[stiffness] * training.scales(terms)
     fitted.net.load_state_dict({"tables": torch.tensor(tables.reshape(net.tables.shape))})
-    return fitted
+    return fitted, stiffness
 
 
 def _search(

@@ -1,7 +1,8 @@
 """Fits one voltage model, by the method that suits its family."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,27 +21,23 @@ from cellsmith.cell.net import Net
 from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import InputError
-from cellsmith.learning.descent import Run, descend, pooled, repeatably
+from cellsmith.learning.descent import Run, descend, descend_further, pooled, repeatably
 from cellsmith.learning.ridge import ridge_slopes
 from cellsmith.learning.splits import Split
 from cellsmith.learning.training_settings import TrainingSettings
 from cellsmith.partitions.tables import Tables, select
+from cellsmith.signals.ocv import OcvCurve
 
 LEAST_ROWS = {"training": 10, "validation": 1}
 MOST_NUMBERS = 40_000_000  # In the training rows held in memory, at four bytes each.
 MOST_VALIDATION_ROWS = 600_000  # That each epoch is judged on.
 CIRCUIT_NUMBERS_A_ROW = 50  # Its search tries many filters.
+STRETCHES = 20  # Of the validation rows. Their spread tells how sure a difference is.
 IN_MILLIVOLTS: dict[str, Any] = {"error_name": "mae_mv", "error_factor": MILLIVOLTS_PER_VOLT}
 
 # Many features are nearly alike. Without a ridge their weights grow huge and cancel, which
 # float32 cannot follow.
 RIDGE = 1e-3
-
-
-@dataclass(frozen=True)
-class _Size:
-    rows: int
-    known_rows: int
 
 
 def fit_candidate(
@@ -51,37 +48,64 @@ def fit_candidate(
     settings: TrainingSettings,
     seed: int,
     guide: Callable[[], VoltageModel] | None = None,
+    earlier: Fitted | None = None,
 ) -> Fitted:
-    """Fit to the training logs' feature tables. The test logs are never opened.
+    """Fit to the split's training rows, and score on its validation rows. No test log is opened.
 
+    Given that fit as `earlier`, it continues on the rows of both, and keeps the earlier scores.
+    `spec` is the plan, so it holds the campaign's OCV curve, which `dynamic_v` was made against.
     `guide` gives the fitted circuit, and is called only if the candidate is to be guided.
     """
-    roles = {"training": split.train, "validation": split.validation}
-    sizes = [_size(select(tables, logs), role) for role, logs in roles.items()]
-    train, validation = (with_features(select(tables, logs), spec) for logs in roles.values())
+    parts = (select(tables, split.seen), {}) if earlier else split.fold(tables)
+    train, validation = (with_features(part, spec) for part in parts)
     curve = pd.DataFrame(columns=CURVE_COLUMNS, dtype=float)
+    stiffness = earlier.stiffness if earlier else None
     with repeatably(seed):
-        model = VoltageModel.untrained(spec)
-        net, (stride, validation_stride) = model.net, _strides(model.net, sizes)
+        model = deepcopy(earlier.model.in_floats()) if earlier else VoltageModel.untrained(spec)
+        net = model.net
+        stride = _stride(net, parts[0], "training")
+        validation_stride = 1 if earlier else _stride(net, parts[1], "validation")
         if isinstance(net, Circuit):
-            model = fit_circuit(
-                model, train.values(), validation.values(), stride, validation_stride
+            model, stiffness = fit_circuit(
+                model, train.values(), validation.values(), stride, validation_stride, stiffness
             )
         elif isinstance(net, Linear):
             _fit_linear(net, known_rows(train.values(), spec.features, stride))
-        elif net.state_size:
-            runs = ordered_runs(train.values(), spec.features, stride)
-            checks = ordered_runs(validation.values(), spec.features, validation_stride)
-            curve = descend(net, runs, checks, settings, name, **IN_MILLIVOLTS)
         else:
-            rows = _rows_to_shuffle(train, spec, stride, settings, seed, guide)
-            checks = [known_rows(validation.values(), spec.features, validation_stride)]
-            rises = settings.rising_share and "soc" in spec.features
-            penalty = RisingPenalty(net, spec, rows, settings.rising_share) if rises else None
-            curve = descend(net, [rows], checks, settings, name, penalty=penalty, **IN_MILLIVOLTS)
+            runs, penalty = _training_runs(net, train, spec, stride, settings, seed, guide)
+            if earlier:
+                descend_further(net, runs, settings, name, earlier.curve, penalty)
+            else:
+                checks = _runs(net, validation, spec, validation_stride)
+                curve = descend(net, runs, checks, settings, name, penalty=penalty, **IN_MILLIVOLTS)
         if (format := spec.number_format) != "float32":
             model = model.in_integers(format, integer_nets(model, train, [format])[format])
-    return Fitted(model, curve, _mae_mv(model, validation.values()))
+    if earlier:
+        return replace(earlier, model=model, fold_model=earlier.model)
+    mae_mv, stretch_mae_mv = _errors_mv(model, validation.values(), spec.ocv)
+    return Fitted(model, curve, mae_mv, stretch_mae_mv=stretch_mae_mv, stiffness=stiffness)
+
+
+def _runs(net: Net, tables: Tables, spec: ModelSpec, stride: int) -> list[Run]:
+    if net.state_size:
+        return ordered_runs(tables.values(), spec.features, stride)
+    return [known_rows(tables.values(), spec.features, stride)]
+
+
+def _training_runs(
+    net: Net,
+    train: Tables,
+    spec: ModelSpec,
+    stride: int,
+    settings: TrainingSettings,
+    seed: int,
+    guide: Callable[[], VoltageModel] | None,
+) -> tuple[list[Run], RisingPenalty | None]:
+    if net.state_size:
+        return _runs(net, train, spec, stride), None
+    rows = _rows_to_shuffle(train, spec, stride, settings, seed, guide)
+    rises = settings.rising_share and "soc" in spec.features
+    return [rows], RisingPenalty(net, spec, rows, settings.rising_share) if rises else None
 
 
 def _rows_to_shuffle(
@@ -101,38 +125,38 @@ def _rows_to_shuffle(
     return pooled([measured, known_rows(made, spec.features)]) if made else measured
 
 
-def _strides(net: Net, sizes: Sequence[_Size]) -> list[int]:
-    """How far the training and the validation rows are thinned, so that they fit in memory."""
-    numbers = CIRCUIT_NUMBERS_A_ROW if isinstance(net, Circuit) else 1 + len(net.features)
-    return [
-        (size.rows if net.state_size else size.known_rows) // most_rows + 1
-        for size, most_rows in zip(
-            sizes, (MOST_NUMBERS // numbers, MOST_VALIDATION_ROWS), strict=True
-        )
-    ]
+def _stride(net: Net, tables: Tables, role: str) -> int:
+    """How far a role's rows are thinned, so that they fit in memory.
 
-
-def _size(tables: Tables, role: str) -> _Size:
-    """Count the rows. Too few are refused here, so in the same words for every family."""
+    Too few are refused here, so in the same words for every family.
+    """
     targets = (table["dynamic_v"] for table in select(tables, columns=["dynamic_v"]).values())
-    size = _Size(*np.sum([(len(target), target.count()) for target in targets], axis=0).tolist())
-    if size.known_rows < LEAST_ROWS[role]:
+    rows, known = np.sum([(len(target), target.count()) for target in targets], axis=0).tolist()
+    if known < LEAST_ROWS[role]:
         raise InputError(
-            f"The {role} logs ({', '.join(tables)}) hold {size.known_rows} rows of voltage that "
+            f"The {role} logs ({', '.join(tables)}) hold {known} rows of voltage that "
             "can be fitted to, which is too few. Check their SOC anchors, add longer logs, or "
             "name other logs in split.validation."
         )
-    return size
+    numbers = CIRCUIT_NUMBERS_A_ROW if isinstance(net, Circuit) else 1 + len(net.features)
+    most_rows = MOST_NUMBERS // numbers if role == "training" else MOST_VALIDATION_ROWS
+    return (rows if net.state_size else known) // most_rows + 1
 
 
-def _mae_mv(model: VoltageModel, tables: Iterable[pd.DataFrame]) -> float:
-    """The MAE over every row, whatever was thinned for fitting."""
-    total_v, rows = 0.0, 0
+def _errors_mv(
+    model: VoltageModel, tables: Iterable[pd.DataFrame], ocv: OcvCurve
+) -> tuple[float, tuple[float, ...]]:
+    """The MAE over every row, whatever was thinned for fitting, and over equal stretches of them.
+
+    `ocv` is the curve that the tables' target was made against. The model's own may differ.
+    """
+    parts = []
     for table in tables:
-        ocv_v = model.spec.ocv(table["soc"].to_numpy())
-        error_v = model.predict(table) - ocv_v - table["dynamic_v"]
-        total_v, rows = total_v + error_v.abs().sum(), rows + error_v.count()
-    return MILLIVOLTS_PER_VOLT * float(total_v / rows)
+        error_v = model.predict(table) - ocv(table["soc"].to_numpy()) - table["dynamic_v"]
+        parts.append(error_v[table["dynamic_v"].notna()].abs().to_numpy(np.float32))
+    sizes_mv = MILLIVOLTS_PER_VOLT * np.concatenate(parts)
+    stretches = np.array_split(sizes_mv, min(STRETCHES, len(sizes_mv)))
+    return float(sizes_mv.mean(dtype=float)), tuple(float(one.mean()) for one in stretches)
 
 
 @torch.no_grad()

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -16,6 +17,7 @@ from cellsmith.common.files import write_files
 from cellsmith.common.sealed import Stored, WorkIndex
 
 WEIGHTS, CURVE = "weights.safetensors", "curve.parquet"
+FOLD = "fold"  # The folder of the model that has not seen the validation rows.
 
 
 class CandidateIndex(WorkIndex):
@@ -42,6 +44,9 @@ class _Index(CandidateIndex):
     validation_mae_mv: float
     band: Band | None = None
     passed_over: bool = False
+    stretch_mae_mv: tuple[float, ...] = ()
+    stiffness: float | None = None
+    refitted: bool = False
 
 
 def write_fitted(fitted: Fitted, folder: Path) -> None:
@@ -53,9 +58,23 @@ def write_fitted(fitted: Fitted, folder: Path) -> None:
         validation_mae_mv=fitted.validation_mae_mv,
         band=fitted.band,
         passed_over=fitted.passed_over,
+        stretch_mae_mv=fitted.stretch_mae_mv,
+        stiffness=fitted.stiffness,
+        refitted=fitted.fold_model is not None,
     )
+    if fitted.fold_model:
+        write_fitted(replace(fitted, model=fitted.fold_model, fold_model=None), folder / FOLD)
 
 
 def read_fitted(folder: Path) -> Fitted:
     index, model, curve = _Index.read(folder, with_weights)
-    return Fitted(model, curve, index.validation_mae_mv, index.band, index.passed_over)
+    return Fitted(
+        model,
+        curve,
+        index.validation_mae_mv,
+        index.band,
+        index.passed_over,
+        index.stretch_mae_mv,
+        index.stiffness,
+        read_fitted(folder / FOLD).model if index.refitted else None,
+    )

@@ -64,7 +64,7 @@ def fit_early_stretch(
         train, validation = (
             [rows.assign(dynamic_v=dynamic_v.where(part))] for part in (~validates, validates)
         )
-        return fit_circuit(VoltageModel.untrained(spec), train, validation)
+        return fit_circuit(VoltageModel.untrained(spec), train, validation)[0]
 
 
 def _capacity_ah(inputs: PackInputs) -> float:
