@@ -26,5 +26,5 @@ def test_the_estimate_is_within_a_tenth_of_the_emulated_count(family, shape, for
     if format != "float32":
         model = model.in_integers(format, toy_integer_nets(model)[format])
     folder = write_c(model, tmp_path, integer={})
-    step, _ = bench(folder, VoltageExport(model, "cell"), [target], DeviceSettings(cells=1))
+    step, *_ = bench(folder, VoltageExport(model, "cell"), [target], DeviceSettings(cells=1))
     assert estimated_instructions(model) == pytest.approx(step.instructions_per_cell, rel=0.1)

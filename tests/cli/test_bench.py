@@ -12,7 +12,7 @@ def test_json_has_a_line_for_each_target_and_entry_point(trained):
     outcome = run(trained.folder, "cellsmith", "bench", trained.bundle, "--json").succeeded()
     lines = [json.loads(line) for line in outcome.stdout.splitlines()]
     assert [(line["target"], line["entry"]) for line in lines] == [
-        (target, entry) for target in TARGETS for entry in ("step", "step_pack")
+        (target, entry) for target in TARGETS for entry in ("step", "step_pack", "step_held")
     ]
     assert all(line[key] > 0 for line in lines for key in KEYS)
 

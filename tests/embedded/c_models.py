@@ -6,6 +6,7 @@ from ctypes import POINTER, byref, c_float, c_size_t
 import numpy as np
 
 from cellsmith.cell.drivers import replay_records
+from cellsmith.cell.held import held_layout
 from cellsmith.cell.tracker import TrackingSettings
 from cellsmith.common.files import write_files
 from cellsmith.embedded.firmware import shipped_files
@@ -87,14 +88,27 @@ class CModel:
         status = self.c.cell_step(pointer(state), sample(**values), byref(voltage_v))
         return status, voltage_v.value
 
-    def step_pack(self, states, current_a, temperature_c, soc, balancing_a=None, dt_s=1.0, part=()):
-        """`part` is a tick and the ticks, for `step_slice`. What is not written stays -1."""
+    def held(self, cells):
+        held = np.full((cells, held_layout(self.model).width), np.nan, np.float32)
+        assert self.c.cell_held_init(pointer(held), c_size_t(cells)) == 0
+        return held
+
+    def step_pack(
+        self, states, current_a, temperature_c, soc, balancing_a=None, dt_s=1.0, part=(), held=None
+    ):
+        """`part` is a tick and the ticks, for `step_slice`, and `held` is for `step_held`.
+
+        What is not written stays -1.
+        """
         arrays = [None if a is None else np.float32(a) for a in (balancing_a, temperature_c, soc)]
         given = PackInput(dt_s, current_a, *map(pointer, arrays), None)
         voltages_v, statuses = np.full(len(states), -1, np.float32), np.full(len(states), -1, "i4")
         arguments = (byref(given), pointer(voltages_v), pointer(statuses), *map(c_size_t, part))
         function = self.c.cell_step_slice if part else self.c.cell_step_pack
-        return function(pointer(states), c_size_t(len(states)), *arguments), voltages_v, statuses
+        arguments = (c_size_t(len(states)), *arguments)
+        if held is not None:
+            function, arguments = self.c.cell_step_held, (pointer(held), *arguments)
+        return function(pointer(states), *arguments), voltages_v, statuses
 
     def saved(self, state):
         saved = np.zeros(state.size + 2, np.uint32)

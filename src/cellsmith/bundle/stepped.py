@@ -81,7 +81,9 @@ class SteppedPart(Part[pd.DataFrame]):
         drawn = {s: random.uniform(*ranges.get(s, (0, 0)), count) for s in (*SIGNALS, "voltage_v")}
         return replay_records(self.spec, pd.DataFrame(drawn).assign(segment=0))
 
-    def pack_bench(self, cells: int, tracking: bool = False) -> tuple[Driver, FloatArray]:
+    def pack_bench(
+        self, cells: int, tracking: bool = False, holding: bool = False
+    ) -> tuple[Driver, FloatArray]:
         """The driver of a whole pack, and the records of two steps."""
         arrays = ("temperature_c", "given", "first_current_a")
         inputs = (
@@ -92,7 +94,7 @@ class SteppedPart(Part[pd.DataFrame]):
             "ticks",
             *np.repeat(arrays, cells).tolist(),
         )
-        values = {"cells": cells, "tracking": tracking}
+        values = {"cells": cells, "tracking": tracking, "holding": holding}
         driver = replace(
             self.driver,
             template="cell/templates/drivers/pack_bench",

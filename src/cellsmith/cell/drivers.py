@@ -29,7 +29,7 @@ def step_driver(
 ) -> Driver:
     """Steps one cell. `hint` is the SOC that an estimator starts each segment at."""
     readers = [READERS[one.name] for one in outputs[1:]]
-    values = {"readers": readers, "hint": hint, "health": health, "pack_cells": 0}
+    values = {"readers": readers, "hint": hint, "health": health, "pack_cells": 0, "held_cells": 0}
     return Driver(
         "cell/templates/drivers/step", name, (name,), STEP_INPUTS, (*outputs, STATUS), values
     )
@@ -41,6 +41,14 @@ def with_pack(driver: Driver, cells: int) -> Driver:
     pack = (*[replace(own[0], name="pack")] * cells, Output("pack_status"))
     values = {**driver.values, "pack_cells": cells}
     return replace(driver, outputs=(*own, *pack, status), values=values)
+
+
+def with_held(driver: Driver, cells: int) -> Driver:
+    """The step driver, which then also gives each record to `step_held` for so many cells."""
+    *own, status = driver.outputs
+    held = (*[replace(own[0], name="held")] * cells, Output("held_status"))
+    values = {**driver.values, "held_cells": cells}
+    return replace(driver, outputs=(*own, *held, status), values=values)
 
 
 def replay_records(spec: InputSpec, rows: pd.DataFrame) -> FloatArray:

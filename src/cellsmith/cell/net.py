@@ -58,8 +58,28 @@ class Net(Learner):
         """What the first layer reads."""
         return features
 
+    def chain_outputs(self, inputs: Tensor) -> Tensor:
+        """The last layer's outputs. Only a family with gains to hold needs to give them."""
+        raise NotImplementedError
+
     def chain_voltage(self, outputs: Tensor, features: Tensor) -> Tensor:
         """The dynamic voltage from the last layer's outputs."""
+        return self.voltage_of(self.gains_of(outputs, features), features)
+
+    @property
+    def gain_count(self) -> int:
+        """How many gains `step_held` may hold, since they change slowly whatever the load does.
+
+        With any, the family is a ReLU chain, and its template has the two functions below too.
+        """
+        return 0
+
+    def gains_of(self, outputs: Tensor, features: Tensor) -> Tensor:
+        """The slow half of `chain_voltage`."""
+        raise NotImplementedError
+
+    def voltage_of(self, gains: Tensor, features: Tensor) -> Tensor:
+        """The fast half: the dynamic voltage, from gains that may be some seconds old."""
         raise NotImplementedError
 
     @abstractmethod

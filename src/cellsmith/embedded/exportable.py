@@ -178,6 +178,7 @@ class Entry:
     starters: tuple[str, ...] = ("init",)  # Their code counts too.
     title: str | None = None  # Default: the function.
     spread: "Entry | None" = None  # The same work over a period's ticks. It is run afterwards.
+    rare_calls: int = 0  # So many first calls count towards the worst, but not towards the mean.
 
 
 Engine = Callable[[Case], FloatArray]  # It answers each record, with all outputs or the first few.

@@ -24,6 +24,7 @@ from cellsmith.partitions.tables import Tables
 from cellsmith.power.export import PowerCheck
 from cellsmith.reporting.errors import Errors, summarise_errors
 from cellsmith.voltage.export import VoltageExport
+from cellsmith.voltage.held_check import HeldReplay, check_held
 from cellsmith.voltage.raw_rate import at_raw_rate
 from cellsmith.voltage.scoring.predictions import scored_errors_mv
 from cellsmith.voltage.tracker_export import TrackingCheck
@@ -57,6 +58,7 @@ class ExportCheck(Record):
     footprint: Footprint
     tracking: TrackingCheck | None = None
     power: PowerCheck | None = None
+    held: HeldReplay | None = None
 
     @property
     def c_checked(self) -> bool:
@@ -68,7 +70,7 @@ class ExportCheck(Record):
 
     def metrics(self) -> dict[str, float]:
         """The figures to compare between runs."""
-        others = {**self.integer, "raw_rate": self.raw_rate}
+        others = {**self.integer, "raw_rate": self.raw_rate, "held": self.held}
         return {
             **self.footprint.metrics(),
             "export_difference_mv": self.largest_difference_mv,
@@ -111,6 +113,7 @@ def check_code(
             faster, dt_s = replace(export, model=raw[0]), raw[0].spec.period_s
             (replay,) = _scored(faster, raw[1], {f"C at {dt_s:g} s": engines["C"]}).values()
             raw_rate = RawRateReplay(**dict(replay), dt_s=dt_s)
+        held_replay = check_held(export, logs, compiler, folder)
     integer_replays = {
         name: IntegerReplay(**dict(replays.pop(f"C, {name}")), constant_bytes=one.constant_bytes)
         for name, one in variants.items()
@@ -124,6 +127,7 @@ def check_code(
         raw_rate=raw_rate,
         compiler=compiler.version() if compiler else None,
         footprint=footprint,
+        held=held_replay,
     )
 
 

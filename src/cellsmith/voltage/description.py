@@ -2,6 +2,7 @@
 
 from cellsmith.bundle.export_tables import export_section, memory_table, target_tables
 from cellsmith.bundle.target_check import TargetCheck
+from cellsmith.cell.held import HOLD_S
 from cellsmith.cell.tracker import TRACKER_BYTES
 from cellsmith.embedded.tolerance import TOLERANCE_MV
 from cellsmith.reporting.sections import ExportSection
@@ -15,6 +16,7 @@ def describe_export(check: ExportCheck, targets: TargetCheck, period_s: float) -
     tables = [
         _replays(check),
         _integer_replays(check),
+        _held(check),
         _tracking(check),
         _power(check),
         _memory(check, targets.device.cells),
@@ -54,6 +56,26 @@ def _integer_replays(check: ExportCheck) -> Table | None:
             (format, f"{replay.constant_bytes:,}", *_figures(replay))
             for format, replay in check.integer.items()
         ),
+    )
+
+
+def _held(check: ExportCheck) -> Table | None:
+    if (held := check.held) is None:
+        return None
+    errors = held.errors
+    figures = {
+        "Largest difference from Python, mV": f"{held.largest_difference_mv:.4f}",
+        "MAE, mV": f"{errors.mae_mv:.2f}",
+        "p95, mV": f"{errors.p95_mv:.1f}",
+        "Extra MAE, mV": f"{held.extra_mae_mv:+.3f}",
+        "Steps that refresh, %": f"{100 * held.refreshed_share:.1f}",
+    }
+    return Table(
+        title="Held gains",
+        note=f"On the test logs, {check.name}_step_held ran the net every {HOLD_S:g} s, and "
+        f"whenever temperature or SOC had jumped. The extra MAE is over that of {check.name}_step.",
+        columns=("Engine", *figures),
+        rows=(("C", *figures.values()),),
     )
 
 
@@ -136,6 +158,7 @@ def _memory(check: ExportCheck, cells: int) -> Table:
         f"Stack of {check.name}_step, on this host": size.stack_bytes,
         "RAM for one cell": size.state_bytes,
         "RAM for one cell's tracker, if it is used": TRACKER_BYTES if tracking else None,
+        "RAM for one cell's held gains, if they are used": check.held and check.held.held_bytes,
         f"RAM for {cells:,} cells": cells * size.state_bytes,
     }
     return memory_table(items)

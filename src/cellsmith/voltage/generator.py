@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from cellsmith import __version__
 from cellsmith.cell.c_values import feature_values, float_values, table_bytes
 from cellsmith.cell.health import POSSIBLE_SHARES
+from cellsmith.cell.held import HOLD_S, held_layout, jumps_of
 from cellsmith.cell.model import VoltageModel
 from cellsmith.cell.tracker import INNOVATION_NOISE_V, TRACKER_STATE, TrackingSettings
 from cellsmith.embedded.layout import (
@@ -86,6 +87,9 @@ def _shared_values(model: VoltageModel) -> dict[str, Any]:
         "model_id": _identity(model),
         "constant_bytes": model.constant_bytes,
         "possible_shares": POSSIBLE_SHARES,
+        "held": held_layout(model),
+        "hold_s": HOLD_S,
+        "jumps": jumps_of(model.spec),
     }
 
 

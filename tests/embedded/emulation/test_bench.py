@@ -29,7 +29,7 @@ def default_model():
 
 
 def test_the_default_model_keeps_within_its_costs(target, default_model, tmp_path):
-    step, pack = bench(
+    step, pack, _ = bench(
         write_c(default_model, tmp_path), VoltageExport(default_model, "cell"), [target], DEVICE
     )
     multiply_adds = 10 * 24 + 24 * 24 + 24 * 9
@@ -45,13 +45,13 @@ def test_load_follows_from_the_count_the_pack_and_the_clock(default_model, tmp_p
     target = TARGETS["cortex-m7"]
     require_programs(target.gcc)
     folder = write_c(default_model, tmp_path)
-    step, pack = bench(folder, VoltageExport(default_model, "cell"), [target], DEVICE)
+    step, pack, _ = bench(folder, VoltageExport(default_model, "cell"), [target], DEVICE)
     busy_s = 60 * pack.instructions_per_cell * 2 / 100e6
     assert pack.mean_load_percent == pytest.approx(100 * busy_s / 1.0, rel=1e-3)
     assert pack.peak_load_percent == pytest.approx(100 * busy_s / 0.1, rel=1e-3)
     assert pack.spread_peak_load_percent == pytest.approx(pack.peak_load_percent / 10, rel=0.05)
 
-    compact, _ = bench(folder, VoltageExport(default_model, "cell"), [target], DEVICE, "compact")
+    compact, *_ = bench(folder, VoltageExport(default_model, "cell"), [target], DEVICE, "compact")
     assert compact.code_bytes < step.code_bytes / 2
 
 
@@ -66,7 +66,7 @@ def test_tracking_adds_a_bounded_cost_to_the_models(target, tmp_path):
     folder, device = write_c(model, tmp_path), DeviceSettings(cells=6)
     parts = VoltageExport(model, "cell"), TrackerExport(model, "cell", TrackingSettings())
     for plain, tracked in zip(
-        *(bench(folder, one, [target], device) for one in parts), strict=True
+        *(bench(folder, one, [target], device)[:2] for one in parts), strict=True
     ):
         assert 300 < tracked.instructions_per_cell - plain.instructions_per_cell < 1500
         assert 0 < tracked.constant_bytes - plain.constant_bytes < 100

@@ -108,7 +108,7 @@ class MonotoneCircuit(Ecm):
         self.output_scale[: 1 + len(gains)] = torch.tensor([minor_v, *np.sqrt(gains)])
 
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        outputs = self.dense(self.scaling(self.chain_inputs(features))) * self.output_scale
+        outputs = self.chain_outputs(self.chain_inputs(features))
         return self.chain_voltage(outputs, features), state
 
     @property
@@ -118,14 +118,23 @@ class MonotoneCircuit(Ecm):
     def chain_inputs(self, features: Tensor) -> Tensor:
         return features[..., self.context].clamp(*self.input_range)
 
-    def chain_voltage(self, outputs: Tensor, features: Tensor) -> Tensor:
+    def chain_outputs(self, inputs: Tensor) -> Tensor:
+        return self.dense(self.scaling(inputs)) * self.output_scale
+
+    @property
+    def gain_count(self) -> int:
+        return self.output_count
+
+    def gains_of(self, outputs: Tensor, features: Tensor) -> Tensor:
+        return torch.cat([outputs[..., :1], outputs[..., 1 : self.output_count].square()], dim=-1)
+
+    def voltage_of(self, gains: Tensor, features: Tensor) -> Tensor:
         terms, soc = features[..., self.terms], features[..., self.soc]
-        gains = outputs[..., 1 : 1 + len(self.terms)].square()
-        products = gains * terms / (1 + terms.abs() * self._per_knee_a())
+        products = gains[..., 1:] * terms / (1 + terms.abs() * self._per_knee_a())
         in_volts = len(self.terms) - len(self.slow)
         surface_soc = soc + products[..., in_volts:].sum(dim=-1)
         diffusion_v = self._ocv(surface_soc) - self._ocv(soc)
-        return outputs[..., 0] + products[..., :in_volts].sum(dim=-1) + diffusion_v
+        return gains[..., 0] + products[..., :in_volts].sum(dim=-1) + diffusion_v
 
     def layers(self) -> dict[str, FloatArray]:
         return self.dense.exported(self.scaling, self.output_scale)

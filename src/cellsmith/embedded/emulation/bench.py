@@ -44,7 +44,8 @@ def _cost(build: Build, entry: Entry, device: DeviceSettings, rate_hz: float) ->
     roots = [f"{entry.driver.name}_{root}" for root in (entry.function, *entry.starters)]
     image, machine = build.image(*roots), Machine(build.harness, counting=True)
     calls = list(_calls(machine, entry))
-    profile, cell_steps = sum(calls, Profile()), len(calls) * entry.cells
+    usual = calls[entry.rare_calls :]
+    profile, cell_steps = sum(usual, Profile()), len(usual) * entry.cells
     mean = profile.total() / cell_steps
     worst = max(call.total() for call in calls) / entry.cells
     # A task that is slower than the model does several steps in a slot.
