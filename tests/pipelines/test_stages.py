@@ -34,7 +34,10 @@ def test_a_run_prints_only_its_own_lines(trained):
 
 def test_a_run_ends_with_its_models_and_where_to_look(trained):
     metrics = json.loads((trained.bundle / "metrics.json").read_bytes())
-    header, exported, other = trained.outcome.stdout.strip().splitlines()[:3]
+    gaps, _, table = trained.outcome.stdout.partition("\nModel ")
+    assert gaps.strip().startswith("The fitted logs") and "  1. At " in gaps
+    assert "<li>At " in (trained.bundle / "report.html").read_text("utf-8")
+    header, exported, other = f"Model {table}".splitlines()[:3]
     assert header.split() == ["Model", "Validation", "Test", "Bytes", "Instructions", "C"]
     name, validation_mv, test_mv, size, instructions, verdict = exported.split()
     score = metrics["models"][name]

@@ -88,9 +88,18 @@ def refuse_impossible(rows: pd.DataFrame, spec: InputSpec, where: str, signals: 
 
 
 def range_warnings(rows: pd.DataFrame, spec: InputSpec) -> list[str]:
-    return [
+    warnings = [
         f"{signal} is outside the trained range ({'{:g} to {:g}'.format(*spec.ranges[signal])}) "
         f"in {count:,} of {len(rows):,} rows"
         for signal, count in spec.outside_trained_range(rows).sum().items()
         if count
     ]
+    within = rows[~spec.outside_trained_range(rows).any(axis="columns")]
+    if len(off := within[spec.off_the_map(within)]):
+        first = off.iloc[0]
+        warnings.append(
+            f"the fitted logs do not cover the temperature and SOC together in {len(off):,} of "
+            f"{len(rows):,} rows, first at {first['temperature_c']:.0f} °C and SOC "
+            f"{first['soc']:.2f}; the bundle's report says what to test"
+        )
+    return warnings

@@ -19,7 +19,7 @@ from cellsmith.bundle.onnx_engine import OnnxStep
 from cellsmith.bundle.prediction import OPEN_LOOP, Mode, Prediction, predict_log
 from cellsmith.bundle.storage import Bundle, open_any_bundle
 from cellsmith.cell.spec import InputSpec
-from cellsmith.common.arrays import BoolArray, FloatArray
+from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError, LogWarning, suggest
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Frame, Source
@@ -112,12 +112,6 @@ def checked_readings(
         name: checked_reading(name, given[name], spec.possible_range(name), cells).ravel()
         for name in spec.inputs
     }
-
-
-def out_of_range(spec: InputSpec, signals: Mapping[str, FloatArray]) -> BoolArray:
-    """For each cell, whether a reading is outside its trained range, or is NaN."""
-    held = [np.clip(values, *spec.ranges[name]) != values for name, values in signals.items()]
-    return np.asarray(np.any(held, axis=0))
 
 
 def _number(name: str, value: float | None, possible: tuple[float, float]) -> float | None:

@@ -2,6 +2,8 @@
 
 half width = base_v + per_dynamic_v · |predicted voltage − OCV(SOC)|
            + per_cold_c · max(25 °C − T, 0) + per_low_soc · max(0.3 − max(SOC, 0), 0)
+
+Outside what the fitted logs cover, `ModelSpec.band_factor` widens it.
 """
 
 import numpy as np
@@ -13,6 +15,7 @@ from cellsmith.common.records import Record
 COVERAGE = 0.9
 WIDENS_BELOW_C = 25.0
 WIDENS_BELOW_SOC = 0.3
+OUT_OF_RANGE_FACTOR = 2.0  # A rule, since there are no rows to calibrate it on.
 
 
 class Band(Record):

@@ -9,6 +9,7 @@ from cellsmith.cell.spec import InputSpec
 from cellsmith.cell.state import BYTES_PER_NUMBER
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.signals.basis import Basis
+from cellsmith.signals.coverage import BANDS_PER_C, OFFSET_C
 from cellsmith.signals.features import Feature
 
 PERIOD_TOLERANCE = 0.05  # A recurrent net has its period in its weights.
@@ -45,6 +46,14 @@ def range_constants(spec: InputSpec) -> Constants:
         **{f"possible_{signal}": spec.possible_range(signal) for signal in spec.inputs},
         **{f"trained_{signal}": spec.ranges[signal] for signal in spec.inputs},
     }
+
+
+def coverage_constants(spec: InputSpec) -> dict[str, np.ndarray]:
+    """The coverage map's bits, and what turns a temperature into the number of its bit."""
+    if spec.coverage is None or not spec.is_mapped:
+        return {}
+    scaling = in_float32({"band_offset_c": OFFSET_C, "bands_per_c": BANDS_PER_C})
+    return {**scaling, "covered": spec.coverage.words()}
 
 
 def counting_constants(basis: Basis) -> Constants:

@@ -60,10 +60,7 @@ def replay_records(spec: InputSpec, rows: pd.DataFrame) -> FloatArray:
 
 def step_statuses(spec: InputSpec, rows: pd.DataFrame) -> FloatArray:
     """The status that a step gives for each row of possible readings. A missing one is flagged."""
-    readings = rows[spec.inputs].to_numpy(np.float32)
-    low, high = np.array([spec.ranges[signal] for signal in spec.inputs], np.float32).T
-    trained = ((readings >= low) & (readings <= high)).all(axis=1)
-    return np.where(trained, Status.OK, Status.OUT_OF_RANGE).astype(float)
+    return np.where(spec.out_of_range(rows), Status.OUT_OF_RANGE, Status.OK).astype(float)
 
 
 def tracker_driver(

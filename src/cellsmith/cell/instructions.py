@@ -9,6 +9,7 @@ from cellsmith.cell.model import VoltageModel
 
 PER_STEP = 130  # The call, the checks of the inputs and the OCV table.
 PER_FEATURE = 9
+PER_COVERAGE_CHECK = 22
 PER_RATE = 37  # The decay of a time constant or a hysteresis.
 PER_WEIGHT = {"float32": 2.19, "int16": 0.93, "int8": 1.23}
 PER_LAYER_OUTPUT = {"float32": 1.3, "int16": 5.5, "int8": 5.5}
@@ -29,6 +30,8 @@ def estimated_instructions(model: VoltageModel) -> int:
     count += sum(
         PER_WEIGHT[format] * one.size + PER_LAYER_OUTPUT[format] * len(one) for one in layers
     )
+    if model.spec.is_mapped:
+        count += PER_COVERAGE_CHECK
     if not layers:
         count += PER_TABLE_LOOK_UP
     if format != "float32":

@@ -9,6 +9,7 @@ import torch
 
 from cellsmith.cell.constants import (
     counting_constants,
+    coverage_constants,
     feature_constants,
     float_bytes,
     in_float32,
@@ -85,7 +86,7 @@ class VoltageModel:
                 **ocv_constants(spec),
                 **net.constants(),
             }
-        )
+        ) | coverage_constants(spec)
 
     @property
     def constant_bytes(self) -> int:

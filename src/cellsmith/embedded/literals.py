@@ -15,7 +15,7 @@ INDENT = "    "
 def literal(value: float | np.number) -> str:
     """A float has the fewest digits that give back the same float32."""
     if isinstance(value, np.integer):
-        return str(value)
+        return f"{value}u" if isinstance(value, np.unsignedinteger) else str(value)
     if not abs(float(value)) <= float(np.finfo(np.float32).max):
         raise CellsmithError(f"The model holds the number {value}, which C cannot. Train it again.")
     return f"{np.float32(value)!s}f"

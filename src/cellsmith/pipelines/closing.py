@@ -1,4 +1,4 @@
-"""What a run says as it goes, and what it ends with: its models in a table, and where to look."""
+"""What a run says as it goes, and what it ends with: what to test, its models, where to look."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
@@ -19,6 +19,7 @@ from cellsmith.packs.faults.report import study_overview
 from cellsmith.packs.replay.report import PAGE
 from cellsmith.pipelines import BUNDLES
 from cellsmith.pipelines.wiring import stored_paths
+from cellsmith.reporting.coverage import coverage_lines
 from cellsmith.soc.forecasting.report import overview as forecast_overview
 from cellsmith.trips.report import overview as trips_overview
 from cellsmith.voltage.selection.report import overview as selection_overview
@@ -64,7 +65,8 @@ class ClosingHooks:
         for name, files in self._bundles.items():
             fitted = catalog.load("models") if name == "bundle" else {}
             estimates = {key: estimated_instructions(one.model) for key, one in fitted.items()}
-            print("", *overview(files, estimates), sep="\n")
+            gaps = [] if name == "health_bundle" else coverage_lines(catalog.load("campaign").basis)
+            print("", *gaps, *overview(files, estimates), sep="\n")
         for name, (table_of, inputs) in STUDIES.items():
             if name in pipeline.all_outputs() and (table := table_of(*map(catalog.load, inputs))):
                 print("", *table, sep="\n")

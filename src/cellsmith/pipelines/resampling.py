@@ -17,6 +17,7 @@ from cellsmith.partitions.workers import per_log
 from cellsmith.pipelines.parameters import ResamplingSettings
 from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.signals.basis import RANGED, Basis, extreme_rows, trained_ranges
+from cellsmith.signals.coverage import MAPPED, CoverageMap, sustained_currents
 from cellsmith.signals.ocv import fit_ocv_by_log
 from cellsmith.signals.reference import GUESSED_ANCHORS, SocRules, plan_reference_soc
 from cellsmith.signals.resampling import resample
@@ -82,13 +83,22 @@ def fit_ocv_curve(
     ranges = trained_ranges(
         per_log(extreme_rows, select(train, columns=[*RANGED, "fit_to"])).values()
     )
+    coverage = CoverageMap.of(
+        per_log(sustained_currents, select(train, columns=MAPPED), period_s).values()
+    )
     # The anchors of release 0.1.0 lack this column.
     limit_v = anchors.reindex(columns=["charge_limit_v"]).iloc[0, 0]
     return Campaign(
         sha256=files[files["used"]].set_index("file")["sha256"].to_dict(),
         simulated=bool(files["simulated"].any()),
         split=split,
-        basis=Basis(period_s=period_s, capacity_ah=capacity_ah, ranges=ranges, ocv=fit.curve),
+        basis=Basis(
+            period_s=period_s,
+            capacity_ah=capacity_ah,
+            ranges=ranges,
+            ocv=fit.curve,
+            coverage=coverage,
+        ),
         capacity_stated=stated_capacity_ah is not None,
         ocv_quiet_share=fit.quiet_share,
         charge_limit_v=None if pd.isna(limit_v) else limit_v,

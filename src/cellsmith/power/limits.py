@@ -209,6 +209,7 @@ class SopEstimator:
                 voltage_v = spec.with_health_v(soc, voltage_v.ravel(), self.health)
                 dynamic_v = voltage_v - spec.open_circuit_v(soc)
                 margin_v = self.settings.margin.half_width_v(dynamic_v, temperature_c, soc)
+                margin_v *= spec.band_factor({**signals, "soc": soc})
                 lowest_v = np.minimum(lowest_v, voltage_v - margin_v)
                 highest_v = np.maximum(highest_v, voltage_v + margin_v)
         failure = np.full(len(size_a), Bound.CURRENT)

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cellsmith.learning.campaign import Campaign
+from cellsmith.reporting.coverage import coverage_section
 from cellsmith.reporting.pages import render_page
 from cellsmith.reporting.sections import ExportSection
 from cellsmith.reporting.standings import Standings
@@ -29,6 +30,7 @@ def render_report(
         images=plots,
         export=export,
         campaign=campaign,
+        coverage=coverage_section(campaign.basis),
         findings=quality.to_dict("records"),
         actions=quality.groupby("action")["file"].nunique().to_dict(),
         anchors=anchors,

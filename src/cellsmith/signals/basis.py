@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import PositiveFloat
 
 from cellsmith.common.records import Record
+from cellsmith.signals.coverage import CoverageMap
 from cellsmith.signals.features import SIGNALS, Feature, feature_table
 from cellsmith.signals.ocv import OcvCurve
 
@@ -22,6 +23,7 @@ class Basis(Record):
     capacity_ah: PositiveFloat
     ranges: dict[str, tuple[float, float]]  # The trained range of each signal that the logs have.
     ocv: OcvCurve
+    coverage: CoverageMap | None = None  # Of the same logs as `ranges`. Release 0.1.0 had none.
 
     @property
     def highest_v(self) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellsmith.bundle.loading import LoadedModel, checked_reading, checked_readings, out_of_range
+from cellsmith.bundle.loading import LoadedModel, checked_reading, checked_readings
 from cellsmith.bundle.onnx_engine import OnnxStep
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
@@ -65,7 +65,7 @@ class SocEstimator:
             self._state = self._model.fresh_state(signals["voltage_v"].size, self._hint)
         outputs, self._state = self._model(signals, self._state)
         columns = dict(zip(self._model.outputs, outputs.T.astype(float), strict=True))
-        columns["out_of_range"] = out_of_range(spec, signals)
+        columns["out_of_range"] = spec.out_of_range(signals)
         self._cells, self._last = cells, {n: v.reshape(cells)[()] for n, v in columns.items()}
         return self.soc
 

@@ -21,6 +21,7 @@ from cellsmith.embedded.names import identity
 from cellsmith.embedded.rendering import render
 from cellsmith.learning.integer import IntegerNet
 from cellsmith.learning.kalman import LARGEST_ERROR_V, stored_name
+from cellsmith.signals import coverage
 
 
 def generate_c(
@@ -86,6 +87,7 @@ def _shared_values(model: VoltageModel) -> dict[str, Any]:
         "has_sums": True,  # It offers a count of SOC.
         "model_id": _identity(model),
         "constant_bytes": model.constant_bytes,
+        "coverage": coverage,
         "possible_shares": POSSIBLE_SHARES,
         "held": held_layout(model),
         "hold_s": HOLD_S,

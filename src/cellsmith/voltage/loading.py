@@ -11,7 +11,6 @@ from cellsmith.bundle.loading import (
     LogLike,
     checked_reading,
     checked_readings,
-    out_of_range,
     python_wording,
 )
 from cellsmith.bundle.onnx_engine import OnnxStep
@@ -56,7 +55,7 @@ class VoltageEstimator:
 
     @property
     def out_of_range(self) -> Any:
-        """Whether an input of the last step was outside its trained range."""
+        """Whether the last step was outside a trained range, or off the coverage map."""
         return self._outside.copy()[()]
 
     def step(
@@ -77,7 +76,7 @@ class VoltageEstimator:
         outputs, self._state = self.model(signals, self._state)
         self._temperature_c = signals.get("temperature_c", np.full(self._soc.size, np.nan))
         self._soc = signals["soc"].reshape(cells)
-        self._outside = out_of_range(spec, signals).reshape(cells)
+        self._outside = spec.out_of_range(signals).reshape(cells)
         return spec.with_health_v(signals["soc"], outputs[:, 0], self.health).reshape(cells)[()]
 
 

@@ -79,10 +79,12 @@ def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
         soc, temperature_c = inputs["soc"].to_numpy(), inputs["temperature_c"].to_numpy()
         dynamic_v = voltage_v - spec.open_circuit_v(soc)
         half_v = bundle.manifest.band.half_width_v(dynamic_v, temperature_c, soc)
+        half_v *= spec.band_factor(inputs)
         outputs |= {"lower_voltage_v": voltage_v - half_v, "upper_voltage_v": voltage_v + half_v}
         if health != AS_TRAINED:
             warnings.append("the band was calibrated on the cell as trained, not on an aged one")
     table = rows[["time_s"]].assign(**outputs, soc=inputs["soc"], **as_logged(rows))
+    table["status"] = spec.out_of_range(inputs).astype(int)
     warnings += range_warnings(rows, spec)
     return Prediction(table, first.start_soc, tuple(warnings), inputs, first.anchor)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellsmith.cell.constants import in_float32
+from cellsmith.cell.constants import coverage_constants, in_float32
 from cellsmith.cell.model import VoltageModel
 from cellsmith.cell.net import Net
 from cellsmith.cell.state import BYTES_PER_NUMBER, StateField
@@ -48,7 +48,8 @@ class KalmanEstimator(Estimator):
         return self.ecm
 
     def constants(self) -> dict[str, FloatArray]:
-        model = {n: one for n, one in self.model.constants().items() if n != "possible_soc"}
+        unread = {"possible_soc", *coverage_constants(self.model.spec)}  # It is given no SOC.
+        model = {n: one for n, one in self.model.constants().items() if n not in unread}
         return super().constants() | model | in_float32(ekf_constants(self.model, self.settings))
 
     @property

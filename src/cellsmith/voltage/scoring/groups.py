@@ -118,7 +118,7 @@ def band_coverage(tables: Tables, name: str, fitted: Fitted) -> Coverage | None:
             predicted_v - fitted.model.open_circuit_v(table),
             table["temperature_c"].to_numpy(),
             table["soc"].to_numpy(),
-        )
+        ) * fitted.model.spec.band_factor(table)
         inside = np.abs(predicted_v - table["voltage_v"].to_numpy()) <= width_v
         counts = np.column_stack([np.ones(len(table)), inside, width_v])
         overall += counts.sum(axis=0)

@@ -186,7 +186,7 @@ def score_models(
 
 
 def _scored(tables: Tables, logs: tuple[str, ...]) -> Tables:
-    loaded = ((log, tables[log].drop(columns=["time_s", "current_a", "segment"])) for log in logs)
+    loaded = ((log, tables[log].drop(columns=["time_s", "segment"])) for log in logs)
     return {log: table[table["scored"]] for log, table in loaded if table["scored"].any()}
 
 
