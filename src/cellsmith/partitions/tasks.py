@@ -56,6 +56,8 @@ def code_fingerprint(packages: tuple[str, ...] = MAKERS) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, Partition):
         return [value.key, value.columns]
+    if isinstance(value, Task):
+        return value.key()
     if isinstance(value, BaseModel):
         return value.model_dump()
     if is_dataclass(value) and not isinstance(value, type):

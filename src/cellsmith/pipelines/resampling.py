@@ -40,10 +40,7 @@ def _resample_run(name: str, samples: pd.DataFrame, rows: slice, period_s: float
 def choose_split(logs: Tables, files: pd.DataFrame, settings: SplitSettings) -> Split:
     copies, roles, cells = (_stated(files, column) for column in ("copy_of", "split", "cell"))
     split = split_logs(logs, settings, copies, roles, cells)
-    logger.info(
-        "Logs: %s.",
-        ", ".join(f"{len(names)} {role.replace('_', ' ')}" for role, names in split.roles.items()),
-    )
+    logger.info("Logs: %s.", split.summary())
     return split
 
 
@@ -65,7 +62,7 @@ def count_reference_soc(
             "(--initial-soc) or a logs.csv.",
             guessed,
         )
-    return counted, anchors.assign(capacity_ah=capacity_ah)
+    return split.with_test_blocks(counted), anchors.assign(capacity_ah=capacity_ah)
 
 
 def fit_ocv_curve(

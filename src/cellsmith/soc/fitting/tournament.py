@@ -82,8 +82,8 @@ def _episodes(
 ) -> tuple[list[Episodes], Episodes]:
     random = np.random.default_rng(settings.seed)
     train, validation = (
-        EpisodeSource(select(logs, names), campaign.basis, settings.sensors)
-        for names in (campaign.split.train, campaign.split.validation)
+        EpisodeSource(part, campaign.basis, settings.sensors)
+        for part in campaign.split.by_whole_logs().pieces(logs)
     )
     groups = np.array_split(
         range(settings.episodes), math.ceil(settings.episodes / EPISODES_AT_ONCE)

@@ -139,7 +139,7 @@ def drives_and_charges(logs: Tables, campaign: Campaign) -> dict[str, pd.DataFra
     kinds = {
         name: profile_log(logs[name])["kind"] for name in progress(logs, "Sorting logs", unit="log")
     }
-    has_drives = any(kinds[name] == "drive" for name in campaign.split.train)
+    has_drives = any(kinds[name] == "drive" for name in campaign.split.by_whole_logs().train)
     return {
         name: held_track(logs[name], campaign.basis.period_s).assign(is_drive=kind != "charge")
         for name, kind in kinds.items()
@@ -160,7 +160,8 @@ def refuse_short_logs(tracks: Tables, campaign: Campaign, horizon_min: int, step
 
 
 def _names(tracks: Tables, campaign: Campaign, role: str) -> list[str]:
-    return [name for name in tracks if campaign.split.role_of(name) in ROLES[role]]
+    split = campaign.split.by_whole_logs()
+    return [name for name in tracks if split.role_of(name) in ROLES[role]]
 
 
 def cases_of(

@@ -30,7 +30,7 @@ def choose_for(problem: Problem, settings: RankingSettings) -> FeatureChoice:
     except InputError as error:
         raise InputError(f"selection.features.keep: {error}") from error
     return choose_feature_set(
-        select(problem.tables, problem.campaign.split.train),
+        problem.campaign.split.fold(problem.tables)[0],
         [feature.name for feature in everything],
         settings.model_copy(update={"keep": tuple(feature.name for feature in kept)}),
         problem.modelling.seed,

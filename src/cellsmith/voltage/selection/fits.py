@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 from pydantic import ValidationError
@@ -69,13 +69,13 @@ class Fitter:
         self._problem, self._folder = problem, folder / "fits"
         logs = {name: _identity(source(problem.tables, name)) for name in problem.tables}
         campaign, seed = problem.campaign, problem.modelling.seed
-        roles = campaign.split.train, campaign.split.validation
+        roles = _roles(campaign.split)
         # Scores hold for as long as all of this stays the same.
         self.premises = key_of(code_fingerprint(FITTERS), logs, roles, campaign.basis, seed)
 
     def key(self, fit: Fit) -> str:
         training = fit.training if has_widths(fit.plan) else None
-        roles = fit.split.train, fit.split.validation
+        roles = _roles(fit.split)
         probed = fit.probed and not fit.plan.net.is_monotone
         return key_of(self.premises, fit.plan.spec, training, roles, probed)
 
@@ -123,6 +123,10 @@ def _outcome(fitting: Callable[..., Fitted], guide: VoltageModel | None, probed:
     if not math.isfinite(mae_mv := fitted.validation_mae_mv):
         return Outcome(mae_mv=None)
     return Outcome(mae_mv=mae_mv, may_rise=probed and may_rise(fitted.model))
+
+
+def _roles(split: Split) -> dict[str, Any]:
+    return split.model_dump(include={"train", "validation", "validation_blocks"})
 
 
 def _identity(table: Partition | pd.DataFrame) -> str | int:

@@ -40,7 +40,7 @@ class Problem:
         plans = plan_candidates(starts, features, campaign.basis, *limits)
         quick = quick_enough(plans, budget.instructions, None)
         eligible({name: plan.constant_bytes for name, plan in quick.items()}, limits[0], None)
-        seen = select(tables, (*campaign.split.train, *campaign.split.validation))
+        seen = select(tables, campaign.split.seen)
         return cls(seen, campaign, modelling, features, budget, plans)
 
     def configured(self, name: str) -> Candidate:
