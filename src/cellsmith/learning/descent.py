@@ -2,6 +2,7 @@
 
 import copy
 import math
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ LOSS_KNEE = 0.005
 MAX_GRADIENT_NORM = 1.0
 STEPS_AT_ONCE = 2000
 FURTHER_SHARE = 0.3
+# PyTorch has one random generator a process, so a Dask worker's threads must take turns.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ class WindowBatches:
 @contextmanager
 def repeatably(seed: int) -> Iterator[None]:
     """Seed PyTorch and use one thread, on which a small net trains alike on any machine."""
-    with threadpool_limits(1), torch.random.fork_rng():
+    with _ONE_AT_A_TIME, threadpool_limits(1), torch.random.fork_rng():
         torch.manual_seed(seed)
         yield
 

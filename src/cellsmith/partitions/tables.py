@@ -63,6 +63,13 @@ def select(
     return StoredTables(chosen)
 
 
+def on_disk(tables: Tables) -> bool:
+    """Whether another process of this machine can read them."""
+    return isinstance(tables, StoredTables) and not any(
+        is_url(part.location) for part in tables.partitions.values()
+    )
+
+
 def source(tables: Tables, name: str) -> Partition | pd.DataFrame:
     """What stands for a log's table among a task's arguments."""
     return tables.partitions[name] if isinstance(tables, StoredTables) else tables[name]

@@ -1,14 +1,18 @@
 """Where tasks run: on threads of this process, unless a cluster has been opened."""
 
 import os
+import signal
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
+from itertools import islice
 from typing import Any, Self, TypeVar
 
+from joblib.externals.loky import ProcessPoolExecutor
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from cellsmith.common.progress import progress
+from cellsmith.common.errors import CellsmithError
+from cellsmith.common.progress import hide_warnings, progress
 from cellsmith.common.records import Record
 from cellsmith.partitions.cluster import Cluster, open_cluster
 from cellsmith.partitions.tables import Tables, source
@@ -18,10 +22,11 @@ Result = TypeVar("Result")
 Label = TypeVar("Label")
 
 MOST_DEFAULT_THREADS = 2
+IDLE_S = 10.0  # After which a process ends, so that none outlives a run that was killed.
 
 
 class ComputeSettings(Record):
-    threads: PositiveInt | None = None  # In this process. Each holds one log at a time.
+    threads: PositiveInt | None = None  # Each holds one log. As many processes do long fits.
     workers: NonNegativeInt = 0  # Local Dask processes.
     scheduler: str | None = None  # The address of a Dask scheduler.
     timeout_s: PositiveFloat = 60.0  # For the scheduler, and for as long as it has no worker.
@@ -48,6 +53,38 @@ class Threads:
         self, calls: Iterator[tuple[Label, Callable[[], Any]]]
     ) -> Iterator[tuple[Label, Any]]:
         return ((label, call()) for label, call in calls)
+
+    def in_processes(
+        self, calls: Iterator[tuple[Label, Callable[[], Any]]]
+    ) -> Iterator[tuple[Label, Any]]:
+        """Threads cannot share out a fit, which holds the GIL and PyTorch's random generator."""
+        if self._count == 1:
+            yield from self.as_finished(calls)
+            return
+        # Unlike multiprocessing's, these processes neither fork nor import the user's script.
+        pool = ProcessPoolExecutor(self._count, timeout=IDLE_S, initializer=_be_quiet)
+        running: dict[Future[Any], Label] = {}
+        try:
+            while True:
+                free = self._count - len(running)
+                running |= {pool.submit(call): label for label, call in islice(calls, free)}
+                if not running:
+                    return
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+        except BrokenExecutor as error:
+            raise CellsmithError(
+                "A process ended in the middle of a fit, as when memory runs out. Set "
+                "compute.threads to 1."
+            ) from error
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+def _be_quiet() -> None:
+    """The run's own process answers Ctrl-C, and ends the others."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    hide_warnings()
 
 
 _runners: list[Threads | Cluster] = [Threads(None)]
@@ -80,10 +117,14 @@ def per_log(function: Callable[..., Result], tables: Tables, *arguments: Any) ->
 
 
 def run_long_calls(
-    calls: Iterable[tuple[Label, Callable[[], Result]]],
+    calls: Iterable[tuple[Label, Callable[[], Result]]], in_processes: bool = False
 ) -> Iterator[tuple[Label, Result]]:
     """Each call's label and result, as it ends. They run one to a worker, or here one by one.
 
+    `in_processes` says that they are worth starting processes for, where there is no cluster.
     A call is taken only when it can start, so it may depend on the results that have been given.
     """
-    return _runners[-1].as_finished(iter(calls))
+    runner = _runners[-1]
+    if in_processes and isinstance(runner, Threads):
+        return runner.in_processes(iter(calls))
+    return runner.as_finished(iter(calls))

@@ -2,16 +2,13 @@
 
 import logging
 from collections.abc import Mapping
-from functools import cache
 
 from kedro.pipeline import Pipeline
 
 from cellsmith.cell.fitting.candidates import (
     fit_candidates,
-    fit_guide,
     plan_candidates,
     quick_enough,
-    refit_candidate,
 )
 from cellsmith.cell.fitting.fitted import Fitted
 from cellsmith.cell.fitting.settings import ModellingSettings
@@ -62,13 +59,19 @@ def fit_models(
         size = f"{one.model.constant_bytes:,} bytes"
         logger.info("%s: validation MAE %.2f mV in %s.", name, one.validation_mae_mv, size)
         fitted[name] = one
+    fitted = {name: fitted[name] for name in plans}
     # The baseline gets all that the winner gets.
     circuits = [name for name, plan in plans.items() if plan.spec.family == "circuit"]
     baseline = sorted(circuits, key=lambda name: fitted[name].validation_mae_mv)[:1]
-    guide = cache(lambda: fit_guide(tables, campaign, settings).model)
-    for name in dict.fromkeys([choose(fitted, budget_bytes, named), *baseline]):
-        arguments = (plans[name], fitted[name], tables, campaign, settings)
-        fitted[name] = refit_candidate(name, *arguments, guide)
+    final = {name: plans[name] for name in (choose(fitted, budget_bytes, named), *baseline)}
+    for name, one in fit_candidates(final, tables, campaign, settings, dict(fitted)):
+        if one.fold_model is None:
+            logger.warning(
+                "'%s' is kept as it was validated. Fitted to all logs, its voltage could rise "
+                "with more discharge.",
+                name,
+            )
+        fitted[name] = one
     return fitted
 
 

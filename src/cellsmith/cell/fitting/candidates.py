@@ -1,10 +1,9 @@
 """The tournament of voltage models: it sizes each candidate to the budgets, and fits them all."""
 
-import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 from cellsmith.cell.families import family_named
 from cellsmith.cell.families.circuit import Circuit
@@ -20,14 +19,17 @@ from cellsmith.cell.spec import ModelSpec, Shape
 from cellsmith.common.errors import InputError
 from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.choice import require_configured
-from cellsmith.partitions.tables import Tables
+from cellsmith.learning.descent import repeatably
+from cellsmith.learning.training_settings import TrainingSettings
+from cellsmith.partitions.tables import Tables, on_disk
+from cellsmith.partitions.workers import run_long_calls
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.presets import FeatureSettings, choose_features
 
 # Left free for the few plain literals, such as 0.5, and the padding that a compiler may add.
 HEADROOM_BYTES = 64
-
-logger = logging.getLogger(__name__)
+# A fit is long if it draws more rows than this, or reads more logs.
+LONG_DRAWN_ROWS, LONG_LOGS = 2_000_000, 50
 
 
 def plan_candidates(
@@ -119,48 +121,78 @@ def quick_enough(
     return {name: model for name, model in models.items() if counts[name] <= most}
 
 
+class _Guide:
+    """Gives the circuit that guides the nets, and fits it if nobody has yet."""
+
+    def __init__(self, fit: Callable[[], Fitted], model: VoltageModel | None) -> None:
+        self._fit, self.model = fit, model
+
+    def __call__(self) -> VoltageModel:
+        self.model = self.model or self._fit().model
+        return self.model
+
+
 def fit_candidates(
     plans: Mapping[str, VoltageModel],
     tables: Tables,
     campaign: Campaign,
     settings: ModellingSettings,
+    earlier: Mapping[str, Fitted] | None = None,
 ) -> Iterator[tuple[str, Fitted]]:
-    """Fit each plan. A net gets the same guide whatever the budget and the other candidates."""
-    split, seed, guide_spec = campaign.split, settings.seed, plan_guide(campaign.basis).spec
-    guide = cache(partial(fit_guide, tables, campaign, settings))
-    for name, plan in plans.items():
-        training = settings.training.overridden_by(settings.candidates[name].training)
-        if plan.spec == guide_spec:
-            fitted = guide()
-        else:
-            arguments = (name, plan.spec, tables, split, training, seed)
-            fitted = fit_candidate(*arguments, guide=lambda: guide().model)
-        band = fit_band(fitted.model, split.fold(tables)[1], campaign.basis.ocv)
-        passed_over = settings.require_monotone and may_rise(fitted.model)
-        yield name, replace(fitted, band=band, passed_over=passed_over)
+    """Fit each plan, and give it as it ends. Where it is fitted makes no difference to it.
+
+    A plan that is among the `earlier` fits is continued on the validation rows too. A net gets the
+    same guide whatever the budget and the other candidates.
+    """
+    earlier, guide_spec = earlier or {}, plan_guide(campaign.basis).spec
+    guide = _Guide(partial(fit_guide, tables, campaign, settings), None)
+    guides = [name for name, plan in plans.items() if plan.spec == guide_spec]
+    if guides and guides[0] in earlier:
+        guide.model = earlier[guides[0]].out_of_fold
+    # The guide is first, since nets need it. The slow recurrent nets don't, and so are next.
+    order = sorted(plans, key=lambda name: (name not in guides, not plans[name].net.state_size))
+    fit = partial(_fit, tables=tables, campaign=campaign, settings=settings, guide=guide)
+    calls = ((name, partial(fit, name, plans[name].spec, earlier.get(name))) for name in order)
+    long = [name for name in plans if is_long(plans[name], _training(settings, name), tables)]
+    for name, fitted in run_long_calls(calls, in_processes=len(long) > 1):
+        if name in guides:
+            guide.model = fitted.out_of_fold
+        yield name, fitted
 
 
-def refit_candidate(
+def is_long(plan: VoltageModel, training: TrainingSettings, tables: Tables) -> bool:
+    """Whether another process can do a fit, and takes less time to start than the fit does."""
+    if not on_disk(tables):
+        return False
+    steps = training.window_steps if plan.net.state_size else 1
+    drawn_rows = training.epochs * training.batches_per_epoch * training.batch_size * steps
+    descends = bool(plan.spec.shape and plan.net.layers())
+    return (descends and drawn_rows > LONG_DRAWN_ROWS) or len(tables) > LONG_LOGS
+
+
+def _training(settings: ModellingSettings, name: str) -> TrainingSettings:
+    return settings.training.overridden_by(settings.candidates[name].training)
+
+
+def _fit(
     name: str,
-    plan: VoltageModel,
-    earlier: Fitted,
+    spec: ModelSpec,
+    earlier: Fitted | None,
     tables: Tables,
     campaign: Campaign,
     settings: ModellingSettings,
-    guide: Callable[[], VoltageModel],
+    guide: _Guide,
 ) -> Fitted:
-    """Fit a candidate to the validation rows too. Its scores and its band stay out of fold."""
-    training = settings.training.overridden_by(settings.candidates[name].training)
-    arguments = (name, plan.spec, tables, campaign.split, training, settings.seed)
-    fitted = fit_candidate(*arguments, guide, earlier)
-    if settings.require_monotone and not earlier.passed_over and may_rise(fitted.model):
-        logger.warning(
-            "'%s' is kept as it was validated. Fitted to all logs, its voltage could rise with "
-            "more discharge.",
-            name,
-        )
-        return earlier
-    return fitted
+    """Fit one candidate, with its band. A second fit keeps the first's, which is out of fold."""
+    split, training = campaign.split, _training(settings, name)
+    fitted = fit_candidate(name, spec, tables, split, training, settings.seed, guide, earlier)
+    with repeatably(settings.seed):
+        passed_over = settings.require_monotone and may_rise(fitted.model)
+        if earlier:
+            # The choice rested on its being monotone, so that must not be lost.
+            return earlier if passed_over and not earlier.passed_over else fitted
+        band = fit_band(fitted.model, split.fold(tables)[1], campaign.basis.ocv)
+    return replace(fitted, band=band, passed_over=passed_over)
 
 
 def fit_guide(tables: Tables, campaign: Campaign, settings: ModellingSettings) -> Fitted:

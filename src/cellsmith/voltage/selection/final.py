@@ -43,13 +43,10 @@ def run_final(problem: Problem, search: Search, finalists: int, fitter: Fitter) 
         for trial in trials:
             reasons.setdefault(trial, []).append(reason)
     split = problem.campaign.split
-    fits = (
-        (t, Fit(problem.plan(t.candidate), t.candidate.training, split, probed)) for t in reasons
-    )
+    fits = {t: Fit(problem.plan(t.candidate), t.candidate.training, split, probed) for t in reasons}
     ended = []
-    for trial, outcome in progress(
-        fitter.outcomes(fits), "Training in full", len(reasons), "finalist"
-    ):
+    outcomes = fitter.outcomes(fits.items(), fitter.are_long(fits.values()))
+    for trial, outcome in progress(outcomes, "Training in full", len(fits), "finalist"):
         title = f"Trial {trial.number} ({trial.name})"
         if (mae_mv := outcome.mae_mv) is None:
             logger.warning("%s diverged in its whole training, and is left out.", title)

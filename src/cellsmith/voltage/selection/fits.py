@@ -1,7 +1,6 @@
 """Runs the selection's fits, on the cluster if there is one, and remembers what each scored."""
 
 import math
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -11,7 +10,7 @@ from typing import Any, TypeVar
 import pandas as pd
 from pydantic import ValidationError
 
-from cellsmith.cell.fitting.candidates import fit_guide
+from cellsmith.cell.fitting.candidates import fit_guide, is_long
 from cellsmith.cell.fitting.fit import fit_candidate
 from cellsmith.cell.fitting.fitted import Fitted
 from cellsmith.cell.model import VoltageModel
@@ -29,8 +28,6 @@ from cellsmith.voltage.selection.problem import Problem, has_widths
 Label = TypeVar("Label")
 
 BRIEF_WINDOW_STEPS = 200
-# PyTorch has one random generator a process, so a worker's threads must take turns.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -79,13 +76,22 @@ class Fitter:
         probed = fit.probed and not fit.plan.net.is_monotone
         return key_of(self.premises, fit.plan.spec, training, roles, probed)
 
-    def scores(self, fits: Iterable[tuple[Label, Fit]]) -> Iterator[tuple[Label, float | None]]:
-        """Each fit's MAE on its validation logs as it ends, or None if it diverged."""
-        return ((label, outcome.mae_mv) for label, outcome in self.outcomes(fits))
+    def scores(
+        self, fits: Iterable[tuple[Label, Fit]], in_processes: bool = False
+    ) -> Iterator[tuple[Label, float | None]]:
+        """Each fit's validation MAE as it ends, or None if it diverged."""
+        return ((label, outcome.mae_mv) for label, outcome in self.outcomes(fits, in_processes))
 
-    def outcomes(self, fits: Iterable[tuple[Label, Fit]]) -> Iterator[tuple[Label, Outcome]]:
+    def are_long(self, fits: Iterable[Fit]) -> bool:
+        """Whether those that are still to be done are worth starting processes for."""
+        left = (fit for fit in fits if not self._path(fit).exists())
+        return sum(is_long(fit.plan, fit.training, self._problem.tables) for fit in left) > 1
+
+    def outcomes(
+        self, fits: Iterable[tuple[Label, Fit]], in_processes: bool = False
+    ) -> Iterator[tuple[Label, Outcome]]:
         calls = (((label, fit), self._call(fit)) for label, fit in fits)
-        for (label, fit), outcome in run_long_calls(calls):
+        for (label, fit), outcome in run_long_calls(calls, in_processes):
             with replacing(self._path(fit)) as draft:
                 draft.write_bytes(outcome.model_dump_json().encode())
             yield label, outcome
@@ -114,8 +120,7 @@ class Fitter:
 def _outcome(fitting: Callable[..., Fitted], guide: VoltageModel | None, probed: bool) -> Outcome:
     """Run a call of `fit_candidate` that lacks only its guide, here or on a worker."""
     try:
-        with _ONE_AT_A_TIME:
-            fitted = fitting(guide=(lambda: guide) if guide else None)
+        fitted = fitting(guide=(lambda: guide) if guide else None)
     except InputError:
         raise
     except CellsmithError:  # It diverged, which a search must expect.

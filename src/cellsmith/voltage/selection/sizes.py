@@ -43,15 +43,15 @@ def sweep_sizes(problem: Problem, settings: SizeSettings, fitter: Fitter) -> Siz
         training = problem.configured(name).training.model_copy(update={"guide_share": 0.0})
         return Fit(plan, training, split).brief(settings.effort)
 
-    fits = (
-        ((index, fold), fit(name, plan, split))
+    fits = {
+        (index, fold): fit(name, plan, split)
         for index, (name, plan) in enumerate(plans)
         for fold, split in enumerate(splits)
-    )
+    }
     scores: dict[int, dict[int, float | None]] = defaultdict(dict)
     sizes = {}
-    scored = progress(fitter.scores(fits), "Cross-validating", len(plans) * len(splits), "fit")
-    for (index, fold), mae_mv in scored:
+    scored = fitter.scores(fits.items(), fitter.are_long(fits.values()))
+    for (index, fold), mae_mv in progress(scored, "Cross-validating", len(fits), "fit"):
         scores[index][fold] = mae_mv
         if len(scores[index]) < len(folds):
             continue
