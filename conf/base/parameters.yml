@@ -9,7 +9,7 @@ model: null # The candidate to export. null: the best on validation within the b
 name: cell # Of the C files and symbols.
 
 compute: # Where the work on each log is done. By default on threads of this process.
-  threads: null # null: two.
+  threads: null # null: two. Long fits get as many processes.
   workers: 0 # Local Dask processes.
   scheduler: null # Or a Dask scheduler's address, such as tcp://10.0.0.5:8786.
   timeout_s: 60

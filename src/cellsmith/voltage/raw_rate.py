@@ -26,7 +26,8 @@ def at_raw_rate(
     if model.net.state_size:
         return None
     spec = model.spec
-    intervals_s = pd.Series({log: _steady_interval_s(samples[log]) for log in logs})
+    whole = sorted({*logs} & {*samples})  # A test block has no file of its own.
+    intervals_s = pd.Series({log: _steady_interval_s(samples[log]) for log in whole}, dtype=float)
     intervals_s = intervals_s[intervals_s.between(SHORTEST_STEP_S, spec.period_s / 2)]
     if intervals_s.empty:
         return None
