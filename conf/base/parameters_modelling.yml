@@ -22,7 +22,8 @@ modelling:
       training: { learning_rate: 0.02, guide_share: 0.03, restart_share: 0.2 }
     lstm:
       family: lstm
-      training: { epochs: 34, batches_per_epoch: 80, batch_size: 8, plateau_epochs: 3 }
+      training:
+        { epochs: 34, batches_per_epoch: 80, batch_size: 8, plateau_epochs: 3, patience_epochs: 9 }
     gru:
       family: gru
       training: { epochs: 14, batches_per_epoch: 40, batch_size: 12 }
@@ -37,7 +38,7 @@ modelling:
     dropout: 0.0
     plateau_epochs: 1 # Epochs with no gain on validation, after which the rate is cut.
     plateau_factor: 0.4
-    patience_epochs: 10 # Epochs with no gain that end the training.
+    patience_epochs: 5 # Epochs with no gain of 0.5 % that end the training. Two cuts fit in them.
     guide_share: 0.1 # Simulated rows from the circuit, for loads that the logs lack. 0: none.
     restart_share: 0.0 # Rows as they look after a start in mid-drive.
     sparse_row_power: 0.0 # A row that stands for n periods counts n to this power times.

@@ -34,6 +34,12 @@ def test_training_stops_early_and_keeps_the_best_epoch(train_with_errors):
     torch.testing.assert_close(fitted.model.net.state_dict(), weights[1], rtol=0, atol=0)
 
 
+def test_training_stops_once_its_gains_are_negligible(train_with_errors):
+    fitted, weights = train_with_errors([9, 5, 4.999, 4.998, 1], patience_epochs=2)
+    assert len(fitted.curve) == 4
+    torch.testing.assert_close(fitted.model.net.state_dict(), weights[3], rtol=0, atol=0)
+
+
 def test_the_rate_is_cut_on_a_plateau_and_only_then(train_with_errors):
     rates = {"learning_rate": 0.01, "plateau_epochs": 1, "plateau_factor": 0.5}
     fitted, _ = train_with_errors([9, 8, 8, 8, 7, 6], **rates)

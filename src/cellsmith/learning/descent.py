@@ -24,7 +24,8 @@ from cellsmith.learning.training_settings import TrainingSettings
 LOSS_KNEE = 0.005
 MAX_GRADIENT_NORM = 1.0
 STEPS_AT_ONCE = 2000
-FURTHER_SHARE = 0.3
+LEAST_GAIN = 0.005  # The share by which the validation error must fall to count as a gain.
+FURTHER_SHARE = 0.3  # Of the first fit's epochs.
 # PyTorch has one random generator a process, so a Dask worker's threads must take turns.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -125,10 +126,14 @@ def descend(
     net.calibrate(known.features, known.target)
     batches, optimiser, scale = _prepared(net, train, known, settings)
     schedule = torch.optim.lr_scheduler.ReduceLROnPlateau(
-        optimiser, factor=settings.plateau_factor, patience=settings.plateau_epochs, threshold=0.005
+        optimiser,
+        factor=settings.plateau_factor,
+        patience=settings.plateau_epochs,
+        threshold=LEAST_GAIN,
     )
     curve: list[tuple[int, float, float, float]] = []
-    best_error, best_epoch, best_weights = float("inf"), 0, None
+    best_error, best_weights = math.inf, None
+    gained_error, gained_epoch = math.inf, 0
     for epoch in progress(range(1, settings.epochs + 1), f"Training {name}", unit="epoch"):
         averaged, total_error = _epoch(net, batches, optimiser, settings, scale, penalty)
         training_error = error_factor * total_error / settings.batches_per_epoch
@@ -136,8 +141,10 @@ def descend(
         curve.append((epoch, training_error, validation_error, optimiser.param_groups[0]["lr"]))
         schedule.step(validation_error)
         if validation_error < best_error:
-            best_error, best_epoch, best_weights = validation_error, epoch, averaged.state_dict()
-        if epoch - best_epoch >= settings.patience_epochs:
+            best_error, best_weights = validation_error, averaged.state_dict()
+        if validation_error < (1 - LEAST_GAIN) * gained_error:
+            gained_error, gained_epoch = validation_error, epoch
+        if epoch - gained_epoch >= settings.patience_epochs:
             break
     if best_weights is None:
         raise CellsmithError(f"Training '{name}' diverged. Lower its learning_rate.")

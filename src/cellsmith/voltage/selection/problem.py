@@ -63,8 +63,8 @@ class Problem:
 
 
 def has_widths(model: VoltageModel) -> bool:
-    """Whether it is a net of hidden layers. The others are solved for, and have no epochs."""
-    return bool(model.spec.shape and model.net.layers())
+    """Whether it is a net that is trained by epochs. The others are solved for, never briefly."""
+    return bool(model.spec.shape and model.net.layers()) and model.spec.family != "physical"
 
 
 def layered(model: VoltageModel, width: int, depth: int, taper: float = 1.0) -> Shape:

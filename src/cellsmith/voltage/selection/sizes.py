@@ -6,6 +6,7 @@ from collections import defaultdict
 from cellsmith.cell.fitting.rows import target_counts
 from cellsmith.cell.model import VoltageModel
 from cellsmith.common.progress import progress
+from cellsmith.common.thinning import evenly
 from cellsmith.learning.folds import deal_folds
 from cellsmith.learning.splits import Split
 from cellsmith.partitions.tables import Tables, select
@@ -15,6 +16,7 @@ from cellsmith.voltage.selection.results import Cost, Size, Sizes
 from cellsmith.voltage.selection.settings import SizeSettings
 
 DEPTH = 2
+MOST_LOGS = 30  # A brief fit to more would spend most of its time in reading them.
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +32,8 @@ def log_folds(training: Tables, count: int) -> list[tuple[str, ...]]:
 
 def sweep_sizes(problem: Problem, settings: SizeSettings, fitter: Fitter) -> Sizes:
     """Cross-validate each family at each width, or once as configured if it has no width."""
-    train = problem.campaign.split.train
+    logs = problem.campaign.split.train
+    train = [logs[index] for index in evenly(len(logs), MOST_LOGS)]
     folds = log_folds(select(problem.tables, train), settings.folds) if settings.widths else []
     splits = [
         Split(train=tuple(log for log in train if log not in fold), validation=fold, test=())
