@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cellsmith.signals.reference import SocRules, plan_reference_soc
+from cellsmith.signals.reference import SocRules, anchor_log, plan_reference_soc
 from signals.known_cell import (
     CAPACITY_AH,
     PERIOD_S,
@@ -158,3 +158,52 @@ def test_a_test_log_is_placed_without_the_voltages_after_its_first_minute():
     altered = rows.assign(voltage_v=rows["voltage_v"] - 0.2 * (rows["time_s"] > 60))
     logs, _ = anchored({"cycle": CYCLE}, {"true": rows, "altered": altered})
     assert logs["true"]["soc"].equals(logs["altered"]["soc"])
+
+
+def with_a_run_cut_out(cut_soc, ocv_v):
+    """Full and rested, a drive, and a recharge. The count misses `cut_soc` before the recharge."""
+    first = log(1, rest(300), drive(0.8), rest(300), ocv_v=ocv_v)
+    start_soc = first["true_soc"].iloc[-1] - cut_soc
+    last = log(start_soc, tapered_charge(1 - start_soc), rest(900), ocv_v=ocv_v)
+    last[["time_s", "charge_ah"]] += first[["time_s", "charge_ah"]].iloc[-1] + [PERIOD_S, 0]
+    return pd.concat([first, last], ignore_index=True), len(first)
+
+
+@pytest.mark.parametrize("ocv_v", [sloped_ocv_v, flat_ocv_v])
+@pytest.mark.parametrize("cut_soc", [0.08, -0.075])
+def test_a_log_that_opens_full_starts_full_whatever_is_missing_from_its_count(cut_soc, ocv_v):
+    rows, driven = with_a_run_cut_out(cut_soc, ocv_v)
+    logs, _ = anchored({"train": rows}, {"test": rows})
+    rules, limit_v = SocRules(CAPACITY_AH, PERIOD_S), ocv_v(1.0)
+    predicted, _ = anchor_log(rows, rules, limit_v, lambda trial: ocv_v(trial["soc"].values), 0.0)
+    np.testing.assert_array_equal(predicted, logs["test"]["soc"])
+    for placed in logs.values():
+        assert_true_soc(placed.iloc[:driven])
+        assert placed["soc"].max() <= 1.0
+
+
+def test_a_start_below_full_that_is_counted_back_rightly_is_kept():
+    logs, anchors = anchored({"log": log(0.9, rest(300), drive(0.6), tapered_charge(0.7))})
+    assert anchors == {"log": "full charge"}
+    assert_true_soc(logs["log"], 0.005)
+
+
+@pytest.mark.parametrize(("hidden_soc", "anchor"), [(0, "previous log"), (0.2, "rested voltage")])
+def test_a_run_carries_on_from_the_last_in_its_file_only_if_the_cell_has_not_moved(
+    hidden_soc, anchor
+):
+    first = log(0.05, tapered_charge(0.95), drive(0.4), rest(1800), ocv_v=flat_ocv_v)
+    second = log(first["true_soc"].iloc[-1] - hidden_soc, rest(120), drive(0.2), ocv_v=flat_ocv_v)
+    logs, anchors = anchored({"a.mat::one": first}, {"a.mat::two": second, "b.mat": second})
+    assert (anchors["a.mat::two"], anchors["b.mat"]) == (anchor, "rested voltage")
+    assert_true_soc(logs["a.mat::two"], 0.1 if hidden_soc else 0.002)
+
+
+def test_a_faded_training_log_gets_its_own_capacity_and_a_test_log_never_does():
+    sound = {str(seed): log(1, rest(120), drive(0.95, seed), rest(1800)) for seed in range(3)}
+    faded = log(1, rest(120), drive(0.9, 4), rest(1800))
+    faded[["charge_ah", "current_a"]] *= 0.85
+    logs, anchors = anchored({"cycle": CYCLE, **sound, "faded": faded}, {"test": faded})
+    assert [name for name in anchors if anchors[name] == "reconciled"] == ["faded"]
+    assert_true_soc(logs["faded"], 0.015)
+    np.testing.assert_allclose(logs["test"]["soc"], 1 + faded["charge_ah"] / CAPACITY_AH)

@@ -63,6 +63,7 @@ class Split(Record):
     reserve: tuple[str, ...] = ()
     # Where no log can be spared for the test either, this block of each training log is.
     test_blocks: dict[str, Block] = Field(default_factory=dict)
+    left_out: dict[str, str] = Field(default_factory=dict)  # Why each contradicts the other logs.
 
     @property
     def seen(self) -> tuple[str, ...]:
@@ -74,6 +75,8 @@ class Split(Record):
         return {role: getattr(self, role) for role in ROLES}
 
     def role_of(self, name: str) -> str:
+        if name in self.left_out:
+            return "left_out"
         return next(role for role, names in self.roles.items() if name in names)
 
     def fold(self, tables: Tables) -> tuple[Tables, Tables]:

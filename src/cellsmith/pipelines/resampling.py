@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from kedro.pipeline import Pipeline
 
+from cellsmith.common.names import matches
 from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.splits import Split, SplitSettings, split_logs
 from cellsmith.logs.folder import places_of
@@ -17,8 +18,10 @@ from cellsmith.partitions.workers import per_log
 from cellsmith.pipelines.parameters import ResamplingSettings
 from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.signals.basis import RANGED, Basis, extreme_rows, trained_ranges
+from cellsmith.signals.contradictions import contradicting_logs
 from cellsmith.signals.coverage import MAPPED, CoverageMap, sustained_currents
 from cellsmith.signals.ocv import fit_ocv_by_log
+from cellsmith.signals.reconciling import RECONCILED, reconciled_detail
 from cellsmith.signals.reference import GUESSED_ANCHORS, SocRules, plan_reference_soc
 from cellsmith.signals.resampling import resample
 from cellsmith.signals.stretch import reference_capacity_ah
@@ -40,8 +43,29 @@ def _resample_run(name: str, samples: pd.DataFrame, rows: slice, period_s: float
 def choose_split(logs: Tables, files: pd.DataFrame, settings: SplitSettings) -> Split:
     copies, roles, cells = (_stated(files, column) for column in ("copy_of", "split", "cell"))
     split = split_logs(logs, settings, copies, roles, cells)
+    later_runs = {name for name, place in _stated(files, "run_position").items() if place}
+    found = contradicting_logs(select(logs, split.seen), later_runs)
+    # A log whose role the user chose keeps it.
+    named = [name for name in split.validation if matches(name, settings.validation)]
+    left_out = {name: why for name, why in found.items() if name not in (*roles, *named)}
+    if 0 < len(left_out) < len(split.seen) - 1:
+        # Only the validation logs are drawn anew.
+        roles |= {name: split.role_of(name) for name in (*split.test, *split.held_out, *named)}
+        kept = select(logs, (name for name in logs if name not in left_out))
+        split = split_logs(kept, SplitSettings(share=settings.share), copies, roles, cells)
+        split = split.model_copy(update={"left_out": left_out})
+    _warn_of_left_out(split.left_out)
     logger.info("Logs: %s.", split.summary())
     return split
+
+
+def _warn_of_left_out(left_out: dict[str, str]) -> None:
+    for why in dict.fromkeys(left_out.values()):
+        first, *others = (name for name in left_out if left_out[name] == why)
+        more = f" ({len(others)} more in the report)" * bool(others)
+        logger.warning("%s is left out of the fit: %s%s.", first, why, more)
+    if left_out:
+        logger.warning("To use a log that is left out, give its temperature and split in logs.csv.")
 
 
 def count_reference_soc(
@@ -54,7 +78,8 @@ def count_reference_soc(
 ) -> tuple[Recipes, pd.DataFrame]:
     capacity_ah = reference_capacity_ah(select(logs, split.seen), capacity_ah)
     start_soc = {**settings.start_soc, **_stated(files, "start_soc")}
-    rules = SocRules(capacity_ah, settings.period_s, initial_soc, start_soc, _stated(files, "cell"))
+    cells, partly_tested = _stated(files, "cell"), tuple(split.test_blocks)
+    rules = SocRules(capacity_ah, settings.period_s, initial_soc, start_soc, cells, partly_tested)
     counted, anchors = plan_reference_soc(logs, split.seen, rules)
     if guessed := anchors["file"][anchors["anchor"].isin(GUESSED_ANCHORS)].nunique():
         logger.warning(
@@ -62,6 +87,8 @@ def count_reference_soc(
             "(--initial-soc) or a logs.csv.",
             guessed,
         )
+    for row in anchors[anchors["anchor"] == RECONCILED].itertuples():
+        logger.warning("%s: %s.", row.file, reconciled_detail(row.start_soc, row.capacity_ratio))
     return split.with_test_blocks(counted), anchors.assign(capacity_ah=capacity_ah)
 
 
@@ -103,7 +130,8 @@ def fit_ocv_curve(
 
 
 def _stated(files: pd.DataFrame, column: str) -> dict[str, Any]:
-    return files.set_index("file")[column].dropna().to_dict()
+    """The values in a column, by log. The table of an older release may lack the column."""
+    return files.set_index("file").reindex(columns=[column])[column].dropna().to_dict()
 
 
 def create_pipeline() -> Pipeline:

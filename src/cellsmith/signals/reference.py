@@ -3,33 +3,40 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.common.names import matches
+from cellsmith.common.names import RUN_MARK, matches
 from cellsmith.partitions.tables import Tables, source
 from cellsmith.partitions.tasks import Task
 from cellsmith.partitions.workers import per_log
 from cellsmith.signals.ocv import MAX_ROWS, OcvFit, fit_ocv
+from cellsmith.signals.reconciling import (
+    fit_nuisances,
+    has_second_anchor,
+    may_open_full,
+    trust_full_opening,
+)
 from cellsmith.signals.start_soc import (
     FULL_FROM_SOC,
+    SAME_VOLTAGE_V,
     Predictor,
     align_start_soc,
     fit_start_soc,
     opens_at_rest,
     opens_with_long_rest,
 )
-from cellsmith.signals.stretch import MAX_COUNT_ERROR, Stretch, counted, outline_log, predecessors
+from cellsmith.signals.stretch import Stretch, counted, is_unmoved, outline_log, predecessors
 
-SAME_VOLTAGE_V = 0.03
 SEARCH_OCV_POINTS = 33
 NO_ANCHOR = "none: no voltage"
 GUESSED_ANCHORS = ("fitted", "fullest log, taken as full", NO_ANCHOR)
 SEARCH_ROUNDS = 2
 NEARLY_FULL_SOC = 0.9
+CHECK_ROWS = 15_000  # The curve that only checks anchors needs fewer rows than one that sets them.
 
 Key = tuple[str, int]
 
@@ -41,6 +48,7 @@ class SocRules:
     initial_soc: float | None = None  # For logs whose start nothing else tells.
     start_soc: Mapping[str, float] = field(default_factory=dict)  # By file pattern; beats all.
     cells: Mapping[str, str] = field(default_factory=dict)  # By file, where it is known.
+    partly_tested: Collection[str] = ()  # Training logs with a test block, so never reconciled.
 
 
 def plan_reference_soc(
@@ -60,10 +68,12 @@ def plan_reference_soc(
     }
     follows: dict[Key, tuple[Key, float]] = {}
     for cell in {rules.cells.get(name) for name in logs}:
-        own = {key: s.ends for key, s in stretches.items() if rules.cells.get(key[0]) == cell}
-        follows |= predecessors(own, rules.capacity_ah)
+        own = {key: s for key, s in stretches.items() if rules.cells.get(key[0]) == cell}
+        follows |= _succession(own, rules.capacity_ah)
     _anchor_by_count(stretches, follows, rules)
+    _check_counted_back(logs, stretches, rules)
     _anchor_by_voltage(logs, stretches, follows, rules)
+    _check_training(logs, stretches, rules)
 
     tasks = {}
     for name, (found, _) in outlines.items():
@@ -76,6 +86,7 @@ def plan_reference_soc(
             "anchor": stretch.anchor,
             "start_soc": stretch.start_soc,
             "end_soc": stretch.end_soc(),
+            "capacity_ratio": stretch.capacity_ratio,
         }
         for (name, _), stretch in stretches.items()
     )
@@ -96,8 +107,11 @@ def anchor_log(
         for stretch in outline_log(rows, capacity_ah, rules.period_s)[0]
     ]
     stretches = {("log", index): stretch for index, stretch in enumerate(found)}
-    follows = predecessors({key: one.ends for key, one in stretches.items()}, capacity_ah)
+    follows = _succession(stretches, capacity_ah)
     _anchor_by_count(stretches, follows, rules)
+    for stretch in found:
+        if may_open_full(stretch, capacity_ah):
+            trust_full_opening(stretch, predict, capacity_ah)
     for key in sorted(stretches, key=lambda key: _depth(key, follows)):
         if not (stretch := stretches[key]).anchor:
             within = stretch.possible_starts(min(lowest_soc, 0.0))
@@ -112,6 +126,19 @@ def anchor_log(
     return counted(rows, counts, capacity_ah)["soc"].to_numpy(), found
 
 
+def _succession(
+    stretches: Mapping[Key, Stretch], capacity_ah: float
+) -> dict[Key, tuple[Key, float]]:
+    """What each stretch follows, by the clock or by its place in a file, and the Ah between."""
+    in_file = {
+        key: (before, 0.0)
+        for before, key in pairwise(stretches)
+        if before[0].partition(RUN_MARK)[0] == key[0].partition(RUN_MARK)[0]
+        and is_unmoved(stretches[before], stretches[key], capacity_ah)
+    }
+    return in_file | predecessors({key: one.ends for key, one in stretches.items()}, capacity_ah)
+
+
 def _anchor_by_count(
     stretches: dict[Key, Stretch], follows: Mapping[Key, tuple[Key, float]], rules: SocRules
 ) -> None:
@@ -122,11 +149,7 @@ def _anchor_by_count(
         elif stretch.charges:
             stretch.set(1.0 - stretch.charges[0].end_rise, "full charge")
     # Counting back through a whole discharge gathers more error than the previous log's end has.
-    weak = [
-        key
-        for key, stretch in stretches.items()
-        if stretch.anchor == "full charge" and stretch.lowest_rises[0] < -MAX_COUNT_ERROR
-    ]
+    weak = [key for key, stretch in stretches.items() if stretch.is_counted_back()]
     for key in weak:
         if abs(stretches[key].start_soc - 1.0) <= 1.0 - FULL_FROM_SOC:
             stretches[key].set(1.0, "full charge")
@@ -183,10 +206,7 @@ def _anchor_by_voltage(
     # A later round has a circuit that has seen every training log's temperature and SOC.
     rounds = SEARCH_ROUNDS if any(stretches[key].training for key in unknown) else 1
     for rounds_left in reversed(range(rounds if unknown else 0)):
-        known = {key: s for key, s in stretches.items() if s.training and s.anchor}
-        stride = sum(stretch.known_rows for stretch in known.values()) // MAX_ROWS + 1
-        rows = _counted_logs(logs, known, rules.capacity_ah)
-        fit = fit_ocv(rows, rules.capacity_ah, rules.period_s, SEARCH_OCV_POINTS, stride)
+        fit = _rough_fit(logs, stretches, rules, MAX_ROWS)
         for key in unknown:
             stretches[key].anchor = ""
         for key in unknown:
@@ -198,11 +218,50 @@ def _anchor_by_voltage(
                 _follow_on(stretches, follows, rules.capacity_ah)
 
 
-def _counted_logs(
-    logs: Tables, stretches: Mapping[Key, Stretch], capacity_ah: float
-) -> Iterator[pd.DataFrame]:
-    for name, keys in groupby(stretches, key=lambda key: key[0]):
-        yield counted(logs[name], [stretches[key].count() for key in keys], capacity_ah)
+def _check_counted_back(logs: Tables, stretches: Mapping[Key, Stretch], rules: SocRules) -> None:
+    """Hold each start that was counted back through a discharge against its rested voltage."""
+    doubted = {key: s for key, s in stretches.items() if may_open_full(s, rules.capacity_ah)}
+    if doubted and any(s.training and s.anchor and s.is_telling() for s in stretches.values()):
+        fit = _rough_fit(logs, stretches, rules, CHECK_ROWS, doubted)
+        for stretch in doubted.values():
+            trust_full_opening(stretch, fit.predict, rules.capacity_ah)
+
+
+def _check_training(logs: Tables, stretches: Mapping[Key, Stretch], rules: SocRules) -> None:
+    """Fit the start and the capacity of each training stretch whose anchors disagree."""
+    telling = {
+        key: stretch
+        for key, stretch in stretches.items()
+        if stretch.training and stretch.is_telling() and key[0] not in rules.partly_tested
+    }
+    checked = {key: s for key, s in telling.items() if has_second_anchor(s, rules.capacity_ah)}
+    # It takes a majority to say which log is the odd one.
+    if checked and len(telling) >= 3:
+        fit = _rough_fit(logs, stretches, rules, CHECK_ROWS)
+        for (name, _), stretch in checked.items():
+            fit_nuisances(stretch, partial(logs.__getitem__, name), fit, rules.capacity_ah)
+
+
+def _rough_fit(
+    logs: Tables,
+    stretches: Mapping[Key, Stretch],
+    rules: SocRules,
+    most_rows: int,
+    doubted: Collection[Key] = (),
+) -> OcvFit:
+    """Fit the anchored training stretches. A doubted one is fitted from its first full charge."""
+    known = {key: s for key, s in stretches.items() if s.training and s.anchor}
+
+    def counted_logs() -> Iterator[pd.DataFrame]:
+        for name, keys in groupby(known, key=lambda key: key[0]):
+            log, parts = logs[name], []
+            for key in keys:
+                rows = counted(log, [known[key].count()], rules.capacity_ah)
+                parts.append(rows.iloc[known[key].charges[0].run.start if key in doubted else 0 :])
+            yield pd.concat(parts)
+
+    stride = sum(stretch.known_rows for stretch in known.values()) // most_rows + 1
+    return fit_ocv(counted_logs(), rules.capacity_ah, rules.period_s, SEARCH_OCV_POINTS, stride)
 
 
 def _depth(key: Key, follows: Mapping[Key, tuple[Key, float]]) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from cellsmith.common.arrays import FloatArray
+from cellsmith.common.arrays import FloatArray, IntArray
 from cellsmith.signals.features import feature_table
 from cellsmith.signals.ocv import LOADS, OcvFit
 from cellsmith.signals.tables import ROBUST_FLOOR_V
@@ -14,6 +14,7 @@ OPENING_S = 60.0
 RESTED_C_RATE = 0.05
 # A cell that was charged full relaxes by a few millivolts, and is still full.
 FULL_FROM_SOC = 0.98
+SAME_VOLTAGE_V = 0.03
 ALIGNED_ROWS = 1000
 CIRCUIT_STIFFNESS = 1e-4
 
@@ -70,7 +71,7 @@ def fit_start_soc(
         error_v = measured_v - predict(trial)[known]
         return float(np.abs(error_v - (to_resistance @ error_v) * current_a).mean())
 
-    return _search(misfit_v, within)
+    return search_start_soc(misfit_v, within)
 
 
 def align_start_soc(
@@ -80,9 +81,18 @@ def align_start_soc(
 
     It reads every voltage, so it is not for a log that a model is scored on.
     """
-    known = np.flatnonzero(rows["voltage_v"].notna())
-    if not len(known):
+    if rows["voltage_v"].isna().all():
         return float("nan")
+    known, misfit_v = whole_misfit(rows, fit, capacity_ah)
+    rise = count_soc(rows, 0.0, capacity_ah)[known]
+    return search_start_soc(lambda start_soc: misfit_v(start_soc + rise), within)
+
+
+def whole_misfit(
+    rows: pd.DataFrame, fit: OcvFit, capacity_ah: float
+) -> tuple[IntArray, Callable[[FloatArray], float]]:
+    """A sample of the rows, and a function from their SOC to the rough circuit's mean error."""
+    known = np.flatnonzero(rows["voltage_v"].notna())
     known = known[:: len(known) // ALIGNED_ROWS + 1]
     rise = count_soc(rows, 0.0, capacity_ah)[known]
     loads = feature_table(rows, LOADS, {}, fit.period_s)[known]
@@ -92,8 +102,7 @@ def align_start_soc(
     columns = np.c_[c_rates, c_rates * (rise - rise.mean())[:, None]]
     stiffness = CIRCUIT_STIFFNESS * len(known) * np.eye(columns.shape[1])
 
-    def misfit_v(start_soc: float) -> float:
-        soc = start_soc + rise
+    def misfit_v(soc: FloatArray) -> float:
         error_v = measured_v - fit.curve(soc) - fit.drops_v(soc, temperature_c, loads).sum(axis=1)
         weights = np.ones(len(known))
         for _ in range(3):
@@ -103,10 +112,11 @@ def align_start_soc(
             weights = 1 / np.maximum(left_v, ROBUST_FLOOR_V)
         return float(left_v.mean())
 
-    return _search(misfit_v, within)
+    return known, misfit_v
 
 
-def _search(misfit_v: Callable[[float], float], within: tuple[float, float]) -> float:
+def search_start_soc(misfit_v: Callable[[float], float], within: tuple[float, float]) -> float:
+    """The start with the least misfit. One that is nearly full is taken as full."""
     best = 0.5
     for reach, count in ((0.5, 26), (0.04, 9), (0.01, 11)):
         # Highest first, so that a tie on a flat curve goes to the fuller start.

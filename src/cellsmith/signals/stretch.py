@@ -16,7 +16,7 @@ from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, equal_runs, tr
 from cellsmith.common.errors import InputError
 from cellsmith.partitions.tables import select
 from cellsmith.partitions.workers import per_log
-from cellsmith.signals.scenarios import CHARGING, label_scenarios
+from cellsmith.signals.scenarios import CHARGING, RESTING_C_RATE, label_scenarios
 from cellsmith.signals.start_soc import OPENING_S, RESTED_C_RATE, count_soc
 
 PLAUSIBLE_SOC = (-0.15, 1.1)
@@ -24,6 +24,7 @@ MAX_COUNT_ERROR = 0.03
 TELLING_SOC_SPAN = 0.1
 MAX_PAUSE_S = 300.0
 CLOCK_TOLERANCE_S = 5.0
+UNMOVED_V = 0.003
 TAIL_ROWS = 99  # Within which the last known readings of a piece are looked for.
 CLOCKS = ["clock_s", "other_clock_s"]
 
@@ -41,6 +42,7 @@ class Count:
     span: slice  # Of the log's rows.
     start_soc: float
     full_charges: tuple[slice, ...]  # Of the stretch's rows.
+    capacity_ratio: float = 1.0  # The stretch's own capacity over the reference one.
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Stretch:
     training: bool = False
     start_soc: float = field(default=np.nan, init=False)
     anchor: str = field(default="", init=False)
+    capacity_ratio: float = field(default=1.0, init=False)
 
     @property
     def lowest_rise(self) -> float:
@@ -83,7 +86,20 @@ class Stretch:
         return replace(self, charges=charges, lowest_rises=lowest_rises, training=training)
 
     def set(self, start_soc: float, anchor: str) -> None:
-        self.start_soc, self.anchor = float(start_soc), anchor
+        """Anchor the stretch. A count that would start it above full has gathered that error."""
+        self.start_soc, self.anchor = float(np.minimum(start_soc, 1.0)), anchor
+
+    def set_capacity(self, ratio: float) -> None:
+        """Count the stretch over this multiple of the reference capacity."""
+        scale, self.capacity_ratio = self.capacity_ratio / ratio, ratio
+        self.charges = [replace(one, end_rise=scale * one.end_rise) for one in self.charges]
+        self.lowest_rises = scale * self.lowest_rises
+        self.highest_rise *= scale
+        self.last_rise *= scale
+
+    def is_counted_back(self) -> bool:
+        """Whether its start hangs from a full charge that comes after a discharge."""
+        return self.anchor == "full charge" and self.lowest_rises[0] < -MAX_COUNT_ERROR
 
     def allows(self, start_soc: float) -> bool:
         low, high = PLAUSIBLE_SOC
@@ -107,7 +123,8 @@ class Stretch:
         return float(self._offsets()[-1] + self.last_rise)
 
     def count(self) -> Count:
-        return Count(self.span, self.start_soc, tuple(charge.run for charge in self.charges))
+        runs = tuple(charge.run for charge in self.charges)
+        return Count(self.span, self.start_soc, runs, self.capacity_ratio)
 
     def _offsets(self) -> FloatArray:
         """The SOC less the rise: from the start, and from each full charge on."""
@@ -131,7 +148,7 @@ def counted(log: pd.DataFrame, counts: list[Count], capacity_ah: float) -> pd.Da
     parts = []
     for count in counts:
         rows = log.iloc[count.span].drop(columns=["clock_s", "other_clock_s"])
-        soc = count_soc(rows, count.start_soc, capacity_ah)
+        soc = count_soc(rows, count.start_soc, count.capacity_ratio * capacity_ah)
         fit_to = rows["measured"].to_numpy() & ~np.isnan(rows["voltage_v"].to_numpy())
         stops = [*(charge.stop for charge in count.full_charges), len(soc)]
         errors = [soc[stop - 1] - 1.0 for stop in stops[:-1]]
@@ -139,6 +156,7 @@ def counted(log: pd.DataFrame, counts: list[Count], capacity_ah: float) -> pd.Da
             count.full_charges, errors, [0.0, *errors], stops[1:], strict=False
         ):
             soc[charge.stop : stop] -= error
+            soc[charge] = np.minimum(soc[charge], 1.0)
             fit_to[charge] &= abs(error - before) <= MAX_COUNT_ERROR
         parts.append(rows.assign(soc=soc, fit_to=fit_to))
     return pd.concat(parts)
@@ -203,6 +221,13 @@ def predecessors(
     return found
 
 
+def is_unmoved(before: Stretch, after: Stretch, capacity_ah: float) -> bool:
+    """Whether a cell rests at one voltage on both sides of a break, so that no charge is hidden."""
+    last, first = before.ends.iloc[-1], after.ends.iloc[0]
+    idle = max(abs(last["current_a"]), abs(first["current_a"])) <= RESTING_C_RATE * capacity_ah
+    return bool(idle and abs(first["voltage_v"] - last["voltage_v"]) <= UNMOVED_V)
+
+
 def _unlogged_load_s(rows: pd.DataFrame, pause_s: float) -> float:
     """A slow logger writes its first row one interval after the load began."""
     if rows["stretch"].iloc[0] == 0 and rows["charge_ah"].iloc[0] != 0:
@@ -213,7 +238,7 @@ def _unlogged_load_s(rows: pd.DataFrame, pause_s: float) -> float:
 
 def reference_capacity_ah(logs: Mapping[str, pd.DataFrame], stated_ah: float | None) -> float:
     """The stated capacity if the logs allow it, or else the widest swing of charge in any log."""
-    swings_ah = per_log(_widest_swing_ah, select(logs, columns=["charge_ah", "stretch"]))
+    swings_ah = per_log(widest_swing_ah, select(logs, columns=["charge_ah", "stretch"]))
     name = max(swings_ah, key=lambda name: swings_ah[name])
     if swings_ah[name] == 0:
         raise InputError(
@@ -231,7 +256,7 @@ def reference_capacity_ah(logs: Mapping[str, pd.DataFrame], stated_ah: float | N
     return stated_ah
 
 
-def _widest_swing_ah(log: pd.DataFrame) -> float:
+def widest_swing_ah(log: pd.DataFrame) -> float:
     charge_ah = log["charge_ah"].to_numpy()
     return max(_swing_ah(charge_ah[run]) for run in equal_runs(log["stretch"].to_numpy()))
 
