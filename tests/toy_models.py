@@ -21,6 +21,7 @@ SHAPES = {
     "ffnn": (13, 10, 7),
     "gated": (11, 8),
     "monotone": (9, 6, 5),
+    "physical": (9, 6),
     "lstm": (5,),
     "gru": (6,),
 }

@@ -35,6 +35,7 @@ features:
   ewm_alphas: [0.1, 0.01, 0.001, 0.0001] # The newest sample's weight at 1 Hz.
   bank_time_constants_s: [1.5, 6, 25, 100, 400, 1600]
   warming_time_constants_s: [100, 1600] # Of the temperature's change, in the preset `thermal`.
+  heat_time_constants_s: [60, 400] # Of the squared current, in the preset `physical`.
   extra: [] # More candidates by name, such as current_a_ewm_50s.
 
 export:

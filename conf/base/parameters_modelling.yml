@@ -1,10 +1,10 @@
 modelling:
   seed: 0
-  train: [linear, circuit, ffnn, gated, monotone, lstm, gru] # What a run fits.
+  train: [linear, circuit, ffnn, physical, lstm, gru] # What a run fits.
   require_monotone: true # Pass over a model whose voltage can rise with more discharge.
 
   # A candidate with no `shape` gets the largest that fits the budget. `features` is a preset
-  # (bank, thermal, quick, lean, classic, all) or a list of names. `training` overrides the shared settings.
+  # (bank, thermal, physical, quick, lean, classic, all) or a list of names. `training` overrides the shared settings.
   candidates:
     linear: { family: linear }
     circuit: { family: circuit, rc_pairs: 3 }
@@ -12,6 +12,7 @@ modelling:
     circuit_1rc: { family: circuit, rc_pairs: 1 }
     ffnn: { family: ffnn }
     ffnn_classic: { family: ffnn, features: classic }
+    physical: { family: physical }
     gated: { family: gated }
     monotone:
       family: monotone
@@ -39,6 +40,7 @@ modelling:
     plateau_epochs: 1 # Epochs with no gain on validation, after which the rate is cut.
     plateau_factor: 0.4
     patience_epochs: 5 # Epochs with no gain of 0.5 % that end the training. Two cuts fit in them.
+    departure: 0.3 # How freely the net of `physical` may correct its circuit.
     guide_share: 0.1 # Simulated rows from the circuit, for loads that the logs lack. 0: none.
     restart_share: 0.0 # Rows as they look after a start in mid-drive.
     sparse_row_power: 0.0 # A row that stands for n periods counts n to this power times.

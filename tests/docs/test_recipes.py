@@ -36,31 +36,31 @@ def add_template(monkeypatch, path, phrase):
 
 
 @pytest.fixture
-def heated(monkeypatch):
+def active(monkeypatch):
     """Features with the page's new state among them."""
-    exec(example_with("HEAT = "), module := {})
-    monkeypatch.setitem(STATE_KINDS, "heat", module["HEAT"])
-    add_template(monkeypatch, "signals/states/heat.c.j2", "float heat_goal(")
-    return (*BANK, "heat_600s")
+    exec(example_with("ACTIVITY = "), module := {})
+    monkeypatch.setitem(STATE_KINDS, "activity", module["ACTIVITY"])
+    add_template(monkeypatch, "signals/states/activity.c.j2", "float activity_goal(")
+    return (*BANK, "activity_600s")
 
 
-def test_the_new_state_follows_its_closed_form_and_moves_the_voltage(heated):
-    assert Feature.named("heat_600s").series(np.full(600, -2.0), 1.0)[-1] == pytest.approx(
-        4 * (1 - np.exp(-1))
+def test_the_new_state_follows_its_closed_form_and_moves_the_voltage(active):
+    assert Feature.named("activity_600s").series(np.full(600, -2.0), 1.0)[-1] == pytest.approx(
+        2 * (1 - np.exp(-1))
     )
-    model = toy_model("monotone", features=heated)
+    model = toy_model("monotone", features=active)
     assert model.state_bytes == toy_model("monotone").state_bytes + 8
     features = model.features(toy_drive())
-    cold = features * [name != "heat_600s" for name in model.spec.features]
-    assert np.ptp(run_net(model.net, features) - run_net(model.net, cold.astype("f4"))) > 1e-3
+    idle = features * [name != "activity_600s" for name in model.spec.features]
+    assert np.ptp(run_net(model.net, features) - run_net(model.net, idle.astype("f4"))) > 1e-3
 
 
-def test_the_ekf_takes_up_the_new_state(heated, tmp_path, c_compiler):
-    assert_engines_agree(toy_estimator("monotone", features=heated), tmp_path, c_compiler)
+def test_the_ekf_takes_up_the_new_state(active, tmp_path, c_compiler):
+    assert_engines_agree(toy_estimator("monotone", features=active), tmp_path, c_compiler)
 
 
-def test_the_power_limits_take_up_the_new_state(heated, c_compiler):
-    assert_limits_agree("monotone", heated)
+def test_the_power_limits_take_up_the_new_state(active, c_compiler):
+    assert_limits_agree("monotone", active)
 
 
 def test_the_new_family_s_c_matches_its_python(monkeypatch, tmp_path, c_compiler):

@@ -4,6 +4,8 @@ The costs were fitted to emulated counts of the generated C, built by GCC at -O2
 gives the emulated count itself.
 """
 
+import numpy as np
+
 from cellsmith.cell.constants import charge_constants_ah, time_constants_s
 from cellsmith.cell.model import VoltageModel
 
@@ -16,6 +18,7 @@ PER_LAYER_OUTPUT = {"float32": 1.3, "int16": 5.5, "int8": 5.5}
 PER_QUANTISED_FEATURE = 17
 PER_RECURRENT_UNIT = 55
 PER_RECURRENT_STATE = 15
+PER_STRUCTURE_TERM = 2.8  # Of the physical circuit, with the gains that follow from them.
 PER_TABLE_LOOK_UP = 145  # Of a family that has tables in place of layers.
 
 
@@ -32,6 +35,7 @@ def estimated_instructions(model: VoltageModel) -> int:
     )
     if model.spec.is_mapped:
         count += PER_COVERAGE_CHECK
+    count += PER_STRUCTURE_TERM * np.size(net.constants().get("structure", ()))
     if not layers:
         count += PER_TABLE_LOOK_UP
     if format != "float32":

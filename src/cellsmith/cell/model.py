@@ -68,7 +68,7 @@ class VoltageModel:
 
     def chain_inputs(self, features: FloatArray) -> FloatArray:
         """What a chain of layers reads, and so what its integer form is run on."""
-        return self.net.chain_inputs(torch.tensor(features)).numpy()
+        return self.net.chain_inputs(torch.tensor(features)).detach().numpy()
 
     def open_circuit_v(self, rows: pd.DataFrame) -> FloatArray:
         return self.spec.open_circuit_v(rows["soc"].to_numpy(np.float32))

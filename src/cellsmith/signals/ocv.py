@@ -43,6 +43,11 @@ class OcvCurve(Record):
     soc: tuple[float, ...]
     voltage_v: tuple[float, ...]
 
+    @classmethod
+    def in_float32(cls, soc: FloatArray, voltage_v: FloatArray) -> "OcvCurve":
+        """With the shortest numbers that a device reads as the same."""
+        return cls(soc=_as_float32(soc), voltage_v=_as_float32(voltage_v))
+
     def __call__(self, soc: FloatArray) -> FloatArray:
         return np.interp(soc, self.soc, self.voltage_v)
 
@@ -109,7 +114,7 @@ def _fit_rows(rows: pd.DataFrame, capacity_ah: float, period_s: float, points: i
     solution = fit_robustly(
         design, rows["voltage_v"].to_numpy(), weights, penalty, np.ones(len(basis), bool), basis
     )
-    curve = OcvCurve(soc=_as_float32(knots), voltage_v=_as_float32(solution[:points]))
+    curve = OcvCurve.in_float32(knots, solution[:points])
     quiet_share = np.count_nonzero(on_curve.T @ quiet) / np.count_nonzero(on_curve.sum(axis=0))
     return OcvFit(curve, float(quiet_share), grid, solution[points:] / capacity_ah, period_s)
 

@@ -10,7 +10,7 @@ from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.records import Record
 from cellsmith.signals.features import SIGNALS, Feature
 
-PRESETS = ("bank", "thermal", "quick", "classic", "lean", "all")
+PRESETS = ("bank", "thermal", "physical", "quick", "classic", "lean", "all")
 HYSTERESIS_SHARE_OF_CAPACITY = 0.02
 
 
@@ -20,6 +20,7 @@ class FeatureSettings(Record):
         default=(1.5, 6.0, 25.0, 100.0, 400.0, 1600.0), min_length=1
     )
     warming_time_constants_s: tuple[PositiveFloat, ...] = (100.0, 1600.0)
+    heat_time_constants_s: tuple[PositiveFloat, ...] = (60.0, 400.0)
     extra: tuple[str, ...] = ()
 
 
@@ -41,6 +42,11 @@ def preset(name: str, settings: FeatureSettings, capacity_ah: float) -> list[Fea
     if name == "thermal":
         warming = [Feature("temperature_c", True, s) for s in settings.warming_time_constants_s]
         return [*preset("bank", settings, capacity_ah), *warming]
+    if name == "physical":
+        heats = [
+            Feature("current_a", False, s, kind="heat") for s in settings.heat_time_constants_s
+        ]
+        return [*preset("thermal", settings, capacity_ah), *heats]
     if name == "quick":  # It recovers sooner from a start with no history.
         slowest = max(bank, key=lambda feature: feature.time_constant_s or 0)
         return [one for one in preset("thermal", settings, capacity_ah) if one != slowest]
@@ -56,7 +62,7 @@ def preset(name: str, settings: FeatureSettings, capacity_ah: float) -> list[Fea
             for base in six
             for alpha in settings.ewm_alphas
         ]
-        others = [f for one in ("thermal", "classic") for f in preset(one, settings, capacity_ah)]
+        others = [f for one in ("physical", "classic") for f in preset(one, settings, capacity_ah)]
         return list(dict.fromkeys([*six, *means, *others, *map(Feature.named, settings.extra)]))
     raise InputError(f"'{name}' is not a preset of features. {suggest(name, PRESETS)}")
 

@@ -7,12 +7,14 @@ from cellsmith.cell.families.gru import Gru
 from cellsmith.cell.families.linear import Linear
 from cellsmith.cell.families.lstm import Lstm
 from cellsmith.cell.families.monotone import MonotoneCircuit
+from cellsmith.cell.families.physical import PhysicalCircuit
 from cellsmith.cell.net import Net
 from cellsmith.cell.spec import Shape
 from cellsmith.common.errors import InputError, suggest
 
 FAMILIES: dict[str, type[Net]] = {
-    net.family: net for net in (Linear, Circuit, Ffnn, GatedCircuit, MonotoneCircuit, Lstm, Gru)
+    net.family: net
+    for net in (Linear, Circuit, Ffnn, GatedCircuit, MonotoneCircuit, PhysicalCircuit, Lstm, Gru)
 }
 
 

@@ -11,9 +11,11 @@ import torch
 
 from cellsmith.cell.families.circuit import Circuit
 from cellsmith.cell.families.linear import Linear
+from cellsmith.cell.families.physical import PhysicalCircuit
 from cellsmith.cell.fitting.circuit_fit import fit_circuit
 from cellsmith.cell.fitting.fitted import CURVE_COLUMNS, Fitted
 from cellsmith.cell.fitting.guidance import RisingPenalty, guide_rows
+from cellsmith.cell.fitting.physical_fit import fit_physical
 from cellsmith.cell.fitting.quantising import integer_nets
 from cellsmith.cell.fitting.rows import known_rows, ordered_runs, restarted_rows, with_features
 from cellsmith.cell.model import VoltageModel
@@ -69,6 +71,9 @@ def fit_candidate(
             model, stiffness = fit_circuit(
                 model, train.values(), validation.values(), stride, validation_stride, stiffness
             )
+        elif isinstance(net, PhysicalCircuit):
+            check = None if earlier else _runs(net, validation, spec, validation_stride)[0]
+            model, curve = fit_physical(model, spec.ocv, train.values(), check, settings, stride)
         elif isinstance(net, Linear):
             _fit_linear(net, known_rows(train.values(), spec.features, stride))
         else:

@@ -1,0 +1,156 @@
+"""Fits the physical circuit and its OCV curve together: first the structure, and then the net."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor, nn
+from torch.func import functional_call
+from torch.nn.utils import parameters_to_vector, vector_to_parameters
+
+from cellsmith.cell.families.physical import OFFSET_V, PhysicalCircuit
+from cellsmith.cell.fitting.falling import FallingPenalty
+from cellsmith.cell.fitting.fitted import CURVE_COLUMNS
+from cellsmith.cell.fitting.physical_prior import physical_prior, usual_structure
+from cellsmith.cell.fitting.rows import known_rows
+from cellsmith.cell.model import VoltageModel
+from cellsmith.cell.spec import ModelSpec
+from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, SECONDS_PER_HOUR
+from cellsmith.common.progress import progress
+from cellsmith.learning.descent import Run
+from cellsmith.learning.gauss_newton import Problem, gauss_newton
+from cellsmith.learning.training_settings import TrainingSettings
+from cellsmith.signals.ocv import OcvCurve
+
+KNEE_V = 0.002
+# How many independent errors the logs hold. A steady current says little, however long it lasts.
+EVIDENCE_A_CAPACITY = 3.0  # For each capacity's worth of charge that has moved.
+EVIDENCE_A_BUSY_MINUTE = 2.0  # For each minute in which the current steps.
+STEP_C_RATE = 0.1
+AMPLE_EVIDENCE = 10_000  # With less the net stays near zero, and so needs fewer rounds.
+BATCHES_A_ROUND = 300  # Of `epochs` times `batches_per_epoch`, so that those still set the effort.
+BEYOND_SOC = (-0.04, 0.03)  # The surface runs ahead of the bulk, so the curve must reach further.
+LEAST_SLOPE_V = 0.005
+CURVE_ROWS = 4000
+
+
+def fit_physical(
+    model: VoltageModel,
+    campaign_ocv: OcvCurve,
+    train: Iterable[pd.DataFrame],
+    validation: Run | None,
+    settings: TrainingSettings,
+    stride: int = 1,
+) -> tuple[VoltageModel, pd.DataFrame]:
+    """The model, with an OCV curve of its own, and the learning curve.
+
+    With no `validation` it continues from a fitted model. The prior, and not the validation rows,
+    decides how far the net departs from the structure. Targets are against `campaign_ocv`.
+    """
+    is_fresh, evidence = validation is not None, 1.0
+
+    def counted(table: pd.DataFrame) -> pd.DataFrame:
+        nonlocal evidence
+        evidence += _evidence(table, model.spec)
+        return table
+
+    if is_fresh:
+        model = _with_ocv(model, _reaching_further(campaign_ocv))
+    net = model.net
+    assert isinstance(net, PhysicalCircuit)
+    rows = known_rows(map(counted, train), model.spec.features, stride, settings.sparse_row_power)
+    if is_fresh:
+        with torch.no_grad():
+            net.structure.copy_(torch.tensor(usual_structure(net)))
+        net.calibrate(rows.features, rows.target)
+    net.hold_inputs_to(rows.features)
+    cell, terminal = _Cell(net), partial(_in_terminal_v, net=net, ocv=campaign_ocv)
+    rows, weights = terminal(rows), parameters_to_vector(cell.weights.values()).detach()
+    prior = physical_prior(net, cell.ocv.detach().numpy(), settings.departure)
+    falling = FallingPenalty(model.spec, cell.predict)
+    problem = Problem(cell.predict, partial(_drawn, rows), evidence, KNEE_V, *prior, falling)
+
+    effort = np.clip(np.sqrt(evidence / AMPLE_EVIDENCE), 0.25, 1.0)
+    rounds = effort * settings.epochs * settings.batches_per_epoch / BATCHES_A_ROUND
+    stages = [(np.clip(rounds, 2, 8), cell.structural), (rounds / 3, None)] if is_fresh else []
+    judged = [_drawn(one, CURVE_ROWS) for one in (rows, terminal(validation))] if validation else []
+    curve = []
+    for share, free in stages or [(rounds, None)]:
+        count = max(int(share), 1)
+        steps = gauss_newton(problem, weights, count, free)
+        for weights in progress(steps, "Fitting the physical circuit", count, "round"):
+            errors_v = [float((cell.predict(weights, x) - y).abs().mean()) for x, y in judged]
+            curve += [
+                (len(curve) + 1, *MILLIVOLTS_PER_VOLT * np.array(errors_v), np.nan)
+            ] * is_fresh
+    vector_to_parameters(weights, cell.weights.values())
+    ocv = OcvCurve.in_float32(net.knots.numpy(), cell.knots_v().detach().numpy())
+    return _with_ocv(model, ocv), pd.DataFrame(curve, columns=CURVE_COLUMNS)
+
+
+class _Cell(nn.Module):
+    """The net with an OCV curve that can be fitted, and that always rises."""
+
+    def __init__(self, net: PhysicalCircuit) -> None:
+        super().__init__()
+        self.net, self._middle = net, len(net.knots) // 2
+        self._middle_v = float(net.knots_v[self._middle])
+        slopes_v = (net.knots_v.diff() / net.knots.diff()).clamp(min=LEAST_SLOPE_V)
+        self.ocv = nn.Parameter(nn.functional.pad(slopes_v.log(), (1, 0)))
+        named = dict(self.named_parameters())
+        first = ["net.structure", "net.log_level", "ocv"]
+        self.weights = {name: named[name] for name in dict.fromkeys([*first, *named])}
+        self.structural = sum(named[name].numel() for name in first)
+
+    def knots_v(self) -> Tensor:
+        rise_v = nn.functional.pad((self.ocv[1:].exp() * self.net.knots.diff()).cumsum(0), (1, 0))
+        return rise_v - rise_v[self._middle] + (self._middle_v + OFFSET_V * self.ocv[0])
+
+    def forward(self, features: Tensor) -> Tensor:
+        net = self.net
+        gains = net.gains_of(net.chain_outputs(net.chain_inputs(features)), features)
+        return net.terminal_v(gains, features, self.knots_v())
+
+    def named(self, vector: Tensor) -> dict[str, Tensor]:
+        parts = vector.split([one.numel() for one in self.weights.values()])
+        return {n: p.view(w.shape) for (n, w), p in zip(self.weights.items(), parts, strict=True)}
+
+    def predict(self, vector: Tensor, features: Tensor) -> Tensor:
+        return functional_call(self, self.named(vector), (features,))
+
+
+def _evidence(table: pd.DataFrame, spec: ModelSpec) -> float:
+    known = np.flatnonzero(table["dynamic_v"].notna())
+    c_rate = table["current_a"].to_numpy(float) / spec.capacity_ah
+    steps = known[np.abs(np.diff(c_rate[known], prepend=0.0)) > STEP_C_RATE]
+    busy_minutes = len(np.unique(steps * spec.period_s // 60))
+    capacities = np.abs(c_rate).sum() * spec.period_s / SECONDS_PER_HOUR
+    return EVIDENCE_A_CAPACITY * capacities + EVIDENCE_A_BUSY_MINUTE * busy_minutes
+
+
+def _drawn(rows: Run, count: int) -> tuple[Tensor, Tensor]:
+    """A random row from each of so many equal parts, which is less noisy than a plain draw."""
+    places = (torch.arange(count) + torch.rand(count, dtype=torch.float64)) / count
+    at = (places * len(rows.target)).long().clamp(max=len(rows.target) - 1)
+    return rows.features[at], rows.target[at]
+
+
+def _in_terminal_v(rows: Run, net: PhysicalCircuit, ocv: OcvCurve) -> Run:
+    rest_v = torch.tensor(ocv(rows.features[:, net.soc].numpy()), dtype=torch.float32)
+    return Run(rows.features, rows.target + rest_v)
+
+
+def _reaching_further(ocv: OcvCurve) -> OcvCurve:
+    soc, ends = np.array(ocv.soc), np.array(ocv.soc)[[0, -1]]
+    further = np.interp(soc, ends, ends + BEYOND_SOC)
+    # Beyond an end, the curve is its own mirror image.
+    within = further.clip(*ends)
+    return OcvCurve.in_float32(further, 2 * ocv(within) - ocv(2 * within - further))
+
+
+def _with_ocv(model: VoltageModel, ocv: OcvCurve) -> VoltageModel:
+    other = VoltageModel.untrained(model.spec.model_copy(update={"ocv": ocv}))
+    other.net.load_state_dict(model.net.state_dict())
+    return other
