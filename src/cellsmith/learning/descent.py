@@ -235,17 +235,23 @@ def _set_dropout(net: Learner, share: float) -> None:
             module.p = share
 
 
-@torch.no_grad()
 def mean_error(net: Learner, runs: Sequence[Run]) -> float:
-    """The pooled MAE. The runs go through the net side by side, each from a fresh state."""
-    runs = sorted(runs, key=lambda run: -len(run.target))
+    """The pooled MAE."""
+    return float(torch.cat(run_errors(net, runs)).abs().mean())
+
+
+@torch.no_grad()
+def run_errors(net: Learner, runs: Sequence[Run]) -> list[Tensor]:
+    """Each run's errors where it has a target. They go side by side, each from a fresh state."""
+    order = sorted(range(len(runs)), key=lambda index: -len(runs[index].target))
     state = torch.zeros(len(runs), net.state_size)
-    errors = []
-    for start in range(0, len(runs[0].target), STEPS_AT_ONCE):
-        going = [run for run in runs if len(run.target) > start]
+    errors: list[list[Tensor]] = [[] for _ in runs]
+    for start in range(0, len(runs[order[0]].target), STEPS_AT_ONCE):
+        going = [index for index in order if len(runs[index].target) > start]
         steps = slice(start, start + STEPS_AT_ONCE)
-        features = pad_sequence([run.features[steps] for run in going], batch_first=True)
-        target = pad_sequence([run.target[steps] for run in going], True, torch.nan)
+        features = pad_sequence([runs[index].features[steps] for index in going], batch_first=True)
         predicted, state = net(features, state[: len(going)])
-        errors.append((predicted - target)[target.isfinite()])
-    return float(torch.cat(errors).abs().mean())
+        for index, outputs in zip(going, predicted, strict=True):
+            target = runs[index].target[steps]
+            errors[index].append((outputs[: len(target)] - target)[target.isfinite()])
+    return [torch.cat(parts) for parts in errors]

@@ -103,9 +103,10 @@ class Split(Record):
 
     def pieces(self, logs: Tables) -> tuple[Tables, Tables]:
         """As `fold`, but cut at the blocks, for what reads the voltage and so cannot be masked."""
-        train, validation = {}, {}
         if not (self.validation_blocks or self.test_blocks):
             return self.fold(logs)
+        train: dict[str, pd.DataFrame] = {}
+        validation: dict[str, pd.DataFrame] = {}
         for log, rows in select(logs, self.train).items():
             blocks = self.validation_blocks.get(log, ())
             free = ~rows_in([*blocks, self.test_blocks.get(log, (0, 0))], len(rows))
@@ -202,7 +203,9 @@ def split_logs(
             )
     return Split(
         train=tuple(name for name in left if name not in taken["validation"]),
-        **{role: tuple(names) for role, names in taken.items()},
+        validation=tuple(taken["validation"]),
+        test=tuple(taken["test"]),
+        held_out=tuple(taken["held_out"]),
         validation_blocks=blocks,
         reserve=tuple(reserve),
         test_blocks=test_blocks,

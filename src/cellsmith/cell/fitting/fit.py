@@ -1,6 +1,6 @@
 """Fits one voltage model, by the method that suits its family."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -23,7 +23,7 @@ from cellsmith.cell.net import Net
 from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
 from cellsmith.common.errors import InputError
-from cellsmith.learning.descent import Run, descend, descend_further, pooled, repeatably
+from cellsmith.learning.descent import Run, descend, descend_further, pooled, repeatably, run_errors
 from cellsmith.learning.ridge import ridge_slopes
 from cellsmith.learning.splits import Split
 from cellsmith.learning.training_settings import TrainingSettings
@@ -87,7 +87,7 @@ def fit_candidate(
             model = model.in_integers(format, integer_nets(model, train, [format])[format])
     if earlier:
         return replace(earlier, model=model, fold_model=earlier.model)
-    mae_mv, stretch_mae_mv = _errors_mv(model, validation.values(), spec.ocv)
+    mae_mv, stretch_mae_mv = _errors_mv(model, validation, spec.ocv, validation_stride)
     return Fitted(model, curve, mae_mv, stretch_mae_mv=stretch_mae_mv, stiffness=stiffness)
 
 
@@ -149,17 +149,23 @@ def _stride(net: Net, tables: Tables, role: str) -> int:
 
 
 def _errors_mv(
-    model: VoltageModel, tables: Iterable[pd.DataFrame], ocv: OcvCurve
+    model: VoltageModel, tables: Tables, ocv: OcvCurve, stride: int
 ) -> tuple[float, tuple[float, ...]]:
     """The MAE over every row, whatever was thinned for fitting, and over equal stretches of them.
 
     `ocv` is the curve that the tables' target was made against. The model's own may differ.
     """
-    parts = []
-    for table in tables:
-        error_v = model.predict(table) - ocv(table["soc"].to_numpy()) - table["dynamic_v"]
-        parts.append(error_v[table["dynamic_v"].notna()].abs().to_numpy(np.float32))
-    sizes_mv = MILLIVOLTS_PER_VOLT * np.concatenate(parts)
+    if model.net.state_size and stride == 1:
+        # They fit in memory, and a recurrent net is far quicker on all of them side by side.
+        parts = [
+            one.numpy() for one in run_errors(model.net, _runs(model.net, tables, model.spec, 1))
+        ]
+    else:
+        parts = []
+        for table in tables.values():
+            error_v = model.predict(table) - ocv(table["soc"].to_numpy()) - table["dynamic_v"]
+            parts.append(error_v[table["dynamic_v"].notna()].to_numpy(np.float32))
+    sizes_mv = MILLIVOLTS_PER_VOLT * np.abs(np.concatenate(parts))
     stretches = np.array_split(sizes_mv, min(STRETCHES, len(sizes_mv)))
     return float(sizes_mv.mean(dtype=float)), tuple(float(one.mean()) for one in stretches)
 
