@@ -1,16 +1,18 @@
 """Whether the advised tests help more than others, starting from the LG pulse and C/20 tests.
 
 The LG logs that are nearest to the three advised tests are added to those, and in each draw three
-random logs of about the same lengths. Every model is scored on the 18 drives, from full.
+random logs of about the same lengths. Many logs are charges, so a second, harder set of draws
+takes only logs that discharge. Every model is scored on the 18 drives, from full.
 
     kedro run --env lg_hg2 --pipelines ingestion,resampling
     python -m benchmarks.advice data/lg_hg2_work [--model NAME] [--draws N]
 
-It prints the advice, and then a JSON object a fit.
+It prints a JSON object a fit, and the advice on stderr.
 """
 
 import argparse
 import json
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -35,6 +37,7 @@ from cellsmith.signals.presets import FeatureSettings
 PARAMETERS = Path(__file__).parents[1] / "conf/base/parameters_modelling.yml"
 BUDGET_BYTES = 5120
 PULSES, VALIDATION = ("HPPC", "C20"), "10degC/"  # That folder's pulse test validates every fit.
+DISCHARGE_C_RATE = 0.3  # A log that discharges sustains this, in most bands of SOC.
 LENGTH_RATIO = 1.25  # A random log is within this factor of the length of the one it replaces.
 
 
@@ -58,6 +61,9 @@ class Study:
         ]
         self.pulses = [name for name in pulses if name not in self.validation]
         self.pool = [name for name in self.maps if name not in pulses]
+        least_a = DISCHARGE_C_RATE * self.campaign.basis.capacity_ah
+        loaded = {name: (self.maps[name][0] > least_a).any(axis=0) for name in self.pool}
+        self.discharges = [name for name, by_soc in loaded.items() if by_soc.mean() > 0.5]
 
     def basis(self, train: Sequence[str]) -> Basis:
         """The ranges, the OCV curve and the map, from these logs alone."""
@@ -80,11 +86,11 @@ class Study:
             taken.append(left[np.argmin(distances)])
         return taken
 
-    def as_long_as(self, names: Sequence[str], seed: int) -> list[str]:
+    def as_long_as(self, names: Sequence[str], pool: Sequence[str], seed: int) -> list[str]:
         """For each log a random one of about its length, which may be an advised one."""
         random, taken = np.random.default_rng(seed), []
         for name in names:
-            ratios = {one: self.hours[one] / self.hours[name] for one in self.pool}
+            ratios = {one: self.hours[one] / self.hours[name] for one in pool}
             alike = [one for one, r in ratios.items() if 1 / LENGTH_RATIO <= r <= LENGTH_RATIO]
             taken.append(str(random.choice([one for one in alike if one not in taken])))
         return taken
@@ -92,8 +98,8 @@ class Study:
     def figures(self, added: Sequence[str]) -> dict:
         """Fit to the pulse tests and the added logs, and score the drives."""
         split = Split(train=(*self.pulses, *added), validation=self.validation, test=self.test)
-        basis, signals = self.basis(split.train), [Feature(signal) for signal in SIGNALS]
-        seen = select(self.logs, (*split.train, *split.validation))
+        basis, signals = self.basis(split.seen), [Feature(signal) for signal in SIGNALS]
+        seen = select(self.logs, split.seen)
         tables = {name: candidate_table(log, signals, basis) for name, log in seen.items()}
         campaign = self.campaign.model_copy(update={"split": split, "basis": basis})
         plans = plan_candidates(self.settings, FeatureSettings(), basis, BUDGET_BYTES)
@@ -118,15 +124,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work_dir", type=Path)
     parser.add_argument("--model", default="circuit", help="The candidate to fit.")
-    parser.add_argument("--draws", type=int, default=8, help="How many random sets to fit.")
+    parser.add_argument("--draws", type=int, default=5, help="How many random sets to fit.")
     options = parser.parse_args()
     study = Study(options.work_dir, options.model)
-    basis = study.basis(study.pulses)
+    basis = study.basis([*study.pulses, *study.validation])
     tests = next_tests(basis, basis.coverage)
-    print(*(test.in_words(basis) for test in tests), sep="\n")
+    print(*(test.in_words(basis) for test in tests), sep="\n", file=sys.stderr)
     advised = study.nearest(tests)
-    draws = {f"random {seed}": study.as_long_as(advised, seed) for seed in range(options.draws)}
-    for label, added in {"none": [], "advised": advised, **draws}.items():
+    pools = {"Random logs": study.pool, "Random discharges": study.discharges}
+    draws = [
+        (label, study.as_long_as(advised, pool, seed))
+        for label, pool in pools.items()
+        for seed in range(options.draws)
+    ]
+    for label, added in [("Nothing", []), ("Nearest to the advice", advised), *draws]:
         print(json.dumps({"added": label, **study.figures(added)}), flush=True)
 
 

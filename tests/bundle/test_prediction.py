@@ -189,6 +189,15 @@ def test_the_band_is_the_bundles_formula_about_the_prediction(predict, bundle):
     table = predict(LOG, mode=Mode(band=True)).table
     for edge, half_v in (("lower_voltage_v", -0.008), ("upper_voltage_v", 0.008)):  # At 21 °C.
         np.testing.assert_allclose(table[edge] - table["predicted_voltage_v"], half_v, 0, 1e-6)
+    assert not table["status"].any()
+
+
+def test_where_the_logs_have_not_been_the_status_says_so_and_the_band_doubles(predict, bundle):
+    terms = {"base_v": 0.004, "per_dynamic_v": 0, "per_cold_c": 0, "per_low_soc": 0}
+    changed(bundle, band={**terms, "logs": 1})
+    table = predict(LOG, initial_soc=0.4, mode=Mode(band=True)).table
+    assert (table["status"] == 1).all()
+    np.testing.assert_allclose(table["upper_voltage_v"] - table["lower_voltage_v"], 0.016, 0, 1e-6)
 
 
 @pytest.mark.parametrize(
