@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from cellsmith.signals.features import SIGNALS, Feature
 
 Shape = tuple[PositiveInt, ...]
 
-Readings = Mapping[str, Any] | pd.DataFrame  # Arrays of one length, by signal.
+Readings: TypeAlias = Mapping[str, Any] | pd.DataFrame  # Arrays of one length, by signal.
 
 POSSIBLE_SOC = (-0.5, 1.5)
 POSSIBLE_CURRENT_FACTOR = 20.0

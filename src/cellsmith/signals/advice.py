@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from cellsmith.common.arrays import FloatArray, equal_runs
+from cellsmith.common.arrays import FloatArray, IntArray, equal_runs
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.coverage import (
     ROOM_C,
@@ -138,5 +138,5 @@ def gaps_in_words(basis: Basis, coverage: CoverageMap) -> list[str]:
     ]
 
 
-def _span(temperatures_c: FloatArray) -> str:
+def _span(temperatures_c: IntArray) -> str:
     return " to ".join(map(str, dict.fromkeys(temperatures_c[[0, -1]]))) + " °C"

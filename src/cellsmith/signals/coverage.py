@@ -67,7 +67,8 @@ class CoverageMap(Record):
     def currents_a(self) -> FloatArray:
         """By direction (discharge first), temperature band and SOC band. NaN where no log was."""
         sides, nowhere = (self.discharge_a, self.charge_a), (None,) * SOC_BANDS
-        return np.array([[side.get(t, nowhere) for t in TEMPERATURES_C] for side in sides], float)
+        rows = [[side.get(int(t), nowhere) for t in TEMPERATURES_C] for side in sides]
+        return np.array(rows, np.float64)
 
     @property
     def covered(self) -> BoolArray:
