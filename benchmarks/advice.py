@@ -1,7 +1,7 @@
 """Whether the advised tests help more than others, starting from the LG pulse and C/20 tests.
 
-The LG logs that are nearest to the three advised tests are added to those, and in each draw three
-random logs of about the same lengths. Many logs are charges, so a second, harder set of draws
+The LG logs that are nearest to the three advised tests are added to those, and in each draw
+random logs of about as many hours. Many logs are charges, so a second, harder set of draws
 takes only logs that discharge. Every model is scored on the 18 drives, from full.
 
     kedro run --env lg_hg2 --pipelines ingestion,resampling
@@ -38,7 +38,6 @@ PARAMETERS = Path(__file__).parents[1] / "conf/base/parameters_modelling.yml"
 BUDGET_BYTES = 5120
 PULSES, VALIDATION = ("HPPC", "C20"), "10degC/"  # That folder's pulse test validates every fit.
 DISCHARGE_C_RATE = 0.3  # A log that discharges sustains this, in most bands of SOC.
-LENGTH_RATIO = 1.25  # A random log is within this factor of the length of the one it replaces.
 
 
 class Study:
@@ -87,13 +86,10 @@ class Study:
         return taken
 
     def as_long_as(self, names: Sequence[str], pool: Sequence[str], seed: int) -> list[str]:
-        """For each log a random one of about its length, which may be an advised one."""
-        random, taken = np.random.default_rng(seed), []
-        for name in names:
-            ratios = {one: self.hours[one] / self.hours[name] for one in pool}
-            alike = [one for one, r in ratios.items() if 1 / LENGTH_RATIO <= r <= LENGTH_RATIO]
-            taken.append(str(random.choice([one for one in alike if one not in taken])))
-        return taken
+        """Random logs, as many as come nearest to the hours of these. Any may be an advised one."""
+        shuffled = np.random.default_rng(seed).permutation(pool).tolist()
+        hours = np.cumsum([self.hours[name] for name in shuffled])
+        return shuffled[: 1 + np.argmin(np.abs(hours - sum(self.hours[name] for name in names)))]
 
     def figures(self, added: Sequence[str]) -> dict:
         """Fit to the pulse tests and the added logs, and score the drives."""
@@ -124,7 +120,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work_dir", type=Path)
     parser.add_argument("--model", default="circuit", help="The candidate to fit.")
-    parser.add_argument("--draws", type=int, default=5, help="How many random sets to fit.")
+    parser.add_argument("--draws", type=int, default=4, help="How many random sets to fit.")
     options = parser.parse_args()
     study = Study(options.work_dir, options.model)
     basis = study.basis([*study.pulses, *study.validation])
