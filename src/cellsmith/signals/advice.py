@@ -32,7 +32,8 @@ RESISTANCE_E_FOLD_C = 35.0  # About that of an activation energy of 20 kJ/mol.
 
 PROCEDURE = (
     "Set the first SOC at room temperature, then soak for 3 h. Rest for 30 min after each step. "
-    "At a voltage limit, halve the current and go on. Keep within the cell's data sheet."
+    "At a voltage limit, halve the current and go on. Log every second. Keep within the cell's "
+    "data sheet."
 )
 
 
