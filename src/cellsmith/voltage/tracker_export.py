@@ -148,6 +148,12 @@ def sampled(logs: Tables) -> Tables:
     return select(logs, list(logs)[:: math.ceil(len(logs) / MOST_LOGS)])
 
 
+def _first_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """The start of a log, or of a test block with some of the rows that lead up to it."""
+    first = max(int(rows["measured"].to_numpy().argmax()) - MOST_ROWS_A_LOG // 4, 0)
+    return rows.iloc[first : first + MOST_ROWS_A_LOG].reset_index(drop=True)
+
+
 def check_tracking(
     tracked: Mapping[str, Tracked],
     exported: str,
@@ -158,10 +164,7 @@ def check_tracking(
 ) -> TrackingCheck:
     """Raises if the C is off. Wherever the C was replayed, it is its answers that are scored."""
     spec, compiler = tracked[exported].model.spec, host_compiler()
-    test = {
-        log: with_possible_soc(rows.iloc[:MOST_ROWS_A_LOG], spec)
-        for log, rows in sampled(logs).items()
-    }
+    test = {log: with_possible_soc(_first_rows(rows), spec) for log, rows in sampled(logs).items()}
     horizons = {f"{ahead_s:g}s": steps_ahead(ahead_s, spec.period_s) for ahead_s in HORIZONS_S}
     scores, difference_mv = {}, None
     with c_on_disk(code) as folder:
