@@ -28,7 +28,7 @@ class Twins:
     def fresh_cells(self, **inputs):
         """Steps both a little warmer and emptier. New gains must give a plain step's bits."""
         self.temperature_c += 0.03
-        self.soc -= 0.0004
+        self.soc -= 0.0003
         inputs |= {"current_a": -5.0, "temperature_c": self.temperature_c, "soc": self.soc}
         before = self.held.copy()
         status, held_v, statuses = self.c.step_pack(self.states, held=self.held, **inputs)

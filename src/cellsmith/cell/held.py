@@ -11,7 +11,7 @@ from cellsmith.common.arrays import BoolArray, FloatArray, equal_runs
 
 HOLD_S = 10.0
 # A reading that has moved by more than this since the last refresh brings another at once.
-JUMPS = {"temperature_c": 0.5, "soc": 0.01}
+JUMPS = {"temperature_c": 0.5, "soc": 0.004}
 
 
 def jumps_of(spec: InputSpec) -> dict[str, float]:

@@ -55,6 +55,19 @@ def test_load_follows_from_the_count_the_pack_and_the_clock(default_model, tmp_p
     assert compact.code_bytes < step.code_bytes / 2
 
 
+def test_held_gains_keep_within_their_cost_and_the_worst_call_is_told(default_model, tmp_path):
+    target = TARGETS["cortex-m7"]
+    require_programs(target.gcc)
+    features = tuple(feature.name for feature in preset("thermal", FeatureSettings(), 3.0))
+    toy = toy_model("monotone", (20, 16, 16), features)
+    model = VoltageModel(toy.spec.model_copy(update={"ocv": default_model.spec.ocv}), toy.net)
+    folder = write_c(model, tmp_path, integer={})
+    _, pack, held = bench(folder, VoltageExport(model, "cell"), [target], DEVICE)
+    assert held.instructions_per_cell <= 650
+    assert held.worst_instructions_per_cell > pack.instructions_per_cell
+    assert held.state_bytes - pack.state_bytes == 4 * (3 + model.net.gain_count)
+
+
 def test_with_no_cross_compiler_it_says_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert available_targets() == []
