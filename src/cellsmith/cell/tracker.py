@@ -27,7 +27,8 @@ from cellsmith.cell.spec import ModelSpec
 from cellsmith.cell.state import StateField, StateLayout
 from cellsmith.cell.stepping import docv_dsoc
 from cellsmith.common.arrays import FloatArray, IntArray, equal_runs
-from cellsmith.learning.graph import NumpyGraph, NumpyStep, where
+from cellsmith.embedded.scan import Scan
+from cellsmith.learning.graph import NumpyGraph, where
 from cellsmith.learning.kalman import LARGEST_ERROR_V, KalmanSettings, Triangle
 
 FADES = np.array([True, True, True, False, False])
@@ -142,7 +143,7 @@ def measured_v(rows: pd.DataFrame) -> FloatArray:
 def track(runs: Sequence[tuple[Evidence, TrackingSettings]]) -> list[Track]:
     """The runs are stepped side by side, so many take little longer than the longest."""
     rows, count = max(len(seen.age) for seen, _ in runs), len(FADES)
-    jacobians, estimates = np.zeros((2, rows, count, len(runs)))
+    jacobians = np.zeros((rows, count, len(runs)))
     errors_v, noises = np.full((rows, 1, len(runs)), np.nan), np.ones((rows, 1, len(runs)))
     starts = np.ones((rows, 1, len(runs)), bool)
     for run, (seen, settings) in enumerate(runs):
@@ -152,18 +153,15 @@ def track(runs: Sequence[tuple[Evidence, TrackingSettings]]) -> list[Track]:
         doubtful = seen.jacobian[:, 1] ** 2 + scaled[:, 4] ** 2
         noises[:end, 0, run] = settings.noise_v**2 + settings.noise_share**2 * doubtful
     gains = np.column_stack([settings.gains(seen.period_s) for seen, settings in runs])
-    step, state = _step(), {"estimates": estimates[0], "covariance": np.zeros((TRIANGLE.size, 1))}
-    for row, jacobian in enumerate(jacobians):
-        seen_now = {"jacobian": jacobian, "error_v": errors_v[row], "noise": noises[row]}
-        state = step(**state, **seen_now, starts=starts[row], gains=gains)
-        estimates[row] = state["estimates"]
+    series = {"jacobian": jacobians, "error_v": errors_v, "noise": noises, "starts": starts}
+    estimates = _filter()(series, {"gains": gains})["estimates"]
     return [
         Track(seen, settings, estimates[: len(seen.age), :, run])
         for run, (seen, settings) in enumerate(runs)
     ]
 
 
-def _step() -> NumpyStep:
+def _filter() -> Scan:
     graph, count, unit = NumpyGraph(), len(FADES), TRIANGLE.diagonal.sum(axis=0)
     starts, error_v = graph.input("starts"), graph.input("error_v")
     gains, jacobian = graph.input("gains", count), graph.input("jacobian", count)
@@ -177,7 +175,8 @@ def _step() -> NumpyStep:
         believed=abs(error_v) <= LARGEST_ERROR_V,
         tempered=lambda v, variance: v * variance / (variance + INNOVATION_NOISE_V * abs(v)),
     )
-    return graph.finish({"estimates": estimates + change, "covariance": covariance})
+    after = estimates + change
+    return Scan(graph, {"estimates": after, "next_estimates": after, "next_covariance": covariance})
 
 
 def _gain(elapsed: float) -> float:

@@ -40,7 +40,7 @@ from cellsmith.voltage.generator import tracking_files
 from cellsmith.voltage.scoring.predictions import scored_errors_mv
 from cellsmith.voltage.tracker_fit import HORIZONS_S
 
-# The filter goes row by row in Python, so a large campaign is sampled.
+# With no compiler the filter goes row by row in Python, so a large campaign is sampled.
 MOST_LOGS = 32
 MOST_ROWS_A_LOG = 40_000
 MOST_STEPS_A_ROW = 10  # A longer look ahead is replayed in C from only some of the rows.

@@ -8,7 +8,7 @@ from cellsmith.cell.net import Net
 from cellsmith.cell.state import BYTES_PER_NUMBER, StateField
 from cellsmith.cell.stepping import StateMatrix, step_features
 from cellsmith.common.arrays import FloatArray
-from cellsmith.common.progress import progress
+from cellsmith.embedded.scan import Scan
 from cellsmith.learning.graph import NumpyGraph, join, where
 from cellsmith.soc.estimators.ekf import OFFSET, Ekf, EkfState, ecm_of, ekf_constants, ekf_fields
 from cellsmith.soc.estimators.estimator import Estimate, Estimator, Readings, Stepped
@@ -88,15 +88,11 @@ class KalmanEstimator(Estimator):
     ) -> Estimate:
         graph = NumpyGraph()
         outputs = self.record_step(graph)
-        step = graph.finish(outputs)
-        state: FloatArray = np.zeros((outputs["next_state"].width, len(current_a)))
+        state = np.zeros((outputs["next_state"].width, 1))
         if self.hint is not None:
             state[0], state[1] = 1.0, self.hint
         # A device is handed float32.
         signals = np.array([current_a, np.nan_to_num(temperature_c), voltage_v], np.float32)
-        rows = np.ascontiguousarray(signals.transpose(2, 0, 1)[:, :, None], float)
-        results = np.empty((len(self.outputs), *current_a.shape))
-        for row, readings in enumerate(progress(rows, "Filtering", unit="row")):
-            after = step(**dict(zip(READINGS, readings, strict=True)), state=state)
-            results[..., row], state = [after[n][0] for n in self.outputs], after["next_state"]
-        return Estimate(*results)
+        series = {name: one.T[:, None] for name, one in zip(READINGS, signals, strict=True)}
+        found = Scan(graph, outputs)(series, {"state": state})
+        return Estimate(*(found[name][:, 0].T for name in self.outputs))

@@ -4,7 +4,7 @@ A whole generation of settings is stepped side by side. The filter takes steps o
 in the search it is shown every row at first, and then ever fewer.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,8 @@ from cellsmith.cell.state import StateLayout
 from cellsmith.cell.stepping import StateMatrix
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.progress import progress
-from cellsmith.learning.graph import NumpyGraph, NumpyStep, join
+from cellsmith.embedded.scan import Scan
+from cellsmith.learning.graph import NumpyGraph, join
 from cellsmith.soc.estimators.ekf import Ekf, EkfState, ecm_of, ekf_constants, ekf_fields
 from cellsmith.soc.estimators.estimator import OPENING
 from cellsmith.soc.estimators.inputs import NO_VOLTAGE
@@ -51,6 +52,7 @@ class ThinnedEpisodes:
     current_a: FloatArray  # The mean since the row before.
     dt_s: FloatArray
     soc: FloatArray
+    ekf: Scan  # On the model whose features these are.
 
     @classmethod
     def of(cls, model: VoltageModel, episodes: Episodes) -> "ThinnedEpisodes":
@@ -69,7 +71,8 @@ class ThinnedEpisodes:
         )
         features = np.stack([model.features(table)[rows] for table in tables], axis=-1)
         seen_v = np.nan_to_num(voltage_v.T[rows].astype(np.float32), nan=NO_VOLTAGE).astype(float)
-        return cls(features.astype(float), seen_v, mean_a, strides * period_s, episodes.soc.T[rows])
+        arrays = features.astype(float), seen_v, mean_a, strides * period_s, episodes.soc.T[rows]
+        return cls(*arrays, _tunable_filter(model))
 
     def followed(
         self, model: VoltageModel, population: Sequence[FilterSettings]
@@ -80,21 +83,15 @@ class ThinnedEpisodes:
         tried = [ekf_constants(model, settings) for settings in population]
         k = {n: np.column_stack([one[n] for one in tried]).repeat(each, axis=1) for n in tried[0]}
         k["typical_a"] *= 1 + LOAD_DOUBT * np.cos(GOLDEN_ANGLE * runs)
-        step, width = _tunable_step(model, {name: len(one) for name, one in k.items()})
-        state: FloatArray = np.zeros((width, len(runs)))
-        soc, variance = np.empty((2, len(self.dt_s), len(runs)))
-        for row, dt_s in enumerate(self.dt_s):
-            after = step(
-                **k,
-                state=state,
-                features=self.features[row][:, runs],
-                current_a=self.current_a[row, None][:, runs],
-                voltage_v=self.voltage_v[row, None][:, runs],
-                dt_s=np.full((1, 1), dt_s),
-            )
-            soc[row], variance[row], state = after["soc"], after["variance"], after["next_state"]
-        shape = (len(soc), count, -1)
-        return soc.clip(0, 1).reshape(shape) - self.soc[:, None], variance.reshape(shape)
+        series = {
+            "features": self.features,
+            "current_a": self.current_a[:, None],
+            "voltage_v": self.voltage_v[:, None],
+            "dt_s": self.dt_s[:, None, None],
+        }
+        found, shape = self.ekf(series, k), (len(self.dt_s), count, each)
+        soc, variance = (found[name].reshape(shape) for name in ("soc", "variance"))
+        return soc.clip(0, 1) - self.soc[:, None], variance
 
     def rmse_points(self, model: VoltageModel, population: Sequence[FilterSettings]) -> FloatArray:
         """`[settings, run]`"""
@@ -103,18 +100,17 @@ class ThinnedEpisodes:
         return POINTS * np.sqrt(squares / (self.dt_s @ np.isfinite(self.soc)))
 
 
-def _tunable_step(model: VoltageModel, widths: Mapping[str, int]) -> tuple[NumpyStep, int]:
-    """The EKF with its constants and the length of the step as inputs, and its state's width."""
+def _tunable_filter(model: VoltageModel) -> Scan:
+    """The EKF with its constants and the length of the step as inputs."""
     graph, ecm = NumpyGraph(), ecm_of(model)
     state = StateMatrix.of(graph, StateLayout([*OPENING, *ekf_fields(ecm)]))
-    ekf = Ekf(
-        model, {name: graph.input(name, n) for name, n in widths.items()}, graph.input("dt_s")
-    )
+    k = {n: graph.input(n, len(one)) for n, one in ekf_constants(model, FilterSettings()).items()}
+    ekf = Ekf(model, k, graph.input("dt_s"))
     features = graph.input("features", len(ecm.features))
     after = ekf.step(state, features, graph.input("current_a"), graph.input("voltage_v"))
     next_state = state.replaced({EkfState._fields: join(*after)}).matrix
     outputs = {"soc": after.soc, "variance": after.soc_variance, "next_state": next_state}
-    return graph.finish(outputs), state.layout.width
+    return Scan(graph, outputs)
 
 
 def fit_filter(
