@@ -56,6 +56,10 @@ class Case:
     # Where the cell is known to be full. With None, `cellsmith predict` finds the SOC.
     full_at: Literal["start", "end of charge"] | None = "start"
 
+    def arguments(self, logs: Path) -> list[str]:
+        """Those of `cellsmith train`."""
+        return [str(logs), *self.options, *(f"--test={pattern}" for pattern in self.test)]
+
 
 CASES = {
     "lg": Case("lg_hg2", LG_DRIVES, "6.0 (21)", LG_CAPACITY),
@@ -84,8 +88,8 @@ def train(case: Case, logs: Path, settings: dict[str, Any], folder: Path) -> flo
             shutil.copyfile(path, copy)
         logs = folder / "logs"
     (folder / "settings.yml").write_text(yaml.safe_dump(settings))
-    command = [CELLSMITH, "train", logs, *case.options, *(f"--test={one}" for one in case.test)]
-    command += ["--out", "bundle", "--work-dir", "work", "--settings", "settings.yml"]
+    command = [CELLSMITH, "train", *case.arguments(logs), "--out", "bundle"]
+    command += ["--work-dir", "work", "--settings", "settings.yml"]
     started, console = time.perf_counter(), folder / "console.txt"
     with console.open("wb") as out:
         if subprocess.run(command, cwd=folder, stdout=out, stderr=out).returncode:

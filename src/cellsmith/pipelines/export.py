@@ -201,8 +201,17 @@ def emulate_targets(
     return check
 
 
-def draw_export_plots(fitted: Candidates, scores: AnyScores, outputs: Any) -> Files:
-    """Draw the plots anew, since this stage may choose another model than the evaluation did."""
+def draw_export_plots(
+    fitted: Candidates,
+    scores: AnyScores,
+    outputs: Any,
+    evaluated: AnyScores | None = None,
+    drawn: Files | None = None,
+) -> Files:
+    """The evaluation's plots, which are drawn anew only if this stage has chosen otherwise."""
+    if drawn and evaluated and evaluated.model_dump_json() == scores.model_dump_json():
+        folders = ("", scores.exported)
+        return {name: png for name, png in drawn.items() if name.rpartition("/")[0] in folders}
     return PRODUCTS[type(scores)].draw_plots(scores, fitted, outputs, traced=[scores.exported])
 
 
@@ -255,7 +264,7 @@ def _shared_steps(prefix: str, outputs: str) -> list[Step]:
     return [
         (choose_model, [models, evaluated, *CHOICE], scores),
         (emulate_targets, emulated, targets),
-        (draw_export_plots, [models, scores, outputs], plots),
+        (draw_export_plots, [models, scores, outputs, evaluated, f"{prefix}plots"], plots),
         (write_report, [*checked, plots, *ABOUT_THE_DATA], report),
         (assemble_bundle, [models, *checked, report, "campaign"], f"{prefix}bundle"),
     ]
