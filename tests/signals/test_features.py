@@ -37,6 +37,13 @@ def test_a_filter_reaches_63_percent_in_its_time_constant_at_any_period(dt_s):
     assert values[-1] == pytest.approx(1 - np.exp(-1))
 
 
+@pytest.mark.parametrize("feature", EVERY_FEATURE, ids=lambda feature: feature.name)
+def test_segments_that_are_filtered_at_once_do_not_leak_into_each_other(feature):
+    segments = np.random.default_rng(0).normal(size=(3, 20))
+    apart = [feature.series(segment, 0.5) for segment in segments]
+    np.testing.assert_allclose(feature.series(segments, 0.5), apart, atol=1e-12)
+
+
 def test_a_mean_of_temperature_starts_at_the_first_temperature():
     values = Feature.named("temperature_c_ewm_100s").series(np.full(5, 30.0), 1.0)
     np.testing.assert_allclose(values, 30.0)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +16,13 @@ from cellsmith.common.errors import CellsmithError
 from cellsmith.common.progress import progress
 from cellsmith.common.records import Record
 from cellsmith.embedded.cost import Cost
-from cellsmith.embedded.emulation.targets import available_targets, what_to_install
+from cellsmith.embedded.emulation.targets import Target, available_targets, what_to_install
 from cellsmith.embedded.exportable import Case, Exportable
 from cellsmith.embedded.host import host_program
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.embedded.toolchain import CompileError, host_compiler, host_fma_flags
 from cellsmith.learning.integer import WEIGHT_TYPES
+from cellsmith.partitions.workers import on_threads
 
 if TYPE_CHECKING:
     from cellsmith.embedded.emulation.build import Build
@@ -67,18 +69,31 @@ def check_targets(
     driver, cases = export.driver, list(export.cases(logs))
     others = [v for v in ("compact", *WEIGHT_TYPES) if f"{C_FOLDER}/{v}/{driver.name}.c" in code]
     builds = [*((target, "") for target in targets), *((targets[0], v) for v in others)]
-    replays, costs = [], []
+    replays: list[TargetReplay] = []
+    costs: list[Cost] = []
+
+    def emulated(target: Target, variant: str) -> TargetCheck:
+        try:
+            with build_for(target, folder, driver, variant) as build:
+                replay = _replay(export, build, cases, on_host[variant])
+                its_costs = tuple(costs_of(build, export, settings))
+                if not variant:
+                    _run_self_tests(export, build, folder)
+        except CompileError as error:
+            note = f"{target.name} was not emulated; it needs GCC 10 or later. {error}"
+            return TargetCheck(device=settings, notes=(note,))
+        return TargetCheck(device=settings, replays=(replay,), costs=its_costs)
+
     with c_on_disk(code) as folder:
-        on_host = {v: _host_answers(export, folder, v, cases) for v in ("", *others)}
-        for target, variant in progress(builds, "Emulating", unit="build"):
-            try:
-                with build_for(target, folder, driver, variant) as build:
-                    replays.append(_replay(export, build, cases, on_host[variant]))
-                    costs += costs_of(build, export, settings)
-                    if not variant:
-                        _run_self_tests(export, build, folder)
-            except CompileError as error:
-                notes.append(f"{target.name} was not emulated; it needs GCC 10 or later. {error}")
+        answers = on_threads(
+            partial(_host_answers, export, folder, v, cases) for v in ("", *others)
+        )
+        on_host = dict(zip(("", *others), answers, strict=True))
+        checks = on_threads(partial(emulated, *build) for build in builds)
+        for check in progress(checks, "Emulating", len(builds), "build"):
+            replays += check.replays
+            costs += check.costs
+            notes += check.notes
     return TargetCheck(
         device=settings, replays=tuple(replays), costs=tuple(costs), notes=tuple(notes)
     )

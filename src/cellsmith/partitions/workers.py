@@ -110,6 +110,12 @@ def run_tasks(tasks: Mapping[str, Callable[[], Result]], description: str) -> di
     return dict(zip(tasks, shown, strict=True))
 
 
+def on_threads(calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    """Each call's result in turn, for calls that stay here and mostly wait for C or a compiler."""
+    runner = _runners[-1]
+    return (runner if isinstance(runner, Threads) else Threads(None)).in_order(list(calls))
+
+
 def per_log(function: Callable[..., Result], tables: Tables, *arguments: Any) -> dict[str, Result]:
     """Call `function(table, *arguments)` for each log. Its result should be small."""
     tasks = {name: Task(function, source(tables, name), *arguments) for name in tables}

@@ -6,6 +6,7 @@ Every node's result is stored, so a run can resume from any of them with `--from
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -22,6 +23,7 @@ from cellsmith.learning.choice import choose
 from cellsmith.learning.integer import IntegerNet
 from cellsmith.logs.folder import used_logs
 from cellsmith.partitions.tables import Tables, select
+from cellsmith.partitions.workers import on_threads
 from cellsmith.pipelines.evaluation import ABOUT_THE_DATA
 from cellsmith.pipelines.modelling import CHOICE
 from cellsmith.pipelines.wiring import Files, Step, pipeline_of
@@ -165,15 +167,17 @@ def replay_test_logs(
     files: pd.DataFrame,
 ) -> ExportCheck:
     test, samples = _test_logs(logs, scores), used_logs(samples, files)
-    check = check_code(fitted[scores.exported].model, code, name, test, integer, samples)
+    model = fitted[scores.exported].model
+    checks: dict[str, Callable[[], Any]] = {
+        "model": partial(check_code, model, code, name, test, integer, samples)
+    }
     if settings := powers.get(scores.exported):
-        power = check_power(fitted[scores.exported].model, settings, code, name, test)
-        check = check.model_copy(update={"power": power})
-    if not trackers:
-        return check
-    tracked = {one: Tracked(fitted[one].model, settings) for one, settings in trackers.items()}
-    tracking = check_tracking(tracked, scores.exported, scores.baseline, code, name, test)
-    return check.model_copy(update={"tracking": tracking})
+        checks["power"] = partial(check_power, model, settings, code, name, test)
+    if tracked := {one: Tracked(fitted[one].model, tuned) for one, tuned in trackers.items()}:
+        roles = scores.exported, scores.baseline
+        checks["tracking"] = partial(check_tracking, tracked, *roles, code, name, test)
+    found = dict(zip(checks, on_threads(checks.values()), strict=True))
+    return found.pop("model").model_copy(update=found)
 
 
 def generate_soc_code(fitted: Mapping[str, FittedEstimator], scores: SocScores, name: str) -> Files:

@@ -99,15 +99,16 @@ class Feature:
         return dt_s / (self.time_constant_s or math.inf)
 
     def series(self, samples: FloatArray, dt_s: float) -> FloatArray:
-        """The feature over one whole segment of its signal."""
-        source = np.diff(samples, prepend=samples[0]) / dt_s if self.differenced else samples
+        """The feature over one whole segment of its signal, or over each of `[segment, time]`."""
+        opening = samples[..., :1]
+        source = np.diff(samples, prepend=opening) / dt_s if self.differenced else samples
         if self.charge_constant_ah:
             decay = np.exp(-self.elapsed(source, dt_s))
             return _recurrence(decay, (1 - decay) * self.goal(source))
         if self.time_constant_s:
             gain = -math.expm1(-self.elapsed(source, dt_s))
-            first = samples[0] if self.starts_at_signal else 0.0
-            return lfilter([gain], [1.0, gain - 1.0], self.goal(source), zi=[(1 - gain) * first])[0]
+            first = opening if self.starts_at_signal else np.zeros_like(opening)
+            return lfilter([gain], [1.0, gain - 1.0], self.goal(source), zi=(1 - gain) * first)[0]
         return source
 
 
@@ -125,9 +126,13 @@ def feature_table(
     # Each feature's values lie together, as they are made and as Parquet stores them.
     table = np.empty((len(features), len(rows)), np.float32)
     segments = equal_runs(rows["segment"].to_numpy())
+    # Made-up loads are thousands of segments of one length, which are filtered at once.
+    alike = len({segment.stop - segment.start for segment in segments}) == 1
+    count, parts = (len(segments), [slice(None)]) if alike else (1, segments)
     for column, feature in zip(table, features, strict=True):
-        for segment in segments:
-            column[segment] = feature.series(signals[feature.signal][segment], period_s)
+        for part in parts:
+            samples = signals[feature.signal][part].reshape(count, -1)
+            column[part] = feature.series(samples, period_s).ravel()
         # A decayed filter reaches subnormal numbers, on which many processors are very slow.
         column *= np.abs(column) >= 1e-20
     return table.T
@@ -135,9 +140,10 @@ def feature_table(
 
 def _recurrence(decay: FloatArray, drive: FloatArray) -> FloatArray:
     """`y[k] = decay[k] * y[k - 1] + drive[k]` from zero: a system of two diagonals."""
-    diagonals = np.ones((len(drive), 2))
-    diagonals[:-1, 1] = -decay[1:]
-    return dtbsv(1, diagonals.T, drive, lower=1, diag=1)
+    diagonals = np.zeros((*drive.shape, 2))
+    diagonals[..., :-1, 1] = -decay[..., 1:]
+    solved = dtbsv(1, diagonals.reshape(-1, 2).T, drive.ravel(), lower=1, diag=1)
+    return solved.reshape(drive.shape)
 
 
 def _decimal(number: float) -> str:

@@ -82,6 +82,9 @@ def _worst_runs(
     columns = min(columns, len(scenarios))
     rows = -(-len(scenarios) // columns)
     figure = wide_figure(3.4 * rows)
+    # Every estimator has this figure, and fitting its margins would take longer than drawing it.
+    figure.set_layout_engine(None)
+    margins = {"left": 0.07 * columns, "right": 0.98, "bottom": 0.14, "top": 0.86, "hspace": 0.1}
     panels = figure.subfigures(rows, columns, squeeze=False).ravel()
     for panel, scenario in zip(panels, scenarios, strict=False):
         runs = _of(trials.runs, estimator, scenario)
@@ -89,7 +92,7 @@ def _worst_runs(
         rmse_points = np.sqrt(worst["squares"] / worst["rows"])
         title = f"{scores.labels[scenario]}: RMSE {rmse_points:.2f}\n{worst['log']}"
         panel.suptitle(title, x=0.02, ha="left", fontsize=9, parse_math=False)
-        top, bottom = panel.subplots(2, sharex=True)
+        top, bottom = panel.subplots(2, sharex=True, gridspec_kw=margins)
         for name, colour in trace_colours(estimator, scores.baseline).items():
             trace = _of(trials.traces, name, scenario)
             trace = trace[trace["run"] == worst["run"]]
@@ -98,7 +101,7 @@ def _worst_runs(
         top.plot(time_h, POINTS * trace["soc"], "--", color=MEASURED, lw=0.8, label="reference")
         top.set_ylabel("SOC, %")
         bottom.set(xlabel="Time, h", ylabel="Error, points")
-    figure.legend(*top.get_legend_handles_labels(), loc="outside lower left", ncols=3)
+    figure.legend(*top.get_legend_handles_labels(), loc="upper right", fontsize=8)
     return figure
 
 

@@ -29,6 +29,7 @@ from cellsmith.voltage.scoring.scores import Scores
 from cellsmith.voltage.scoring.start_up import SETTLED_S
 
 ZOOM_S = 300.0
+TRACE_MARGINS = {"left": 0.07, "right": 0.98, "bottom": 0.12, "top": 0.84, "wspace": 0.15}
 MOST_VIOLIN_POINTS = 20_000
 
 SETTLED_MV = 0.01
@@ -60,12 +61,16 @@ def _traces(scores: Scores, model: str, test: Mapping[str, pd.DataFrame]) -> Fig
     ranked = sorted(by_log, key=lambda log: by_log[log].mae_mv)
     shown = {ranked[(len(ranked) - 1) // 2]: "Median", ranked[-1]: "Worst"}
     figure = wide_figure(4.2 * len(shown))
+    # Every model has this figure, and fitting its margins would take longer than drawing it.
+    figure.set_layout_engine(None)
     panels = figure.subfigures(len(shown), squeeze=False)[:, 0]
     lines = trace_colours(model, scores.baseline)
     for panel, (log, rank) in zip(panels, shown.items(), strict=True):
         title = f"{rank} test log: {log} (MAE {by_log[log].mae_mv:.1f} mV)"
         panel.suptitle(title, x=0.01, ha="left", fontsize=11, parse_math=False)
-        axes = panel.subplots(2, 2, sharex="col", width_ratios=(3, 2), height_ratios=(2, 1))
+        axes = panel.subplots(
+            2, 2, sharex="col", width_ratios=(3, 2), height_ratios=(2, 1), gridspec_kw=TRACE_MARGINS
+        )
         table = test[log][test[log]["scored"]]
         zoom = _busiest_part(table)
         for (top, bottom), rows in zip(axes.T, (table, zoom), strict=True):
