@@ -78,3 +78,4 @@ soc:
     epochs: 10
     batches_per_epoch: 600
     plateau_epochs: 0
+    patience_epochs: 3 # By then the rate has been cut three times, and the net has converged.

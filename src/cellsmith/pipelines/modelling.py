@@ -85,7 +85,7 @@ def fit_soc_estimators(
         error, size = one.validation_rmse_points, f"{one.estimator.constant_bytes:,} bytes"
         logger.info("%s: validation RMSE %.2f points in %s.", name, error, size)
         fitted[name] = one
-    return fitted
+    return {name: fitted[name] for name in settings.train}
 
 
 def create_features_pipeline() -> Pipeline:

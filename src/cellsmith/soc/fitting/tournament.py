@@ -2,12 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import torch
 
-from cellsmith.cell.fitting.candidates import fit_candidates, plan_candidates, sized
+from cellsmith.cell.fitting.candidates import (
+    LONG_DRAWN_ROWS,
+    fit_candidates,
+    plan_candidates,
+    sized,
+)
 from cellsmith.cell.fitting.settings import Candidate, ModellingSettings
 from cellsmith.cell.model import VoltageModel
 from cellsmith.common.errors import InputError
@@ -16,7 +22,8 @@ from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.choice import require_configured
 from cellsmith.learning.descent import Run, descend, repeatably
 from cellsmith.learning.training_settings import TrainingSettings
-from cellsmith.partitions.tables import Tables, select
+from cellsmith.partitions.tables import Tables, on_disk, select
+from cellsmith.partitions.workers import run_long_calls
 from cellsmith.signals.basis import Basis, candidate_table
 from cellsmith.signals.features import SIGNALS, Feature
 from cellsmith.signals.ocv import NEEDED
@@ -33,6 +40,7 @@ from cellsmith.soc.fitting.settings import SocSettings
 from cellsmith.soc.fitting.tuning import fit_filter
 
 EPISODES_AT_ONCE = 64
+TUNED_ROWS = 400  # About what is left of an episode once it is thinned for a filter's tuning.
 
 ROW_STRIDE = 5  # Neighbouring rows are much alike, so a net with no state is shown one in so many.
 
@@ -40,27 +48,66 @@ ROW_STRIDE = 5  # Neighbouring rows are much alike, so a net with no state is sh
 def fit_estimators(
     logs: Tables, campaign: Campaign, settings: SocSettings, budget_bytes: int
 ) -> Iterator[tuple[str, FittedEstimator]]:
-    """Fit all to the same episodes of the resampled logs. The test logs are never opened."""
+    """Fit all to the same episodes of the resampled logs. The test logs are never opened.
+
+    Each is given as it ends. Where it is fitted makes no difference to it.
+    """
     require_configured(settings.train, "soc.train", settings.candidates, "soc")
     specs = {name: _planned(name, settings, campaign.basis) for name in settings.train}
     train, validation = _episodes(logs, campaign, settings)
-    circuits = {n: model for n in specs if (model := settings.candidates[n].voltage_model)}
-    models = _voltage_models(circuits, logs, campaign, settings, budget_bytes - FILTER_BYTES)
-    for name, spec in specs.items():
-        candidate = settings.candidates[name]
-        estimator: Estimator
-        if name in models:
-            estimator, curve = fit_filter(
-                name, models[name], candidate.filter, train, validation, settings
-            )
-        elif spec.net:
-            training = settings.training.overridden_by(candidate.training)
-            estimator, curve = _fit_net(name, spec, train, validation, training, settings.seed)
-        else:
-            estimator = CoulombCounting(spec) if spec.kind == "counting" else OcvLookup(spec)
-            curve = pd.DataFrame(columns=CURVE_COLUMNS, dtype=float)
+    fit = partial(_fit, logs, campaign, settings, budget_bytes, train, validation)
+    rows = {name: _drawn_rows(settings, name) for name in specs}
+    in_processes = on_disk(logs) and sum(n > LONG_DRAWN_ROWS for n in rows.values()) > 1
+    order = list(specs)
+    if in_processes:  # The longest start first. A filter also has its voltage model to fit.
+        order.sort(key=lambda name: (specs[name].kind != "kalman", -rows[name]))
+    calls = ((name, partial(fit, name, specs[name])) for name in order)
+    yield from run_long_calls(calls, in_processes)
+
+
+def _drawn_rows(settings: SocSettings, name: str) -> int:
+    """About how many rows a fit goes through, which tells whether it is worth a process."""
+    candidate = settings.candidates[name]
+    if candidate.voltage_model:
+        tuning = settings.tuning
+        return (
+            tuning.generations
+            * tuning.population
+            * min(settings.episodes, EPISODES_AT_ONCE)
+            * TUNED_ROWS
+        )
+    training = settings.training.overridden_by(candidate.training)
+    steps = 1 if candidate.kind == "ffnn" else training.window_steps
+    draws = training.epochs * training.batches_per_epoch * training.batch_size
+    return draws * steps if candidate.net else 0
+
+
+def _fit(
+    logs: Tables,
+    campaign: Campaign,
+    settings: SocSettings,
+    budget_bytes: int,
+    train: Sequence[Episodes],
+    validation: Episodes,
+    name: str,
+    spec: EstimatorSpec,
+) -> FittedEstimator:
+    candidate = settings.candidates[name]
+    estimator: Estimator
+    if candidate.voltage_model:
+        model = _voltage_model(
+            name, candidate.voltage_model, logs, campaign, settings, budget_bytes - FILTER_BYTES
+        )
+        estimator, curve = fit_filter(name, model, candidate.filter, train, validation, settings)
+    elif spec.net:
+        training = settings.training.overridden_by(candidate.training)
+        estimator, curve = _fit_net(name, spec, train, validation, training, settings.seed)
+    else:
+        estimator = CoulombCounting(spec) if spec.kind == "counting" else OcvLookup(spec)
+        curve = pd.DataFrame(columns=CURVE_COLUMNS, dtype=float)
+    with repeatably(settings.seed):
         rmse_points = validation.rmse_points(estimator.run(*validation.readings).soc)
-        yield name, FittedEstimator(estimator, curve, float(rmse_points.mean()))
+    return FittedEstimator(estimator, curve, float(rmse_points.mean()))
 
 
 def _planned(name: str, settings: SocSettings, basis: Basis) -> EstimatorSpec:
@@ -92,23 +139,22 @@ def _episodes(
     return [train.draw(len(group), random) for group in groups], checks
 
 
-def _voltage_models(
-    candidates: dict[str, Candidate],
+def _voltage_model(
+    name: str,
+    candidate: Candidate,
     logs: Tables,
     campaign: Campaign,
     soc: SocSettings,
     budget_bytes: int,
-) -> dict[str, VoltageModel]:
-    if not candidates:
-        return {}
+) -> VoltageModel:
     basis, seen = campaign.basis, select(logs, columns=NEEDED)
     signals = [Feature(signal) for signal in SIGNALS if signal in basis.ranges]
     tables = LazyMap(seen, lambda log: candidate_table(seen[log], signals, basis))
-    settings = ModellingSettings(seed=soc.seed, train=tuple(candidates), candidates=candidates)
+    settings = ModellingSettings(seed=soc.seed, train=(name,), candidates={name: candidate})
     plans = plan_candidates(
         settings, FeatureSettings(), basis, budget_bytes, soc.model_instructions
     )
-    return {name: one.model for name, one in fit_candidates(plans, tables, campaign, settings)}
+    return dict(fit_candidates(plans, tables, campaign, settings))[name].model
 
 
 def _fit_net(

@@ -5,6 +5,7 @@ An error is the estimate less the reference, in points of SOC.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from cellsmith.common.arrays import BoolArray, FloatArray
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.progress import progress
 from cellsmith.common.thinning import evenly
+from cellsmith.partitions.workers import on_threads
 from cellsmith.reporting.standings import SOC_BANDS, soc_band
 from cellsmith.soc.estimators.estimator import Estimator
 from cellsmith.soc.estimators.spec import POINTS
@@ -46,28 +48,34 @@ class Trials:
 def run_trials(
     estimators: Mapping[str, Estimator], scenarios: Mapping[str, Scenario], within_points: float
 ) -> Trials:
+    calls = (partial(_trials_of, *one, scenarios, within_points) for one in estimators.items())
+    found = list(progress(on_threads(calls), "Scoring", len(estimators), "estimator"))
+    tables = zip(*((one.runs, one.jumps, one.traces) for one in found), strict=True)
+    return Trials(*(pd.concat(parts, ignore_index=True) for parts in tables))
+
+
+def _trials_of(
+    name: str, estimator: Estimator, scenarios: Mapping[str, Scenario], within_points: float
+) -> Trials:
     runs, jumps, traces = [], [], []
-    total = sum(len(scenario.runs) for scenario in scenarios.values())
-    for name, estimator in estimators.items():
-        period_s, capacity_ah = estimator.spec.period_s, estimator.spec.capacity_ah
-        estimates = progress(_estimates(estimator, scenarios), f"Scoring {name}", total, "run")
-        for (scenario, place), table in estimates:
-            run = scenarios[scenario].runs[place]
-            key = {"estimator": name, "scenario": scenario, "run": place}
-            if not np.isfinite(table[run.scored]).all(axis=None):
-                raise CellsmithError(
-                    f"{run.log}: the estimate of '{name}' is not finite in the scenario "
-                    f"'{scenario}'. Take it out of soc.train, or train it on more varied logs."
-                )
-            error = POINTS * (table["estimate"] - table["soc"]).to_numpy()
-            converged_s = time_to_converge_s(error, run.scored, period_s, within_points)
-            runs.append(key | _sums(run, table[run.scored]) | {"converged_s": converged_s})
-            shown = np.union1d(evenly(len(run), TRACE_ROWS), [0, len(run) - 1])
-            traces.append(table.iloc[shown].assign(time_s=shown * period_s, **key))
-            if scenario in JUMPS_IN:
-                found = load_jumps_points(error, run.current_a / capacity_ah, run.scored, period_s)
-                edges = np.repeat(["start", "stop"], [len(sizes) for sizes in found])
-                jumps.append(pd.DataFrame({"edge": edges, "points": np.concatenate(found), **key}))
+    period_s, capacity_ah = estimator.spec.period_s, estimator.spec.capacity_ah
+    for (scenario, place), table in _estimates(estimator, scenarios):
+        run = scenarios[scenario].runs[place]
+        key = {"estimator": name, "scenario": scenario, "run": place}
+        if not np.isfinite(table[run.scored]).all(axis=None):
+            raise CellsmithError(
+                f"{run.log}: the estimate of '{name}' is not finite in the scenario "
+                f"'{scenario}'. Take it out of soc.train, or train it on more varied logs."
+            )
+        error = POINTS * (table["estimate"] - table["soc"]).to_numpy()
+        converged_s = time_to_converge_s(error, run.scored, period_s, within_points)
+        runs.append(key | _sums(run, table[run.scored]) | {"converged_s": converged_s})
+        shown = np.union1d(evenly(len(run), TRACE_ROWS), [0, len(run) - 1])
+        traces.append(table.iloc[shown].assign(time_s=shown * period_s, **key))
+        if scenario in JUMPS_IN:
+            found = load_jumps_points(error, run.current_a / capacity_ah, run.scored, period_s)
+            edges = np.repeat(["start", "stop"], [len(sizes) for sizes in found])
+            jumps.append(pd.DataFrame({"edge": edges, "points": np.concatenate(found), **key}))
     return Trials(
         pd.DataFrame(runs).astype({"converged_s": float}),
         *(pd.concat(tables, ignore_index=True) for tables in (jumps, traces)),
