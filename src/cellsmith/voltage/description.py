@@ -149,7 +149,7 @@ def _figures(replay: Replay) -> tuple[str, ...]:
 
 
 def _memory(check: ExportCheck, cells: int) -> Table:
-    size, tracking = check.footprint, check.tracking
+    size, tracking, held = check.footprint, check.tracking, check.held
     items = {
         "Constants: weights, scaling and tables": size.constant_bytes,
         "Constants of the tracker, if it is used": tracking.constant_bytes if tracking else None,
@@ -158,7 +158,7 @@ def _memory(check: ExportCheck, cells: int) -> Table:
         f"Stack of {check.name}_step, on this host": size.stack_bytes,
         "RAM for one cell": size.state_bytes,
         "RAM for one cell's tracker, if it is used": TRACKER_BYTES if tracking else None,
-        "RAM for one cell's held gains, if they are used": check.held and check.held.held_bytes,
+        "RAM for one cell's held gains, if they are used": held.held_bytes if held else None,
         f"RAM for {cells:,} cells": cells * size.state_bytes,
     }
     return memory_table(items)

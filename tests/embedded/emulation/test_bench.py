@@ -58,8 +58,8 @@ def test_load_follows_from_the_count_the_pack_and_the_clock(default_model, tmp_p
 def test_held_gains_keep_within_their_cost_and_the_worst_call_is_told(default_model, tmp_path):
     target = TARGETS["cortex-m7"]
     require_programs(target.gcc)
-    features = tuple(feature.name for feature in preset("thermal", FeatureSettings(), 3.0))
-    toy = toy_model("monotone", (20, 16, 16), features)
+    features = tuple(feature.name for feature in preset("physical", FeatureSettings(), 3.0))
+    toy = toy_model("physical", (20, 16), features)
     model = VoltageModel(toy.spec.model_copy(update={"ocv": default_model.spec.ocv}), toy.net)
     folder = write_c(model, tmp_path, integer={})
     _, pack, held = bench(folder, VoltageExport(model, "cell"), [target], DEVICE)
