@@ -90,8 +90,8 @@ class Scan:
         self, series: Arrays, fixed: Arrays, found: FloatArray, cells: np.ndarray
     ) -> None:
         step = self._graph.finish(self._outputs)
-        given = {name: np.zeros((one.width, len(cells))) for name, one in self._states.items()}
-        given.update(fixed)
+        zeros = {name: np.zeros((one.width, len(cells))) for name, one in self._states.items()}
+        given: dict[str, FloatArray] = {**zeros, **fixed}
         for row in progress(range(len(found)), "Filtering", unit="row"):
             after = step(**given, **{n: _of_cells(one[row], cells) for n, one in series.items()})
             given |= {name: after[NEXT + name] for name in self._states}
