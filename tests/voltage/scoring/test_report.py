@@ -79,3 +79,11 @@ def test_a_hostile_file_name_is_shown_as_text(page):
 def test_unchecked_c_and_simulated_logs_are_warned_of(page):
     assert '<p class="warning">The C is unchecked.' in page
     assert '<p class="warning">These logs are simulated.' in page
+
+
+def test_a_log_that_is_left_out_is_among_the_findings_with_its_reason():
+    run = ScoredRun({"ffnn": [7, 8]}, names=[HOSTILE, "plain.csv"])
+    run.split = run.split.model_copy(update={"left_out": {"stray.csv": "it is another cell"}})
+    page = page_of(run, run.scores())
+    assert "stray.csv" in page
+    assert "left out of the fit: it is another cell" in page
