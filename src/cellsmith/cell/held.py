@@ -61,11 +61,12 @@ def predict_held(model: VoltageModel, rows: pd.DataFrame, fresh: BoolArray) -> F
     if not net.gain_count:
         return model.predict(rows)
     features = torch.tensor(model.features(rows))
-    inputs = net.chain_inputs(features[fresh])
+    refreshed = features[torch.from_numpy(fresh)]
+    inputs = net.chain_inputs(refreshed)
     outputs = (
         torch.tensor(model.integer.run(inputs.numpy()))
         if model.integer
         else net.chain_outputs(inputs)
     )
-    gains = net.gains_of(outputs, features[fresh])[np.cumsum(fresh) - 1]
+    gains = net.gains_of(outputs, refreshed)[torch.from_numpy(np.cumsum(fresh) - 1)]
     return model.open_circuit_v(rows) + net.voltage_of(gains, features).numpy()

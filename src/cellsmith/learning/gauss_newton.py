@@ -23,7 +23,7 @@ STEPS_A_ROUND = 25
 RATE = 0.3
 MOMENTUM = 0.7
 DAMPING = 0.001  # For each unit of evidence.
-LONGEST_STEP = 0.05  # The most that one step may move the predictions, as a share of the errors.
+LONGEST_STEP = 0.04  # The most that one step may move the predictions, as a share of the errors.
 
 # From the weights and rows `[..., feature]` to a number for each row.
 Predict = Callable[[Tensor, Tensor], Tensor]
@@ -43,9 +43,12 @@ class Problem:
 
 
 def gauss_newton(
-    problem: Problem, weights: Tensor, rounds: int, free: int | None = None
+    problem: Problem, weights: Tensor, rounds: int, free: int | None = None, pace: float = 1.0
 ) -> Iterator[Tensor]:
-    """Give the weights after each round. Only the first `free` move. The steps shrink to zero."""
+    """Give the weights after each round. Only the first `free` move. The steps shrink to zero.
+
+    `pace` scales every step.
+    """
     free = free or len(weights)
     moving, held = weights[:free].clone(), weights[free:]
     matrix = problem.prior_matrix[:, :free]
@@ -78,6 +81,6 @@ def gauss_newton(
             change = inverse @ slope
             left = 1 - (round + step / STEPS_A_ROUND) / rounds
             rate = min(RATE, LONGEST_STEP / float(change @ slope + 1e-30) ** 0.5) * min(2 * left, 1)
-            velocity = MOMENTUM * velocity + rate * change
+            velocity = MOMENTUM * velocity + pace * rate * change
             moving = moving - velocity
         yield torch.cat([moving, held])

@@ -21,7 +21,7 @@ class TrainingSettings(Record):
     plateau_factor: float = Field(default=0.4, gt=0, lt=1)
     patience_epochs: PositiveInt = 10  # Epochs with no gain that end the training.
     # By how much each of its last layer's weights may change a gain of the physical circuit.
-    departure: PositiveFloat = 0.3
+    departure: PositiveFloat = 0.7
     # The last four apply only to voltage nets with no state.
     # Simulated rows from the circuit are added, as this share of the measured ones.
     guide_share: float = Field(default=0.1, ge=0, le=1)

@@ -34,6 +34,8 @@ BATCHES_A_ROUND = 300  # Of `epochs` times `batches_per_epoch`, so that those st
 BEYOND_SOC = (-0.04, 0.03)  # The surface runs ahead of the bulk, so the curve must reach further.
 LEAST_SLOPE_V = 0.005
 CURVE_ROWS = 4000
+# Where more discharge still raises the voltage, gentle rounds with a higher penalty follow.
+MOST_REPAIRS, REPAIR_ROUNDS, REPAIR_PACE = 8, 2, 0.4
 
 
 def fit_physical(
@@ -76,15 +78,17 @@ def fit_physical(
     rounds = effort * settings.epochs * settings.batches_per_epoch / BATCHES_A_ROUND
     stages = [(np.clip(rounds, 2, 8), cell.structural), (rounds / 3, None)] if is_fresh else []
     judged = [_drawn(one, CURVE_ROWS) for one in (rows, terminal(validation))] if validation else []
-    curve = []
+    curve: list[tuple[float, ...]] = []
     for share, free in stages or [(rounds, None)]:
         count = max(int(share), 1)
         steps = gauss_newton(problem, weights, count, free)
         for weights in progress(steps, "Fitting the physical circuit", count, "round"):
-            errors_v = [float((cell.predict(weights, x) - y).abs().mean()) for x, y in judged]
-            curve += [
-                (len(curve) + 1, *MILLIVOLTS_PER_VOLT * np.array(errors_v), np.nan)
-            ] * is_fresh
+            if errors_v := [float((cell.predict(weights, x) - y).abs().mean()) for x, y in judged]:
+                curve.append((len(curve) + 1, *MILLIVOLTS_PER_VOLT * np.array(errors_v), np.nan))
+    for _ in range(MOST_REPAIRS):
+        if not falling.tighten(weights):
+            break
+        *_, weights = gauss_newton(problem, weights, REPAIR_ROUNDS, pace=REPAIR_PACE)
     vector_to_parameters(weights, cell.weights.values())
     ocv = OcvCurve.in_float32(net.knots.numpy(), cell.knots_v().detach().numpy())
     return _with_ocv(model, ocv), pd.DataFrame(curve, columns=CURVE_COLUMNS)

@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, solve_triangular
 from torch import Tensor
 
 from cellsmith.cell.families.physical import RAMPS, STRUCTURE_TERMS, PhysicalCircuit
-from cellsmith.common.arrays import FloatArray
+from cellsmith.common.arrays import FloatArray, IntArray
 
 # By term of the structure: a constant, the coldness, its square, and each ramp over SOC.
 # Resistances about double for each 20 °C of cooling, an activation energy of some 25 kJ/mol.
@@ -24,7 +24,7 @@ NEIGHBOUR_CORRELATION = 0.6
 DIFFUSION_SHAPE_SHARE = 0.05
 # Steady currents cannot tell fast branches from slow ones. Most of a cell's resistance is fast, so
 # beyond this time constant it falls with this power of the time constant.
-FAST_S, SLOW_POWER = 10.0, 0.4
+FAST_S, SLOW_POWER = 10.0, 0.6
 LEVEL_STD = 0.7
 OCV_MIDDLE_STD = 5.0  # In units of the offset.
 OCV_SLOPE_STD = 1.5  # Of the logarithm of each piece's slope, about the first fit's.
@@ -44,7 +44,7 @@ def physical_prior(
     blocks = [_structure(net), _about(np.zeros(len(net.branches)), LEVEL_STD), _ocv(net, ocv)]
     *hidden, last = net.dense.layers
     for layer in hidden:
-        std = HIDDEN_STD / np.sqrt(layer.in_features)
+        std = HIDDEN_STD / next(layer.parameters()).shape[1] ** 0.5
         blocks += [_about(one.detach().numpy().ravel(), std) for one in layer.parameters()]
     blocks += [_about(np.zeros(one.numel()), departure) for one in last.parameters()]
     matrices, centres = zip(*blocks, strict=True)
@@ -61,7 +61,7 @@ def usual_structure(net: PhysicalCircuit) -> FloatArray:
     return usual
 
 
-def _kinds(net: PhysicalCircuit) -> FloatArray:
+def _kinds(net: PhysicalCircuit) -> IntArray:
     """For each output: 0 for the offset, and then 1 to 5 for r, s, m, d and the gains in charge."""
     return np.repeat(np.arange(6), [1, *net.widths])
 

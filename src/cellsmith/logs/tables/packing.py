@@ -21,7 +21,11 @@ CHUNK_BYTES = 2**22
 MAX_RATIO = 500
 RATIO_FROM_BYTES = 2**26
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
-UNPACKERS = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\x00": lzma.open, rb"BZh\d1AY&SY": bz2.open}
+UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    rb"BZh\d1AY&SY": bz2.open,
+}
 DAMAGE = (
     lzma.LZMAError,
     zlib.error,
