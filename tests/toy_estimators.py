@@ -19,8 +19,8 @@ THERMAL = (*BANK, "temperature_c_diff_ewm_100s")
 
 
 def toy_estimator(kind, seed=0, ranges=SOC_RANGES, features=None, **net):
-    """`circuit` and `monotone` are Kalman filters around that family."""
-    if kind in ("circuit", "monotone"):
+    """`circuit`, `monotone` and `physical` are Kalman filters around that family."""
+    if kind in ("circuit", "monotone", "physical"):
         model = toy_model(kind, seed=seed, ranges=ranges, features=features or THERMAL)
         return KalmanEstimator(model, FilterSettings(std_factor=1.5, std_floor=0.002))
     basis = {"period_s": 1.0, "capacity_ah": 3.0, "ranges": ranges, "ocv": OCV, "kind": kind}

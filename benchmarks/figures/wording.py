@@ -7,6 +7,7 @@ from benchmarks.figures.pages import table
 
 TARGET_TITLES = {"cortex-m7": "Cortex-M7", "cortex-m4f": "Cortex-M4F", "powerpc": "PowerPC"}
 FAMILY_TITLES = {
+    "physical": "Physical circuit {}",
     "monotone": "Monotone circuit {}",
     "gated": "Gated circuit {}",
     "circuit": "Equivalent circuit",

@@ -18,6 +18,7 @@ NO_TEMPERATURE = {
 }
 CASES = [
     *((kind, {}, None) for kind in KINDS),
+    ("physical", {"features": (*BANK, "heat_60s")}, None),
     ("counting", {}, 0.4),
     ("monotone", {}, 0.7),
     ("monotone", NO_TEMPERATURE, None),

@@ -1,4 +1,4 @@
-"""The monotone circuit against one change at a time, on the LG HG2 validation logs."""
+"""The physical circuit against one change at a time, on the LG HG2 validation logs."""
 
 from statistics import mean
 

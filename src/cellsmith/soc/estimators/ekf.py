@@ -83,8 +83,9 @@ def ecm_of(model: VoltageModel) -> Ecm:
     if isinstance(model.net, Ecm) and model.spec.number_format == "float32":
         return model.net
     raise InputError(
-        "A Kalman filter needs its voltage model's resistances, so the family must be circuit "
-        f"or monotone, in float32. This is {model.spec.family} in {model.spec.number_format}."
+        "A Kalman filter needs its voltage model's resistances, so the family must be physical, "
+        f"circuit or monotone, in float32. "
+        f"This is {model.spec.family} in {model.spec.number_format}."
     )
 
 
