@@ -13,6 +13,7 @@ from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import run_onnx_by_log
 from cellsmith.bundle.sources import c_on_disk
 from cellsmith.cell.model import VoltageModel
+from cellsmith.cell.net import Net
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.records import Record
 from cellsmith.embedded.exportable import Driver, Engine, Output
@@ -155,20 +156,19 @@ def _scored(
 def integer_probe(
     compiler: Compiler, folder: Path, export: VoltageExport, variant: str
 ) -> AbstractContextManager[HostProgram]:
-    """A program that gives the last layer of the model's integer C, for rows of features."""
+    """A program that gives the last layer of the model's integer C, for rows of features.
+
+    If the family works out the net's inputs from the features, those follow in each answer.
+    """
     net = export.model.net
-    inputs, outputs = (
-        ("feature",) * len(net.features),
-        (Output("unit"),) * len(net.layers()["output"]),
-    )
-    driver = Driver(
-        "embedded/templates/drivers/integer_probe",
-        export.name,
-        (),
-        inputs,
-        outputs,
-        {"variant": variant},
-    )
+    layers = list(net.layers().values())
+    first, last = layers[0], layers[-1]
+    picked = (first.shape[1] - 1) * (type(net).chain_inputs is not Net.chain_inputs)
+    inputs = ("feature",) * len(net.features)
+    outputs = (*[Output("unit")] * len(last), *[Output("picked")] * picked)
+    template = "embedded/templates/drivers/integer_probe"
+    values = {"variant": variant, "picked_from": len(last) if picked else None}
+    driver = Driver(template, export.name, (), inputs, outputs, values)
     return built(
         compiler,
         driver.inside("embedded/templates/harness/replay.c", hosted=True),
@@ -189,8 +189,12 @@ def _probe_integers(
         for log, rows in logs.items():
             table = model.features(with_possible_soc(rows, model.spec))
             for features in np.array_split(table, len(rows) // ROWS_AT_ONCE + 1):
-                expected = model.integer.run(model.chain_inputs(features))
-                if not np.array_equal(probe.run(features), expected):
+                # Inputs that are worked out may differ in their last bit, so the C's own are used.
+                # The check of the voltage holds those to Python's.
+                found, picked = np.hsplit(probe.run(features), [len(model.net.layers()["output"])])
+                if not np.array_equal(
+                    found, model.integer.run(picked if picked.size else features)
+                ):
                     raise CellsmithError(
                         f"The {model.spec.number_format} C differs from its reference on {log}. "
                         f"{export.remedy}"

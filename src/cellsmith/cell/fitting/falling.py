@@ -12,7 +12,7 @@ from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.learning.gauss_newton import STEPS_A_ROUND, Predict
 
 TRIED_PAIRS, KEPT_PAIRS = 4000, 96
-MARGIN_V = 0.001  # The least fall between a pair's two currents.
+MARGIN_V = 0.002  # The least fall between a pair's two currents, at the usual drop.
 USUAL_DROP_V = 0.3
 FIRST_WEIGHT, WEIGHT_GROWTH = 0.5, 2.0
 
@@ -30,11 +30,7 @@ class FallingPenalty:
         if self._calls % STEPS_A_ROUND == 0:
             self._keep_worst(weights.detach(), self._random_pairs(TRIED_PAIRS))
         self._calls += 1
-        voltages_v = self._predict(weights, self._worst)
-        # A peak current in the cold may drop tens of volts. Such pairs must not outweigh the logs.
-        drops_v = (voltages_v[0].detach() - self._middle_v).abs().clamp(min=USUAL_DROP_V)
-        short_v = (MARGIN_V - voltages_v.diff(dim=0)[0]).relu()
-        return self._weight * (short_v * USUAL_DROP_V / drops_v).mean()
+        return self._weight * self._shortfalls_v(self._predict(weights, self._worst)).relu().mean()
 
     def tighten(self, weights: Tensor) -> bool:
         """Whether any voltage rises, over a whole grid of pairs too. If so, the penalty grows."""
@@ -48,9 +44,14 @@ class FallingPenalty:
     def _keep_worst(self, weights: Tensor, more: Tensor) -> float:
         """Gives the least fall, in volts."""
         tried = torch.cat([self._worst, more], dim=1)
-        falls_v = self._predict(weights, tried).diff(dim=0)[0]
-        self._worst = tried[:, falls_v.argsort()[:KEPT_PAIRS]]
-        return float(falls_v.min())
+        voltages_v = self._predict(weights, tried)
+        self._worst = tried[:, self._shortfalls_v(voltages_v).topk(KEPT_PAIRS).indices]
+        return float(voltages_v.diff(dim=0).min())
+
+    def _shortfalls_v(self, voltages_v: Tensor) -> Tensor:
+        """A peak current in the cold may drop many volts, so a fall is taken as a share of that."""
+        drops_v = (voltages_v[0].detach() - self._middle_v).abs().clamp(min=USUAL_DROP_V)
+        return MARGIN_V - voltages_v.diff(dim=0)[0] * USUAL_DROP_V / drops_v
 
     def _random_pairs(self, count: int) -> Tensor:
         """The ends of each range, where a net is least sure, are drawn more often."""

@@ -35,7 +35,7 @@ BEYOND_SOC = (-0.04, 0.03)  # The surface runs ahead of the bulk, so the curve m
 LEAST_SLOPE_V = 0.005
 CURVE_ROWS = 4000
 # Where more discharge still raises the voltage, gentle rounds with a higher penalty follow.
-MOST_REPAIRS, REPAIR_ROUNDS, REPAIR_PACE = 8, 2, 0.4
+MOST_REPAIRS, REPAIR_ROUNDS, REPAIR_PACE = 16, 2, 0.4
 
 
 def fit_physical(
