@@ -63,7 +63,7 @@ def test_every_target_and_variant_is_replayed_and_costed():
     assert set(replays["target"]) == set(TARGETS) and set(replays["rows"]) == {200}
     assert set(replays["variant"]) == {"fast", "compact", "int16", "int8"}
     assert set(replays["same_bits_as_host"]) == {None if host_fma_flags() is None else True}
-    assert len(targets.costs) == 2 * len(replays) and not targets.notes
+    assert len(targets.costs) == 3 * len(replays) and not targets.notes
 
     code["c/cell.c"] = code["c/cell.c"].replace(b"*voltage_v +=", b"*voltage_v -=")
     with pytest.raises(CellsmithError, match=r"C on cortex-m7\) has its voltage_v [\d.]+ mV"):

@@ -82,9 +82,9 @@ def test_a_missing_column_is_named(cwd):
     train(cwd).refused("a.csv", "current")
 
 
-def test_a_single_short_log_is_refused(cwd):
+def test_a_single_log_that_is_named_for_the_test_is_refused(cwd):
     write_logs(cwd / "logs", count=1)
-    train(cwd).refused("none is long enough")
+    train(cwd).refused("for training. Narrow split.test")
     assert not (cwd / "out").exists()
 
 

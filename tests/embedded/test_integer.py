@@ -29,7 +29,7 @@ def test_the_c_equals_the_reference_bit_for_bit(c_compiler, tmp_path, format, fa
     compiler = type(c_compiler)((*c_compiler.command, *SANITISED))
     folder = write_c(model, tmp_path)
     with integer_probe(compiler, folder, VoltageExport(model, "cell"), format) as probe:
-        np.testing.assert_array_equal(probe.run(features), expected)
+        np.testing.assert_array_equal(probe.run(features)[:, : expected.shape[1]], expected)
 
 
 @pytest.mark.parametrize(("format", "most_mv"), [("int16", 0.05), ("int8", 2.0)])

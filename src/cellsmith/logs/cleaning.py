@@ -143,7 +143,7 @@ def clean(reading: Reading, max_interval_s: float, options: ReadOptions) -> Log:
     draft.apply(repairs.bridge_junk_bursts)
     draft.apply(repairs.drop_current_spikes)
     draft.apply(timeline.put_time_in_order)
-    written_span = np.ptp(draft.samples["time_s"])
+    written_span = np.ptp(draft.samples["time_s"]) or 1.0  # A log with no span is refused below.
     counter = _settle_units(draft, reading.unstated_units, options)
     own_time_s = reading.samples["time_s"] * (np.ptp(draft.samples["time_s"]) / written_span)
     draft.apply(repairs.drop_impossible_currents)
