@@ -12,12 +12,12 @@ from real_data import real_file
 
 
 def test_an_lfp_model_scores_well_unseen_and_rests_higher_after_a_charge(project):
-    (project / "quick.yml").write_text("{modelling: {train: [monotone]}, export: {emulate: false}}")
+    (project / "quick.yml").write_text("{modelling: {train: [physical]}, export: {emulate: false}}")
     options = ("--out", "lfp", "--test", "*P15*", "--settings", "quick.yml")
     outcome = run(project, "cellsmith", "train", real_file("plett_a123"), *options).succeeded()
     assert "is taken from the folder name" in outcome.text
     metrics = json.loads((project / "lfp/metrics.json").read_bytes())
-    assert metrics["models"]["monotone"]["test"]["mae_mv"] < 12
+    assert metrics["models"]["physical"]["test"]["mae_mv"] < 12
 
     model = load_model(open_bundle(project / "lfp"))
     assert 2.0 < model.spec.capacity_ah < 2.12

@@ -18,7 +18,7 @@ PER_LAYER_OUTPUT = {"float32": 1.3, "int16": 5.5, "int8": 5.5}
 PER_QUANTISED_FEATURE = 17
 PER_RECURRENT_UNIT = 55
 PER_RECURRENT_STATE = 15
-PER_STRUCTURE_TERM = 2.8  # Of the physical circuit, with the gains that follow from them.
+PER_STRUCTURE_TERM = 3.8  # Of the physical circuit, with the gains that follow from them.
 PER_TABLE_LOOK_UP = 145  # Of a family that has tables in place of layers.
 
 

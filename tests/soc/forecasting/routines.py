@@ -5,7 +5,7 @@ import pandas as pd
 import torch
 
 from cellsmith.learning.campaign import Campaign
-from cellsmith.learning.splits import Split
+from cellsmith.learning.splits import ROLES, Split
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.ocv import OcvCurve
 from cellsmith.soc.estimators.classical import CoulombCounting
@@ -47,7 +47,7 @@ def charge(start_soc):
 
 
 def campaign_of(tracks):
-    roles = {role: tuple(n for n in tracks if n.startswith(role)) for role in Split.model_fields}
+    roles = {role: tuple(n for n in tracks if n.startswith(role)) for role in ROLES}
     facts = {"simulated": True, "capacity_stated": True, "ocv_quiet_share": 1.0}
     return Campaign(sha256={}, split=Split(**roles), basis=BASIS, **facts)
 

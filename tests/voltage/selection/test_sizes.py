@@ -28,7 +28,7 @@ def test_each_fold_is_scored_by_a_regression_on_the_other_training_logs(tmp_path
 
 @pytest.mark.slow
 def test_every_family_with_widths_is_swept(tmp_path):
-    nets = [family for family in FAMILIES if family not in ("linear", "circuit")]
+    nets = [family for family in FAMILIES if family not in ("linear", "circuit", "physical")]
     sizes = sweep(problem(nets), tmp_path, widths=(16, 8), folds=2).sizes
     assert [(size.name, size.shape[0]) for size in sizes] == [(n, w) for n in nets for w in (8, 16)]
     ffnn = next(size for size in sizes if size.name == "ffnn")
