@@ -13,11 +13,7 @@ from pipelines.projects import ROOT, run
 pytest.importorskip("pybamm")
 
 SETTINGS = {
-    "modelling": {
-        "train": ["monotone"],
-        "candidates": {"monotone": {"shape": [8, 6], "training": {"guide_share": 0}}},
-        "training": {"epochs": 4, "batches_per_epoch": 200},
-    },
+    "modelling": {"train": ["physical"], "candidates": {"physical": {"shape": [8, 8]}}},
     "export": {"emulate": False, "tracking": False, "power": False},
 }
 MOST_A = (12.0, 6.0)
