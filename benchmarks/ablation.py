@@ -27,13 +27,14 @@ FIXED = 1e-3  # A prior this narrow holds a weight where it starts.
 
 class Change(NamedTuple):
     features: FeatureSettings = FeatureSettings()
-    training: TrainingSettings = TrainingSettings()
+    training: TrainingSettings = TrainingSettings(guide_share=0.01)
     constants: tuple[tuple[Any, str, float], ...] = ()  # Each is a module, a name and a value.
 
 
 CHANGES = {
     "The physical circuit": Change(),
-    "No net": Change(training=TrainingSettings(departure=FIXED)),
+    "No net": Change(training=TrainingSettings(guide_share=0.01, departure=FIXED)),
+    "No guidance by the structure": Change(training=TrainingSettings(guide_share=0.0)),
     "No heat states": Change(FeatureSettings(heat_time_constants_s=())),
     "No warming features": Change(FeatureSettings(warming_time_constants_s=())),
     "No surface SOC": Change(constants=((physical, "DIFFUSION_S", math.inf),)),

@@ -12,7 +12,7 @@ modelling:
     circuit_1rc: { family: circuit, rc_pairs: 1 }
     ffnn: { family: ffnn }
     ffnn_classic: { family: ffnn, features: classic }
-    physical: { family: physical }
+    physical: { family: physical, training: { guide_share: 0.01 } }
     gated: { family: gated }
     monotone:
       family: monotone

@@ -37,7 +37,10 @@ def fitted():
     drives = [drive(seed, temperature_c) for seed, temperature_c in enumerate([0.0, 40.0, 40.0])]
     *train, check = (candidate_table(rows, spec.feature_list(), spec) for rows in drives)
     with repeatably(0):
-        model, settings = VoltageModel.untrained(spec), TrainingSettings(epochs=12)
+        model, settings = (
+            VoltageModel.untrained(spec),
+            TrainingSettings(epochs=12, guide_share=0.01),
+        )
         return fit_physical(model, BENT, train, known_rows([check], spec.features), settings)
 
 

@@ -1,6 +1,7 @@
 """Fits the physical circuit and its OCV curve together: first the structure, and then the net."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -13,13 +14,14 @@ from torch.nn.utils import parameters_to_vector, vector_to_parameters
 from cellsmith.cell.families.physical import OFFSET_V, PhysicalCircuit
 from cellsmith.cell.fitting.falling import FallingPenalty
 from cellsmith.cell.fitting.fitted import CURVE_COLUMNS
+from cellsmith.cell.fitting.guidance import guide_rows
 from cellsmith.cell.fitting.physical_prior import physical_prior, usual_structure
 from cellsmith.cell.fitting.rows import known_rows
 from cellsmith.cell.model import VoltageModel
 from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, SECONDS_PER_HOUR
 from cellsmith.common.progress import progress
-from cellsmith.learning.descent import Run
+from cellsmith.learning.descent import Run, pooled
 from cellsmith.learning.gauss_newton import Problem, gauss_newton
 from cellsmith.learning.training_settings import TrainingSettings
 from cellsmith.signals.ocv import OcvCurve
@@ -33,6 +35,7 @@ AMPLE_EVIDENCE = 10_000  # With less the net stays near zero, and so needs fewer
 BATCHES_A_ROUND = 300  # Of `epochs` times `batches_per_epoch`, so that those still set the effort.
 BEYOND_SOC = (-0.04, 0.03)  # The surface runs ahead of the bulk, so the curve must reach further.
 LEAST_SLOPE_V = 0.005
+STRUCTURE_ROUNDS = 8
 CURVE_ROWS = 4000
 # Where more discharge still raises the voltage, gentle rounds with a higher penalty follow.
 MOST_REPAIRS, REPAIR_ROUNDS, REPAIR_PACE = 16, 2, 0.4
@@ -51,47 +54,69 @@ def fit_physical(
     With no `validation` it continues from a fitted model. The prior, and not the validation rows,
     decides how far the net departs from the structure. Targets are against `campaign_ocv`.
     """
-    is_fresh, evidence = validation is not None, 1.0
+    spec, evidence = model.spec, 1.0
 
     def counted(table: pd.DataFrame) -> pd.DataFrame:
         nonlocal evidence
-        evidence += _evidence(table, model.spec)
+        evidence += _evidence(table, spec)
         return table
 
-    if is_fresh:
-        model = _with_ocv(model, _reaching_further(campaign_ocv))
-    net = model.net
+    rows = known_rows(map(counted, train), spec.features, stride, settings.sparse_row_power)
+    plain = VoltageModel.untrained(spec.model_copy(update={"ocv": _reaching_further(campaign_ocv)}))
+    net = plain.net
     assert isinstance(net, PhysicalCircuit)
-    rows = known_rows(map(counted, train), model.spec.features, stride, settings.sparse_row_power)
-    if is_fresh:
-        with torch.no_grad():
-            net.structure.copy_(torch.tensor(usual_structure(net)))
-        net.calibrate(rows.features, rows.target)
-    net.hold_inputs_to(rows.features)
-    cell, terminal = _Cell(net), partial(_in_terminal_v, net=net, ocv=campaign_ocv)
-    rows, weights = terminal(rows), parameters_to_vector(cell.weights.values()).detach()
-    prior = physical_prior(net, cell.ocv.detach().numpy(), settings.departure)
-    falling = FallingPenalty(model.spec, cell.predict)
-    problem = Problem(cell.predict, partial(_drawn, rows), evidence, KNEE_V, *prior, falling)
-
+    with torch.no_grad():
+        net.structure.copy_(torch.tensor(usual_structure(net)))
+    net.calibrate(rows.features, rows.target)
+    rows = _in_terminal_v(rows, spec, campaign_ocv)
+    checks = [rows, _in_terminal_v(validation, spec, campaign_ocv)] if validation else []
+    fit = _Fit(evidence, settings.departure, [_drawn(one, CURVE_ROWS) for one in checks])
     effort = np.clip(np.sqrt(evidence / AMPLE_EVIDENCE), 0.25, 1.0)
     rounds = effort * settings.epochs * settings.batches_per_epoch / BATCHES_A_ROUND
-    stages = [(np.clip(rounds, 2, 8), cell.structural), (rounds / 3, None)] if is_fresh else []
-    judged = [_drawn(one, CURVE_ROWS) for one in (rows, terminal(validation))] if validation else []
-    curve: list[tuple[float, ...]] = []
-    for share, free in stages or [(rounds, None)]:
-        count = max(int(share), 1)
-        steps = gauss_newton(problem, weights, count, free)
+    plain = fit.run(plain, rows, np.clip(rounds, 2, STRUCTURE_ROUNDS), with_net=False)
+
+    # On steady loads and rests that no log has, the structure is sound and a free net is not.
+    if count := int(settings.guide_share * len(rows.target)):
+        made = guide_rows(plain, spec, count, int(torch.randint(2**31, ())))
+        guide = _in_terminal_v(known_rows([made], spec.features), spec, plain.spec.ocv)
+        rows = pooled([rows, guide])
+    model = fit.run(plain, rows, rounds / 3) if validation else fit.run(model, rows, rounds)
+    return model, pd.DataFrame(fit.curve, columns=CURVE_COLUMNS)
+
+
+@dataclass
+class _Fit:
+    evidence: float
+    departure: float
+    judged: list[tuple[Tensor, Tensor]]  # Training and validation rows, for the learning curve.
+    curve: list[tuple[float, ...]] = field(default_factory=list)
+
+    def run(
+        self, model: VoltageModel, rows: Run, rounds: float, with_net: bool = True
+    ) -> VoltageModel:
+        net, count = model.net, max(int(rounds), 1)
+        assert isinstance(net, PhysicalCircuit)
+        net.hold_inputs_to(rows.features)
+        cell = _Cell(net)
+        weights = parameters_to_vector(cell.weights.values()).detach()
+        prior = physical_prior(net, cell.ocv.detach().numpy(), self.departure)
+        falling, draw = FallingPenalty(model.spec, cell.predict), partial(_drawn, rows)
+        problem = Problem(cell.predict, draw, self.evidence, KNEE_V, *prior, falling)
+        steps = gauss_newton(problem, weights, count, None if with_net else cell.structural)
         for weights in progress(steps, "Fitting the physical circuit", count, "round"):
-            if errors_v := [float((cell.predict(weights, x) - y).abs().mean()) for x, y in judged]:
-                curve.append((len(curve) + 1, *MILLIVOLTS_PER_VOLT * np.array(errors_v), np.nan))
-    for _ in range(MOST_REPAIRS):
-        if not falling.tighten(weights):
-            break
-        *_, weights = gauss_newton(problem, weights, REPAIR_ROUNDS, pace=REPAIR_PACE)
-    vector_to_parameters(weights, cell.weights.values())
-    ocv = OcvCurve.in_float32(net.knots.numpy(), cell.knots_v().detach().numpy())
-    return _with_ocv(model, ocv), pd.DataFrame(curve, columns=CURVE_COLUMNS)
+            errors_v = [float((cell.predict(weights, x) - y).abs().mean()) for x, y in self.judged]
+            if errors_v:
+                errors_mv = MILLIVOLTS_PER_VOLT * np.array(errors_v)
+                self.curve.append((len(self.curve) + 1, *errors_mv, np.nan))
+        for _ in range(MOST_REPAIRS * with_net):
+            if not falling.tighten(weights):
+                break
+            *_, weights = gauss_newton(problem, weights, REPAIR_ROUNDS, pace=REPAIR_PACE)
+        vector_to_parameters(weights, cell.weights.values())
+        ocv = OcvCurve.in_float32(net.knots.numpy(), cell.knots_v().detach().numpy())
+        fitted = VoltageModel.untrained(model.spec.model_copy(update={"ocv": ocv}))
+        fitted.net.load_state_dict(net.state_dict())
+        return fitted
 
 
 class _Cell(nn.Module):
@@ -141,8 +166,9 @@ def _drawn(rows: Run, count: int) -> tuple[Tensor, Tensor]:
     return rows.features[at], rows.target[at]
 
 
-def _in_terminal_v(rows: Run, net: PhysicalCircuit, ocv: OcvCurve) -> Run:
-    rest_v = torch.tensor(ocv(rows.features[:, net.soc].numpy()), dtype=torch.float32)
+def _in_terminal_v(rows: Run, spec: ModelSpec, ocv: OcvCurve) -> Run:
+    soc = rows.features[:, spec.features.index("soc")]
+    rest_v = torch.tensor(ocv(soc.numpy()), dtype=torch.float32)
     return Run(rows.features, rows.target + rest_v)
 
 
@@ -152,9 +178,3 @@ def _reaching_further(ocv: OcvCurve) -> OcvCurve:
     # Beyond an end, the curve is its own mirror image.
     within = further.clip(*ends)
     return OcvCurve.in_float32(further, 2 * ocv(within) - ocv(2 * within - further))
-
-
-def _with_ocv(model: VoltageModel, ocv: OcvCurve) -> VoltageModel:
-    other = VoltageModel.untrained(model.spec.model_copy(update={"ocv": ocv}))
-    other.net.load_state_dict(model.net.state_dict())
-    return other
