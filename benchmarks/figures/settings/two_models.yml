@@ -1,5 +1,5 @@
 # For `cellsmith train --settings`: the default model and its baseline alone, with no emulation.
 modelling:
-  train: [circuit, monotone]
+  train: [circuit, physical]
 export:
   emulate: false

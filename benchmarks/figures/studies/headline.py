@@ -1,11 +1,10 @@
-"""The README's picture and few figures: each default model beside its classical baseline."""
+"""The README's picture, and the default SOC estimator beside its classical baseline."""
 
 import shutil
 from typing import Any
 
 from benchmarks.figures.pages import table
 from benchmarks.figures.runs import ROOT, Runs
-from benchmarks.figures.wording import model_title
 
 DATA_SETS = ("lg_hg2",)
 SOC_TITLES = {
@@ -19,10 +18,6 @@ def tables(runs: Runs) -> dict[str, str]:
     plots = runs.lg_hg2("training").folder / "work/05_scores/plots"
     shutil.copyfile(plots / voltage["exported"] / "traces.png", ROOT / "docs/traces.png")
     rows = []
-    for name in (voltage["exported"], voltage["baseline"]):
-        score = voltage["models"][name]
-        error = "MAE {mae_mv:.1f} mV, p95 {p95_mv:.0f} mV".format(**score["test"])
-        rows.append(["Voltage", model_title(score), error, *_cost(voltage, name)])
     for name in (soc["exported"], soc["baseline"]):
         error = f"RMSE {soc['models'][name]['scenarios']['clean']['rmse']['points']:.2f} points"
         title = SOC_TITLES.get(name, f"`{name}`")
