@@ -41,6 +41,7 @@ modelling:
     plateau_factor: 0.4
     patience_epochs: 5 # Epochs with no gain of 0.5 % that end the training. Two cuts fit in them.
     departure: 0.7 # How freely the net of `physical` may correct its circuit.
+    age: null # From 0 to 1. `physical` then follows ageing, and is of the cell at this share of its use.
     guide_share: 0.1 # Simulated rows from the circuit, for loads that the logs lack. 0: none.
     restart_share: 0.0 # Rows as they look after a start in mid-drive.
     sparse_row_power: 0.0 # A row that stands for n periods counts n to this power times.

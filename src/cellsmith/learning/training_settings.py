@@ -22,6 +22,9 @@ class TrainingSettings(Record):
     patience_epochs: PositiveInt = 10  # Epochs with no gain that end the training.
     # By how much each of its last layer's weights may change a gain of the physical circuit.
     departure: PositiveFloat = 0.7
+    # The physical circuit follows the cell's ageing, and is exported as at this share of the
+    # campaign's charge throughput. With None, the cell is taken not to age.
+    age: float | None = Field(default=None, ge=0, le=1)
     # The last four apply only to voltage nets with no state.
     # Simulated rows from the circuit are added, as this share of the measured ones.
     guide_share: float = Field(default=0.1, ge=0, le=1)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 
+import pandas as pd
 from kedro.pipeline import Pipeline
 
 from cellsmith.cell.fitting.candidates import (
@@ -19,6 +20,7 @@ from cellsmith.partitions.store import Recipes
 from cellsmith.partitions.tables import Tables, select, source
 from cellsmith.partitions.tasks import Task
 from cellsmith.pipelines.wiring import pipeline_of
+from cellsmith.signals.age import age_spans
 from cellsmith.signals.basis import candidate_table
 from cellsmith.signals.ocv import NEEDED
 from cellsmith.signals.presets import FeatureSettings, choose_features
@@ -31,12 +33,17 @@ CHOICE = ["params:budget_bytes", "params:model"]  # What decides the candidate t
 logger = logging.getLogger(__name__)
 
 
-def build_features(logs: Tables, campaign: Campaign, settings: FeatureSettings) -> Recipes:
+def build_features(
+    logs: Tables, campaign: Campaign, settings: FeatureSettings, anchors: pd.DataFrame
+) -> Recipes:
     """Every candidate feature and the target, for the training and validation logs only."""
     basis, split = campaign.basis, campaign.split
     features = choose_features("all", settings, basis.capacity_ah, basis.ranges)
-    seen = select(logs, split.seen, NEEDED)
-    return {name: Task(candidate_table, source(seen, name), features, basis) for name in seen}
+    seen, spans = select(logs, split.seen, NEEDED), age_spans(select(logs, split.seen), anchors)
+    return {
+        name: Task(candidate_table, source(seen, name), features, basis, spans.get(name))
+        for name in seen
+    }
 
 
 def fit_models(
@@ -72,6 +79,14 @@ def fit_models(
                 name,
             )
         fitted[name] = one
+    exported = next(iter(final))
+    aged = fitted[exported].fold_model and plans[exported].spec.family == "physical"
+    if settings.training.age is not None and not aged:
+        logger.warning(
+            "'%s' is of the whole campaign, not of training.age. Only the physical circuit's "
+            "final fit follows ageing.",
+            exported,
+        )
     return fitted
 
 
@@ -89,7 +104,7 @@ def fit_soc_estimators(
 
 
 def create_features_pipeline() -> Pipeline:
-    inputs = ["resampled_logs", "campaign", "params:features"]
+    inputs = ["resampled_logs", "campaign", "params:features", "soc_anchors"]
     return pipeline_of((build_features, inputs, "feature_tables"))
 
 

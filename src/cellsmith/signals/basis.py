@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import PositiveFloat
 
 from cellsmith.common.records import Record
+from cellsmith.signals.age import AgeSpan, ages
 from cellsmith.signals.coverage import CoverageMap
 from cellsmith.signals.features import SIGNALS, Feature, feature_table
 from cellsmith.signals.ocv import OcvCurve
@@ -60,13 +61,20 @@ def extreme_rows(log: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({**ends, "fit_to": True})
 
 
-def candidate_table(rows: pd.DataFrame, features: Sequence[Feature], basis: Basis) -> pd.DataFrame:
-    """A column for each feature, and the target `dynamic_v`: NaN in rows not to be fitted to."""
+def candidate_table(
+    rows: pd.DataFrame, features: Sequence[Feature], basis: Basis, span: AgeSpan | None = None
+) -> pd.DataFrame:
+    """A column for each feature, and the target `dynamic_v`: NaN in rows not to be fitted to.
+
+    Given the log's `span` of ages in its campaign, it also has each row's `age`.
+    """
     table = pd.DataFrame(
         feature_table(rows, features, basis.ranges, basis.period_s),
         columns=[feature.name for feature in features],
         copy=False,
     )
+    if span:
+        table = table.assign(age=ages(rows, span).astype(np.float32))
     dynamic_v = (rows["voltage_v"] - basis.ocv(table["soc"].to_numpy())).where(rows["fit_to"])
     return table.assign(
         dynamic_v=dynamic_v.to_numpy(np.float32), segment=rows["segment"].to_numpy()

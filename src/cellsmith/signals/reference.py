@@ -83,6 +83,7 @@ def plan_reference_soc(
         {
             "file": name,
             "from_s": stretch.ends["time_s"].iloc[0],
+            "clock_s": stretch.ends["clock_s"].iloc[0],
             "anchor": stretch.anchor,
             "start_soc": stretch.start_soc,
             "end_soc": stretch.end_soc(),

@@ -50,6 +50,10 @@ def _is_context(feature: Feature) -> bool:
     return feature.signal == "temperature_c" or feature.role == "context"
 
 
+def _coldness(temperature_c: Any) -> Any:
+    return COLDNESS_K / (temperature_c + ZERO_C_K) - COLDNESS_K / REFERENCE_K
+
+
 def _gain(root: Any) -> Any:
     for _ in range(SQUARINGS):
         root = root * root
@@ -193,8 +197,7 @@ class PhysicalCircuit(Ecm):
         k, soc = self.constants(), features.columns([self.soc])
         cold = soc * 0.0
         if self.temperature is not None:
-            cold = COLDNESS_K / (features.columns([self.temperature]) + ZERO_C_K)
-            cold = cold - COLDNESS_K / REFERENCE_K
+            cold = _coldness(features.columns([self.temperature]))
         arrhenius, rough_soc = join(1.0, cold, cold * cold), soc
         if self.slow:
             rough = _gain((arrhenius @ k["structure"][self._slow_rows(), :3].T).relu())
@@ -240,8 +243,7 @@ class PhysicalCircuit(Ecm):
     def _arrhenius_terms(self, features: Tensor) -> Tensor:
         cold = torch.zeros_like(features[..., 0])
         if self.temperature is not None:
-            cold = COLDNESS_K / (features[..., self.temperature] + ZERO_C_K)
-            cold = cold - COLDNESS_K / REFERENCE_K
+            cold = _coldness(features[..., self.temperature])
         return torch.stack([torch.ones_like(cold), cold, cold * cold], dim=-1)
 
     def _rough_surface_soc(self, features: Tensor) -> Tensor:

@@ -108,26 +108,16 @@ def _training_runs(
 ) -> tuple[list[Run], RisingPenalty | None]:
     if net.state_size:
         return _runs(net, train, spec, stride), None
-    rows = _rows_to_shuffle(train, spec, stride, settings, seed, guide)
-    rises = settings.rising_share and "soc" in spec.features
-    return [rows], RisingPenalty(net, spec, rows, settings.rising_share) if rises else None
-
-
-def _rows_to_shuffle(
-    train: Tables,
-    spec: ModelSpec,
-    stride: int,
-    settings: TrainingSettings,
-    seed: int,
-    guide: Callable[[], VoltageModel] | None,
-) -> Run:
-    """The measured rows, with the guide's and those that follow a start in mid-drive."""
-    measured = known_rows(train.values(), spec.features, stride, settings.sparse_row_power)
-    count = int(settings.guide_share * len(measured.target))
+    # The measured rows are joined by the guide's, and by those that follow a start in mid-drive.
+    rows = known_rows(train.values(), spec.features, stride, settings.sparse_row_power)
+    count = int(settings.guide_share * len(rows.target))
     made = [guide_rows(guide(), spec, count, seed)] if guide and count else []
     if settings.restart_share:
         made += restarted_rows(train.values(), spec, settings.restart_share / stride, seed)
-    return pooled([measured, known_rows(made, spec.features)]) if made else measured
+    if made:
+        rows = pooled([rows, known_rows(made, spec.features)])
+    rises = settings.rising_share and "soc" in spec.features
+    return [rows], RisingPenalty(net, spec, rows, settings.rising_share) if rises else None
 
 
 def _stride(net: Net, tables: Tables, role: str) -> int:

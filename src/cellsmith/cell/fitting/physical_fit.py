@@ -1,5 +1,6 @@
 """Fits the physical circuit and its OCV curve together: first the structure, and then the net."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -20,6 +21,7 @@ from cellsmith.cell.fitting.rows import known_rows
 from cellsmith.cell.model import VoltageModel
 from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, SECONDS_PER_HOUR
+from cellsmith.common.errors import InputError
 from cellsmith.common.progress import progress
 from cellsmith.learning.descent import Run, pooled
 from cellsmith.learning.gauss_newton import Problem, gauss_newton
@@ -32,6 +34,7 @@ EVIDENCE_A_CAPACITY = 3.0  # For each capacity's worth of charge that has moved.
 EVIDENCE_A_BUSY_MINUTE = 2.0  # For each minute in which the current steps.
 STEP_C_RATE = 0.1
 AMPLE_EVIDENCE = 10_000  # With less the net stays near zero, and so needs fewer rounds.
+GUIDED_EVIDENCE = 2000  # With more, the share of simulated rows shrinks.
 BATCHES_A_ROUND = 300  # Of `epochs` times `batches_per_epoch`, so that those still set the effort.
 BEYOND_SOC = (-0.04, 0.03)  # The surface runs ahead of the bulk, so the curve must reach further.
 LEAST_SLOPE_V = 0.005
@@ -39,6 +42,8 @@ STRUCTURE_ROUNDS = 8
 CURVE_ROWS = 4000
 # Where more discharge still raises the voltage, gentle rounds with a higher penalty follow.
 MOST_REPAIRS, REPAIR_ROUNDS, REPAIR_PACE = 16, 2, 0.4
+
+logger = logging.getLogger(__name__)
 
 
 def fit_physical(
@@ -59,9 +64,11 @@ def fit_physical(
     def counted(table: pd.DataFrame) -> pd.DataFrame:
         nonlocal evidence
         evidence += _evidence(table, spec)
-        return table
+        # Validation rows are of every age, so only the final fit is of one.
+        return table.assign(older=_older(table, settings.age) * (validation is None))
 
-    rows = known_rows(map(counted, train), spec.features, stride, settings.sparse_row_power)
+    columns = [*spec.features, "older"]
+    rows = known_rows(map(counted, train), columns, stride, settings.sparse_row_power)
     plain = VoltageModel.untrained(spec.model_copy(update={"ocv": _reaching_further(campaign_ocv)}))
     net = plain.net
     assert isinstance(net, PhysicalCircuit)
@@ -73,14 +80,23 @@ def fit_physical(
     fit = _Fit(evidence, settings.departure, [_drawn(one, CURVE_ROWS) for one in checks])
     effort = np.clip(np.sqrt(evidence / AMPLE_EVIDENCE), 0.25, 1.0)
     rounds = effort * settings.epochs * settings.batches_per_epoch / BATCHES_A_ROUND
-    plain = fit.run(plain, rows, np.clip(rounds, 2, STRUCTURE_ROUNDS), with_net=False)
-
+    # The more the logs show, the less the structure should bind the net.
+    count = int(settings.guide_share * min(GUIDED_EVIDENCE / evidence, 1.0) * len(rows.target))
+    if validation or count:
+        plain = fit.run(plain, rows, np.clip(rounds, 2, STRUCTURE_ROUNDS), with_net=False)
     # On steady loads and rests that no log has, the structure is sound and a free net is not.
-    if count := int(settings.guide_share * len(rows.target)):
-        made = guide_rows(plain, spec, count, int(torch.randint(2**31, ())))
-        guide = _in_terminal_v(known_rows([made], spec.features), spec, plain.spec.ocv)
+    if count:
+        made = guide_rows(plain, spec, count, int(torch.randint(2**31, ()))).assign(older=0.0)
+        guide = _in_terminal_v(known_rows([made], columns), spec, plain.spec.ocv)
         rows = pooled([rows, guide])
     model = fit.run(plain, rows, rounds / 3) if validation else fit.run(model, rows, rounds)
+    if settings.age is not None and not validation:
+        logger.info(
+            "Over the campaign the capacity changes by %+.1f %% and the resistance by %+.1f %%. "
+            "The model is of the cell after %.0f %% of the throughput.",
+            *(100 * np.expm1(fit.ageing.numpy())),
+            100 * settings.age,
+        )
     return model, pd.DataFrame(fit.curve, columns=CURVE_COLUMNS)
 
 
@@ -90,6 +106,7 @@ class _Fit:
     departure: float
     judged: list[tuple[Tensor, Tensor]]  # Training and validation rows, for the learning curve.
     curve: list[tuple[float, ...]] = field(default_factory=list)
+    ageing: Tensor = field(default_factory=lambda: torch.zeros(2))  # As in `_Cell`.
 
     def run(
         self, model: VoltageModel, rows: Run, rounds: float, with_net: bool = True
@@ -97,7 +114,7 @@ class _Fit:
         net, count = model.net, max(int(rounds), 1)
         assert isinstance(net, PhysicalCircuit)
         net.hold_inputs_to(rows.features)
-        cell = _Cell(net)
+        cell = _Cell(net, self.ageing)
         weights = parameters_to_vector(cell.weights.values()).detach()
         prior = physical_prior(net, cell.ocv.detach().numpy(), self.departure)
         falling, draw = FallingPenalty(model.spec, cell.predict), partial(_drawn, rows)
@@ -113,6 +130,7 @@ class _Fit:
                 break
             *_, weights = gauss_newton(problem, weights, REPAIR_ROUNDS, pace=REPAIR_PACE)
         vector_to_parameters(weights, cell.weights.values())
+        self.ageing = cell.ageing.detach()
         ocv = OcvCurve.in_float32(net.knots.numpy(), cell.knots_v().detach().numpy())
         fitted = VoltageModel.untrained(model.spec.model_copy(update={"ocv": ocv}))
         fitted.net.load_state_dict(net.state_dict())
@@ -120,16 +138,21 @@ class _Fit:
 
 
 class _Cell(nn.Module):
-    """The net with an OCV curve that can be fitted, and that always rises."""
+    """The net, with an OCV curve that can be fitted and always rises, and with ageing.
 
-    def __init__(self, net: PhysicalCircuit) -> None:
+    `ageing` is how the logarithms of capacity and resistance change over the campaign. A row may
+    end with how much older the cell then was than the one to export.
+    """
+
+    def __init__(self, net: PhysicalCircuit, ageing: Tensor) -> None:
         super().__init__()
+        self.ageing = nn.Parameter(ageing.clone())
         self.net, self._middle = net, len(net.knots) // 2
         self._middle_v = float(net.knots_v[self._middle])
         slopes_v = (net.knots_v.diff() / net.knots.diff()).clamp(min=LEAST_SLOPE_V)
         self.ocv = nn.Parameter(nn.functional.pad(slopes_v.log(), (1, 0)))
         named = dict(self.named_parameters())
-        first = ["net.structure", "net.log_level", "ocv"]
+        first = ["net.structure", "net.log_level", "ocv", "ageing"]
         self.weights = {name: named[name] for name in dict.fromkeys([*first, *named])}
         self.structural = sum(named[name].numel() for name in first)
 
@@ -138,9 +161,15 @@ class _Cell(nn.Module):
         return rise_v - rise_v[self._middle] + (self._middle_v + OFFSET_V * self.ocv[0])
 
     def forward(self, features: Tensor) -> Tensor:
-        net = self.net
+        net, knots_v, width = self.net, self.knots_v(), len(self.net.features)
+        older = features[..., width:].sum(dim=-1, keepdim=True)
+        capacity, resistance = (older * self.ageing).exp().split(1, dim=-1)
+        features = features[..., :width]
+        # Charge is counted down from full, so a smaller cell is emptier at the same count.
+        features = features.where(torch.arange(width) != net.soc, 1 - (1 - features) / capacity)
         gains = net.gains_of(net.chain_outputs(net.chain_inputs(features)), features)
-        return net.terminal_v(gains, features, self.knots_v())
+        rest_v = net.open_circuit_v(features[..., net.soc], knots_v)
+        return rest_v.lerp(net.terminal_v(gains, features, knots_v), resistance[..., 0])
 
     def named(self, vector: Tensor) -> dict[str, Tensor]:
         parts = vector.split([one.numel() for one in self.weights.values()])
@@ -148,6 +177,17 @@ class _Cell(nn.Module):
 
     def predict(self, vector: Tensor, features: Tensor) -> Tensor:
         return functional_call(self, self.named(vector), (features,))
+
+
+def _older(table: pd.DataFrame, age: float | None) -> "pd.Series[float] | float":
+    if age is None:
+        return 0.0
+    if "age" not in table:
+        raise InputError(
+            "training.age needs the order of the logs, and they have no dates or overlap in time. "
+            "Train on one cell's logs, with a column of dates or in one file, or leave age out."
+        )
+    return table["age"] - age
 
 
 def _evidence(table: pd.DataFrame, spec: ModelSpec) -> float:

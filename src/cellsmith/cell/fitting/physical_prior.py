@@ -11,6 +11,10 @@ from torch import Tensor
 from cellsmith.cell.families.physical import RAMPS, STRUCTURE_TERMS, PhysicalCircuit
 from cellsmith.common.arrays import FloatArray, IntArray
 
+# The kinds of output, in the net's order.
+KINDS = OFFSET, OHMIC, LEVELLING, HYSTERESIS, DIFFUSION, IN_CHARGE = range(6)
+RESISTIVE = OHMIC, LEVELLING, DIFFUSION
+
 # By term of the structure: a constant, the coldness, its square, and each ramp over SOC.
 # Resistances about double for each 20 °C of cooling, an activation energy of some 25 kJ/mol.
 RESISTIVE_CENTRES = (0.0, 0.65, 0.0, *[0.0] * len(RAMPS))
@@ -29,6 +33,7 @@ LEVEL_STD = 0.7
 OCV_MIDDLE_STD = 5.0  # In units of the offset.
 OCV_SLOPE_STD = 1.5  # Of the logarithm of each piece's slope, about the first fit's.
 OCV_BEND_STD = 0.7  # Of the change in that logarithm from one piece to the next.
+AGEING_STDS = (0.1, 0.3)  # Of capacity and resistance, over a campaign.
 HIDDEN_STD = 1.0  # About its first value, times the root of a layer's inputs.
 
 Block = tuple[FloatArray, FloatArray]
@@ -37,11 +42,12 @@ Block = tuple[FloatArray, FloatArray]
 def physical_prior(
     net: PhysicalCircuit, ocv: FloatArray, departure: float
 ) -> tuple[Tensor, Tensor]:
-    """Over the structure, the levels, the OCV curve and the net's layers, in that order.
+    """Over the structure, the levels, the OCV curve, the ageing and the net's layers, in that order.
 
     `departure` is by about how much the net may change a gain's logarithm.
     """
     blocks = [_structure(net), _about(np.zeros(len(net.branches)), LEVEL_STD), _ocv(net, ocv)]
+    blocks += [_about(np.zeros(1), std) for std in AGEING_STDS]
     *hidden, last = net.dense.layers
     for layer in hidden:
         std = HIDDEN_STD / next(layer.parameters()).shape[1] ** 0.5
@@ -55,15 +61,15 @@ def physical_prior(
 
 def usual_structure(net: PhysicalCircuit) -> FloatArray:
     kinds = _kinds(net)
-    usual = np.outer(np.isin(kinds, (1, 2, 4)), RESISTIVE_CENTRES)
+    usual = np.outer(np.isin(kinds, RESISTIVE), RESISTIVE_CENTRES)
     taus_s = np.array([net.features[i].time_constant_s or 0.0 for i in net.branches])
-    usual[kinds == 1, 0] = usual[kinds == 2, 0] = -SLOW_POWER * np.log(taus_s.clip(FAST_S) / FAST_S)
+    falling = -SLOW_POWER * np.log(taus_s.clip(FAST_S) / FAST_S)
+    usual[kinds == OHMIC, 0] = usual[kinds == LEVELLING, 0] = falling
     return usual
 
 
 def _kinds(net: PhysicalCircuit) -> IntArray:
-    """For each output: 0 for the offset, and then 1 to 5 for r, s, m, d and the gains in charge."""
-    return np.repeat(np.arange(6), [1, *net.widths])
+    return np.repeat(KINDS, [1, *net.widths])
 
 
 def _about(centre: FloatArray, std: float) -> Block:
@@ -72,7 +78,7 @@ def _about(centre: FloatArray, std: float) -> Block:
 
 def _structure(net: PhysicalCircuit) -> Block:
     kinds = _kinds(net)
-    resistive = np.isin(kinds, (1, 2, 4))
+    resistive = np.isin(kinds, RESISTIVE)
     place = np.arange(len(kinds))
     neighbours = NEIGHBOUR_CORRELATION ** np.abs(place[:, None] - place) * (kinds[:, None] == kinds)
     covariance = np.zeros((len(kinds) * STRUCTURE_TERMS,) * 2)
@@ -82,7 +88,7 @@ def _structure(net: PhysicalCircuit) -> Block:
         stds = np.append(stds, IN_CHARGE_STDS[term])[kinds]
         shared = ALL_ALIKE_STDS[term] ** 2 * np.outer(resistive, resistive)
         at = slice(term, None, STRUCTURE_TERMS)
-        freedom = np.where((kinds == 4) & (term >= 3), DIFFUSION_SHAPE_SHARE, 1.0)
+        freedom = np.where((kinds == DIFFUSION) & (term >= 3), DIFFUSION_SHAPE_SHARE, 1.0)
         covariance[at, at] = (shared + np.outer(stds, stds) * neighbours) * np.outer(
             freedom, freedom
         )

@@ -24,7 +24,7 @@ STARTS_A_LOG = 10
 
 def with_features(tables: Tables, spec: ModelSpec) -> Tables:
     """The signals, the target and the model's features. Any that the tables lack are made."""
-    stored = select(tables, columns=[*SIGNALS, *spec.features, "dynamic_v", "segment"])
+    stored = select(tables, columns=[*SIGNALS, *spec.features, "dynamic_v", "segment", "age"])
 
     def completed(log: str) -> pd.DataFrame:
         table = stored[log]
