@@ -42,7 +42,7 @@ Block = tuple[FloatArray, FloatArray]
 def physical_prior(
     net: PhysicalCircuit, ocv: FloatArray, departure: float
 ) -> tuple[Tensor, Tensor]:
-    """Over the structure, the levels, the OCV curve, the ageing and the net's layers, in that order.
+    """Over the structure, the levels, the OCV curve, the ageing and the layers, in that order.
 
     `departure` is by about how much the net may change a gain's logarithm.
     """
