@@ -57,7 +57,7 @@ def step_layout(spec: ModelSpec, units: int = 0) -> StateLayout:
 
 
 def step_features(
-    features: Sequence[Feature], signals: Mapping[str, Value], state: StateMatrix, dt_s: float
+    features: Sequence[Feature], signals: Mapping[str, Value], state: StateMatrix, dt_s: Any
 ) -> tuple[Value, Updates]:
     """A column for each feature, and the fields of the state that the step changes."""
     updates: Updates = {}
@@ -102,6 +102,22 @@ class OcvTable:
 
     def above_middle_v(self, soc: Value) -> Value:
         return soc.graph.interpolate(soc, self._soc, self._above_v)
+
+    def with_slope(self, soc: Value) -> tuple[Value, Value]:
+        """For any number of columns, with the slope of each one's segment. The ends run on."""
+        slopes = np.diff(self._above_v) / np.diff(self._soc)
+        inner, graph = self._soc[1:-1], soc.graph
+        slope = join(
+            *(
+                where(column >= inner, 1.0, 0.0) @ np.diff(slopes)[:, None] + slopes[0]
+                for column in soc.split([1] * soc.width)
+            )
+        )
+        held = soc.clip(*self._soc[[0, -1]])
+        columns = (
+            graph.interpolate(one, self._soc, self._above_v) for one in held.split([1] * soc.width)
+        )
+        return join(*columns) + slope * (soc - held), slope
 
     def docv_dsoc(self, soc: Value, reach: Operand) -> Value:
         """The chord is kept within the curve."""

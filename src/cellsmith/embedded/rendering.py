@@ -38,7 +38,7 @@ def _environment() -> Environment:
         line_statement_prefix="%%",
     )
     environment.filters.update(literal=literal, initialiser=initialiser, wrapped=wrapped)
-    environment.globals.update(TARGET_WORDS["voltage"])
+    environment.globals.update(TARGET_WORDS["voltage"], whole_pack=False)
     return environment
 
 

@@ -73,8 +73,9 @@ class Scan:
         cells = np.arange(max(one.shape[-1] for one in (*series.values(), *fixed.values())))
         fixed = {name: _of_cells(one, cells) for name, one in fixed.items()}
         found = np.empty((rows, sum(one.width for one in self._results.values()), len(cells)))
-        if interpreter := _interpreter(host_compiler()):
-            run = partial(self._program.run, interpreter, series, fixed, found)
+        lanes = LANES if len(cells) > 1 else 1
+        if interpreter := _interpreter(host_compiler(), lanes):
+            run = partial(self._program.run, interpreter, lanes, series, fixed, found)
             with ThreadPoolExecutor(THREADS) as pool:
                 list(pool.map(run, np.split(cells, cells[LANES::LANES])))
         else:
@@ -125,15 +126,16 @@ class _Program:
     def run(
         self,
         interpreter: Callable[..., None],
+        width: int,
         series: Arrays,
         fixed: Arrays,
         found: FloatArray,
         cells: np.ndarray,
     ) -> None:
-        """Fill in `found` for these cells, of which there are at most `LANES`."""
-        lanes, spare = np.resize(cells, LANES), np.empty((len(self._first) + 1) * LANES)
-        aligned = -spare.ctypes.data // spare.itemsize % LANES  # No column straddles a cache line.
-        columns = spare[aligned : aligned - LANES].reshape(-1, LANES)
+        """Fill in `found` for these cells, of which the interpreter takes `width` at once."""
+        lanes, spare = np.resize(cells, width), np.empty((len(self._first) + 1) * width)
+        aligned = -spare.ctypes.data // spare.itemsize % width  # No column straddles a cache line.
+        columns = spare[aligned : aligned - width].reshape(-1, width)
         columns[:] = self._first_values
         for name in self._inputs.keys() & fixed.keys():
             columns[self._inputs[name]] = fixed[name][:, lanes]
@@ -142,7 +144,7 @@ class _Program:
         for start in range(0, len(found), ROWS_AT_ONCE):
             rows = slice(start, start + ROWS_AT_ONCE)
             count = len(found[rows])
-            given, answers = (np.empty((count, len(one), LANES)) for one in (inputs, outputs))
+            given, answers = (np.empty((count, len(one), width)) for one in (inputs, outputs))
             np.concatenate([_of_cells(series[n][rows], lanes) for n in names], axis=1, out=given)
             arrays = (*self._tables, columns, inputs, given, outputs, answers)
             interpreter(*(one.ctypes for one in arrays), count, len(inputs), len(outputs))
@@ -219,11 +221,11 @@ def _of_cells(values: FloatArray, cells: np.ndarray) -> FloatArray:
 
 
 @cache
-def _interpreter(compiler: Compiler | None) -> Callable[..., None] | None:
+def _interpreter(compiler: Compiler | None, lanes: int) -> Callable[..., None] | None:
     """None if there is no compiler, or if what it builds cannot be loaded into this process."""
     if compiler is None:
         return None
-    text = render("embedded/templates/scan.c", "scan", lanes=LANES, kinds=KINDS, formulas=FORMULAS)
+    text = render("embedded/templates/scan.c", "scan", lanes=lanes, kinds=KINDS, formulas=FORMULAS)
     # Windows cannot delete a library that is loaded.
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         source, library = Path(folder, "scan.c"), Path(folder, "scan.so")

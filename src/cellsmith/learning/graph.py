@@ -88,6 +88,16 @@ class Value(NDArrayOperatorsMixin):
     def row_sum(self) -> "Value":
         return self.graph.op("ReduceSum", self, width=1)
 
+    def row_min(self) -> "Value":
+        if self.width == 1:
+            return self
+        half = (self.width + 1) // 2
+        first, last = self.columns(range(half)), self.columns(range(self.width - half, self.width))
+        return self.graph.op("Min", first, last).row_min()
+
+    def row_max(self) -> "Value":
+        return -(-self).row_min()
+
     def affine(self, layer: FloatArray) -> "Value":
         """`layer` has a row for each output: its bias, then its weights."""
         return self @ layer[:, 1:].T + layer[:, 0]

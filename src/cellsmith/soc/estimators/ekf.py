@@ -10,7 +10,7 @@ one that was assumed. The drop is the sum of each branch current times its resis
 drop leaves out R0. `bias`, `resistance` and `polarisation` take up the model's errors, which last
 for minutes and would otherwise be read as SOC.
 
-This one text is the NumPy reference and the ONNX. The C, `kinds/kalman.c.j2`, is held to it.
+This one text is the NumPy reference and the ONNX. The C, `kalman.c.j2`, is held to it.
 """
 
 from collections.abc import Mapping
@@ -159,14 +159,12 @@ class Ekf:
         soc = where(hinted, hint, (low + high) / 2)
         stride = where(hinted, 0.0, where(has_voltage(voltage_v), (high - low) / 4, 0.0))
         for _ in range(BISECTIONS):
-            # A cell near full cannot have been driven for long.
-            driven = ((1.0 - soc) / k["full_depth"]).clip(0.0, 1.0)
-            typical_a = driven * loaded * k["typical_a"]
-            loads_a = typical_a + k["held_shares"] * (current_a - typical_a)
+            loads_a, _ = self._assumed_loads(soc, current_a, loaded)
             currents_a = loads_a @ self.to_branches + current_a * (1 - self.to_branches.sum(axis=0))
             model_v = self._respond(rested, soc, currents_a).voltage_v
             soc = soc + stride * np.sign((voltage_v - self.net.ocv.middle_v) - model_v)
             stride = stride * 0.5
+        loads_a, driven = self._assumed_loads(soc, current_a, loaded)
         unseen = driven * (loaded + (1.0 - loaded) * k["rested_share"])
         unknown, told = k["soc_variances"].split([1, 1])
         variances = where(hinted, told, unknown) * UNIT[SOC] + k["error_variances"] @ DECAYING
@@ -175,7 +173,7 @@ class Ekf:
         return EkfState(soc * UNIT[SOC], soc * 0.0, covariance, loads_a, loads_a * 0.0 + 1.0)
 
     def predict(self, ekf: EkfState, current_a: Value) -> EkfState:
-        """The time update: charge is counted, and each error decays towards its usual size."""
+        """The time update: charge is counted, and time passes."""
         k, dt_s, at = self.k, self.dt_s, TRIANGLE.at
         soc_per_a, gain = dt_s * k["soc_per_as"], 1.0 + ekf.estimates.columns([CAPACITY_ERROR])
         # The derivatives of the next SOC, which are all that the transition adds to the identity.
@@ -184,13 +182,19 @@ class Ekf:
         row = by_offset * ekf.covariance.columns(at[OFFSET])
         row += by_gain * ekf.covariance.columns(at[CAPACITY_ERROR])
         corner = by_offset * row.columns([OFFSET]) + by_gain * row.columns([CAPACITY_ERROR])
-        corner += row.columns([SOC]) + k["soc_drift_per_s"] * dt_s
+        corner += row.columns([SOC])
         covariance = ekf.covariance + (row + corner * UNIT[SOC]) @ np.eye(TRIANGLE.size)[at[SOC]]
+        return self.pass_time(ekf.moved(by_gain * gain * UNIT[SOC])._replace(covariance=covariance))
 
+    def pass_time(self, ekf: EkfState) -> EkfState:
+        """Each error decays towards its usual size. This alone is a rest with the sensors off."""
+        k, dt_s = self.k, self.dt_s
+        covariance = ekf.covariance + k["soc_drift_per_s"] * dt_s * TRIANGLE.diagonal[SOC]
         shares = (dt_s / (dt_s + k["error_taus_s"])) @ DECAYING
         stationary = k["error_variances"] @ (DECAYING @ TRIANGLE.diagonal)
         fades = ekf.fades - ekf.fades * lag_gain(dt_s / self.net.taus_s)
-        return ekf.moved(by_gain * gain * UNIT[SOC] - ekf.estimates * shares)._replace(
+        return ekf._replace(
+            estimates=ekf.estimates - ekf.estimates * shares,
             covariance=TRIANGLE.relaxed(covariance, stationary, shares),
             fades=where(fades > 1e-9, fades, 0.0),
         )
@@ -198,11 +202,7 @@ class Ekf:
     def correct(self, ekf: EkfState, features: Value, voltage_v: Value) -> EkfState:
         """The measurement update. With no voltage, or an absurd one, the count goes on alone."""
         k, x, reach = self.k, ekf.estimates, self.k["slope_reach"]
-        offset_a, history_a, recent_a = (x.columns([i]) for i in (OFFSET, HISTORY, RECENT))
-        unseen_a = ekf.start_loads_a + (history_a + offset_a) + recent_a * k["recent_shares"]
-        currents_a = features.columns(self.net.branches) - offset_a
-        currents_a += (ekf.fades * unseen_a) @ self.to_branches
-        soc = ekf.soc.clip(*self.soc_range)
+        soc, currents_a = ekf.soc.clip(*self.soc_range), self.branch_currents_a(ekf, features)
         model_v, docv_dsoc, ohms = self._respond(features, soc, currents_a)
         # Under load in the cold the model is far steeper than the OCV, so it is tried again.
         probe = where(soc + reach <= self.soc_range[1], reach, -reach)
@@ -232,6 +232,21 @@ class Ekf:
         ekf = ekf.moved(change)
         estimates = ekf.estimates.with_columns([SOC], ekf.soc.clip(*self.soc_range))
         return ekf._replace(estimates=estimates, covariance=covariance)
+
+    def branch_currents_a(self, ekf: EkfState, features: Value) -> Value:
+        """The model's filters run on the current as it is read. These are the true currents."""
+        offset_a, history_a, recent_a = (
+            ekf.estimates.columns([i]) for i in (OFFSET, HISTORY, RECENT)
+        )
+        unseen_a = ekf.start_loads_a + (history_a + offset_a) + recent_a * self.k["recent_shares"]
+        currents_a = features.columns(self.net.branches) - offset_a
+        return currents_a + (ekf.fades * unseen_a) @ self.to_branches
+
+    def _assumed_loads(self, soc: Value, current_a: Value, loaded: Value) -> tuple[Value, Value]:
+        """The filters' first loads, and how far a cell this near full can have been driven."""
+        driven = ((1.0 - soc) / self.k["full_depth"]).clip(0.0, 1.0)
+        typical_a = driven * loaded * self.k["typical_a"]
+        return typical_a + self.k["held_shares"] * (current_a - typical_a), driven
 
     def _capped(self, innovation_v: Value, variance: Value) -> Value:
         largest_v = np.sqrt(self.k["largest_innovation_squared"] * variance)

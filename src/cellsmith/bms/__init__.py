@@ -1,0 +1,1 @@
+"""One estimator for a pack's whole life: SOC, health, energy, power, balancing and alarms."""

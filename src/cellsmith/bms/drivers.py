@@ -1,0 +1,70 @@
+"""The driver of a pack estimator's C, and the records that it is given."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cellsmith.bms.estimator import PackEstimator, input_arrays
+from cellsmith.bms.generator import generate_bms_c
+from cellsmith.bms.outputs import CELL_OUTPUTS, PACK_OUTPUTS
+from cellsmith.bms.spec import MISSING, PackConfig
+from cellsmith.common.arrays import FloatArray
+from cellsmith.embedded.exportable import STATUS, Driver, Output
+from cellsmith.embedded.host import program_of_files
+from cellsmith.embedded.toolchain import Compiler
+
+STEP, START, KEY_CYCLE = range(3)  # What a record's first input asks for.
+
+
+def pack_driver(name: str, config: PackConfig, ticks: int = 1, with_cells: bool = True) -> Driver:
+    """A record is a period, which the C is given as so many equal ticks.
+
+    With more than one, the answer is that of the period before, whose jobs have just ended.
+    """
+    inputs = ("starts", "off_s", "dt_s", "current_a", *["temperature_c"] * max(config.probes, 1))
+    inputs += (*["voltage_v"] * config.cells, *["balancing_a"] * config.cells)
+    of_cells = [f"cell_{one}" for one in CELL_OUTPUTS for _ in range(config.cells * with_cells)]
+    outputs = (*map(Output, (*PACK_OUTPUTS, *of_cells, "flags")), STATUS)
+    values = {"config": config, "ticks": ticks, "pack_outputs": PACK_OUTPUTS}
+    values["cell_outputs"] = CELL_OUTPUTS if with_cells else {}
+    return Driver("bms/templates/driver", name, (name,), inputs, outputs, values)
+
+
+def pack_records(
+    series: Mapping[str, ArrayLike], config: PackConfig, period_s: float
+) -> FloatArray:
+    """From what `PackEstimator.run` takes."""
+    arrays = input_arrays(series, config, period_s)
+    starts = np.where(arrays["off_s"] > 0, KEY_CYCLE, STEP).astype(np.float32)
+    starts[0] = START
+    return np.nan_to_num(np.hstack([starts, *arrays.values()]), nan=MISSING)
+
+
+def named_answers(driver: Driver, answers: FloatArray) -> dict[str, FloatArray]:
+    """As `PackEstimator.run` gives them."""
+    names = np.array([output.name for output in driver.outputs[:-1]])
+    found = {
+        name: answers[:, :-1][
+            :, names == name if name.startswith("cell_") else names.tolist().index(name)
+        ]
+        for name in dict.fromkeys(names.tolist())
+    }
+    return {"status" if name == "flags" else name: one for name, one in found.items()}
+
+
+def run_as_c(
+    pack: PackEstimator,
+    compiler: Compiler,
+    series: Mapping[str, ArrayLike],
+    config: PackConfig | None = None,
+    ticks: int = 1,
+) -> dict[str, FloatArray]:
+    """`PackEstimator.run`, by the C that it is exported as."""
+    config = config or pack.config
+    files = {path: text.encode() for path, text in generate_bms_c(pack, "bms").items()}
+    driver = pack_driver("bms", config, ticks)
+    with program_of_files(compiler, files, driver, ()) as program:
+        return named_answers(
+            driver, program.run(pack_records(series, config, pack.sensed.period_s))
+        )

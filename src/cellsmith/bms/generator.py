@@ -1,0 +1,52 @@
+"""Writes a pack estimator as C. The same estimator and name always give the same bytes."""
+
+from typing import Any
+
+from cellsmith import __version__
+from cellsmith.bms import deltas, estimator, readings, soe, sop, spec
+from cellsmith.bms.estimator import KEPT_FIELDS, PackEstimator
+from cellsmith.bms.outputs import CELL_OUTPUTS, PACK_OUTPUTS
+from cellsmith.cell.c_values import feature_values, float_values, table_bytes
+from cellsmith.cell.state import StateLayout
+from cellsmith.common.errors import InputError
+from cellsmith.embedded.names import identity
+from cellsmith.embedded.rendering import TARGET_WORDS, render
+from cellsmith.soc.estimators import ekf
+from cellsmith.soc.estimators.inputs import NO_VOLTAGE
+
+
+def generate_bms_c(pack: PackEstimator, name: str) -> dict[str, str]:
+    """Each file's text, by its path below the bundle's `c/` folder."""
+    if why := pack.mean_cell.why_no_c:
+        raise InputError(f"The estimator cannot be exported: {why}. Choose another.")
+    shared, layers = template_values(pack), pack.mean_cell.layers()
+    values = float_values(pack.constants(), layers, compact=False) | {"lanes": 1}
+    return {
+        f"{name}.h": render("bms/templates/model.h", name, **shared),
+        f"{name}.c": render("bms/templates/model.c", name, **shared, **values),
+    }
+
+
+def template_values(pack: PackEstimator) -> dict[str, Any]:
+    mean_cell, kept = pack.mean_cell, StateLayout(KEPT_FIELDS)
+    form = f"bms {mean_cell.title} {mean_cell.state.size_bytes} {kept.size_bytes}"
+    return {
+        **TARGET_WORDS["soc"],
+        **feature_values(mean_cell.ecm, mean_cell.state, pack.sensed.inputs),
+        "whole_pack": True,
+        "kind": mean_cell.template,
+        "version": __version__,
+        "spec": pack.sensed,
+        "config": pack.config,
+        "power": pack.power,
+        "title": mean_cell.title,
+        "kept": kept,
+        "pack_outputs": PACK_OUTPUTS,
+        "cell_outputs": CELL_OUTPUTS,
+        "model_id": identity(form, table_bytes(pack.constants() | mean_cell.layers())),
+        "constant_bytes": pack.constant_bytes,
+        "no_voltage": NO_VOLTAGE,
+        # The modules whose numbers the templates quote.
+        **{"bms": spec, "ekf": ekf, "deltas": deltas, "readings": readings},
+        **{"estimator": estimator, "soe": soe, "sop": sop},
+    }
