@@ -98,7 +98,8 @@ class Response(NamedTuple):
 class Ecm(Net):
     """An equivalent circuit model: a family that gives resistances, and so can carry an EKF.
 
-    Its template fills a `response_t` with the same, where `responds` is set.
+    Its template fills a `response_t` with the same, where `responds` is set. For a whole pack it
+    has the two halves as well: `net_gains` gives `GAINS` numbers, which `voltage_of` takes.
     """
 
     title: ClassVar[str]  # As in "an EKF on an equivalent circuit".
@@ -114,8 +115,16 @@ class Ecm(Net):
         self.taus_s = np.array([self.features[i].time_constant_s for i in self.rc_pairs], float)
 
     @abstractmethod
+    def gains(self, features: Value) -> Value:
+        """The dear half of `respond`, which the present current has no part in."""
+
+    @abstractmethod
+    def respond_with(self, gains: Value, features: Value, slope_reach: Operand) -> Response:
+        """The cheap half of `respond`. The gains may be those of other features."""
+
     def respond(self, features: Value, slope_reach: Operand) -> Response:
         """dOCV/dSOC is a chord that reaches this far in SOC to either side."""
+        return self.respond_with(self.gains(features), features, slope_reach)
 
     def step(self, features: Value, state: Value) -> tuple[Value, Value]:
         voltage_v = self.respond(features, slope_reach=1.0).voltage_v

@@ -68,15 +68,17 @@ class Circuit(Ecm):
         axes = [(knots[0], 1 / (knots[1] - knots[0])) for knots in self.axes.values()]
         return {"axes": np.array(axes), "tables": as_array(self.tables)}
 
-    def respond(self, features: Value, slope_reach: Operand) -> Response:
+    def gains(self, features: Value) -> Value:
         shares: Operand = 1.0
         # For every entry of a table, its index along each axis.
         indices = np.indices(self.shape).reshape(2, -1)
         for (column, knots), index in zip(self.axes.items(), indices, strict=False):
             position = (features.columns([column]) - knots[0]) / (knots[1] - knots[0])
             shares = (1.0 - abs(position - np.arange(len(knots)))).relu().columns(index) * shares
-        entries = features.graph.constant(shares) @ as_array(self.tables.flatten(0, 1))
-        offset_v, gains = entries.split([1, len(self.terms)])
+        return features.graph.constant(shares) @ as_array(self.tables.flatten(0, 1))
+
+    def respond_with(self, gains: Value, features: Value, slope_reach: Operand) -> Response:
+        offset_v, gains = gains.split([1, len(self.terms)])
         soc, drop_v = features.columns([self.soc]), (gains * features.columns(self.terms)).row_sum()
         return Response(
             self.ocv.above_middle_v(soc) + (offset_v + drop_v),

@@ -21,7 +21,7 @@ from cellsmith.cell.net import Ecm, Response
 from cellsmith.cell.spec import ModelSpec, Shape
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
-from cellsmith.learning.graph import Operand, Value
+from cellsmith.learning.graph import Operand, Value, join
 from cellsmith.learning.layers import Dense, Scaling, as_array, dense_step
 from cellsmith.signals.features import Feature
 
@@ -146,14 +146,18 @@ class MonotoneCircuit(Ecm):
             "trained_change": as_array(self.input_range[:, self.changes].T),
         }
 
-    def respond(self, features: Value, slope_reach: Operand) -> Response:
+    def gains(self, features: Value) -> Value:
         inputs = features.columns(self.context).clip(*as_array(self.input_range))
-        outputs, count = dense_step(inputs, self.layers()), len(self.branches)
+        offset_v, roots = dense_step(inputs, self.layers()).split([1, len(self.terms)])
+        return join(offset_v, roots * roots)
+
+    def respond_with(self, gains: Value, features: Value, slope_reach: Operand) -> Response:
+        count = len(self.branches)
         widths = [1, count, count, len(self.hystereses), len(self.slow)]
-        _, constant_ohm, falling_ohm, hysteresis_v, soc_per_a = (outputs * outputs).split(widths)
+        offset_v, constant_ohm, falling_ohm, hysteresis_v, soc_per_a = gains.split(widths)
         currents_a, per_knee_a = features.columns(self.branches), self.constants()["per_knee_a"]
         ohms = constant_ohm + falling_ohm / (1.0 + abs(currents_a) * per_knee_a)
-        drop_v = outputs.columns([0]) + (ohms * currents_a).row_sum()
+        drop_v = offset_v + (ohms * currents_a).row_sum()
         surface_soc = features.columns([self.soc])
         if self.hystereses:
             drop_v += (hysteresis_v * features.columns(self.hystereses)).row_sum()

@@ -193,7 +193,7 @@ class PhysicalCircuit(Ecm):
             ),
         }
 
-    def respond(self, features: Value, slope_reach: Operand) -> Response:
+    def gains(self, features: Value) -> Value:
         k, soc = self.constants(), features.columns([self.soc])
         cold = soc * 0.0
         if self.temperature is not None:
@@ -208,14 +208,19 @@ class PhysicalCircuit(Ecm):
         ramps = (soc * k["ramps"][:, 1] + k["ramps"][:, 0]).clip(0.0, MOST_RAMP)
         roots = dense_step(join(*inputs).clip(*as_array(self.input_range)), self.layers())
         roots += join(arrhenius, ramps) @ k["structure"].T
-        _, ohms, levelling, hysteresis_v, soc_per_a, in_charge = _gain(roots.relu()).split(
+        offset_v, roots = roots.split([1, sum(self.widths)])
+        return join(offset_v, _gain(roots.relu()))
+
+    def respond_with(self, gains: Value, features: Value, slope_reach: Operand) -> Response:
+        k, soc = self.constants(), features.columns([self.soc])
+        offset_v, ohms, levelling, hysteresis_v, soc_per_a, in_charge = gains.split(
             [1, *self.widths]
         )
         currents_a = features.columns(self.branches)
         factor = where(currents_a > 0.0, (in_charge - 1.0) @ self._spread(self.asymmetric), 0.0) + 1
         levelling = levelling / (1.0 + abs(levelling * factor * currents_a) * k["per_level_v"])
         ohms = factor * (ohms + levelling)
-        drop_v, surface_soc = roots.columns([0]) + (ohms * currents_a).row_sum(), soc
+        drop_v, surface_soc = offset_v + (ohms * currents_a).row_sum(), soc
         if self.hystereses:
             drop_v += (hysteresis_v * features.columns(self.hystereses)).row_sum()
         if self.slow:
