@@ -19,6 +19,7 @@ from cellsmith.common.locations import Location, filesystem_of
 from cellsmith.common.records import EachOnce, Record
 from cellsmith.simulation import schedules
 from cellsmith.simulation.cell import Cell, Trace
+from cellsmith.simulation.particles import NewCell
 from cellsmith.simulation.schedules import Step, rest
 
 # Whole degrees, since each names a folder. The current limits are made for this range.
@@ -54,11 +55,16 @@ class SimulationSettings(Record):
     temperature_noise_c: NonNegativeFloat = 0.05
 
 
-def simulate_campaign(settings: SimulationSettings) -> dict[str, pd.DataFrame]:
-    """Battery Data Format tables by relative file name, in the order in which they were run."""
+def simulate_campaign(
+    settings: SimulationSettings, cell: Cell | NewCell | None = None
+) -> dict[str, pd.DataFrame]:
+    """Battery Data Format tables by relative file name, in the order in which they were run.
+
+    The cell is PyBaMM's, unless another is given.
+    """
     # Two streams, so that a change to the sensors leaves the drives as they were.
     route_rng, noise_rng = np.random.default_rng(settings.seed).spawn(2)
-    cell = Cell(ROOM_TEMPERATURE_C)
+    cell = cell or Cell(ROOM_TEMPERATURE_C)
     cell.run(schedules.charge(ROOM_TEMPERATURE_C), ROOM_TEMPERATURE_C)
 
     logs = {}
