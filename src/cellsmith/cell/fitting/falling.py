@@ -14,7 +14,7 @@ from cellsmith.learning.gauss_newton import STEPS_A_ROUND, Predict
 TRIED_PAIRS, KEPT_PAIRS = 4000, 96
 MARGIN_V = 0.002  # The least fall between a pair's two currents, at the usual drop.
 USUAL_DROP_V = 0.3
-FIRST_WEIGHT, WEIGHT_GROWTH = 0.5, 2.0
+FIRST_WEIGHT, WEIGHT_GROWTH, MOST_WEIGHT = 0.5, 2.0, 32.0
 
 
 class FallingPenalty:
@@ -38,7 +38,8 @@ class FallingPenalty:
         shares = (np.linspace(0, 1, count) for count in (CURRENTS - 1, SOCS, TEMPERATURES))
         grid = np.array(list(product(holds_s, (-1, 0, 1), *shares))).T
         rises = self._keep_worst(weights, self._pairs(*grid)) < 0
-        self._weight *= WEIGHT_GROWTH if rises else 1
+        if rises:
+            self._weight = min(WEIGHT_GROWTH * self._weight, MOST_WEIGHT)
         return rises
 
     def _keep_worst(self, weights: Tensor, more: Tensor) -> float:

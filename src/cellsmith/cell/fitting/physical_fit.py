@@ -41,7 +41,10 @@ LEAST_SLOPE_V = 0.005
 STRUCTURE_ROUNDS = 8
 CURVE_ROWS = 4000
 # Where more discharge still raises the voltage, gentle rounds with a higher penalty follow.
-MOST_REPAIRS, REPAIR_ROUNDS, REPAIR_PACE = 16, 2, 0.4
+FREE_REPAIRS, REPAIR_ROUNDS, REPAIR_PACE = 8, 2, 0.4
+# A net that is free can move a rise about without end. So after those it shrinks by this factor
+# each time, and only the structure is fitted.
+SHRINKING_REPAIRS, SHRINK = 16, 0.85
 
 logger = logging.getLogger(__name__)
 
@@ -125,10 +128,13 @@ class _Fit:
             if errors_v:
                 errors_mv = MILLIVOLTS_PER_VOLT * np.array(errors_v)
                 self.curve.append((len(self.curve) + 1, *errors_mv, np.nan))
-        for _ in range(MOST_REPAIRS * with_net):
+        for repair in range((FREE_REPAIRS + SHRINKING_REPAIRS) * with_net):
             if not falling.tighten(weights):
                 break
-            *_, weights = gauss_newton(problem, weights, REPAIR_ROUNDS, pace=REPAIR_PACE)
+            free = None
+            if repair >= FREE_REPAIRS:
+                weights, free = cell.shrunk(weights, SHRINK), cell.structural
+            *_, weights = gauss_newton(problem, weights, REPAIR_ROUNDS, free, REPAIR_PACE)
         vector_to_parameters(weights, cell.weights.values())
         self.ageing = cell.ageing.detach()
         ocv = OcvCurve.in_float32(net.knots.numpy(), cell.knots_v().detach().numpy())
@@ -170,6 +176,11 @@ class _Cell(nn.Module):
         gains = net.gains_of(net.chain_outputs(net.chain_inputs(features)), features)
         rest_v = net.open_circuit_v(features[..., net.soc], knots_v)
         return rest_v.lerp(net.terminal_v(gains, features, knots_v), resistance[..., 0])
+
+    def shrunk(self, vector: Tensor, factor: float) -> Tensor:
+        """With the net's departures from the structure scaled by this factor."""
+        last = sum(one.numel() for one in self.net.dense.layers[-1].parameters())
+        return torch.cat([vector[:-last], factor * vector[-last:]])
 
     def named(self, vector: Tensor) -> dict[str, Tensor]:
         parts = vector.split([one.numel() for one in self.weights.values()])
