@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from cellsmith import __version__
 from cellsmith.bms import deltas, estimator, readings, soe, sop, spec
 from cellsmith.bms.estimator import KEPT_FIELDS, PackEstimator
@@ -14,6 +16,8 @@ from cellsmith.embedded.rendering import TARGET_WORDS, render
 from cellsmith.soc.estimators import ekf
 from cellsmith.soc.estimators.inputs import NO_VOLTAGE
 
+EXAMPLE_SOCS = (0.6, 0.65)  # Of most cells, and of the one that is high.
+
 
 def generate_bms_c(pack: PackEstimator, name: str) -> dict[str, str]:
     """Each file's text, by its path below the bundle's `c/` folder."""
@@ -21,9 +25,15 @@ def generate_bms_c(pack: PackEstimator, name: str) -> dict[str, str]:
         raise InputError(f"The estimator cannot be exported: {why}. Choose another.")
     shared, layers = template_values(pack), pack.mean_cell.layers()
     values = float_values(pack.constants(), layers, compact=False) | {"lanes": 1}
+    rested_v = pack.sensed.ocv(np.array(EXAMPLE_SOCS)).round(3).tolist()
     return {
         f"{name}.h": render("bms/templates/model.h", name, **shared),
         f"{name}.c": render("bms/templates/model.c", name, **shared, **values),
+        "misra/MISRA.md": render("embedded/templates/MISRA.md", name, **shared),
+        "example/main.c": render("bms/templates/example.c", name, **shared, rested_v=rested_v),
+        "cmake/CMakeLists.txt": render(
+            "embedded/templates/example/CMakeLists.txt", name, variants=[], add_ons=()
+        ),
     }
 
 
