@@ -56,7 +56,7 @@ def test_the_advice_would_bring_all_cells_to_full_together_and_never_overshoots(
 
 
 def test_a_bleed_is_counted_so_a_cell_with_no_reading_still_follows_it(pack, five):
-    bleed_a = np.array([0, -0.3, 0, 0, 0])
+    bleed_a = np.outer(np.arange(2000) >= 300, [0, -0.3, 0, 0, 0])
     series, soc = pack_readings(pack, np.zeros(2000), FIRST_SOC, bleed_a=bleed_a)
     series["voltage_v"][300:, 1] = np.nan
     found = pack.run(series, five)

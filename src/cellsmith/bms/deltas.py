@@ -180,6 +180,7 @@ def step_deltas(
     sure = most_room - room - np.sqrt((room_variance + its_variance).relu())
     bleed_ah = sure.relu() * mean.capacity_ratio * model.spec.capacity_ah
     updates: Updates = {
+        "difference_v": where(channels.reading <= UNCHANGED, channels.difference_v, expected_v),
         "deltas": join(*x),
         "delta_covariance": join(*p),
         "last_soc": mean.soc,

@@ -69,7 +69,9 @@ class PackEstimator:
             **sop.constants(model, self.power),
             **soe.constants(model),
         }
-        return self.mean_cell.constants() | in_float32(own)
+        shared = self.mean_cell.constants()
+        del shared["trained_voltage_v"]  # The configuration has the limits.
+        return shared | in_float32(own)
 
     @property
     def constant_bytes(self) -> int:

@@ -28,7 +28,7 @@ class Channels(NamedTuple):
 
     reading: Value  # One of `READING_STATES`.
     voltage_v: Value  # The last that was possible.
-    difference_v: Value  # From the pack's mean, when the reading last changed.
+    difference_v: Value  # From the mean: when the reading last changed, or else as expected.
     temperature_c: Value
     balancing_a: Value
 
@@ -74,7 +74,7 @@ def read_period(
     unchanged = where(reading == FROZEN, FROZEN, UNCHANGED)
     reading = where(fresh, FRESH, where(possible, unchanged, ABSENT))
     cells_v = where(fresh, given_v, last_v)
-    # A cell with no reading is taken to differ from the mean as it last did.
+    # A cell with no reading is taken to differ from the mean as its filter expects.
     read, mean_v, lowest_v, highest_v = _summary(
         cells_v, reading <= UNCHANGED, difference_v, NO_VOLTAGE
     )
@@ -101,8 +101,7 @@ def read_period(
         *(mean_c, coldest_c, hottest_c, mean_bleed_a, flags),
     )
     channels = Channels(reading, cells_v, difference_v, cells_c, bleed_a)
-    updates: Updates = dict(zip(Channels._fields[:3], channels, strict=False))
-    return period, channels, updates | {"temperature_c": mean_c}
+    return period, channels, {"reading": reading, "voltage_v": cells_v, "temperature_c": mean_c}
 
 
 def _within(values: Value, span: object) -> Value:
