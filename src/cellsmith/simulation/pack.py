@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.records import Record
@@ -48,6 +48,7 @@ class PackSettings(Record):
     year_days: PositiveFloat = 120.0  # in this time.
     fade_per_day: NonNegativeFloat = 0.0008  # It is years' worth in months.
     fade_std: NonNegativeFloat = 0.25
+    lithium_share: float = Field(default=0.5, ge=0, le=1)  # Of the fade. See `ParticleCells.age`.
     self_discharge_per_day: NonNegativeFloat = 0.0005
     self_discharge_std: NonNegativeFloat = 0.5
     current_offset_a: float = 0.025
@@ -101,7 +102,7 @@ class SimulatedPack:
                 self._park(600.0)
                 yield from self._charge(is_partial)
             self.cells.leak(NOMINAL_CAPACITY_AH * self._leak)
-            self.cells.lose_lithium(NOMINAL_CAPACITY_AH * self._fade)
+            self.cells.age(self._fade, self.settings.lithium_share)
             self.cells.resistance = self.cells.resistance * (1 + RESISTANCE_PER_FADE * self._fade)
 
     def _park(self, seconds: float) -> None:

@@ -3,7 +3,7 @@
 Each electrode has its own potential, diffusion and Butler-Volmer kinetics, so no family of
 Cellsmith's is this model. The electrodes are those of the LG M50 in Chen et al., J. Electrochem.
 Soc. 167 (2020) 080534. The resistances, the heat and diffusion's activation energy are round
-numbers. Ageing takes lithium from the negative electrode, which changes the OCV curve's shape.
+numbers.
 """
 
 from collections.abc import Sequence
@@ -81,9 +81,16 @@ class ParticleCells:
     def leak(self, charge_ah: FloatArray) -> None:
         self._stored_ah = self._stored_ah - charge_ah
 
-    def lose_lithium(self, charge_ah: FloatArray) -> None:
-        self.leak(charge_ah)
-        self._lithium_ah = self._lithium_ah - charge_ah
+    def age(self, fade: FloatArray, lithium_share: float) -> None:
+        """Lose about this share of the capacity, as lithium alone or with the electrodes.
+
+        Lost lithium cuts off the OCV curve's lower end, and leaves its upper part nearly as it
+        was. Lost electrodes shrink the whole curve evenly.
+        """
+        lost_ah, kept = lithium_share * fade * self.capacity_ah, 1 - (1 - lithium_share) * fade
+        self.size = kept * self.size
+        self._stored_ah = kept * self._stored_ah - lost_ah
+        self._lithium_ah = kept * self._lithium_ah - lost_ah
         self._find_ends()
 
     def follow(self, current_a: FloatArray, dt_s: float, ambient_c: FloatArray | float) -> Response:
