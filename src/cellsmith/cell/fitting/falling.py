@@ -14,7 +14,7 @@ from cellsmith.learning.gauss_newton import STEPS_A_ROUND, Predict
 TRIED_PAIRS, KEPT_PAIRS = 4000, 96
 MARGIN_V = 0.002  # The least fall between a pair's two currents, at the usual drop.
 USUAL_DROP_V = 0.3
-FIRST_WEIGHT, WEIGHT_GROWTH, MOST_WEIGHT = 0.5, 2.0, 32.0
+FIRST_WEIGHT, WEIGHT_GROWTH, LOOSE_WEIGHT = 0.5, 2.0, 32.0
 
 
 class FallingPenalty:
@@ -38,9 +38,12 @@ class FallingPenalty:
         shares = (np.linspace(0, 1, count) for count in (CURRENTS - 1, SOCS, TEMPERATURES))
         grid = np.array(list(product(holds_s, (-1, 0, 1), *shares))).T
         rises = self._keep_worst(weights, self._pairs(*grid)) < 0
-        if rises:
-            self._weight = min(WEIGHT_GROWTH * self._weight, MOST_WEIGHT)
+        self._weight *= WEIGHT_GROWTH if rises else 1
         return rises
+
+    def loosen(self) -> None:
+        """Go back to a penalty that leaves the logs a say."""
+        self._weight = min(self._weight, LOOSE_WEIGHT)
 
     def _keep_worst(self, weights: Tensor, more: Tensor) -> float:
         """Gives the least fall, in volts."""

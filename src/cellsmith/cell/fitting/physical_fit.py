@@ -34,14 +34,14 @@ EVIDENCE_A_CAPACITY = 3.0  # For each capacity's worth of charge that has moved.
 EVIDENCE_A_BUSY_MINUTE = 2.0  # For each minute in which the current steps.
 STEP_C_RATE = 0.1
 AMPLE_EVIDENCE = 10_000  # With less the net stays near zero, and so needs fewer rounds.
-GUIDED_EVIDENCE = 2000  # With more, the share of simulated rows shrinks.
+GUIDED_EVIDENCE = 6000  # With more, the share of simulated rows shrinks as the cube.
 BATCHES_A_ROUND = 300  # Of `epochs` times `batches_per_epoch`, so that those still set the effort.
 BEYOND_SOC = (-0.04, 0.03)  # The surface runs ahead of the bulk, so the curve must reach further.
 LEAST_SLOPE_V = 0.005
 STRUCTURE_ROUNDS = 8
 CURVE_ROWS = 4000
 # Where more discharge still raises the voltage, gentle rounds with a higher penalty follow.
-FREE_REPAIRS, REPAIR_ROUNDS, REPAIR_PACE = 8, 2, 0.4
+FREE_REPAIRS, REPAIR_ROUNDS, REPAIR_PACE = 16, 2, 0.4
 # A net that is free can move a rise about without end. So after those it shrinks by this factor
 # each time, and only the structure is fitted.
 SHRINKING_REPAIRS, SHRINK = 16, 0.85
@@ -84,7 +84,7 @@ def fit_physical(
     effort = np.clip(np.sqrt(evidence / AMPLE_EVIDENCE), 0.25, 1.0)
     rounds = effort * settings.epochs * settings.batches_per_epoch / BATCHES_A_ROUND
     # The more the logs show, the less the structure should bind the net.
-    count = int(settings.guide_share * min(GUIDED_EVIDENCE / evidence, 1.0) * len(rows.target))
+    count = int(settings.guide_share * min(GUIDED_EVIDENCE / evidence, 1.0) ** 3 * len(rows.target))
     if validation or count:
         plain = fit.run(plain, rows, np.clip(rounds, 2, STRUCTURE_ROUNDS), with_net=False)
     # On steady loads and rests that no log has, the structure is sound and a free net is not.
@@ -133,6 +133,7 @@ class _Fit:
                 break
             free = None
             if repair >= FREE_REPAIRS:
+                falling.loosen()
                 weights, free = cell.shrunk(weights, SHRINK), cell.structural
             *_, weights = gauss_newton(problem, weights, REPAIR_ROUNDS, free, REPAIR_PACE)
         vector_to_parameters(weights, cell.weights.values())
