@@ -4,6 +4,7 @@ from kedro.pipeline import Pipeline
 
 from cellsmith.pipelines import (
     ageing,
+    bms,
     evaluation,
     export,
     forecast,
@@ -32,6 +33,11 @@ def register_pipelines() -> dict[str, Pipeline]:
         soc_evaluation=evaluation.create_soc_pipeline(),
         soc_export=export.create_soc_pipeline(),
     )
+    bms_stages = _namespaced(
+        bms_modelling=bms.create_modelling_pipeline(),
+        bms_evaluation=bms.create_evaluation_pipeline(),
+        bms_export=bms.create_export_pipeline(),
+    )
     training = Pipeline(stages.values())
     resampled = stages["ingestion"] + stages["resampling"]
     return {
@@ -40,6 +46,8 @@ def register_pipelines() -> dict[str, Pipeline]:
         **stages,
         "soc": resampled + Pipeline(soc_stages.values()),
         **soc_stages,
+        "bms": resampled + stages["features"] + Pipeline(bms_stages.values()),
+        **bms_stages,
         "faults": packs.create_faults_pipeline(),
         "selection": resampled + stages["features"] + selection.create_pipeline(),
         "forecast": resampled + forecast.create_pipeline(),

@@ -24,7 +24,8 @@ def test_every_dataset_of_every_pipeline_is_described():
 
 
 @pytest.mark.parametrize(
-    "name", ["training", "soc", "selection", "forecast", "ageing", "replay", "faults", "trips"]
+    "name",
+    ["training", "soc", "bms", "selection", "forecast", "ageing", "replay", "faults", "trips"],
 )
 def test_every_pipeline_starts_from_the_raw_logs(name):
     assert "raw_logs" in PIPELINES[name].inputs()

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from cellsmith.bundle.target_check import TargetCheck
-from cellsmith.embedded.cost import COST_COLUMNS, load_note
+from cellsmith.embedded.cost import cost_columns, load_note
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER
 from cellsmith.reporting.sections import ExportSection
 from cellsmith.reporting.tables import Table
@@ -41,15 +41,16 @@ def target_tables(
 
 
 def _costs(targets: TargetCheck, period_s: float) -> Table:
-    notes = [load_note(targets.device, period_s)] if targets.costs else ["None was emulated."]
+    columns, loads = cost_columns(targets.costs), load_note(targets.device, period_s, targets.costs)
+    notes = [loads if targets.costs else "None was emulated."]
     return Table(
         title="Cost on emulated controllers",
         note=" ".join([*notes, *targets.notes]),
-        columns=("Target, variant and entry", *COST_COLUMNS) if targets.costs else (),
+        columns=("Target, variant and entry", *columns) if targets.costs else (),
         rows=tuple(
             (
                 f"{cost.target} {cost.variant} {cost.entry}",
-                *(f(cost) for f in COST_COLUMNS.values()),
+                *(f(cost) for f in columns.values()),
             )
             for cost in targets.costs
         ),

@@ -14,9 +14,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from cellsmith.bundle.engines import Engine
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import OnnxStep
-from cellsmith.bundle.prediction import OPEN_LOOP, Mode, Prediction, predict_log
+from cellsmith.bundle.prediction import Mode, Prediction, predict_log
 from cellsmith.bundle.storage import Bundle, open_any_bundle
 from cellsmith.cell.spec import InputSpec
 from cellsmith.common.arrays import FloatArray
@@ -39,6 +40,8 @@ def load(folder: str | PathLike[str]) -> Any:
 class LoadedModel:
     """A trained model, run through its ONNX. Each target adds an estimator that can be stepped."""
 
+    _engine: Engine = "onnx"
+
     def __init__(self, bundle: Bundle) -> None:
         self.target, spec = bundle.manifest.target, bundle.manifest.spec
         self._bundle, self._step = bundle, OnnxStep(bundle.read(ONNX), spec)
@@ -55,10 +58,13 @@ class LoadedModel:
         *,
         initial_soc: float | None = None,
         temperature_c: float | None = None,
+        every_s: float | None = None,
         **reading: Any,
     ) -> pd.DataFrame:
         """What `cellsmith predict` writes. `reading` takes the fields of `ReadOptions`."""
-        return self._predict(log, OPEN_LOOP, initial_soc, temperature_c, **reading).table
+        with python_wording():
+            mode = Mode(every_s=_number("every_s", every_s, (0.0, np.inf)))
+        return self._predict(log, mode, initial_soc, temperature_c, **reading).table
 
     def _predict(
         self,
@@ -73,7 +79,7 @@ class LoadedModel:
         source, options = _source_of(log), _read_options(reading)
         with python_wording():
             found = predict_log(
-                self._bundle, source, "onnx", initial_soc, options, temperature_c, mode
+                self._bundle, source, self._engine, initial_soc, options, temperature_c, mode
             )
         for finding in found.warnings:
             warnings.warn(f"{source}: {_as_keywords(finding)}", LogWarning, stacklevel=3)

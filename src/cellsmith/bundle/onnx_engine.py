@@ -25,10 +25,10 @@ class OnnxStep:
         except Exception as error:  # ONNX Runtime's errors have no narrower base.
             raise InputError(f"The bundle's ONNX cannot be run ({error}). {REMEDY}") from error
         shapes = {one.name: one.shape for one in session.get_inputs()}
-        if set(shapes) != {*spec.inputs, "state"}:
+        self.inputs = [*spec.inputs, *spec.further_inputs]
+        if set(shapes) != {*self.inputs, "state"}:
             raise InputError(f"The bundle's ONNX is not of the model that it describes. {REMEDY}")
         self.spec, self._session, self._width = spec, session, shapes["state"][1]
-        self._inputs = spec.inputs
         self.outputs = [one.name for one in session.get_outputs()[:-1]]
 
     def fresh_state(self, cells: int, hint: FloatArray | float | None = None) -> FloatArray:
@@ -42,7 +42,7 @@ class OnnxStep:
         self, signals: Mapping[str, FloatArray], state: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """Give `[cell, output]` and the next states, from each signal's value for each cell."""
-        feed = {name: np.asarray(signals[name], np.float32)[:, None] for name in self._inputs}
+        feed = {name: np.asarray(signals[name], np.float32)[:, None] for name in self.inputs}
         *outputs, state = self._session.run(None, {**feed, "state": state})
         return np.hstack(outputs), state
 
@@ -72,9 +72,13 @@ def run_segments(
     model: OnnxStep, logs: Sequence[pd.DataFrame], first_state: FloatArray | None = None
 ) -> FloatArray:
     """`[row, output]` of all logs, end to end. Segments run side by side, like a pack's cells."""
+    usual = model.spec.further_inputs
+    logs = [
+        rows.assign(**{name: usual[name] for name in usual if name not in rows}) for rows in logs
+    ]
     signals = {
         signal: np.concatenate([rows[signal].to_numpy(np.float32) for rows in logs])
-        for signal in model.spec.inputs
+        for signal in model.inputs
     }
     lengths = np.array(
         [run.stop - run.start for rows in logs for run in equal_runs(rows["segment"].to_numpy())]

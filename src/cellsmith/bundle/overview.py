@@ -8,7 +8,8 @@ from cellsmith.bundle.manifest import MANIFEST, METRICS
 from cellsmith.bundle.targets import target_named
 from cellsmith.common.columns import aligned
 
-COUNTED = {"target": "cortex-m7", "entry": "step"}
+# What is counted on a Cortex-M7, by the entry's name.
+COUNTED = {"step": "of one step", "bms": "for each cell of a pack, in one period,"}
 
 
 def overview(files: Mapping[str, bytes], estimated_instructions: Mapping[str, int]) -> list[str]:
@@ -19,8 +20,8 @@ def overview(files: Mapping[str, bytes], estimated_instructions: Mapping[str, in
     sizes = {name: one["constant_bytes"] for name, one in metrics.get("models", {}).items()}
     sizes[exported] = manifest["constant_bytes"]
     instructions = {name: f"~{count:,}" for name, count in estimated_instructions.items()}
-    if (emulated := _emulated_instructions(metrics)) is not None:
-        instructions[exported] = f"{emulated:,.0f}"
+    if emulated := _emulated_cost(metrics):
+        instructions[exported] = f"{emulated['instructions_per_cell']:,.0f}"
     verdict = "checked" if manifest["c_checked"] else "NOT CHECKED"
     rows = [["Model", "Validation", "Test", "Bytes", "Instructions", "C"]]
     for name in sorted(errors, key=lambda name: name != exported):
@@ -36,12 +37,13 @@ def overview(files: Mapping[str, bytes], estimated_instructions: Mapping[str, in
     logs = "simulated logs" if manifest["simulated_data"] else "logs kept out of training"
     notes = [f"Errors are {target.error_name}, on {logs}. The first model is the exported one."]
     if instructions:
-        notes.append("Instructions are of one step on a Cortex-M7: emulated, or with ~ estimated.")
+        what = COUNTED[emulated.get("entry", "step")]
+        notes.append(f"Instructions are {what} on a Cortex-M7: emulated, or with ~ estimated.")
     return [*aligned(rows, left=(0, 5)), *notes]
 
 
-def _emulated_instructions(metrics: Mapping[str, Any]) -> float | None:
+def _emulated_cost(metrics: Mapping[str, Any]) -> Mapping[str, Any]:
     """The first count, which is that of the default C and not of a variant."""
     costs = metrics.get("targets", {}).get("costs", ())
-    counted = (cost for cost in costs if COUNTED.items() <= cost.items())
-    return next((cost["instructions_per_cell"] for cost in counted), None)
+    counted = (one for one in costs if one["target"] == "cortex-m7" and one["entry"] in COUNTED)
+    return next(counted, {})

@@ -19,6 +19,7 @@ from cellsmith.logs.options import ReadOptions
 PARTS = {
     "voltage": "cellsmith.voltage.export:VoltageExport",
     "soc": "cellsmith.soc.export:SocExport",
+    "bms": "cellsmith.bms.export:BmsExport",
     "tracker": "cellsmith.voltage.tracker_export:TrackerExport",
     "power": "cellsmith.power.export:PowerExport",
     "health": "cellsmith.health.c_export:HealthExport",

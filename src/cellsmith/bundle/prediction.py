@@ -14,25 +14,36 @@ from cellsmith.bundle.targets import LOG_TARGETS, target_named
 from cellsmith.common.errors import InputError
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.reading import Source
+from cellsmith.signals.resampling import EDGE_TOLERANCE_S
 
 ENGINE_TOLERANCE = 1e-4  # In the unit of each column: 0.1 mV, or 0.01 points of SOC.
 
 
 @dataclass(frozen=True)
 class Mode:
-    """The options of `cellsmith predict` that only some targets take."""
+    """The options of `cellsmith predict` beyond the log. All but `every_s` are of one target."""
 
     soh_capacity: float = 1.0  # The cell's capacity over the trained cell's.
     soh_resistance: float = 1.0
     tracking: bool = False
     ahead_s: float | None = None  # The age of the newest voltage that tracking sees, or one period.
     band: bool = False  # Adds `lower_voltage_v` and `upper_voltage_v`.
+    every_s: float | None = None  # The time between the table's rows, or one period.
 
     def __post_init__(self) -> None:
+        if self.every_s is not None and not 0 < self.every_s < np.inf:
+            raise InputError(f"--every-s is {self.every_s:g}. Give a time above 0, such as 60.")
         if self.ahead_s is not None and not self.tracking:
             raise InputError("--ahead-s is how far tracking looks ahead. Add --tracking.")
         if self.band and self.tracking:
             raise InputError("The band is calibrated without tracking. Drop --band or --tracking.")
+
+    def thinned(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The first row in each span of `every_s`."""
+        if self.every_s is None:
+            return rows
+        spans = np.floor((rows["time_s"].to_numpy() + EDGE_TOLERANCE_S) / self.every_s)
+        return rows[np.diff(spans, prepend=-np.inf) > 0]
 
 
 OPEN_LOOP = Mode()
@@ -77,7 +88,7 @@ def predict_log(
     found = bundle.target.predict(request, rows)
     if bundle.may_be_edited and engine != "onnx":
         _refuse_unlike_onnx(request, rows, found.table)
-    return replace(found, warnings=(*warnings, *found.warnings))
+    return replace(found, table=mode.thinned(found.table), warnings=(*warnings, *found.warnings))
 
 
 def _refuse_unlike_onnx(request: Request, rows: pd.DataFrame, table: pd.DataFrame) -> None:
@@ -92,7 +103,7 @@ def _refuse_unlike_onnx(request: Request, rows: pd.DataFrame, table: pd.DataFram
 
 def _refuse_other_modes(bundle: Bundle, mode: Mode) -> None:
     for name, value in vars(mode).items():
-        if value != getattr(OPEN_LOOP, name) and name not in bundle.target.modes:
+        if value != getattr(OPEN_LOOP, name) and name not in (*bundle.target.modes, "every_s"):
             owner = next(one for one in LOG_TARGETS if name in target_named(one).modes)
             raise InputError(
                 f"{bundle.folder}: its target is {bundle.manifest.target}, and "

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 LOG_TARGETS = {
     "voltage": "cellsmith.voltage.target:VOLTAGE",
     "soc": "cellsmith.soc.target:SOC",
+    "bms": "cellsmith.bms.target:BMS",
 }
 TARGETS = LOG_TARGETS | {"health": "cellsmith.health.storage:HEALTH"}
 

@@ -37,6 +37,11 @@ class InputSpec(Basis, ABC):
     def input_table(self, rows: pd.DataFrame) -> FloatArray:
         """Current, temperature, and whichever of SOC and voltage it reads, in float32."""
 
+    @property
+    def further_inputs(self) -> dict[str, float]:
+        """Any other inputs of its ONNX, with their values in an unbroken log."""
+        return {}
+
     def possible_range(self, signal: str) -> tuple[float, float]:
         """Beyond this a reading is a fault of the sensor, not a state of the cell."""
         if signal == "current_a":

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from cellsmith.cli.exits import printable, tell
 from cellsmith.common.columns import aligned
 from cellsmith.common.errors import CellsmithError, InputError
-from cellsmith.embedded.cost import COST_COLUMNS, Cost, load_note
+from cellsmith.embedded.cost import Cost, cost_columns, load_note
 from cellsmith.embedded.settings import DeviceSettings
 
 USUAL = DeviceSettings()
@@ -21,8 +21,8 @@ PartName = Annotated[
     str | None,
     typer.Option(
         "--part",
-        help="The part of the C: voltage, soc, tracker, power, health or faults. Default: the "
-        "folder's own model.",
+        help="The part of the C: voltage, soc, bms, tracker, power, health or faults. Default: "
+        "the folder's own model.",
     ),
 ]
 
@@ -94,12 +94,12 @@ def bench(
     if as_json:
         print(*(cost.model_dump_json() for cost in costs), sep="\n")
     else:
-        print(printable(_as_text(costs, load_note(device, opened.period_s))))
+        print(printable(_as_text(costs, load_note(device, opened.period_s, costs))))
 
 
 def _as_text(costs: list[Cost], note: str) -> str:
     rows = [["", *(cost.target for cost in costs)], ["", *(cost.entry for cost in costs)]]
-    rows += [[title, *map(show, costs)] for title, show in COST_COLUMNS.items()]
+    rows += [[title, *map(show, costs)] for title, show in cost_columns(costs).items()]
     rows += [[""], ["By function, a cell"]]
     for function in dict.fromkeys(name for cost in costs for name in cost.profile):
         counts = (cost.profile.get(function) for cost in costs)

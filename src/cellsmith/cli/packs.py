@@ -29,8 +29,8 @@ def replay(
     bundle: Annotated[
         str | None,
         typer.Option(
-            help="A voltage bundle. Default: an equivalent circuit model (ECM) is fitted to "
-            "the early part of each log."
+            help="A voltage or BMS bundle. Default: an equivalent circuit model (ECM) is fitted "
+            "to the early part of each log."
         ),
     ] = None,
     parallel: Annotated[
@@ -65,7 +65,7 @@ def replay(
     *,
     options: "ReadOptions",
 ) -> None:
-    """Run a model's generated C over every cell of a pack, and report its errors."""
+    """Run a model's generated C over every cell of a pack, and report its errors or estimates."""
     from cellsmith.packs.replay import fleet
     from cellsmith.packs.replay.settings import ReplaySettings
     from cellsmith.partitions.workers import ComputeSettings, working_on

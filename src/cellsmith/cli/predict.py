@@ -7,7 +7,7 @@ import typer
 
 from cellsmith.cli import read_options as reading
 from cellsmith.cli.exits import tell, warn
-from cellsmith.cli.results import check_out, write_table
+from cellsmith.cli.results import check_out, write_rounded, write_table
 
 if TYPE_CHECKING:
     from cellsmith.logs.options import ReadOptions
@@ -17,6 +17,9 @@ SohCapacity = Annotated[
 ]
 SohResistance = Annotated[
     float, typer.Option(help="The cell's resistance over the trained cell's, such as 1.3.")
+]
+EveryS = Annotated[
+    float | None, typer.Option(help="The time between rows. Default: one model period.")
 ]
 
 
@@ -42,22 +45,24 @@ def predict(
     soh_capacity: SohCapacity = 1.0,
     soh_resistance: SohResistance = 1.0,
     temperature_c: reading.TemperatureC = None,
+    every_s: EveryS = None,
     *,
     options: "ReadOptions",
 ) -> None:
     """Predict a log's voltage, or with an SOC bundle its state of charge.
 
     A voltage bundle holds an equivalent circuit model (ECM) or a small net. An SOC bundle holds an
-    estimator, such as an extended Kalman filter (EKF).
+    estimator, such as an extended Kalman filter (EKF). A BMS bundle adds health, energy and power
+    limits, and carries its state across gaps as over a key cycle.
     """
     from cellsmith.bundle.prediction import Mode, predict_log
     from cellsmith.bundle.storage import open_any_bundle
 
     check_out(out, log)
-    mode = Mode(soh_capacity, soh_resistance, tracking, ahead_s, band)
+    mode = Mode(soh_capacity, soh_resistance, tracking, ahead_s, band, every_s)
     opened = open_any_bundle(bundle)
     prediction = predict_log(opened, log, engine, initial_soc, options, temperature_c, mode)
-    write_table(prediction.table.round(6), out)
+    write_rounded(prediction.table, out, 6)
     warn(log, prediction.warnings)
     anchor = (
         f"anchor: {prediction.anchor}" if prediction.anchor else "read from the opening voltage"
@@ -79,9 +84,7 @@ def power(
         list[float] | None,
         reading.repeated("S", "How long a load is held. Default: 2, 10 and 30."),
     ] = None,
-    every_s: Annotated[
-        float | None, typer.Option(help="The time between rows. Default: one model period.")
-    ] = None,
+    every_s: EveryS = None,
     extrapolate: Annotated[
         bool, typer.Option("--extrapolate", help="Also try loads beyond those trained on.")
     ] = False,

@@ -16,6 +16,7 @@ RESULT_HEADER = re.compile(
     rb"time_s,(predicted_\w+|soc,discharge_[\d.e+-]+s_a|soc_in_0_min|board_\w+)[,\r\n]"
 )
 LONGEST_HEADER_BYTES = 4096
+ROWS_AT_ONCE = 250_000
 
 
 def check_out(out: Path, log: str) -> None:
@@ -38,6 +39,21 @@ def check_out(out: Path, log: str) -> None:
 def write_table(table: "pd.DataFrame", out: Path, float_format: str | None = None) -> None:
     with replacing(out) as draft:
         table.to_csv(draft, index=False, float_format=float_format)
+
+
+def write_rounded(table: "pd.DataFrame", out: Path, decimals: int) -> None:
+    """A cell's whole life would take pandas many minutes, so Arrow writes a long table in parts."""
+    if len(table) <= ROWS_AT_ONCE:
+        write_table(table.round(decimals), out)
+        return
+    from pyarrow import Table, csv
+
+    with replacing(out) as draft, draft.open("wb") as file:
+        file.write(f"{','.join(table.columns)}\n".encode())
+        for first in range(0, len(table), ROWS_AT_ONCE):
+            part = table.iloc[first : first + ROWS_AT_ONCE].round(decimals)
+            arrow = Table.from_pandas(part, preserve_index=False)
+            csv.write_csv(arrow, file, csv.WriteOptions(include_header=False))
 
 
 def _is_empty_or_result(path: Path) -> bool:

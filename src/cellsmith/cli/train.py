@@ -15,9 +15,11 @@ from cellsmith.pipelines import quiet_kedro
 if TYPE_CHECKING:
     from cellsmith.logs.options import ReadOptions
 
-PIPELINES = {"voltage": "training", "soc": "soc", "health": "ageing"}
+PIPELINES = {"voltage": "training", "soc": "soc", "health": "ageing", "bms": "bms"}
 
-Target = Annotated[Literal["voltage", "soc", "health"], typer.Option(help="What to predict.")]
+Target = Annotated[
+    Literal["voltage", "soc", "health", "bms"], typer.Option(help="What to predict.")
+]
 OutBundle = Annotated[Path, typer.Option(metavar="BUNDLE", help="The folder to write.")]
 Settings = Annotated[
     Path | None, typer.Option(metavar="YAML", help="A file that sets any other parameters.")
@@ -58,17 +60,32 @@ def train(
     work_dir: Annotated[
         Path | None, typer.Option(help="Keep the tables here, so that a rerun skips what is done.")
     ] = None,
+    min_v: Annotated[
+        float | None,
+        typer.Option(help="A cell's lowest voltage, for bms. Default: what the logs show."),
+    ] = None,
+    max_v: Annotated[
+        float | None,
+        typer.Option(help="A cell's highest voltage, for bms. Default: what the logs show."),
+    ] = None,
     *,
     options: "ReadOptions",
 ) -> None:
     """Train the candidates on a folder of logs, and export the best as checked C.
 
     For voltage, small nets compete with an equivalent circuit model (ECM). For the state of charge
-    (SOC), extended Kalman filters (EKF) compete with nets and with coulomb counting.
+    (SOC), extended Kalman filters (EKF) compete with nets and with coulomb counting. The target
+    bms is one module for a whole pack: SOC, health, energy, power limits and balancing.
     """
+    limits = {
+        name: one for name, one in {"min_v": min_v, "max_v": max_v}.items() if one is not None
+    }
+    if limits and target != "bms":
+        raise InputError("--min-v and --max-v are for --target bms. Add that, or drop them.")
     parameters = _parameters_in(settings)
     groups: dict[str, dict] = {
         "split": {"test": test} if test else {},
+        "bms": limits,
         "ageing": {"demo_dir": None},
         "ingestion": options.model_dump(mode="json", exclude_unset=True),
     }

@@ -1,6 +1,6 @@
 """What one entry point costs on one emulated target."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from cellsmith.common.records import Record
 from cellsmith.embedded.settings import DeviceSettings
@@ -20,6 +20,10 @@ class Cost(Record):
     mean_load_percent: float
     peak_load_percent: float  # Of a task's slot, with the whole pack stepped in it.
     spread_peak_load_percent: float | None  # The same with `step_slice` over a period's ticks.
+    # Only the pack estimator has these.
+    worst_tick_instructions: int | None = None  # Its dearest call, from init and resume on.
+    state_bytes_with_alarms: int | None = None
+    pack_state_bytes: int | None = None  # What it needs beside the state of each cell.
 
 
 # How each figure is headed and written, wherever costs are shown.
@@ -36,12 +40,31 @@ COST_COLUMNS: dict[str, Callable[[Cost], str]] = {
         "" if cost.spread_peak_load_percent is None else f"{cost.spread_peak_load_percent:.2f}"
     ),
 }
+PACK_COLUMNS: dict[str, Callable[[Cost], str]] = {
+    "Worst tick, instructions": lambda cost: f"{cost.worst_tick_instructions:,}",
+    "State a cell with alarms, B": lambda cost: f"{cost.state_bytes_with_alarms or ''}",
+    "State of the pack, B": lambda cost: f"{cost.pack_state_bytes:,}",
+}
 
 
-def load_note(device: DeviceSettings, period_s: float) -> str:
+def cost_columns(costs: Sequence[Cost]) -> dict[str, Callable[[Cost], str]]:
+    """A pack estimator spreads its own work, and has more figures."""
+    if not _spread_themselves(costs):
+        return COST_COLUMNS
+    return dict(list(COST_COLUMNS.items())[:-1]) | PACK_COLUMNS
+
+
+def _spread_themselves(costs: Sequence[Cost]) -> bool:
+    return any(cost.worst_tick_instructions for cost in costs)
+
+
+def load_note(device: DeviceSettings, period_s: float, costs: Sequence[Cost] = ()) -> str:
+    peak = "with the whole pack in it or spread by step_slice"
+    if _spread_themselves(costs):
+        peak = "in the worst tick. Instructions a cell are all the work of a period, over the cells"
     return (
         f"Counts are emulated instructions, not cycles. Loads are for {device.cells:,} cells at "
         f"{device.rate_hz or 1 / period_s:g} Hz, on {device.clock_mhz:g} MHz at an assumed "
         f"{device.cycles_per_instruction:g} cycles an instruction. The peak is the share of one "
-        f"slot of a {device.task_hz:g} Hz task, with the whole pack in it or spread by step_slice."
+        f"slot of a {device.task_hz:g} Hz task, {peak}."
     )

@@ -179,6 +179,10 @@ class Entry:
     title: str | None = None  # Default: the function.
     spread: "Entry | None" = None  # The same work over a period's ticks. It is run afterwards.
     rare_calls: int = 0  # So many first calls count towards the worst, but not towards the mean.
+    # The rest are for a function that is called on every tick, and spreads its own work.
+    ticks: int | None = None  # The calls that make one step.
+    also_watched: tuple[str, ...] = ()  # Functions that some of the rare calls are of.
+    memory: Mapping[str, str] = field(default_factory=dict)  # The driver's variables, by role.
 
 
 Engine = Callable[[Case], FloatArray]  # It answers each record, with all outputs or the first few.

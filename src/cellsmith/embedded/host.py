@@ -15,6 +15,7 @@ from cellsmith.common.progress import progress
 from cellsmith.embedded.exportable import Case, Driver, Engine, Status
 from cellsmith.embedded.toolchain import TIME_LIMIT_S, Compiler, host_fma_flags
 
+BYTES_IN_TIME_LIMIT = 20_000_000  # Of records. A longer log is given longer.
 PLAIN_C = ("-DCELLSMITH_PLAIN_C", "-ffp-contract=off")
 # Each build that is checked: its subfolder, and its flags if not the best for the host.
 C_BUILDS = {"C": ("", None), "C, plain C99": ("", PLAIN_C), "C, compact": ("compact", None)}
@@ -28,10 +29,9 @@ class HostProgram:
     def run(self, records: FloatArray, outputs: int | None = None) -> FloatArray:
         """Gives the row of floats that answers each record."""
         given, outputs = np.asarray(records, np.float32).tobytes(), outputs or self.outputs
+        limit_s = TIME_LIMIT_S * (1 + len(given) // BYTES_IN_TIME_LIMIT)
         try:
-            done = subprocess.run(
-                [self.path], input=given, capture_output=True, timeout=TIME_LIMIT_S
-            )
+            done = subprocess.run([self.path], input=given, capture_output=True, timeout=limit_s)
         except (OSError, subprocess.TimeoutExpired) as error:
             raise CellsmithError(
                 f"The compiled C could not be run ({error}). If CC names a cross-compiler, unset "

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-BUNDLES = ("bundle", "soc_bundle", "health_bundle")  # In the catalog.
+BUNDLES = ("bundle", "soc_bundle", "bms_bundle", "health_bundle")  # In the catalog.
 LOGGING_CONFIG = Path(__file__).with_name("logging.yml")
 
 

@@ -25,7 +25,7 @@ from cellsmith.trips.report import overview as trips_overview
 from cellsmith.voltage.selection.report import overview as selection_overview
 
 PAGES = (
-    *("report", "soc_report", "selected", "forecast_report", "trips_report"),
+    *("report", "soc_report", "bms_report", "selected", "forecast_report", "trips_report"),
     *("fault_reports", "fault_study"),
 )
 # By a study's last result: what makes its table, and from which of the catalog's entries.
@@ -93,7 +93,7 @@ def _pages(made: Mapping[str, Path]) -> Iterator[tuple[str, str]]:
 
 def _commands(made: Mapping[str, Path]) -> Iterator[tuple[str, str]]:
     quoted = {name: command_line(path) for name, path in made.items()}
-    for name in quoted.keys() & {"bundle", "soc_bundle"}:
+    for name in quoted.keys() & {"bundle", "soc_bundle", "bms_bundle"}:
         yield "Try it on a log", f"cellsmith predict {quoted[name]} LOG --out predicted.csv"
     if "health_bundle" in made:
         yield "Try it on a cell", f"cellsmith health {quoted['health_bundle']} FILE"

@@ -12,6 +12,9 @@ from typing import Any
 import pandas as pd
 from kedro.pipeline import Pipeline
 
+from cellsmith.bms.export import BmsExport, BmsExportCheck
+from cellsmith.bms.report import describe_bms_export, draw_bms_plots
+from cellsmith.bms.scores import BmsScores
 from cellsmith.bundle.assembly import bundle_files
 from cellsmith.bundle.target_check import TargetCheck, check_targets
 from cellsmith.cell.fitting.fitted import Fitted
@@ -50,8 +53,8 @@ from cellsmith.voltage.tracker_fit import tune_tracker
 logger = logging.getLogger(__name__)
 
 AnyScores = Scores | SocScores
-AnyCheck = ExportCheck | SocExportCheck
-Candidates = Mapping[str, Any]  # Fitted voltage models, or fitted SOC estimators.
+AnyCheck = ExportCheck | SocExportCheck | BmsExportCheck
+Candidates = Mapping[str, Any]  # Fitted voltage models, SOC estimators or pack estimators.
 IntegerNets = Mapping[str, IntegerNet]
 Powers = Mapping[str, PowerSettings]
 Trackers = Mapping[str, TrackingSettings]
@@ -59,7 +62,7 @@ Trackers = Mapping[str, TrackingSettings]
 
 @dataclass(frozen=True)
 class Product:
-    """The library functions in which the exports of voltage and SOC differ."""
+    """The library functions in which the exports of the targets differ."""
 
     target: str  # Its name in a bundle.
     export_of: Callable[[Any, str], Any]  # From a fitted candidate and the C's name.
@@ -82,6 +85,13 @@ PRODUCTS = {
         lambda score: score.scenarios[CLEAN].by_log,
         draw_soc_plots,
         describe_soc_export,
+    ),
+    BmsScores: Product(
+        "bms",
+        lambda one, name: BmsExport(one.pack, name),
+        lambda score: score.scenarios[CLEAN].by_log,
+        draw_bms_plots,
+        describe_bms_export,
     ),
 }
 
@@ -166,7 +176,7 @@ def replay_test_logs(
     powers: Powers,
     files: pd.DataFrame,
 ) -> ExportCheck:
-    test, samples = _test_logs(logs, scores), used_logs(samples, files)
+    test, samples = scored_logs(logs, scores), used_logs(samples, files)
     model = fitted[scores.exported].model
     checks: dict[str, Callable[[], Any]] = {
         "model": partial(check_code, model, code, name, test, integer, samples)
@@ -187,7 +197,7 @@ def generate_soc_code(fitted: Mapping[str, FittedEstimator], scores: SocScores, 
 def replay_soc_logs(
     fitted: Mapping[str, FittedEstimator], scores: SocScores, code: Files, logs: Tables, name: str
 ) -> SocExportCheck:
-    return check_soc_code(fitted[scores.exported].estimator, code, name, _test_logs(logs, scores))
+    return check_soc_code(fitted[scores.exported].estimator, code, name, scored_logs(logs, scores))
 
 
 def emulate_targets(
@@ -199,7 +209,7 @@ def emulate_targets(
     settings: ExportSettings,
 ) -> TargetCheck:
     export = PRODUCTS[type(scores)].export_of(fitted[scores.exported], name)
-    check = check_targets(export, code, _test_logs(logs, scores), settings)
+    check = check_targets(export, code, scored_logs(logs, scores), settings)
     for note in check.notes:
         logger.info("%s", note)
     return check
@@ -252,12 +262,12 @@ def assemble_bundle(
     return bundle_files(target, chosen, code, check, targets, scores, report, campaign)
 
 
-def _test_logs(logs: Tables, scores: AnyScores) -> Tables:
+def scored_logs(logs: Tables, scores: AnyScores) -> Tables:
     return select(logs, PRODUCTS[type(scores)].test_logs_of(scores.models[scores.exported]))
 
 
-def _shared_steps(prefix: str, outputs: str) -> list[Step]:
-    """The steps of both products. `prefix` starts the datasets' names. `outputs` is plotted."""
+def shared_steps(prefix: str, outputs: str) -> list[Step]:
+    """The steps of every product. `prefix` starts the datasets' names. `outputs` is plotted."""
     models, evaluated, scores, code, check, targets = (
         prefix + name
         for name in ("models", "scores", "export_scores", "code", "export_check", "target_check")
@@ -279,7 +289,7 @@ def create_pipeline() -> Pipeline:
     name, settings = "params:name", "params:export"
     replayed = [*chosen, "code", "resampled_logs", name, "integer_nets", "logs", *extras]
     return pipeline_of(
-        *_shared_steps("", "predictions"),
+        *shared_steps("", "predictions"),
         (quantise_model, [*chosen, "feature_tables", "campaign"], "integer_nets"),
         (tune_trackers, [*chosen, "resampled_logs", "campaign", settings], "trackers"),
         (calibrate_power, [*chosen, "feature_tables", "campaign", settings], "power_settings"),
@@ -291,7 +301,7 @@ def create_pipeline() -> Pipeline:
 def create_soc_pipeline() -> Pipeline:
     chosen, name = ["soc_models", "soc_export_scores"], "params:name"
     return pipeline_of(
-        *_shared_steps("soc_", "soc_trials"),
+        *shared_steps("soc_", "soc_trials"),
         (generate_soc_code, [*chosen, name], "soc_code"),
         (replay_soc_logs, [*chosen, "soc_code", "resampled_logs", name], "soc_export_check"),
     )

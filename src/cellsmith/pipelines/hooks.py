@@ -24,7 +24,7 @@ from cellsmith.pipelines.parameters import checked_parameters
 from cellsmith.pipelines.wiring import stored_paths
 
 PLACES = ("work_dir", "tables_dir", "bundle_dir", "simulation_dir")
-STAGED = ("training", "soc")  # Their nodes' namespaces are pipelines that can be run alone.
+STAGED = ("training", "soc", "bms")  # Their nodes' namespaces are pipelines that can be run alone.
 
 
 class RunHooks:
@@ -79,9 +79,10 @@ class RunHooks:
 def _check(pipeline: Pipeline, catalog: DataCatalog) -> None:
     paths = stored_paths(catalog, catalog.filter())
     _check_inputs(pipeline, paths)
-    if {"models", "soc_models"} <= pipeline.datasets():
+    products = {"models": "voltage", "soc_models": "SOC", "bms_models": "a pack estimator"}
+    if len(both := [words for name, words in products.items() if name in pipeline.datasets()]) > 1:
         raise InputError(
-            "This run is for both voltage and SOC. Run one at a time, so that each has an "
+            f"This run is for both {both[0]} and {both[1]}. Run one at a time, so that each has an "
             "MLflow run and a bundle of its own."
         )
     for bundle in pipeline.all_outputs().intersection(BUNDLES):

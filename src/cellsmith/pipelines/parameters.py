@@ -6,6 +6,7 @@ from typing import Annotated, Any, get_args
 from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, ValidationError
 from pydantic_core import ErrorDetails
 
+from cellsmith.bms.settings import BmsSettings
 from cellsmith.cell.fitting.settings import ModellingSettings
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.records import Record
@@ -54,6 +55,7 @@ class Parameters(Record):
     modelling: ModellingSettings
     soc: SocSettings
     soc_scoring: SocScoringSettings
+    bms: BmsSettings
     selection: SelectionSettings
     forecast: ForecastSettings
     ageing: AgeingSettings

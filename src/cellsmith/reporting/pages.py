@@ -18,8 +18,9 @@ def render_page(package: str, template: str, /, **values: Any) -> str:
     groups a number's digits, and `records` turns a DataFrame into its rows. `number` and `fill`
     are those of `cellsmith.reporting.tables`.
     """
+    by_path = PackageLoader("cellsmith", "")  # For a page that extends another product's.
     environment = Environment(
-        loader=ChoiceLoader([PackageLoader(package), PackageLoader("cellsmith.reporting")]),
+        loader=ChoiceLoader([*map(PackageLoader, (package, "cellsmith.reporting")), by_path]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -94,11 +94,12 @@ class LoadedVoltageModel(LoadedModel):
         ahead_s: float | None = None,
         soh_capacity: float = 1.0,
         soh_resistance: float = 1.0,
+        every_s: float | None = None,
         **reading: Any,
     ) -> pd.DataFrame:
         """What `cellsmith predict` writes. `reading` takes the fields of `ReadOptions`."""
         with python_wording():
-            mode = Mode(soh_capacity, soh_resistance, tracking, ahead_s, band)
+            mode = Mode(soh_capacity, soh_resistance, tracking, ahead_s, band, every_s)
         return self._predict(log, mode, initial_soc, temperature_c, **reading).table
 
     def power_limits(

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cellsmith.common.errors import CellsmithError
 from cellsmith.common.progress import progress
 from cellsmith.embedded.cost import Cost
@@ -45,14 +47,15 @@ def _cost(build: Build, entry: Entry, device: DeviceSettings, rate_hz: float) ->
     image, machine = build.image(*roots), Machine(build.harness, counting=True)
     calls = list(_calls(machine, entry))
     usual = calls[entry.rare_calls :]
-    profile, cell_steps = sum(usual, Profile()), len(usual) * entry.cells
+    profile, cell_steps = sum(usual, Profile()), len(usual) * entry.cells / (entry.ticks or 1)
     mean = profile.total() / cell_steps
-    worst = max(call.total() for call in calls) / entry.cells
+    worst_call = max(call.total() for call in calls)
+    worst = worst_call / entry.cells
     # A task that is slower than the model does several steps in a slot.
     slots_hz = device.task_hz * math.ceil(rate_hz / device.task_hz - 1e-9)
     percent_s = 100 * device.cycles_per_instruction / (1e6 * device.clock_mhz)
     slot = max(call.total() for call in _calls(machine, entry.spread)) if entry.spread else None
-    return Cost(
+    cost = Cost(
         target=build.target.name,
         entry=entry.title or entry.function,
         variant=build.variant or "fast",
@@ -67,16 +70,30 @@ def _cost(build: Build, entry: Entry, device: DeviceSettings, rate_hz: float) ->
         peak_load_percent=round(percent_s * worst * device.cells * slots_hz, 4),
         spread_peak_load_percent=None if slot is None else round(percent_s * slot * slots_hz, 4),
     )
+    if entry.ticks is None:
+        return cost
+    totals = np.array([call.total() for call in usual]).reshape(-1, entry.ticks).sum(axis=1)
+    sizes = {role: build.harness.symbols[name].size for role, name in entry.memory.items()}
+    cell_bytes, alarm_bytes = (sizes.get(role, 0) // entry.cells for role in ("cells", "alarms"))
+    own = {
+        "worst_instructions_per_cell": round(float(totals.max()) / entry.cells, 1),
+        "worst_tick_instructions": worst_call,
+        "state_bytes": cell_bytes,
+        "state_bytes_with_alarms": cell_bytes + alarm_bytes if alarm_bytes else None,
+        "pack_state_bytes": sizes["pack"],
+    }
+    return cost.model_copy(update=own)
 
 
 def _calls(machine: Machine, entry: Entry) -> Iterator[Profile]:
     """The profile of each record that calls the function."""
     driver = entry.driver
     function, outputs = f"{driver.name}_{entry.function}", len(driver.outputs)
+    others = [f"{driver.name}_{name}" for name in entry.also_watched]
     given, answer = machine.reserve(4 * len(driver.inputs)), machine.reserve(4 * outputs)
     for record in entry.records:
         machine.write(given, record)
-        machine.call("replay", given, 1, answer, watched=function)
+        machine.call("replay", given, 1, answer, watched=[function, *others])
         # A refusal takes a short cut, and would make the count look good.
         if (status := machine.read(answer, outputs)[-1]) > Status.OUT_OF_RANGE:
             raise CellsmithError(

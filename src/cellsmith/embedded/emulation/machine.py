@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import Counter
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -41,7 +42,7 @@ class Machine:
         # What Python stores comes after the program's own variables.
         used = max(DATA_ADDRESS, *(at + len(content) for at, content in image.sections.items()))
         self._free = used + -used % 16
-        self._watched = 0
+        self._watched: set[int] = set()
         self._returns_to: int | None = None  # While the watched function is running.
         self._blocks = Counter[tuple[int, int]]()
         self._known_blocks: dict[tuple[int, int], tuple[str, int]] = {}
@@ -68,10 +69,10 @@ class Machine:
         content = self._cpu.mem_read(address, count * self._dtype(kind).itemsize)
         return np.frombuffer(content, self._dtype(kind)).astype(kind)
 
-    def call(self, function: str, *arguments: int, watched: str | None = None) -> int:
+    def call(self, function: str, *arguments: int, watched: str | Sequence[str] = ()) -> int:
         """The arguments and the result are integers or addresses.
 
-        With `watched`, only the time that is spent in that function and below it is profiled.
+        With `watched`, only the time that is spent in those functions and below them is profiled.
         """
         cpu, architecture = self._cpu, self._architecture
         entry, mark = self.image.symbols[function].address, architecture.address_mark
@@ -81,7 +82,8 @@ class Machine:
         registers[architecture.link_register] = RETURN_ADDRESS | mark
         for name, value in registers.items():
             cpu.reg_write(self._register(name), value)
-        self._watched, self._returns_to = self.image.symbols[watched or function].address, None
+        names = [watched] if isinstance(watched, str) else watched or [function]
+        self._watched, self._returns_to = {self.image.symbols[n].address for n in names}, None
         self._blocks.clear()
         where = f"{function} on the emulated {self.image.target.name}"
         try:
@@ -99,7 +101,7 @@ class Machine:
     def _enter_block(self, _cpu: unicorn.Uc, address: int, size: int, _data: None) -> None:
         if address == self._returns_to:
             self._returns_to = None
-        elif address == self._watched and self._returns_to is None:
+        elif address in self._watched and self._returns_to is None:
             link, mark = self._architecture.link_register, self._architecture.address_mark
             self._returns_to = self._value_of(link) & ~mark
         if self._returns_to is not None:

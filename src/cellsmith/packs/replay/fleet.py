@@ -24,6 +24,7 @@ from cellsmith.partitions.workers import run_tasks
 from cellsmith.reporting.pages import render_page
 from cellsmith.reporting.tables import as_csv
 
+TARGETS = ("voltage", "bms")
 SUMMARY = "replay.json"
 TRUCK = "simulated truck"
 Vehicles = Mapping[str, str | None]  # Each log's location by name. The simulated truck has none.
@@ -32,7 +33,7 @@ Vehicles = Mapping[str, str | None]  # Each log's location by name. The simulate
 def replay_fleet(settings: ReplaySettings, vehicles: Vehicles | None = None) -> list[VehicleReport]:
     """Replay `vehicles`, or else `settings.logs`. A refused log does not stop the others."""
     if settings.bundle is not None:
-        folder = open_bundle(Path(str(settings.bundle)).expanduser()).folder.absolute()
+        folder = open_bundle(Path(str(settings.bundle)).expanduser(), *TARGETS).folder.absolute()
         settings = settings.model_copy(update={"bundle": str(folder)})
     tasks = {
         name: Task(replay_vehicle, name, location, settings)
@@ -43,6 +44,11 @@ def replay_fleet(settings: ReplaySettings, vehicles: Vehicles | None = None) -> 
 
 def replay_vehicle(name: str, location: str | None, settings: ReplaySettings) -> VehicleReport:
     try:
+        bundle = settings.bundle and open_bundle(Path(str(settings.bundle)), *TARGETS)
+        if bundle and bundle.manifest.target == "bms":
+            from cellsmith.packs.replay.estimates import replay_estimates  # It imports PyTorch.
+
+            return replay_estimates(name, location, bundle, settings)
         log = (
             read_pack_log(location, settings.reading)
             if location

@@ -51,10 +51,11 @@ class VehicleReport:
     summary: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, bytes] = field(default_factory=dict)
     error: str | None = None
+    verdict: str | None = None  # For a pack estimator, whose summary has no voltage errors.
 
     def __str__(self) -> str:
-        if self.error:
-            return self.error
+        if said := self.error or self.verdict:
+            return said
         found = self.summary
         return (
             f"{self.name}: MAE {found['mae_mv']:.1f} mV and p95 {found['p95_mv']:.1f} mV over "
@@ -122,8 +123,12 @@ def _warnings(replay: PackReplay) -> list[str]:
     }
     return [
         *(f"{100 * share:.0f} % {what}" for what, share in shares.items() if share > NOTABLE_SHARE),
-        *(f.detail for f in replay.log.findings if f.action != "repaired" or f.check in LOSSES),
+        *reading_warnings(replay.log),
     ]
+
+
+def reading_warnings(log: PackLog) -> list[str]:
+    return [one.detail for one in log.findings if one.action != "repaired" or one.check in LOSSES]
 
 
 def _heat_map(log: PackLog, errors_mv: FloatArray) -> Figure:
@@ -148,7 +153,7 @@ def _heat_map(log: PackLog, errors_mv: FloatArray) -> Figure:
         )
         figure.colorbar(image, label="mV", extend="both", pad=0.01)
         axes.set(title=title, facecolor=OTHER)
-        axes.set_yticks(*_cell_ticks(log.cell_names), parse_math=False)
+        axes.set_yticks(*cell_ticks(log.cell_names), parse_math=False)
     _label_time(axes, log)
     return figure
 
@@ -177,7 +182,7 @@ def _by_cell(cells: pd.DataFrame) -> Figure:
     axes = figure.subplots()
     axes.plot(cells["p95_mv"], "s", color=BASELINE, markersize=3, label="p95")
     axes.plot(cells["mae_mv"], "o", color=EXPORTED, markersize=3, label="MAE")
-    axes.set_xticks(*_cell_ticks(tuple(cells["cell"])), parse_math=False)
+    axes.set_xticks(*cell_ticks(tuple(cells["cell"])), parse_math=False)
     axes.set(ylabel="Error, mV", ylim=(0, 1.1 * cells["p95_mv"].max() + 0.1))
     shared_legend(figure, "upper right")
     return figure
@@ -196,7 +201,7 @@ def _trace(replay: PackReplay, cell: int) -> Figure:
     return figure
 
 
-def _cell_ticks(names: tuple[str, ...]) -> tuple[list[int], list[str]]:
+def cell_ticks(names: tuple[str, ...]) -> tuple[list[int], list[str]]:
     places = sorted(set(np.linspace(0, len(names) - 1, CELL_TICKS).round().astype(int).tolist()))
     return places, [names[place][-16:] for place in places]
 

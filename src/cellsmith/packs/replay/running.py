@@ -11,7 +11,7 @@ from cellsmith.bundle.engines import compiler_of_engine
 from cellsmith.bundle.sources import c_folder, c_on_disk
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.cell.pack_host import PackInputs, PackProgram, pack_program
-from cellsmith.cell.spec import ModelSpec
+from cellsmith.cell.spec import InputSpec, ModelSpec
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray, row_medians
 from cellsmith.common.errors import InputError
 from cellsmith.packs.log import PackLog
@@ -78,7 +78,7 @@ def replay_pack(log: PackLog, settings: ReplaySettings) -> PackReplay:
     scored = np.ones(len(log.time_s), bool)
     with _model(log, settings, is_logged) as model:
         spec, sensors = model.spec, settings.sensors
-        _refuse_unfit(spec, inputs, settings)
+        refuse_unfit(spec, inputs, settings)
         if not is_logged:
             inputs, scored = _with_counted_soc(model, inputs, row_medians(voltages_v))
         seen = slice(0, model.seen_rows, model.seen_rows // MOST_BALANCE_ROWS + 1)
@@ -137,7 +137,7 @@ def _model(log: PackLog, settings: ReplaySettings, is_logged: bool) -> Iterator[
         yield _Model(model.spec, folder, FITTED_NAME, words, seen_rows)
 
 
-def _refuse_unfit(spec: ModelSpec, inputs: PackInputs, settings: ReplaySettings) -> None:
+def refuse_unfit(spec: InputSpec, inputs: PackInputs, settings: ReplaySettings) -> None:
     if "temperature_c" in spec.inputs and np.isnan(inputs.temperature_c).all():
         raise InputError("the model reads a temperature, and it has none. Give --temperature-c.")
     if unread := settings.sensors.inputs.difference(spec.inputs):

@@ -1,4 +1,4 @@
-"""Records the training of voltage models and SOC estimators. Each candidate is a child run."""
+"""Records the training of every model of a cell or a pack. Each candidate is a child run."""
 
 import io
 import logging
@@ -9,6 +9,7 @@ from functools import partial
 import mlflow
 import pandas as pd
 
+from cellsmith.bms.scores import BmsScores
 from cellsmith.bundle.manifest import REPORT
 from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.cell.fitting.fitted import Fitted
@@ -19,8 +20,9 @@ from cellsmith.soc.scoring.scores import SocScores
 from cellsmith.voltage.check import ExportCheck
 from cellsmith.voltage.scoring.scores import Scores
 
-GROUPS = {Scores: "modelling", SocScores: "soc"}  # Of the parameters that steer the candidates.
-TEST_ERRORS = {Scores: "test_mae_mv", SocScores: "test_rmse_points"}
+# Of the parameters that steer the candidates.
+GROUPS = {Scores: "modelling", SocScores: "soc", BmsScores: "modelling"}
+TEST_ERRORS = {Scores: "test_mae_mv", SocScores: "test_rmse_points", BmsScores: "test_rmse_points"}
 
 logger = logging.getLogger(__name__)
 
@@ -43,14 +45,14 @@ def _models(fitted: Mapping[str, Fitted]) -> None:
         _candidate("modelling", name, described, metrics, one.curve)
 
 
-def _soc_models(fitted: Mapping[str, FittedEstimator]) -> None:
+def _soc_models(fitted: Mapping[str, FittedEstimator], group: str = "soc") -> None:
     for name, one in fitted.items():
         metrics = {
             "validation_rmse_points": one.validation_rmse_points,
             "weight_count": one.estimator.weight_count,
             "constant_bytes": one.estimator.constant_bytes,
         }
-        _candidate("soc", name, {"kind": one.estimator.spec.kind}, metrics, one.curve)
+        _candidate(group, name, {"kind": one.estimator.spec.kind}, metrics, one.curve)
 
 
 def _scores(scores: Scores | SocScores) -> None:
@@ -63,7 +65,7 @@ def _scores(scores: Scores | SocScores) -> None:
 def _exported(scores: Scores | SocScores) -> None:
     mlflow.set_tag("exported", scores.exported)
     if isinstance(scores, SocScores):
-        mlflow.set_tag("target", "soc")
+        mlflow.set_tag("target", "bms" if isinstance(scores, BmsScores) else "soc")
     metrics, error = scores.metrics(scores.exported), TEST_ERRORS[type(scores)]
     if scores.baseline:
         metrics[f"baseline_{error}"] = scores.metrics(scores.baseline)[error]
@@ -130,7 +132,7 @@ def _own_params(group: str, candidate: str) -> dict[str, str]:
     }
 
 
-_OF_BOTH_TARGETS: runs.Recorders = {
+_OF_EVERY_TARGET: runs.Recorders = {
     "scores": _scores,
     "export_scores": _exported,
     "plots": _plots,
@@ -145,6 +147,11 @@ RECORDERS: runs.Recorders = {
     "campaign": _campaign,
     "models": _models,
     "soc_models": _soc_models,
-    **_OF_BOTH_TARGETS,
-    **{f"soc_{name}": record for name, record in _OF_BOTH_TARGETS.items()},
+    "bms_models": partial(_soc_models, group=GROUPS[BmsScores]),
+    "bms_limits": lambda limits: mlflow.log_params(limits.model_dump(exclude={"from_logs"})),
+    **{
+        prefix + name: record
+        for prefix in ("", "soc_", "bms_")
+        for name, record in _OF_EVERY_TARGET.items()
+    },
 }

@@ -54,7 +54,7 @@ def fit_estimators(
     """
     require_configured(settings.train, "soc.train", settings.candidates, "soc")
     specs = {name: _planned(name, settings, campaign.basis) for name in settings.train}
-    train, validation = _episodes(logs, campaign, settings)
+    train, validation = draw_episodes(logs, campaign, settings)
     fit = partial(_fit, logs, campaign, settings, budget_bytes, train, validation)
     rows = {name: _drawn_rows(settings, name) for name in specs}
     in_processes = on_disk(logs) and sum(n > LONG_DRAWN_ROWS for n in rows.values()) > 1
@@ -124,7 +124,7 @@ def _planned(name: str, settings: SocSettings, basis: Basis) -> EstimatorSpec:
     return spec
 
 
-def _episodes(
+def draw_episodes(
     logs: Tables, campaign: Campaign, settings: SocSettings
 ) -> tuple[list[Episodes], Episodes]:
     random = np.random.default_rng(settings.seed)
