@@ -37,7 +37,7 @@ UPPER_FACTOR = 4.0
 FIRST_STDS = (0.05, 0.04, 0.2)  # Of the first three. The last is the channel's stated error.
 SOC_DRIFT_PER_ROOT_DAY = 0.002
 # Over this much throughput, in shares of the capacity, what is known of a cell's health fades.
-FORGETTING_SOC = 4000.0
+FORGETTING_SOC = 1000.0
 # Doubt is added in lumps, since one period's is below a float's last digit.
 LUMP_SOC = 0.25
 # What one reading may be off by: a fixed part, a share of the drop, and a shift of the OCV curve.
@@ -47,6 +47,8 @@ SURPRISE_STDS = 3.0  # A larger innovation moves the estimates less, and widens 
 SURPRISE_PER_V2_S = 0.002  # by this much variance.
 FLOOR_SOC = 0.002  # Of the reported standard deviation.
 LEAST_HEADROOM_V = 0.05
+# Cells this close count as balanced. To chase less would bleed every cell in turn.
+BALANCED_SOC = 0.005
 USUAL_PER_C = 0.02  # The share by which resistance falls as a cell warms, if the logs cannot tell.
 TELLING_SPAN_C = 10.0
 
@@ -177,7 +179,7 @@ def step_deltas(
     depth = 1.0 - soc
     room_variance = p[at[SOC, SOC]] + depth * (2.0 * p[at[SOC, RATE]] + depth * p[at[RATE, RATE]])
     most_room, its_variance = _of_least(-room, room, room_variance)
-    sure = most_room - room - np.sqrt((room_variance + its_variance).relu())
+    sure = most_room - room - BALANCED_SOC - np.sqrt((room_variance + its_variance).relu())
     bleed_ah = sure.relu() * mean.capacity_ratio * model.spec.capacity_ah
     updates: Updates = {
         "difference_v": where(channels.reading <= UNCHANGED, channels.difference_v, expected_v),
