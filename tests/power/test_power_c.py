@@ -84,7 +84,7 @@ def test_the_c_gives_python_s_limits_for_an_aged_cell(c_compiler, monotone, extr
 @pytest.mark.quick
 def test_the_export_refuses_c_that_forgets_its_margin(c_compiler, monotone):
     model, settings, code, _ = monotone
-    broken = code[f"c/{SOURCE}"].replace(b"return calibration.base_v +", b"return")
+    broken = code[f"c/{SOURCE}"].replace(b"return calibration.base_v[0] +", b"return")
     with pytest.raises(CellsmithError, match=r"has its \w+charge_[aw] "):
         check_power(model, settings, {**code, f"c/{SOURCE}": broken}, "cell", {"drive": ROWS})
 

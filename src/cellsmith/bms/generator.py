@@ -8,11 +8,13 @@ from cellsmith import __version__
 from cellsmith.bms import deltas, estimator, readings, soe, sop, spec
 from cellsmith.bms.estimator import KEPT_FIELDS, PackEstimator
 from cellsmith.bms.outputs import CELL_OUTPUTS, PACK_OUTPUTS
+from cellsmith.cell import band
 from cellsmith.cell.c_values import feature_values, float_values, table_bytes
 from cellsmith.cell.state import StateLayout
 from cellsmith.common.errors import InputError
 from cellsmith.embedded.names import identity
 from cellsmith.embedded.rendering import TARGET_WORDS, render
+from cellsmith.power import limits
 from cellsmith.soc.estimators import ekf
 from cellsmith.soc.estimators.inputs import NO_VOLTAGE
 
@@ -58,5 +60,5 @@ def template_values(pack: PackEstimator) -> dict[str, Any]:
         "no_voltage": NO_VOLTAGE,
         # The modules whose numbers the templates quote.
         **{"bms": spec, "ekf": ekf, "deltas": deltas, "readings": readings},
-        **{"estimator": estimator, "soe": soe, "sop": sop},
+        **{"estimator": estimator, "soe": soe, "sop": sop, "limits": limits, "band": band},
     }

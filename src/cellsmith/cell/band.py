@@ -6,6 +6,8 @@ half width = base_v + per_dynamic_v · |predicted voltage − OCV(SOC)|
 Outside what the fitted logs cover, `ModelSpec.band_factor` widens it.
 """
 
+from typing import Any
+
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
@@ -31,12 +33,22 @@ class Band(Record):
         self, dynamic_v: FloatArray, temperature_c: FloatArray, soc: FloatArray
     ) -> FloatArray:
         """`dynamic_v` is the predicted voltage less the OCV. A NaN temperature adds nothing."""
-        weights = [self.base_v, self.per_dynamic_v, self.per_cold_c, self.per_low_soc]
-        return band_terms(dynamic_v, temperature_c, soc) @ np.array(weights)
+        known_c = np.nan_to_num(temperature_c, nan=WIDENS_BELOW_C)
+        return self.known_half_width_v(dynamic_v, known_c, soc)
+
+    def known_half_width_v(self, dynamic_v: Any, temperature_c: Any, soc: Any) -> Any:
+        """The same where every temperature is known. It serves a recorded step's values too."""
+        size_v, cold_c, low_soc = _terms(dynamic_v, temperature_c, soc)
+        widening_v = self.per_cold_c * cold_c + self.per_low_soc * low_soc
+        return self.base_v + self.per_dynamic_v * size_v + widening_v
 
 
 def band_terms(dynamic_v: FloatArray, temperature_c: FloatArray, soc: FloatArray) -> FloatArray:
     """A column for each of a band's four numbers."""
-    cold_c = np.fmax(WIDENS_BELOW_C - temperature_c, 0)
-    low_soc = np.clip(WIDENS_BELOW_SOC - soc, 0, WIDENS_BELOW_SOC)
-    return np.column_stack([np.ones(len(soc)), np.abs(dynamic_v), cold_c, low_soc])
+    known_c = np.nan_to_num(temperature_c, nan=WIDENS_BELOW_C)
+    return np.column_stack([np.ones(len(soc)), *_terms(dynamic_v, known_c, soc)])
+
+
+def _terms(dynamic_v: Any, temperature_c: Any, soc: Any) -> tuple[Any, Any, Any]:
+    low_soc = np.minimum(np.maximum(WIDENS_BELOW_SOC - soc, 0.0), WIDENS_BELOW_SOC)
+    return abs(dynamic_v), np.maximum(WIDENS_BELOW_C - temperature_c, 0.0), low_soc

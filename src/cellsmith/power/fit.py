@@ -24,7 +24,8 @@ def fit_power(spec: ModelSpec, band: Band, train: Tables, half_widths: float) ->
         terms["base_v"] += terms["per_cold_c"] * max(WIDENS_BELOW_C - coldest_c, 0.0)
         terms["per_cold_c"] = 0.0
     margin = Band(**terms, logs=band.logs)
-    return PowerSettings(margin=margin, sustained=sustained_loads(spec, train))
+    trained_c = spec.ranges["temperature_c"] if "temperature_c" in spec.inputs else None
+    return PowerSettings(margin=margin, sustained=sustained_loads(spec, train), trained_c=trained_c)
 
 
 def sustained_loads(spec: ModelSpec, train: Tables) -> Sustained | None:

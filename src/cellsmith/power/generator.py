@@ -24,11 +24,12 @@ def power_files(
     values = {
         "version": __version__,
         "spec": spec,
-        "power": power,
+        "limits": power,
         "band": band,
         "constants": settings.constants(spec),
         "constant_bytes": settings.constant_bytes(spec),
         "sustained": sustained,
+        "derates": settings.trained_c is not None,
         "state": StateLayout(cell_fields(features, units=0)),
         "leaps": leaps,
         "longest_hold_s": longest_s,

@@ -8,19 +8,21 @@ A trial holds one current and the present temperature, and counts the SOC on. It
   Electrolyte that runs dry makes the voltage collapse with no warning, and no model can have
   learned that from logs that stayed clear of it.
 
-The answer is always a current that has passed, or zero. Currents and powers are magnitudes.
+The answer is always a current that has passed, or zero. Beyond the trained temperatures, where the
+model knows only the nearest of them, it is then derated. Currents and powers are magnitudes.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from cellsmith.cell.band import Band
+from cellsmith.cell.constants import Constants, in_float32
 from cellsmith.cell.health import AS_TRAINED, Health
 from cellsmith.cell.spec import ModelSpec
 from cellsmith.cell.stepping import step_layout
@@ -36,6 +38,9 @@ MOST_PERIODS = 600
 PERIOD_SLACK = 0.01  # Of a period. A hold is rounded up, but not for a float's last digit.
 HIGHEST_V = 6.0
 FURTHEST_PEAKS = 4.0  # Times the highest current in training, for those who extrapolate.
+# Limits reach 0 this far beyond the trained temperatures. They fall by 7 % a degree, which is
+# faster than a cold cell's resistance rises.
+DERATING_C = 15.0
 
 
 class Bound(IntEnum):
@@ -82,26 +87,40 @@ class Sustained(Record):
     discharge_a: tuple[NonNegativeFloat, ...]
     charge_a: tuple[NonNegativeFloat, ...]
 
-    def most_a(self, sign: float, temperature_c: FloatArray) -> FloatArray:
+    def most_a(self, sign: float, temperature_c: Any) -> Any:
+        """Linear between the points, and held beyond. It serves a recorded step's values too."""
         table = self.charge_a if sign > 0 else self.discharge_a
-        return np.interp(
-            (temperature_c - self.coldest_c) / self.spacing_c, range(len(table)), table
-        )
+        position = (temperature_c - self.coldest_c) / self.spacing_c
+        rises = (rise * (position - at).clip(0.0, 1.0) for at, rise in enumerate(np.diff(table)))
+        return table[0] + sum(rises)
+
+
+def derating(trained_c: tuple[float, float], coldest_c: Any, hottest_c: Any) -> Any:
+    """The share of a limit that is left: 1 in the trained temperatures, falling to 0 beyond."""
+    beyond_c = np.maximum(trained_c[0] - coldest_c, hottest_c - trained_c[1])
+    return (1.0 - beyond_c / DERATING_C).clip(0.0, 1.0)
 
 
 class PowerSettings(Record):
     margin: Band  # Its half width is kept clear of each voltage limit.
     sustained: Sustained | None  # None for a model with no mean of the current.
+    # Limits are derated beyond these. None if the model reads none, or is of release 0.1.0.
+    trained_c: tuple[float, float] | None = None
 
-    def constants(self, spec: ModelSpec) -> dict[str, FloatArray]:
-        """Every constant in the power limits' C."""
-        heated, (low_a, high_a) = "temperature_c" in spec.inputs, spec.ranges["current_a"]
+    def bound_constants(self, heated: bool, trained_c: tuple[float, float] | None) -> Constants:
+        """What `bounds.c.j2` reads. It is `heated` if it is given a temperature."""
         numbers = self.margin.model_dump(exclude={"logs"} if heated else {"logs", "per_cold_c"})
-        numbers |= {"peak_a": (-low_a, high_a), "middle_soc": np.mean(spec.ranges["soc"])}
         if (sustained := self.sustained) is not None:
             numbers["sustained_a"] = (sustained.discharge_a, sustained.charge_a)
             numbers |= sustained.model_dump(include={"coldest_c", "spacing_c"}) if heated else {}
-        return {name: np.array(values, np.float32) for name, values in numbers.items()}
+        return numbers | {"full_power_c": trained_c or ()}
+
+    def constants(self, spec: ModelSpec) -> dict[str, FloatArray]:
+        """Every constant in the power limits' C."""
+        bounds = self.bound_constants("temperature_c" in spec.inputs, self.trained_c)
+        low_a, high_a = spec.ranges["current_a"]
+        own = {"peak_a": (-low_a, high_a), "middle_soc": np.mean(spec.ranges["soc"])}
+        return in_float32({**bounds, **own})
 
     def constant_bytes(self, spec: ModelSpec) -> int:
         return sum(values.nbytes for values in self.constants(spec).values())
@@ -186,6 +205,9 @@ class SopEstimator:
             bound[open_[~passed]] = failure[~passed]
             if not halving and not len(open_ := open_[~passed]):
                 break
+        if (trained_c := self.settings.trained_c) is not None:
+            share = derating(trained_c, moments.temperature_c, moments.temperature_c)
+            passed_a, bound = share * passed_a, np.where(share < 1, Bound.TRAINING, bound)
         return Limit(passed_a, passed_a * np.maximum(lowest_v, 0.0), bound)
 
     def _try(
