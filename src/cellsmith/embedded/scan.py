@@ -8,6 +8,7 @@ import ctypes
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property, partial
+from itertools import compress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -119,6 +120,7 @@ class _Program:
         for name, columns in moved.items():
             for target, column in zip(self._inputs[name], columns, strict=True):
                 self._instructions.append([KINDS.index("Copy"), target, column, 0, 0])
+        self._drop_unread()
         self._add("Return")
         self._first_values = np.array(self._first)[:, None]
         self._tables = _ints(self._instructions), np.array(self._numbers), _ints(self._terms)
@@ -161,6 +163,23 @@ class _Program:
                 self._work_out([value.operands[1]], known)
                 self._instructions[before][3] = len(self._instructions) - before - 1
             self._places[value.index] = self._columns_of(value)
+
+    def _drop_unread(self) -> None:
+        """Leave out what no result depends on in any later row, such as a part of the state."""
+        skip, read, count = KINDS.index("SkipUnless"), set(self._results), 0
+        read.update(result for kind, result, *_ in self._instructions if kind == skip)
+        while count < len(read):
+            count = len(read)
+            for kind, result, a, b, c in reversed(self._instructions):
+                if result in read and KINDS[kind] == "Dot":
+                    read.update(self._terms[a : a + b])
+                elif result in read:
+                    read.update((a, b, c) if KINDS[kind] in FORMULAS else (a,))
+        kept = [result in read for _, result, *_ in self._instructions]
+        for place, one in enumerate(self._instructions):
+            if one[0] == skip:
+                one[3] = sum(kept[place + 1 : place + 1 + one[3]])
+        self._instructions = list(compress(self._instructions, kept))
 
     def _columns_of(self, value: Value) -> list[int]:
         if value.kind == "MatMul":
