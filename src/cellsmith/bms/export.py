@@ -40,6 +40,8 @@ TOLERANCE_POINTS, TOLERANCE_SHARE = 0.05, 0.002
 # Rounding can tip a decision, such as a flag's, into the next step. So in this share of a log's
 # steps the flags may differ, and the rest by so many times its tolerance.
 TIPPED_SHARE, TIPPED_FACTOR = 0.01, 20.0
+FLOOR_C_RATE = 0.1
+BITS = ("flags", "cell_alarms")
 OFF_S = 600.0  # Of the key cycles that are put into a log.
 ONNX_STEPS = 1000  # Of each log. ONNX Runtime takes far longer over a step than the C does.
 KNOWN_CELLS, KNOWN_STEPS = 3, 24
@@ -51,7 +53,7 @@ START_PERIODS, BENCH_PERIODS = 3, 30
 class PackCase(Case):
     def given(self, answers: FloatArray) -> Self:
         """The bounds are wider in the few steps in which a decision may have been tipped."""
-        width, flags = answers.shape[1], self.driver.columns.index("flags")
+        width, flags = answers.shape[1], [one.name in BITS for one in self.driver.outputs]
         within = (answers >= self.low[:, :width]) & (answers <= self.high[:, :width])
         tipped = ~within.all(axis=1, keepdims=True)
         if tipped.mean() > TIPPED_SHARE:
@@ -163,17 +165,20 @@ class BmsExport(Part[pd.DataFrame]):
     ) -> Case:
         driver = self._driver(config)
         expected = as_answers(driver, self.pack.run(series, config))
-        names = np.array([one.name for one in driver.outputs])
-        size = np.abs(expected)
-        # A time is enormous at rest, and so is only held to its own size and to the period.
-        scale = np.where(np.char.startswith(names, "time_to"), SECONDS_PER_HOUR, size.max(axis=0))
-        # These may stay near 0 all through a log.
-        small = np.isin(names, ["current_offset_a", "cell_bleed_ah"])
-        scale = np.where(small, np.maximum(scale, 0.1 * self.spec.capacity_ah), scale)
-        relative = [not one.unit and one.name not in ("flags", "status") for one in driver.outputs]
-        extra = TOLERANCE_SHARE * (size + scale) * relative
+        size, floors = np.abs(expected), np.array([self._floor(one) for one in driver.outputs])
+        # A time is enormous at rest, so its largest is no measure of it.
+        largest = size.max(axis=0) * [not one.name.startswith("time_to") for one in driver.outputs]
+        extra = TOLERANCE_SHARE * (size + np.maximum(largest, floors)) * (floors > 0)
         records = pack_records(series, config, self.period_s)
         return PackCase.of(driver, log, rows, records, expected, extra)
+
+    def _floor(self, output: Output) -> float:
+        """The least that an output's largest is taken to be. It is 0 for one with no share."""
+        if output.unit or output.name in ("status", *BITS):
+            return 0.0
+        amperes, volts = FLOOR_C_RATE * self.spec.capacity_ah, self.pack.config.max_v
+        by_unit = {"a": amperes, "ah": amperes, "w": amperes * volts, "wh": amperes * volts}
+        return (by_unit | {"s": SECONDS_PER_HOUR, "c": 10.0}).get(output.name.split("_")[-1], 0.1)
 
     def _made_up(self, config: PackConfig, count: int, dt_s: float) -> dict[str, FloatArray]:
         """A drive of cells that differ in SOC and resistance. Every other one is being bled."""
