@@ -12,7 +12,7 @@ import numpy as np
 import onnx
 from numpy.typing import ArrayLike
 
-from cellsmith.bms import counters, deltas, readings, soe, sop
+from cellsmith.bms import counters, cut_offs, deltas, readings, soe, sop
 from cellsmith.bms.flags import as_number
 from cellsmith.bms.mean import step_mean
 from cellsmith.bms.outputs import CELL_OUTPUTS, PACK_OUTPUTS
@@ -37,9 +37,7 @@ DOC = (
 )
 LEAST_CAPACITY_SHARE = 0.01  # Of the mean cell's, for a pack with a full cell and an empty one.
 # What is saved at key-off, beside the mean cell's EKF and each cell's filter.
-KEPT_FIELDS: list[StateField] = [
-    *(*readings.FIELDS, *deltas.FIELDS, *counters.FIELDS, *sop.FIELDS, *soe.FIELDS)
-]
+KEPT_FIELDS: list[StateField] = [*(*readings.FIELDS, *deltas.FIELDS, *counters.FIELDS, *sop.FIELDS)]
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ class PackEstimator:
             **readings.constants(self.sensed),
             **deltas.constants(model),
             **sop.constants(model, self.power),
-            **soe.constants(model),
+            **cut_offs.constants(model),
         }
         shared = self.mean_cell.constants()
         del shared["trained_voltage_v"]  # The configuration has the limits.
@@ -77,10 +75,14 @@ class PackEstimator:
     def constant_bytes(self) -> int:
         return float_bytes(self.constants() | self.mean_cell.layers())
 
+    @property
+    def kept_fields(self) -> list[StateField]:
+        return [*KEPT_FIELDS, *soe.fields(self.mean_cell.model)]
+
     def layout(self, config: PackConfig) -> StateLayout:
         """The state of the NumPy and ONNX step."""
         of_cells = [*readings.channel_fields(config.cells), *deltas.cell_fields(config.cells)]
-        return StateLayout([*OPENING, *self.mean_cell.state.fields, *KEPT_FIELDS, *of_cells])
+        return StateLayout([*OPENING, *self.mean_cell.state.fields, *self.kept_fields, *of_cells])
 
     def record_step(self, graph: Graph, config: PackConfig) -> dict[str, Value]:
         """From the inputs that `run` takes, and `state`, to every output and `next_state`."""

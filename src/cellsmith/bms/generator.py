@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from cellsmith import __version__
-from cellsmith.bms import deltas, estimator, readings, soe, sop, spec
-from cellsmith.bms.estimator import KEPT_FIELDS, PackEstimator
+from cellsmith.bms import cut_offs, deltas, estimator, readings, soe, sop, spec, usage
+from cellsmith.bms.estimator import PackEstimator
 from cellsmith.bms.outputs import CELL_OUTPUTS, PACK_OUTPUTS
 from cellsmith.cell import band
 from cellsmith.cell.c_values import feature_values, float_values, table_bytes
@@ -40,7 +40,7 @@ def generate_bms_c(pack: PackEstimator, name: str) -> dict[str, str]:
 
 
 def template_values(pack: PackEstimator) -> dict[str, Any]:
-    mean_cell, kept = pack.mean_cell, StateLayout(KEPT_FIELDS)
+    mean_cell, kept = pack.mean_cell, StateLayout(pack.kept_fields)
     form = f"bms {mean_cell.title} {mean_cell.state.size_bytes} {kept.size_bytes}"
     return {
         **TARGET_WORDS["soc"],
@@ -60,5 +60,6 @@ def template_values(pack: PackEstimator) -> dict[str, Any]:
         "no_voltage": NO_VOLTAGE,
         # The modules whose numbers the templates quote.
         **{"bms": spec, "ekf": ekf, "deltas": deltas, "readings": readings},
+        **{"usage": usage, "cut_offs": cut_offs},
         **{"estimator": estimator, "soe": soe, "sop": sop, "limits": limits, "band": band},
     }
