@@ -275,7 +275,7 @@ def check_bms_code(
     found |= export.replay(openings, onnx, _tipped_steps)
     return BmsExportCheck(
         name=name,
-        outputs=step.outputs,
+        outputs=tuple(step.outputs),
         constant_bytes=pack.constant_bytes,
         replays={
             engine: BmsReplay(

@@ -49,7 +49,7 @@ def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
     refuse_unusable(steps, spec, path)
     if initial_soc is not None:
         warnings.append("--initial-soc is not used, since the module finds its own first SOC")
-    if gaps := np.count_nonzero(steps["off_s"]):
+    if gaps := int((steps["off_s"] > 0).sum()):
         warnings.append(f"the state is carried across {count_of(gaps, 'gap')}, as over a key cycle")
 
     wanted = [name for name in bundle.manifest.outputs if not name.startswith("cell_")]

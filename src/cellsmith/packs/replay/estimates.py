@@ -115,12 +115,15 @@ def _read_one_cell(location: str, bundle: Bundle, settings: ReplaySettings) -> _
     refuse_unusable(steps.assign(current_a=steps["current_a"] / settings.parallel), spec, "its log")
     log = PackLog(
         Path(location).name,
-        *(steps[one].to_numpy() for one in ("time_s", "current_a")),
-        *(steps[[one]].to_numpy() for one in ("voltage_v", "temperature_c")),
+        time_s=steps["time_s"].to_numpy(),
+        current_a=steps["current_a"].to_numpy(),
+        voltages_v=steps[["voltage_v"]].to_numpy(),
+        temperatures_c=steps[["temperature_c"]].to_numpy(),
         cell_names=("cell",),
         probe_names=("probe",),
     )
-    return _Steps(log, *(steps[one].to_numpy() for one in ("dt_s", "off_s", "measured")), warnings)
+    dt_s, off_s, sampled = (steps[one].to_numpy() for one in ("dt_s", "off_s", "measured"))
+    return _Steps(log, dt_s, off_s, sampled, warnings)
 
 
 def _given(
