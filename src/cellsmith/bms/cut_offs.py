@@ -93,7 +93,7 @@ def advance(
     lowest_soc, highest_soc = soc_span(spec)
     test_a = TEST_C_RATE * spec.capacity_ah
     # The slowest branches of a short drive have yet to reach its mean.
-    peaks_a = np.minimum(np.minimum(drive.peaks_a, drive.older_peaks_a), drive.load_a)
+    peaks_a = drive.peaks_a.at_most(drive.older_peaks_a).at_most(drive.load_a)
     usual_a = (drive.products / drive.load_a).clip(peaks_a, drive.load_a)
     rms_a = drive.load_a / np.sqrt(drive.load_a / usual_a.columns([0]))
 

@@ -77,10 +77,8 @@ def step_soe(
 
     emptiest, weakest, fullest = view.emptiest, view.weakest_discharging, view.fullest
     test_soc, emptiest_soc, weakest_soc = search.cut_offs.split([1] * cut_offs.KNEE)
-    left = np.minimum(
-        (emptiest.soc - emptiest_soc) * emptiest.capacity_ratio,
-        (weakest.soc - weakest_soc) * weakest.capacity_ratio,
-    ).relu()
+    of_emptiest = (emptiest.soc - emptiest_soc) * emptiest.capacity_ratio
+    left = of_emptiest.at_most((weakest.soc - weakest_soc) * weakest.capacity_ratio).relu()
     room = (full_soc - fullest.soc) * fullest.capacity_ratio
     usable = (room + (emptiest.soc - test_soc) * emptiest.capacity_ratio).relu()
     socs = (mean.soc - left / mean.capacity_ratio * GAUSS_SHARES).split([1] * len(GAUSS_SHARES))
@@ -89,13 +87,13 @@ def step_soe(
 
     # Near full, the current tells the room far better than the SOC does.
     flowing_a = where(tapers, charge.charging_a, charge.constant_a).at_least(LEAST_DIVISOR)
-    end_a = np.minimum(charge.end_a, 0.95 * flowing_a)
+    end_a = charge.end_a.at_most(0.95 * flowing_a)
     in_taper = search.taper_s * (flowing_a - 0.5 * end_a) / capacity_as
     room = where(is_full, 0.0, where(tapers, in_taper, room.relu()))
     constant_s = (room - in_taper).relu() * capacity_as / flowing_a
     # A pack that is past the knee already will begin at a lower current.
     begins_a = flowing_a - (in_taper - room).relu() * capacity_as / search.taper_s
-    to_full_s = constant_s - search.taper_s * _log(end_a / np.maximum(begins_a, end_a))
+    to_full_s = constant_s - search.taper_s * _log(end_a / begins_a.at_least(end_a))
     counts = (charge.stage == CONSTANT) & (before.stage == CONSTANT)
     counted_s = _counted_down(state["time_to_full_s"], to_full_s, period.dt_s, tapers)
     to_full_s = where(tapers, counted_s, where(counts, counted_s, to_full_s))
@@ -166,9 +164,9 @@ def _glide(
     step = paced + gain * (left / (left + room).at_least(LEAST_DIVISOR) - (shown + paced))
     step = where(is_sure & ((step - 0.5 * paced) * moved <= 0.0), 0.5 * paced, step)
     counted = moved / (left + room).at_least(RECHARGED_SOC)
-    slew = np.minimum(SLEW_PER_S * dt_s, MOST_SLEW)
+    slew = (SLEW_PER_S * dt_s).at_most(MOST_SLEW)
     step = step.clip(-(-counted).relu() - slew, counted.relu() + slew)
     flows = size > REST_C_RATES[0] * dt_s / SECONDS_PER_HOUR
     last = LAST_SOC * ((lowest_v - view.config.min_v) / LAST_V).clip(0.0, 1.0)
     step = where(flows & (step * moved <= 0.0), 0.0, step)
-    return (shown + step).clip(np.minimum(shown, last), 1.0)
+    return (shown + step).clip(shown.at_most(last), 1.0)

@@ -23,7 +23,7 @@ BLOCK_S = 900.05  # A peak is remembered for one to two of these, of driving.
 
 HELD_V = 0.03  # Within this of max_v, a falling current is the taper.
 TAPER_SHARE = 0.9  # Of the constant current.
-SAGGED_V = 0.1  # This far below max_v, the last full charge no longer counts.
+SAGGED_V = 0.06  # This far below max_v, the last full charge no longer counts.
 CHARGE_TAU_S = 10.0
 CHANGED_SHARE = 0.2  # A current that is this far from its mean is a new setting, not noise.
 USUAL_END_C_RATE, HIGHEST_END_C_RATE = 0.02, 0.11
@@ -91,9 +91,9 @@ def follow_use(model: VoltageModel, view: PackView, state: StateMatrix) -> Use:
     read_a = where(period.has_current, period.current_a - period.balancing_a, 0.0)
     current_a = where(period.has_current, read_a - view.mean.offset_a, 0.0)
     rest_a = np.clip(view.config.current_offset_std_a, *np.multiply(REST_C_RATES, capacity_ah))
-    discharges = -np.maximum(read_a, current_a) > rest_a
+    discharges = -read_a.at_least(current_a) > rest_a
     pause_s = drive.pause_s + period.dt_s + period.off_s
-    charges = (np.minimum(read_a, current_a) > rest_a) & (pause_s > REGEN_S)
+    charges = (read_a.at_most(current_a) > rest_a) & (pause_s > REGEN_S)
     return Use(
         read_a,
         current_a,
@@ -118,19 +118,19 @@ def _follow_drive(
     is_new = pause_s >= STOP_S
     span_s = dt_s + where(is_new, 0.0, pause_s)
     drawn_as = current_a * dt_s + where(is_new, 0.0, drive.pause_as)
-    driven_s = np.minimum(drive.driven_s, where(is_new, LAST_DRIVE_S, LOAD_TAU_S)) + span_s
+    driven_s = drive.driven_s.at_most(where(is_new, LAST_DRIVE_S, LOAD_TAU_S)) + span_s
     block_s = drive.block_s + span_s
     ends = block_s >= BLOCK_S
-    peaks_a = np.minimum(drive.peaks_a, branches_a)
+    peaks_a = drive.peaks_a.at_most(branches_a)
     driving = Drive(
         *(dt_s * 0.0, dt_s * 0.0, driven_s, where(ends, 0.0, block_s)),
-        np.minimum(drive.load_a + (drawn_as - drive.load_a * span_s) / driven_s, -rest_a),
+        (drive.load_a + (drawn_as - drive.load_a * span_s) / driven_s).at_most(-rest_a),
         drive.products + (current_a * dt_s * branches_a - drive.products * span_s) / driven_s,
         where(ends, 0.0, peaks_a),
         where(ends, peaks_a, drive.older_peaks_a),
     )
     pausing = drive._replace(
-        pause_s=where(charges, STOP_S, np.minimum(pause_s + dt_s, STOP_S)),
+        pause_s=where(charges, STOP_S, (pause_s + dt_s).at_most(STOP_S)),
         pause_as=where(is_new, 0.0, drive.pause_as + current_a * dt_s),
     )
     return Drive(*(where(discharges, *pair) for pair in zip(driving, pausing, strict=True)))
@@ -158,7 +158,7 @@ def _follow_charge(
     smooth_a = charge.charging_a + change_a * period.dt_s / (period.dt_s + CHARGE_TAU_S)
     steady = (stage == CONSTANT) & (abs(change_a) <= CHANGED_SHARE * charge.charging_a)
     charging_a = where(goes_on, smooth_a, where(steady, smooth_a, read_a))
-    highest_a = np.maximum(charge.constant_a, charging_a)
+    highest_a = charge.constant_a.at_least(charging_a)
     constant_a = where(is_held & (stage > IDLE) & (stage <= TAPER), highest_a, charging_a)
     constant_a = where(charges, constant_a, charge.constant_a)
     begins = is_held & (charging_a <= TAPER_SHARE * constant_a)

@@ -74,7 +74,10 @@ class Value(NDArrayOperatorsMixin):
         return join(self, values).columns(order)
 
     def clip(self, low: "Operand", high: "Operand") -> "Value":
-        return self.graph.op("Min", self.at_least(low), high)
+        return self.at_least(low).at_most(high)
+
+    def at_most(self, high: "Operand") -> "Value":
+        return self.graph.op("Min", self, high)
 
     def at_least(self, low: "Operand") -> "Value":
         return self.graph.op("Max", self, low)
