@@ -37,6 +37,8 @@ from cellsmith.soc.estimators.spec import POINTS
 # How far the C, in float32, may be from Python over a whole log. An SOC is held to so many points.
 # Any other output is held to a share of its own size and of its largest in the log.
 TOLERANCE_POINTS, TOLERANCE_SHARE = 0.05, 0.002
+# The usable SOC never jumps, so a small difference in where the cell cuts off lasts in it.
+USABLE_TOLERANCE_POINTS = 0.25
 # Rounding can tip a decision, such as a flag's, into the next step. So in this share of a log's
 # steps the flags may differ, and the rest by so many times its tolerance.
 TIPPED_SHARE, TIPPED_FACTOR = 0.01, 20.0
@@ -153,9 +155,11 @@ class BmsExport(Part[pd.DataFrame]):
         return [entry]
 
     def _driver(self, config: PackConfig) -> Driver:
-        driver = pack_driver(self.name, config)
+        driver, points = pack_driver(self.name, config), {"usable_soc": USABLE_TOLERANCE_POINTS}
         outputs = tuple(
-            Output(one.name, "points", POINTS, TOLERANCE_POINTS) if "soc" in one.name else one
+            Output(one.name, "points", POINTS, points.get(one.name, TOLERANCE_POINTS))
+            if "soc" in one.name
+            else one
             for one in driver.outputs
         )
         return replace(driver, outputs=outputs)

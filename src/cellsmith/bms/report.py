@@ -86,7 +86,8 @@ def describe_bms_export(
 def _replays(check: BmsExportCheck) -> Table:
     note = (
         f"The C ran every test log whole, and the ONNX the first {export.ONNX_STEPS:,} steps of "
-        "each, with key cycles put in. An output other than an SOC may be off by "
+        "each, with key cycles put in. The usable SOC may be off by "
+        f"{export.USABLE_TOLERANCE_POINTS:g} points, and an output that is no SOC by "
         f"{100 * export.TOLERANCE_SHARE:g} % of its size plus as much of its largest. Rounding can "
         f"tip a decision, so in {100 * export.TIPPED_SHARE:g} % of a log's steps the status may "
         f"differ, and the rest by {export.TIPPED_FACTOR:g} times as much."
