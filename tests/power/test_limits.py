@@ -97,6 +97,15 @@ def test_training_bounds_the_current_the_soc_and_the_sustained_load_unless_waive
         assert waived.current_a == 25.0
 
 
+@pytest.mark.parametrize(("temperature_c", "share"), [(-10, 1), (-13, 0.8), (-55, 0), (60, 0)])
+def test_limits_fall_to_nothing_beyond_the_trained_temperatures(temperature_c, share):
+    settings = PowerSettings(margin=MARGIN, sustained=None, trained_c=(-10, 45))
+    sop, allowed = replace(LIMITER, settings=settings), OperatingLimits(1.0, 6.0, 5, 5, True)
+    for limit in sop.limits(cell(temperature_c=temperature_c), allowed, 10).values():
+        assert limit.current_a == pytest.approx(5 * share)
+        assert limit.bound == (Bound.CURRENT if share == 1 else Bound.TRAINING)
+
+
 def test_a_hold_is_rounded_up_to_whole_periods():
     holds = [(2, 0.1), (0.2, 1), (2.5, 1), (30, 60)]
     assert [periods_of(*hold) for hold in holds] == [20, 1, 3, 1]
