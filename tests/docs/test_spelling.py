@@ -15,7 +15,7 @@ from docs.spelling import CELLSMITH, CHECKS, GROUPS, check_command, check_parame
 # test_examples.py runs all of these but `text`, and test_recipes.py the `jinja`.
 LANGUAGES = {"sh", "python", "c", "yaml", "csv", "json", "jinja", "text"}
 RESULTS_COMMAND = ROOT / "benchmarks/figures/__main__.py"
-FILE_NAME = re.compile(r".*\.(json|csv|yml|html|png|parquet|py|onnx|db)")
+FILE_NAME = re.compile(r".*\.(json|csv|yml|html|png|parquet|py|onnx|db|h|c)")
 
 
 @contextmanager
