@@ -58,13 +58,24 @@ FIELDS = [
 ]
 
 
+class Evidence(NamedTuple):
+    """What each cell's reading has shown, for the alarms."""
+
+    has_reading: Value  # 1, or else 0.
+    innovation_v: Value  # It is 0 for a cell with no reading.
+    variance: Value  # What the innovation's should be, leaving covariances aside.
+    linear_v: Value  # The innovation, plus the Jacobian times the estimates.
+    slope: Value  # These two are the Jacobian's entries for ΔSOC and Δresistance.
+    by_resistance: Value
+    noise: Value  # The variance of one reading.
+
+
 class Deltas(NamedTuple):
     """What a step has found, with a column for each cell."""
 
     cells: Cell
     bleed_ah: Value  # Of one trained cell.
-    innovation_v: Value  # It is 0 for a cell with no reading, as is the next.
-    soc_correction: Value  # What the voltage has just added to the counted ΔSOC.
+    evidence: Evidence
 
 
 def cell_fields(cells: int) -> list[StateField]:
@@ -104,7 +115,9 @@ def step_deltas(
     channels: Channels,
     mean: MeanCell,
     state: StateMatrix,
+    mirrored: Value | float = 0.0,
 ) -> tuple[PackView, Deltas, Updates]:
+    """`mirrored` is 1 for a cell whose wire the alarms have found loose, so that it is not read."""
     k, ocv, at = constants(model), OcvTable(model.spec.ocv), TRIANGLE.at
     spread = 1.0 - 1.0 / config.cells  # A lone cell is its own mean.
     first = spread * np.r_[k["delta_variances"], config.voltage_std_v**2]
@@ -145,11 +158,15 @@ def step_deltas(
     h_p_ht = sum(p_ht[i] * h for i, h in jacobian.items())
     noise = NOISE_V**2 + np.square(NOISE_SHARE) * drop_v * drop_v + bleed_v * bleed_v
     noise += np.square(NOISE_SOC) * slope * slope
+    doubt = noise + slope * slope * p[at[SOC, SOC]]
+    doubt += _squared(jacobian[RESISTANCE]) * p[at[RESISTANCE, RESISTANCE]]
+    linear_v = innovation_v + sum(x[i] * h for i, h in jacobian.items())
+    evidence = Evidence(believed, innovation_v, doubt, linear_v, slope, warmth * drop_v, noise)
+    believed, innovation_v = believed * (1.0 - mirrored), innovation_v * (1.0 - mirrored)
     usual = np.maximum(h_p_ht, 0.0) + noise
     surprise = (innovation_v * innovation_v - SURPRISE_STDS**2 * usual).relu()
     variance = usual + noise * (NOISE_TAU_S / period.dt_s - 1.0).relu() + surprise
     gains = [one * (believed / variance) for one in p_ht]
-    before = x[SOC]
     for row, largest in enumerate(LARGEST):
         x[row] = (x[row] + gains[row] * innovation_v).clip(-largest, UPPER_FACTOR * largest)
     for place, (row, column) in enumerate(zip(TRIANGLE.rows, TRIANGLE.columns, strict=True)):
@@ -188,7 +205,7 @@ def step_deltas(
         "last_soc": mean.soc,
         "unaged_soc": where(ages, 0.0, unaged),
     }
-    return view, Deltas(cells, bleed_ah, innovation_v, x[SOC] - before), updates
+    return view, Deltas(cells, bleed_ah, evidence), updates
 
 
 def _squared(value: Value) -> Value:

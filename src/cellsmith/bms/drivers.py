@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cellsmith.bms.estimator import PackEstimator, input_arrays
 from cellsmith.bms.generator import generate_bms_c
-from cellsmith.bms.outputs import CELL_OUTPUTS, PACK_OUTPUTS
+from cellsmith.bms.outputs import PACK_OUTPUTS, cell_outputs
 from cellsmith.bms.spec import MISSING, PackConfig
 from cellsmith.common.arrays import FloatArray
 from cellsmith.embedded.exportable import STATUS, Driver, Output
@@ -24,10 +24,11 @@ def pack_driver(name: str, config: PackConfig, ticks: int = 1, with_cells: bool 
     """
     inputs = ("starts", "off_s", "dt_s", "current_a", *["temperature_c"] * max(config.probes, 1))
     inputs += (*["voltage_v"] * config.cells, *["balancing_a"] * config.cells)
-    of_cells = [f"cell_{one}" for one in CELL_OUTPUTS for _ in range(config.cells * with_cells)]
+    of_cell = cell_outputs(config) if with_cells else []
+    of_cells = [f"cell_{one}" for one in of_cell for _ in range(config.cells)]
     outputs = (*map(Output, (*PACK_OUTPUTS, *of_cells, "flags")), STATUS)
     values = {"config": config, "ticks": ticks, "pack_outputs": PACK_OUTPUTS}
-    values["cell_outputs"] = CELL_OUTPUTS if with_cells else {}
+    values["cell_outputs"] = of_cell
     return Driver("bms/templates/driver", name, (name,), inputs, outputs, values)
 
 

@@ -12,10 +12,10 @@ import numpy as np
 import onnx
 from numpy.typing import ArrayLike
 
-from cellsmith.bms import counters, cut_offs, deltas, readings, soe, sop
+from cellsmith.bms import alarms, counters, cut_offs, deltas, readings, soe, sop
 from cellsmith.bms.flags import as_number
 from cellsmith.bms.mean import step_mean
-from cellsmith.bms.outputs import CELL_OUTPUTS, PACK_OUTPUTS
+from cellsmith.bms.outputs import PACK_OUTPUTS, cell_outputs
 from cellsmith.bms.spec import BmsSpec, PackConfig
 from cellsmith.bms.view import PackView
 from cellsmith.cell.constants import float_bytes, in_float32
@@ -82,6 +82,7 @@ class PackEstimator:
     def layout(self, config: PackConfig) -> StateLayout:
         """The state of the NumPy and ONNX step."""
         of_cells = [*readings.channel_fields(config.cells), *deltas.cell_fields(config.cells)]
+        of_cells += alarms.cell_fields(config.cells) if config.alarms else []
         return StateLayout([*OPENING, *self.mean_cell.state.fields, *self.kept_fields, *of_cells])
 
     def record_step(self, graph: Graph, config: PackConfig) -> dict[str, Value]:
@@ -89,7 +90,10 @@ class PackEstimator:
         model, state = self.mean_cell.model, StateMatrix.of(graph, self.layout(config))
         period, channels, updates = readings.read_period(self.sensed, config, state)
         mean, of_mean = step_mean(self.mean_cell, config, period, state)
-        view, found, of_deltas = deltas.step_deltas(model, config, period, channels, mean, state)
+        mirrored = alarms.since_key_on(state, "mirrored", period) if config.alarms else 0.0
+        view, found, of_deltas = deltas.step_deltas(
+            model, config, period, channels, mean, state, mirrored
+        )
         nominal_ah = config.parallel * model.spec.capacity_ah
         outputs = _summary(view, nominal_ah)
         updates |= of_mean | of_deltas
@@ -99,7 +103,13 @@ class PackEstimator:
             soe.step_soe(model, view, state),
         ):
             outputs, updates = outputs | more, updates | changed
-        cells = found.cells
+        cells, flags, of_watches = found.cells, mean.flags, {}
+        if config.alarms:
+            sizes, flag, changed = alarms.step_alarms(
+                model.spec, view, channels, found.evidence, state
+            )
+            of_watches = {f"cell_{name}": one for name, one in sizes.items()}
+            flags, updates = flags + flag, updates | changed
         return {name: outputs[name] for name in PACK_OUTPUTS} | {
             "cell_soc": cells.soc.clip(0.0, 1.0),
             "cell_soc_std": _root(cells.soc_variance),
@@ -108,7 +118,8 @@ class PackEstimator:
             "cell_resistance_ratio": cells.resistance_ratio,
             "cell_resistance_std": _root(cells.resistance_variance),
             "cell_bleed_ah": config.parallel * found.bleed_ah,
-            "status": as_number(mean.flags),
+            **of_watches,
+            "status": as_number(flags),
             "next_state": state.replaced(updates).matrix,
         }
 
@@ -124,7 +135,11 @@ class PackEstimator:
         for each cell or probe. It may have `dt_s`, `off_s` and `balancing_a` too.
         """
         config, graph = config or self.config, NumpyGraph()
-        wanted = wanted or [*PACK_OUTPUTS, *(f"cell_{name}" for name in CELL_OUTPUTS), "status"]
+        wanted = wanted or [
+            *PACK_OUTPUTS,
+            *(f"cell_{name}" for name in cell_outputs(config)),
+            "status",
+        ]
         outputs = self.record_step(graph, config)
         scan = Scan(graph, {name: outputs[name] for name in (*wanted, "next_state")})
         inputs = input_arrays(series, config, self.sensed.period_s)

@@ -5,7 +5,18 @@ from typing import Any
 import numpy as np
 
 from cellsmith import __version__
-from cellsmith.bms import cut_offs, deltas, estimator, readings, soe, sop, spec, usage
+from cellsmith.bms import (
+    alarms,
+    cut_offs,
+    deltas,
+    estimator,
+    faults,
+    readings,
+    soe,
+    sop,
+    spec,
+    usage,
+)
 from cellsmith.bms.estimator import PackEstimator
 from cellsmith.bms.outputs import CELL_OUTPUTS, PACK_OUTPUTS
 from cellsmith.cell import band
@@ -62,4 +73,5 @@ def template_values(pack: PackEstimator) -> dict[str, Any]:
         **{"bms": spec, "ekf": ekf, "deltas": deltas, "readings": readings},
         **{"usage": usage, "cut_offs": cut_offs},
         **{"estimator": estimator, "soe": soe, "sop": sop, "limits": limits, "band": band},
+        **{"alarms": alarms, "faults": faults},
     }

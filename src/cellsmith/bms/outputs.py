@@ -1,6 +1,8 @@
 """What the estimator gives, with what each means. The C's structs are written from these."""
 
 from cellsmith.bms import soe, sop
+from cellsmith.bms.faults import ALARM_SIZES
+from cellsmith.bms.spec import PackConfig
 
 PACK_OUTPUTS = {
     "soc": "0 when the first cell is empty, and 1 when the first is full.",
@@ -27,3 +29,8 @@ CELL_OUTPUTS = {
     "resistance_std": "",
     "bleed_ah": "What balancing is still to take from it, so that all cells come to full together.",
 }
+
+
+def cell_outputs(config: PackConfig) -> list[str]:
+    """A pack whose cells are watched also gives each one's alarm bits, and their sizes."""
+    return [*CELL_OUTPUTS, *(("alarms", *ALARM_SIZES) if config.alarms else ())]

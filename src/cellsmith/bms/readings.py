@@ -31,6 +31,7 @@ class Channels(NamedTuple):
     difference_v: Value  # From the mean: when the reading last changed, or else as expected.
     temperature_c: Value
     balancing_a: Value
+    known_probes: Value  # How many probes have a reading. This is one column.
 
 
 def channel_fields(cells: int) -> list[StateField]:
@@ -100,7 +101,7 @@ def read_period(
         *(dt_s, off_s, current_a, has_current, mean_v, lowest_v, highest_v),
         *(mean_c, coldest_c, hottest_c, mean_bleed_a, flags),
     )
-    channels = Channels(reading, cells_v, difference_v, cells_c, bleed_a)
+    channels = Channels(reading, cells_v, difference_v, cells_c, bleed_a, probes)
     return period, channels, {"reading": reading, "voltage_v": cells_v, "temperature_c": mean_c}
 
 

@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
+from cellsmith.bms.faults import AlarmLimits
 from cellsmith.common.records import Record
 from cellsmith.power.limits import HIGHEST_V, PowerSettings
 from cellsmith.soc.estimators.spec import EstimatorSpec
@@ -58,6 +59,7 @@ class PackConfig(Record):
     voltage_std_v: PositiveFloat = 0.002  # A voltage channel's lasting error.
     cold_c: float = 0.0  # Time below this is counted as cold,
     hot_c: float = 45.0  # and time above this as hot.
+    alarms: AlarmLimits | None = None  # With limits, the cells are watched, as by `NAME_watch`.
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

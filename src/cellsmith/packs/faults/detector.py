@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cellsmith.bms.faults import FINDINGS
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, BoolArray, FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.packs.faults import settings as fixed
@@ -26,15 +27,6 @@ from cellsmith.packs.faults.baseline import (
 from cellsmith.packs.faults.settings import KINDS, FaultLimits
 from cellsmith.packs.faults.state import Block, DetectorState, Readings
 
-_FINDINGS = {
-    "self_discharge": "has sunk {:.0f} mV against the pack",
-    "resistance": "has {:.0f} % more resistance than the median cell",
-    "capacity": "has about {:.0f} % less capacity than the median cell",
-    "imbalance": "stays {:+.0f} mV from the median cell",
-    "sensor": "gives a reading that is lost, stuck or not the cell's",
-    "thermal": "shows a thermal event, with a probe at {:.0f} °C",
-}
-
 
 @dataclass(frozen=True)
 class Alarm:
@@ -45,7 +37,7 @@ class Alarm:
 
     @property
     def finding(self) -> str:
-        return f"{self.cell} {_FINDINGS[self.kind].format(self.size)}."
+        return f"{self.cell} {FINDINGS[self.kind].format(self.size)}."
 
 
 class Detector:

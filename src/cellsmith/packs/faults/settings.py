@@ -2,12 +2,12 @@
 
 from pydantic import Field, NonNegativeInt, PositiveFloat
 
+from cellsmith.bms import faults as shared
 from cellsmith.common.records import Record
 
-KINDS = ("self_discharge", "resistance", "capacity", "imbalance", "sensor", "thermal")
+KINDS, NOTES, FEWEST_CELLS = shared.KINDS, shared.NOTES, shared.FEWEST_CELLS
 SELF_DISCHARGE, RESISTANCE, CAPACITY, IMBALANCE, SENSOR, THERMAL = range(len(KINDS))
-NOTES = ("imbalance", "sensor")  # They accuse no cell of failing.
-FEWEST_CELLS = 3  # Of two cells, neither is the odd one.
+_USUAL = shared.AlarmLimits()
 
 # Each sample.
 LONGEST_STEP_MS = 2_000_000_000
@@ -16,11 +16,10 @@ LOWEST_V, HIGHEST_V = 0.5, 4.99  # Beyond these a monitor chip is at its rail.
 LOWEST_C, HIGHEST_C = -39.5, 200.0  # Beyond these a probe gives a placeholder,
 BURNING_C = 1500.0  # unless a cell's voltage is upset too.
 MOST_CURRENT_A = 1e5
-BAD_SAMPLES, BAD_MS = 3, 20_000  # Frames are lost, and monitors wake, for less than this.
+BAD_SAMPLES, BAD_MS = shared.BAD_SAMPLES, 1000 * shared.BAD_S
 HELD_MS = 120_000  # Cells may be read in turn, so that each reading stands for a while.
 DOUBTED_V, STUCK_V, STUCK_SAMPLES = 0.0102, 0.0252, 5  # How far the pack moves meanwhile.
-PROBE_MEMORY_S = 120.0
-WARMING_C_PER_S = 0.03  # What load or weather may do between two samples.
+PROBE_MEMORY_S, WARMING_C_PER_S = shared.PROBE_MEMORY_S, shared.WARMING_C_PER_S
 WARM_C = 44.9
 EVENT_MS = 3_600_000  # A thermal event upsets every reading, so nothing else is judged.
 
@@ -49,7 +48,7 @@ NEIGHBOURS = 7
 # For normal scatter, these turn a median distance into a standard deviation.
 SPREAD_PER_DISTANCE, STD_PER_STEP = 1.48, 1.05
 STEADY_SCORE, SUSPECT_SCORE = 0.5, 0.7  # Shares of a limit.
-MIRROR_SHARE = 0.3  # How nearly two neighbours' moves cancel when their wire is at fault.
+MIRROR_SHARE = shared.MIRROR_SHARE
 LASTING = (6, 6, 12, 24)  # Judgements in a row, for each of the first four kinds.
 OFFSET_SHARE = 0.15  # Of a cell's usual offset, which hysteresis and temperature may move.
 
@@ -58,13 +57,13 @@ class FaultLimits(Record):
     """The limits at which alarms are raised. `conf/base/parameters_faults.yml` explains each."""
 
     sink_mv: PositiveFloat = 8.0
-    resistance_share: PositiveFloat = 0.3
-    capacity_share: float = Field(default=0.07, gt=0, lt=1)
+    resistance_share: PositiveFloat = _USUAL.resistance_share
+    capacity_share: float = Field(default=_USUAL.capacity_share, gt=0, lt=1)
     imbalance_mv: PositiveFloat = 25.0
-    spreads: PositiveFloat = 5.0
+    spreads: PositiveFloat = _USUAL.spreads
     jump_mv: PositiveFloat = 250.0
-    rise_c: PositiveFloat = 10.0
-    hottest_c: PositiveFloat = 80.0
+    rise_c: PositiveFloat = _USUAL.rise_c
+    hottest_c: PositiveFloat = _USUAL.hottest_c
 
 
 class StudySettings(Record):
