@@ -153,6 +153,7 @@ def test_the_benchmark_counts_ticks_and_the_memory_of_a_cell(folder, pack):
     second = 12 * cost.instructions_per_cell
     assert cost.entry == "bms"
     assert second / 10 < cost.worst_tick_instructions < second
+    assert cost.state_bytes < cost.state_bytes_with_alarms <= 320
     assert 40 < cost.state_bytes <= 128 < cost.pack_state_bytes <= 2048
 
 

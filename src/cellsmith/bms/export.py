@@ -13,6 +13,7 @@ import pandas as pd
 from cellsmith.bms.along_log import series_of, steps_of, with_lead_in
 from cellsmith.bms.drivers import pack_driver, pack_records
 from cellsmith.bms.estimator import PackEstimator
+from cellsmith.bms.faults import AlarmLimits
 from cellsmith.bms.generator import generate_bms_c
 from cellsmith.bms.spec import MOST_CELLS, PackConfig
 from cellsmith.bms.target import BmsInputs, refuse_unusable
@@ -46,9 +47,10 @@ FLOOR_C_RATE = 0.1
 BITS = ("flags", "cell_alarms")
 OFF_S = 600.0  # Of the key cycles that are put into a log.
 ONNX_STEPS = 1000  # Of each log. ONNX Runtime takes far longer over a step than the C does.
-KNOWN_CELLS, KNOWN_STEPS = 3, 24
+KNOWN_CELLS, KNOWN_STEPS = 4, 24
 CELLS_A_PROBE, BLEED_C_RATE = 6, 0.02
-BENCH_CALLS = ("tick", "init", "save", "resume")  # By the first input of the benchmark's records.
+# By the first input of the benchmark's records.
+BENCH_CALLS = ("tick", "init", "watch", "save", "resume")
 START_PERIODS, BENCH_PERIODS = 3, 30
 
 
@@ -117,7 +119,7 @@ class BmsExport(Part[pd.DataFrame]):
         return Stream(case, tuple(warnings), float(case.expected[0, 0]))
 
     def known_case(self) -> Case:
-        config = self.pack.config.changed(cells=KNOWN_CELLS, probes=2)
+        config = self.pack.config.changed(cells=KNOWN_CELLS, probes=2, alarms=AlarmLimits())
         series = self._made_up(config, KNOWN_STEPS, self.period_s)
         series["off_s"][2 * KNOWN_STEPS // 3] = OFF_S
         rows = pd.DataFrame({"time_s": np.arange(KNOWN_STEPS) * self.period_s})
@@ -137,20 +139,22 @@ class BmsExport(Part[pd.DataFrame]):
             self._made_up(config, count, self.period_s / ticks), config, self.period_s
         )
         records[:, 0], records[:, 1] = BENCH_CALLS.index("tick"), OFF_S
-        init, save, resume = (np.r_[call, records[0, 1:]] for call in range(1, len(BENCH_CALLS)))
+        init, watch, save, resume = (
+            np.r_[call, records[0, 1:]] for call in range(1, len(BENCH_CALLS))
+        )
         driver = pack_driver(self.name, config)
         values = {**driver.values, "calls": BENCH_CALLS}
         entry = Entry(
             "tick",
             replace(driver, template="bms/templates/bench", outputs=(STATUS,), values=values),
-            [init, *records[:start], save, init, resume, *records[start:]],
+            [init, watch, *records[:start], save, init, watch, resume, *records[start:]],
             config.cells,
-            starters=("init", "resume", "save", "read_cell"),
+            starters=(*BENCH_CALLS[1:], "read_cell"),
             title="bms",
-            rare_calls=3 + 2 * start,
+            rare_calls=5 + 2 * start,
             ticks=ticks,
-            also_watched=("init", "resume"),
-            memory={"cells": "bench_cells", "pack": "bench_pack"},
+            also_watched=("init", "watch", "resume"),
+            memory={"cells": "bench_cells", "alarms": "bench_watches", "pack": "bench_pack"},
         )
         return [entry]
 
@@ -210,9 +214,12 @@ class BmsExport(Part[pd.DataFrame]):
 
 
 def bench_config(config: PackConfig, cells: int) -> PackConfig:
+    """A pack with everything on."""
     if cells > MOST_CELLS:
         raise InputError(f"The pack estimator takes up to {MOST_CELLS:,} cells. Give fewer.")
-    return config.changed(cells=cells, probes=math.ceil(cells / CELLS_A_PROBE))
+    return config.changed(
+        cells=cells, probes=math.ceil(cells / CELLS_A_PROBE), alarms=AlarmLimits()
+    )
 
 
 def as_answers(driver: Driver, found: Mapping[str, FloatArray]) -> FloatArray:

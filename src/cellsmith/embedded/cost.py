@@ -42,7 +42,7 @@ COST_COLUMNS: dict[str, Callable[[Cost], str]] = {
 }
 PACK_COLUMNS: dict[str, Callable[[Cost], str]] = {
     "Worst tick, instructions": lambda cost: f"{cost.worst_tick_instructions:,}",
-    "State a cell with alarms, B": lambda cost: f"{cost.state_bytes_with_alarms or ''}",
+    "State a cell with alarms, B": lambda cost: f"{cost.state_bytes_with_alarms:,}",
     "State of the pack, B": lambda cost: f"{cost.pack_state_bytes:,}",
 }
 

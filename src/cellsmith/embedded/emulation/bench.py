@@ -74,12 +74,12 @@ def _cost(build: Build, entry: Entry, device: DeviceSettings, rate_hz: float) ->
         return cost
     totals = np.array([call.total() for call in usual]).reshape(-1, entry.ticks).sum(axis=1)
     sizes = {role: build.harness.symbols[name].size for role, name in entry.memory.items()}
-    cell_bytes, alarm_bytes = (sizes.get(role, 0) // entry.cells for role in ("cells", "alarms"))
+    cell_bytes, alarm_bytes = (sizes[role] // entry.cells for role in ("cells", "alarms"))
     own = {
         "worst_instructions_per_cell": round(float(totals.max()) / entry.cells, 1),
         "worst_tick_instructions": worst_call,
         "state_bytes": cell_bytes,
-        "state_bytes_with_alarms": cell_bytes + alarm_bytes if alarm_bytes else None,
+        "state_bytes_with_alarms": cell_bytes + alarm_bytes,
         "pack_state_bytes": sizes["pack"],
     }
     return cost.model_copy(update=own)

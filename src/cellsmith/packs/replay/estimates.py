@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cellsmith.bms.along_log import flag_warnings, run_c, steps_of
+from cellsmith.bms.faults import ALARM_SIZES, AlarmLimits, CellAlarm, alarm_finding
 from cellsmith.bms.outputs import CELL_OUTPUTS, PACK_OUTPUTS
 from cellsmith.bms.report import draw_outputs
 from cellsmith.bms.spec import MOST_CELLS, PackConfig
@@ -77,7 +78,8 @@ def replay_estimates(
         "all_well_share": round(float((table["status"] == 0).mean()), 4),
         "model": f"'{bundle.manifest.candidate}' of the bundle {bundle.folder.name}",
         **({"bad_sensors": str(settings.sensors)} if settings.sensors.inputs else {}),
-        "warnings": [*flags, *steps.warnings],
+        "alarms": (alarms := _alarms(found, log) if config.alarms else []),
+        "warnings": [*alarms, *flags, *steps.warnings],
     }
     report = VehicleReport(name, summary, verdict=_verdict(name, summary))
     shown = table.assign(current_a=log.current_a[sampled]).iloc[evenly(len(table), PLOTTED_ROWS)]
@@ -150,7 +152,21 @@ def _given(
     if probes:
         series["temperature_c"] = pd.DataFrame(probes_c).ffill().to_numpy()
     changes = {"cells": cells, "probes": probes, "probe_of_cell": probe_of_cell}
-    return bundle.manifest.model.config.changed(**changes, parallel=parallel), series
+    return bundle.manifest.model.config.changed(
+        **changes, parallel=parallel, alarms=AlarmLimits() if cells > 1 else None
+    ), series
+
+
+def _alarms(found: dict[str, FloatArray], log: PackLog) -> list[str]:
+    """A sentence for each alarm that a cell ever had, as it was when it was first raised."""
+    bits, raised = found["cell_alarms"].astype(np.uint8), []
+    for alarm, size in zip(CellAlarm, ALARM_SIZES, strict=True):
+        stands = bits & alarm.value > 0
+        for cell in np.flatnonzero(stands.any(axis=0)):
+            row = stands[:, cell].argmax()
+            finding = alarm_finding(str(alarm.name).lower(), found[f"cell_{size}"][row, cell])
+            raised.append((log.time_s[row], f"{log.cell_names[cell]} {finding}"))
+    return [f"alarm at {time_s:,.0f} s: {words}" for time_s, words in sorted(raised)]
 
 
 def _verdict(name: str, found: dict) -> str:

@@ -94,7 +94,7 @@ def fleet_files(reports: Sequence[VehicleReport]) -> dict[str, bytes]:
     for folder, report in zip(folders, reports, strict=True):
         files |= {f"{folder}/{name}": content for name, content in report.files.items()}
     vehicles = list(zip(folders, reports, strict=True))
-    table = pd.DataFrame(records).drop(columns="warnings", errors="ignore")
+    table = pd.DataFrame(records).drop(columns=["warnings", "alarms"], errors="ignore")
     return files | {
         "fleet.csv": as_csv(table.round(4)),
         PAGE: render_page("cellsmith.packs.replay", "fleet.html.j2", vehicles=vehicles).encode(),
