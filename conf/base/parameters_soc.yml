@@ -66,7 +66,7 @@ soc:
       net: { shape: [10], statistics_s: 60 }
       training: { batches_per_epoch: 100, batch_size: 16, window_steps: 512, dropout: 0.02 }
 
-  model_instructions: 2050 # Of a filter's voltage model. A step evaluates it twice.
+  model_instructions: 1880 # Of a filter's voltage model. A step evaluates it twice.
   episodes: 384 # Pieces of the training logs, each with its own start and sensor errors.
   sensors: # The largest errors that are injected.
     current_offset_c_rate: 0.11

@@ -47,10 +47,11 @@ def folder(pack, tmp_path_factory):
 @pytest.fixture(scope="module")
 def log(pack):
     """Two drives with two hours between them, and then a rest that is logged once a minute."""
-    series, soc = pack_readings(pack, np.r_[LOAD_A, LOAD_A, np.zeros(300)], [0.8])
+    series, soc = pack_readings(pack, np.r_[LOAD_A, np.zeros(7200), LOAD_A, np.zeros(300)], [0.8])
     table = pd.DataFrame({name: np.ravel(one) for name, one in series.items()})
     table = table.drop(columns="balancing_a").assign(true=soc[:, 0])
-    table.insert(0, "time_s", table.index + 7200.0 * (table.index >= 600))
+    table.insert(0, "time_s", table.index.astype(float))
+    table = table.drop(range(600, 7800)).reset_index(drop=True)
     return table[(table.index < 1200) | (table.index % 60 == 0)]
 
 

@@ -138,7 +138,7 @@ def test_a_day_at_10_hz_find_the_true_soc_and_offset_in_float32(tmp_path, c_comp
     records[:, 1] = 0.1
     folder = write_c(estimator, tmp_path)
     with host_program(c_compiler, folder, SocExport(estimator, "cell").driver) as program:
-        soc, std, offset_a, _ = program.run(records)[72_000:].T
+        soc, std, offset_a, *_ = program.run(records)[72_000:].T
     error = np.abs(soc - rows["soc"][72_000:])
     assert error.max() < 0.003 and (error < 2 * std).all()
     assert offset_a[-1] == pytest.approx(0.2, abs=0.005)

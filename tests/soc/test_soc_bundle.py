@@ -78,7 +78,7 @@ def test_the_three_engines_agree_and_only_the_start_takes_the_hint(folder, tmp_p
         tables.append(pd.read_csv(out))
         np.testing.assert_allclose(tables[-1], tables[0], atol=2e-5)
     assert list(tables[0])[:4] == ["time_s", "predicted_soc", "soc_std", "current_offset_a"]
-    assert list(tables[0])[4:] == ["measured_voltage_v", "log_time_s", "clock_s"]
+    assert list(tables[0])[4:] == ["measured_voltage_v", "log_time_s", "clock_s", "sensor_fault"]
     error = tables[0]["predicted_soc"].to_numpy().reshape(2, -1) - DRIVE["soc"].to_numpy()
     assert error[0, 0] < -0.1 and np.abs(error[1]).max() < 0.05
 

@@ -11,6 +11,7 @@ from cellsmith.bms import (
     deltas,
     estimator,
     faults,
+    mean,
     readings,
     soe,
     sop,
@@ -26,8 +27,8 @@ from cellsmith.common.errors import InputError
 from cellsmith.embedded.names import identity
 from cellsmith.embedded.rendering import TARGET_WORDS, render
 from cellsmith.power import limits
-from cellsmith.soc.estimators import ekf
 from cellsmith.soc.estimators.inputs import NO_VOLTAGE
+from cellsmith.soc.generator import filter_values
 
 EXAMPLE_SOCS = (0.6, 0.65)  # Of most cells, and of the one that is high.
 
@@ -56,6 +57,7 @@ def template_values(pack: PackEstimator) -> dict[str, Any]:
     return {
         **TARGET_WORDS["soc"],
         **feature_values(mean_cell.ecm, mean_cell.state, pack.sensed.inputs),
+        **filter_values(mean_cell),
         "whole_pack": True,
         "kind": mean_cell.template,
         "version": __version__,
@@ -70,7 +72,7 @@ def template_values(pack: PackEstimator) -> dict[str, Any]:
         "constant_bytes": pack.constant_bytes,
         "no_voltage": NO_VOLTAGE,
         # The modules whose numbers the templates quote.
-        **{"bms": spec, "ekf": ekf, "deltas": deltas, "readings": readings},
+        **{"bms": spec, "mean": mean, "deltas": deltas, "readings": readings},
         **{"usage": usage, "cut_offs": cut_offs},
         **{"estimator": estimator, "soe": soe, "sop": sop, "limits": limits, "band": band},
         **{"alarms": alarms, "faults": faults},

@@ -12,11 +12,11 @@ from cellsmith.cell.state import StateField
 from cellsmith.cell.stepping import StateMatrix, Updates
 from cellsmith.learning.graph import Value, where
 from cellsmith.soc.estimators.inputs import NO_VOLTAGE, SocInputs
+from cellsmith.soc.estimators.watch import SAME_V
 
 # What a cell's voltage reading is. From `FROZEN` on it is not used.
 READING_STATES = ("FRESH", "UNCHANGED", "FROZEN", "ABSENT")
 FRESH, UNCHANGED, FROZEN, ABSENT = map(float, range(len(READING_STATES)))
-SAME_V = 2e-5  # A mean of equal readings differs from the last by rounding alone.
 FROZEN_V = 0.05  # How far the pack may move while a cell's reading stands still.
 ROOM_C = 25.0
 

@@ -18,7 +18,7 @@ from cellsmith.embedded.names import tracking_stem
 STEP_INPUTS = ("starts", "dt_s", "current_a", "temperature_c", "given")
 VOLTAGE = Output("voltage_v", "mV", MILLIVOLTS_PER_VOLT)
 # The C function that gives each output after the first.
-READERS = {"soc_std": "soc_std", "current_offset_a": "offset_a"}
+READERS = {"soc_std": "soc_std", "current_offset_a": "offset_a", "sensor_fault": "sensor_fault"}
 
 
 def step_driver(

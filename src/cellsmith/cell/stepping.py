@@ -103,6 +103,11 @@ class OcvTable:
     def above_middle_v(self, soc: Value) -> Value:
         return soc.graph.interpolate(soc, self._soc, self._above_v)
 
+    def soc_at(self, above_middle_v: Value) -> Value:
+        """The curve, read backwards. A flat segment is given the least of slopes."""
+        rising_v = self._above_v + 1e-9 * np.arange(len(self._soc))
+        return above_middle_v.graph.interpolate(above_middle_v, rising_v, self._soc)
+
     def with_slope(self, soc: Value) -> tuple[Value, Value]:
         """For any number of columns, with the slope of each one's segment. The ends run on."""
         slopes = np.diff(self._above_v) / np.diff(self._soc)

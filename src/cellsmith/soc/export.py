@@ -19,7 +19,7 @@ from cellsmith.bundle.storage import open_bundle
 from cellsmith.cell.drivers import step_driver
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.records import Record
-from cellsmith.embedded.exportable import Agreement, Case, Driver, Engine, Output
+from cellsmith.embedded.exportable import Agreement, Case, Driver, Engine, Output, Status
 from cellsmith.embedded.footprint import Footprint
 from cellsmith.embedded.host import host_engines
 from cellsmith.embedded.tolerance import SOC_TOLERANCE
@@ -35,6 +35,7 @@ from cellsmith.voltage.scoring.predictions import scored_rows
 
 MCMASTER_ROWS = 1000
 OFFSET_C_RATE = 0.1
+FAULT_ROWS = 5
 # Shares of the OCV curve's span: the self-test's drop at 1 C, and the benchmark's reach.
 KNOWN_DROP_SHARE, BENCH_REACH_SHARE = 0.03, 0.15
 
@@ -61,7 +62,9 @@ class SocExport(SteppedPart):
         # An offset is judged by the SOC that it would miscount in an hour.
         per_unit = {"current_offset_a": POINTS / self.spec.capacity_ah}
         outputs = [
-            Output(name, "points", per_unit.get(name, POINTS), POINTS * SOC_TOLERANCE)
+            Output(name)
+            if name == "sensor_fault"
+            else Output(name, "points", per_unit.get(name, POINTS), POINTS * SOC_TOLERANCE)
             for name in self.estimator.outputs
         ]
         return step_driver(self.name, outputs)
@@ -75,6 +78,18 @@ class SocExport(SteppedPart):
 
     def case(self, log: str, rows: pd.DataFrame) -> Case:
         return self.step_case(log, rows, run_python(self.estimator, rows))
+
+    def step_case(self, log: str, rows: pd.DataFrame, outputs: FloatArray) -> Case:
+        """A sensor's fault raises the status. Rounding may move its start or end by a few rows."""
+        case = super().step_case(log, rows, outputs)
+        if "sensor_fault" in self.estimator.outputs:
+            faults, statuses = case.expected[:, -2:].T
+            statuses[faults > 0] = Status.OUT_OF_RANGE
+            near = pd.DataFrame(case.expected[:, -2:]).rolling(FAULT_ROWS, 1, center=True)
+            unsure = (near.max()[0] > near.min()[0]).to_numpy()[:, None]
+            case.low[:, -2:] = np.where(unsure, near.min(), case.expected[:, -2:])
+            case.high[:, -2:] = np.where(unsure, near.max(), case.expected[:, -2:])
+        return case
 
     def cases(self, logs: Mapping[str, pd.DataFrame]) -> Iterator[Case]:
         """Every log whole, and again from its middle with the current read too high."""

@@ -1,5 +1,7 @@
 """Writes an SOC estimator as C. The same estimator and name always give the same bytes."""
 
+from typing import Any
+
 import numpy as np
 
 from cellsmith import __version__
@@ -7,7 +9,7 @@ from cellsmith.cell.c_values import feature_values, float_values, table_bytes
 from cellsmith.common.errors import InputError
 from cellsmith.embedded.names import identity
 from cellsmith.embedded.rendering import TARGET_WORDS, render
-from cellsmith.soc.estimators import ekf
+from cellsmith.soc.estimators import ekf, watch
 from cellsmith.soc.estimators.estimator import Estimator
 from cellsmith.soc.estimators.inputs import NO_VOLTAGE, SocInputs
 
@@ -20,7 +22,7 @@ def generate_soc_c(estimator: Estimator, name: str) -> dict[str, str]:
     shared = {
         **TARGET_WORDS["soc"],
         **feature_values(estimator.cell_net(), estimator.state, sensed.inputs),
-        "ekf": ekf,
+        **filter_values(estimator),
         "version": __version__,
         "spec": sensed,
         "kind": estimator.template,
@@ -43,6 +45,17 @@ def generate_soc_c(estimator: Estimator, name: str) -> dict[str, str]:
         "cmake/CMakeLists.txt": render(
             "embedded/templates/example/CMakeLists.txt", name, variants=variants, add_ons=()
         ),
+    }
+
+
+def filter_values(estimator: Estimator) -> dict[str, Any]:
+    """What the EKF's templates read. One stored by release 0.1.0 neither ages nor watches."""
+    ages = bool((settings := estimator.spec.filter) and settings.ageing_per_root_cycle)
+    return {
+        "ekf": ekf,
+        "watch": watch,
+        "ages": ages,
+        "watches": "sensor_fault" in estimator.outputs,
     }
 
 

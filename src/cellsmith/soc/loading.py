@@ -27,7 +27,7 @@ class SocEstimator:
 
     @property
     def soc(self) -> Any:
-        """The SOC after the last step. Like the next three, it is None before the first."""
+        """The SOC after the last step. Like the next four, it is None before the first."""
         return self._last.get("soc")
 
     @property
@@ -41,8 +41,13 @@ class SocEstimator:
         return self._last.get("current_offset_a")
 
     @property
+    def sensor_fault(self) -> Any:
+        """0, or a sum of 1 (voltage), 2 (current) and 4 (they disagree). Only an EKF has it."""
+        return self._last.get("sensor_fault")
+
+    @property
     def out_of_range(self) -> Any:
-        """Whether a reading of the last step was outside its trained range, or missing."""
+        """Whether a reading of the last step was outside its trained range, missing or in doubt."""
         return self._last.get("out_of_range")
 
     def step(
@@ -65,7 +70,7 @@ class SocEstimator:
             self._state = self._model.fresh_state(signals["voltage_v"].size, self._hint)
         outputs, self._state = self._model(signals, self._state)
         columns = dict(zip(self._model.outputs, outputs.T.astype(float), strict=True))
-        columns["out_of_range"] = spec.out_of_range(signals)
+        columns["out_of_range"] = spec.out_of_range(signals) | (columns.get("sensor_fault", 0) > 0)
         self._cells, self._last = cells, {n: v.reshape(cells)[()] for n, v in columns.items()}
         return self.soc
 

@@ -55,6 +55,8 @@ def _predict(request: Request, rows: pd.DataFrame) -> Prediction:
     table = pd.DataFrame(np.vstack(parts).astype(float), rows.index, manifest.columns)
     table.insert(0, "time_s", rows["time_s"])
     table = table.assign(**as_logged(rows))
+    if "sensor_fault" in table:  # It goes last, so that the released columns keep their places.
+        table["sensor_fault"] = table.pop("sensor_fault").astype(int)
     return Prediction(table, float(parts[0][0, 0]), (*warnings, *range_warnings(rows, spec)), rows)
 
 

@@ -40,6 +40,7 @@ class Estimate:
     soc: FloatArray
     soc_std: FloatArray | None = None
     current_offset_a: FloatArray | None = None  # What the sensor reads above the truth.
+    sensor_fault: FloatArray | None = None  # The sum of the `SensorFault`s that are found.
 
 
 class Estimator(ABC):
@@ -47,7 +48,7 @@ class Estimator(ABC):
     title: str  # As in "SOC by coulomb counting".
     fields: Sequence[StateField]  # Its own state, which comes before that of its `cell_net`.
     takes_hint: ClassVar[bool] = False
-    outputs: ClassVar[tuple[Output, ...]] = ("soc",)  # The fields that its estimates have.
+    outputs: tuple[Output, ...] = ("soc",)  # The fields that its estimates have.
 
     def __init__(self, spec: EstimatorSpec) -> None:
         self.spec = spec

@@ -40,7 +40,7 @@ class SocSettings(Record):
     candidates: dict[CandidateName, SocCandidate]
     episodes: int = Field(default=384, ge=8)  # From the training logs. Validation has a quarter.
     # The budget of an EKF's voltage model on a Cortex-M7. A step evaluates it twice.
-    model_instructions: PositiveInt = 2050
+    model_instructions: PositiveInt = 1880
     sensors: SensorTolerances = SensorTolerances()
     training: TrainingSettings = TrainingSettings()  # Shared by the nets.
     tuning: TuningSettings = TuningSettings()

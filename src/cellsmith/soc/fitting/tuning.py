@@ -28,11 +28,21 @@ from cellsmith.soc.fitting.episodes import Episodes
 from cellsmith.soc.fitting.fitted import CURVE_COLUMNS
 from cellsmith.soc.fitting.settings import SocSettings, TuningSettings
 
-# No episode is long enough to tell that time constant, and the others do not move the estimate.
-NOT_SEARCHED = ("lasting_tau_s", "std_factor", "std_floor")
+# Short episodes of a fresh cell would tune away what a whole life needs, and the sensors' errors
+# are stated. The last two settings do not move the estimate.
+NOT_SEARCHED = (
+    *("capacity_error_std", "growth_std", "slow_growth_std", "ageing_per_root_cycle"),
+    *("aged_doubt", "aged_bias_v", "voltage_std_v", "lasting_tau_s", "fault_v"),
+    *("std_factor", "std_floor"),
+)
+ONLY_RAISED = ("soc_drift_per_root_h", "offset_std_c_rate")  # For the same reasons.
 FIRST_STEP = 0.5  # In the logarithm of each setting.
 WIDEST_FACTOR = 20.0  # From a setting's default.
 PULL_POINTS = 0.002  # Towards the defaults, so that a setting that matters little stays there.
+# Scaling every searched deviation alike would shrink the others by comparison. The search is kept
+# from that by the likelihood of its errors, of which one nat costs as much as this RMSE.
+MISFIT_POINTS = 0.5
+LEAST_STD = 0.001
 STRIDE_GROWTH = 0.1
 LONGEST_STRIDE_S = 30.0
 # Drives in a campaign tend to be alike. So the typical load is misstated by up to this share, in
@@ -40,6 +50,8 @@ LONGEST_STRIDE_S = 30.0
 LOAD_DOUBT = 0.7
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 COVERAGE = 0.95
+# A few logs of a fresh cell cannot show that the filter is too unsure for a whole life.
+LEAST_FACTOR = 1.0
 FLOOR_SHARES = (0.0, 0.25, 0.5, 1.0, 2.0)  # Of the filter's median standard deviation.
 
 
@@ -95,9 +107,22 @@ class ThinnedEpisodes:
 
     def rmse_points(self, model: VoltageModel, population: Sequence[FilterSettings]) -> FloatArray:
         """`[settings, run]`"""
-        errors, _ = self.followed(model, population)
-        squares = np.tensordot(self.dt_s, np.where(np.isnan(self.soc)[:, None], 0, errors**2), 1)
-        return POINTS * np.sqrt(squares / (self.dt_s @ np.isfinite(self.soc)))
+        return self.scored(model, population)[0]
+
+    def scored(
+        self, model: VoltageModel, population: Sequence[FilterSettings]
+    ) -> tuple[FloatArray, FloatArray]:
+        """The RMSE in points, and that with the cost of an ill-fitting band: `[settings, run]`."""
+        errors, variance = self.followed(model, population)
+        variance = variance.clip(0) + LEAST_STD**2
+        # This is the negative log-likelihood under Student's t, which one bad run cannot rule.
+        misfit = np.log(variance / LEAST_STD**2) / 2 + 3 * np.log1p(errors**2 / (5 * variance))
+        rmse_points = POINTS * np.sqrt(self._mean(errors**2))
+        return rmse_points, rmse_points + MISFIT_POINTS * self._mean(misfit)
+
+    def _mean(self, values: FloatArray) -> FloatArray:
+        known = np.isfinite(self.soc)
+        return np.tensordot(self.dt_s, np.where(known[:, None], values, 0), 1) / (self.dt_s @ known)
 
 
 def _tunable_filter(model: VoltageModel) -> Scan:
@@ -107,7 +132,10 @@ def _tunable_filter(model: VoltageModel) -> Scan:
     k = {n: graph.input(n, len(one)) for n, one in ekf_constants(model, FilterSettings()).items()}
     ekf = Ekf(model, k, graph.input("dt_s"))
     features = graph.input("features", len(ecm.features))
-    after = ekf.step(state, features, graph.input("current_a"), graph.input("voltage_v"))
+    current_a, voltage_v = graph.input("current_a"), graph.input("voltage_v")
+    before = ekf.predict(ekf.stored_or_started(state, features, current_a, voltage_v), current_a)
+    seen = ekf.compare(before, features, voltage_v)
+    after = ekf.correct(before, seen, ekf.is_possible(seen))
     next_state = state.replaced({EkfState._fields: join(*after)}).matrix
     outputs = {"soc": after.soc, "variance": after.soc_variance, "next_state": next_state}
     return Scan(graph, outputs)
@@ -141,6 +169,7 @@ def tune(
 
     def settings_at(logarithms: FloatArray) -> FilterSettings:
         factors = dict(zip(names, np.exp(logarithms), strict=True))
+        factors |= {name: max(factors[name], 1.0) for name in ONLY_RAISED if name in factors}
         values = {name: float(f"{getattr(given, name) * factors[name]:.3g}") for name in names}
         return given.model_copy(update=values)
 
@@ -154,14 +183,14 @@ def tune(
         for generation in generations:
             tried = [search.ask() for _ in range(tuning.population)]
             episodes = train[generation % len(train)]
-            points = episodes.rmse_points(model, list(map(settings_at, tried))).mean(axis=1)
-            costs = np.nan_to_num(points, nan=POINTS) + PULL_POINTS * np.square(tried).sum(axis=1)
+            points, costs = np.mean(episodes.scored(model, list(map(settings_at, tried))), axis=2)
+            costs = np.nan_to_num(costs, nan=POINTS) + PULL_POINTS * np.square(tried).sum(axis=1)
             search.tell(list(zip(tried, costs, strict=True)))
             path.append(settings_at(search.mean))
             training_points.append(np.median(points))
-    validation_points = validation.rmse_points(model, path).mean(axis=1)
+    validation_points, costs = np.mean(validation.scored(model, path), axis=2)
     curve = np.column_stack([np.arange(len(path)), training_points, validation_points])
-    return path[np.nanargmin(validation_points)], pd.DataFrame(curve, columns=CURVE_COLUMNS)
+    return path[np.nanargmin(costs)], pd.DataFrame(curve, columns=CURVE_COLUMNS)
 
 
 def calibrated(
@@ -175,7 +204,9 @@ def calibrated(
     for floor in np.median(variance[known]) ** 0.5 * np.array(FLOOR_SHARES):
         std = np.sqrt(variance[known] + floor**2)
         ratios = np.abs(errors[known]) / (2 * std)
-        factor = max(np.quantile(ratios, COVERAGE, weights=weights, method="inverted_cdf"), 1e-3)
+        factor = max(
+            np.quantile(ratios, COVERAGE, weights=weights, method="inverted_cdf"), LEAST_FACTOR
+        )
         choices.append((weights @ np.log(factor * std), float(factor), float(factor * floor)))
     _, factor, floor = min(choices)
     return settings.model_copy(update={"std_factor": factor, "std_floor": floor})
