@@ -21,7 +21,7 @@ def step_mean(
     graph, model, ecm = state.matrix.graph, estimator.model, estimator.ecm
     stated = {
         "offset_std_c_rate": config.current_offset_std_a / model.spec.capacity_ah,
-        "voltage_std_v": config.voltage_std_v,
+        "voltage_std_v": np.hypot(estimator.settings.voltage_std_v, config.voltage_std_v),
     }
     constants = filter_constants(model, estimator.settings.model_copy(update=stated))
     k = {name: graph.constant(one) for name, one in constants.items()}
@@ -57,6 +57,6 @@ def step_mean(
         bias_v=explained_v - growth * seen.jacobian.columns([states.RESISTANCE]),
         ohm=seen.ohms.row_sum(),
         features=features.with_columns([ecm.soc, *ecm.branches], true),
-        flags=np.maximum(period.flags, faults @ np.equal.outer(FAULT_FLAGS, list(Flag))),
+        flags=period.flags.at_least(faults @ np.equal.outer(FAULT_FLAGS, list(Flag))),
     )
     return mean, updates

@@ -141,7 +141,7 @@ def ekf_constants(model: VoltageModel, settings: FilterSettings) -> dict[str, Fl
         (settings.bias_std_v, settings.bias_tau_s),
         (settings.resistance_std, settings.resistance_tau_s),
         (settings.polarisation_std, settings.polarisation_tau_s),
-        (settings.voltage_std_v, settings.lasting_tau_s),
+        (settings.voltage_std_v, settings.voltage_tau_s),
         strict=True,
     )
     unseen_c_rates = [settings.history_std_c_rate, settings.recent_std_c_rate]

@@ -56,6 +56,7 @@ FLATTEST_V = 0.3
 MODEL_SHARE, MODEL_SOC = 0.15, 0.015
 DISAGREEMENT_TAU_S = 60.0
 MOST_DISAGREEMENT = 3.0
+KNEE_V = 2.0  # Where the curve is steeper, it is the model that is likely to be wrong.
 DOUBTED_FROM = 0.55
 DOUBTED_STDS = (0.03, 0.04)  # Of the SOC, and of the voltage sensor's error.
 
@@ -162,8 +163,8 @@ class WatchedEkf(Ekf):
         )
         watch = self._follow_voltage(watch, seen, features, voltage_v)
         unloaded = self._is_unloaded(ekf, seen, drop_v, current_a, watch)
-        stuck = np.maximum(was_stuck, self._is_stuck(watch, unloaded))
-        lost = np.maximum(stuck, 1.0 - has_current)
+        stuck = was_stuck.at_least(self._is_stuck(watch, unloaded))
+        lost = stuck.at_least(1.0 - has_current)
         watch = watch._replace(stuck=stuck, lost_s=watch.lost_s + lost * dt_s)
         coasted = self._coasted(ekf, watch, seen, live, stuck - was_stuck)
         ekf = ekf.chosen(lost > 0.0, coasted)
@@ -177,18 +178,20 @@ class WatchedEkf(Ekf):
         )
         compared = trusted * (1.0 - checked)
         believed = (compared > 0.0) & self.is_possible(seen)
-        disagreement = self._disagreement(ekf, watch, seen, drop_v, compared)
-        doubt = where(believed, (abs(disagreement) - DOUBTED_FROM).relu(), 0.0)
+        disagreement = self._disagreement(watch, seen, drop_v, compared)
+        doubt = where(
+            believed & (seen.docv_dsoc <= KNEE_V), (abs(disagreement) - DOUBTED_FROM).relu(), 0.0
+        )
         ekf = self.correct(ekf, seen, believed).widened(
             [states.SOC, states.VOLTAGE_OFFSET],
             doubt * (dt_s / DISAGREEMENT_TAU_S) * np.square(DOUBTED_STDS),
         )
 
         watch = watch._replace(
-            unchecked=np.maximum(watch.unchecked, _one(watch.lost_s >= UNCOUNTED_S)) - checked,
+            unchecked=watch.unchecked.at_least(_one(watch.lost_s >= UNCOUNTED_S)) - checked,
             disagreement=disagreement * (1.0 - checked),
         )
-        watch = watch._replace(lost_s=watch.lost_s * np.maximum(lost, watch.unchecked))
+        watch = watch._replace(lost_s=watch.lost_s * lost.at_least(watch.unchecked))
         no_voltage = where(has_voltage(voltage_v), _one(frozen), 1.0)
         mismatches = self._mismatches(ekf, watch)
         faults = join(no_voltage, lost, mismatches)
@@ -207,7 +210,7 @@ class WatchedEkf(Ekf):
         step_a, kept = abs(current_a - last_a), current_a * last_a
         tapers = (kept >= TAPER_SHARE * last_a * last_a) & (last_a * last_a > kept)
         stepped_v = where(tapers, 0.0, (step_a - least_a).relu() * seen.ohms.columns([0]))
-        stepped_v = np.minimum(stepped_v, STEP_SHARE * self.k["fault_v"])
+        stepped_v = stepped_v.at_most(STEP_SHARE * self.k["fault_v"])
         steady = current_a * watch.still_a >= STEADY_SHARE * watch.still_a * watch.still_a
         moved_soc = where(abs(current_a) > least_a, abs(current_a), 0.0) * self.k["soc_per_as"]
         drifted_v = where(steady, moved_soc * self.dt_s * seen.docv_dsoc.clip(0.0, STEEPEST_V), 0.0)
@@ -248,17 +251,17 @@ class WatchedEkf(Ekf):
         If the voltage stands still too, the current is blamed only at the end of its range.
         """
         least_a, most_a = RAIL_SHARE * np.array(self.spec.ranges["current_a"])
-        at_rail = _one(np.maximum(least_a - current_a, current_a - most_a) > 0.0)
+        at_rail = _one((least_a - current_a).at_least(current_a - most_a) > 0.0)
         spare_v = (0.5 * abs(drop_v) - 4.0 * self.k["fault_v"]).relu()
         doubt = 4.0 * seen.docv_dsoc * seen.docv_dsoc * ekf.soc_variance.relu()
         missing = abs(seen.innovation_v + drop_v) <= 0.5 * abs(drop_v)
         heavy = (abs(current_a) > self._amperes(HEAVY_C_RATE)) & (spare_v * spare_v > doubt)
-        return _one(missing & heavy) * np.maximum(_one(watch.due_v <= 0.0), at_rail)
+        return _one(missing & heavy) * _one(watch.due_v <= 0.0).at_least(at_rail)
 
     def _is_stuck(self, watch: Watch, unloaded: Value) -> Value:
         rise_v, fall_v, away_v = watch.travel_v.split([1, 1, 1])
-        travels = np.maximum(np.minimum(rise_v, fall_v) / 3.0, away_v) > self.k["fault_v"]
-        return np.maximum(_one(travels), unloaded * _one(watch.steady_s >= SETTLED_S))
+        travels = (rise_v.at_most(fall_v) / 3.0).at_least(away_v) > self.k["fault_v"]
+        return _one(travels).at_least(unloaded * _one(watch.steady_s >= SETTLED_S))
 
     def _coasted(
         self, ekf: EkfState, watch: Watch, seen: Comparison, live: Value, found_out: Value
@@ -274,7 +277,7 @@ class WatchedEkf(Ekf):
         ekf = ekf.widened([states.SOC, *states.ERRORS], misled)
         grown = 2.0 * LOST_SOC_PER_S**2 * watch.lost_s * self.dt_s
         room = (MOST_LOST_STD**2 - ekf.soc_variance).relu()
-        return ekf.widened([states.SOC], np.minimum(grown, room))
+        return ekf.widened([states.SOC], grown.at_most(room))
 
     def _checked(
         self,
@@ -293,15 +296,14 @@ class WatchedEkf(Ekf):
         # A load that flows after a key cycle has only just begun.
         placed = self.placed(ekf, soc, unknown, where(watch.lost_s > 0.0, current_a, 0.0))
         loads_a = placed.start_loads_a - features.columns(self.net.rc_pairs)
-        far = np.maximum(abs(seen.innovation_v) - tolerated_v, watch.lost_s - UNCOUNTED_S) > 0.0
+        far = (abs(seen.innovation_v) - tolerated_v).at_least(watch.lost_s - UNCOUNTED_S) > 0.0
         widened = ekf.widened([states.SOC], doubted_soc * doubted_soc)
         return widened.chosen(far, placed._replace(start_loads_a=loads_a))
 
     def _disagreement(
-        self, ekf: EkfState, watch: Watch, seen: Comparison, drop_v: Value, compared: Value
+        self, watch: Watch, seen: Comparison, drop_v: Value, compared: Value
     ) -> Value:
-        error_v = seen.innovation_v + ekf.estimates.columns([states.BIAS])
-        now = error_v / self._tolerated_v(seen, drop_v)
+        now = seen.innovation_v / self._tolerated_v(seen, drop_v)
         now = compared * now.clip(-MOST_DISAGREEMENT, MOST_DISAGREEMENT)
         share = self.dt_s / (self.dt_s + DISAGREEMENT_TAU_S)
         return watch.disagreement + share * (now - watch.disagreement)
@@ -310,7 +312,7 @@ class WatchedEkf(Ekf):
         """Whether it disagrees, or agrees only by a sensor error far beyond the stated one."""
         offset_v, fault_v = ekf.estimates.columns([states.VOLTAGE_OFFSET]), self.k["fault_v"]
         unstated = offset_v * offset_v - (0.25 * fault_v * fault_v + 9.0 * self._stated_variance())
-        return _one(np.maximum(abs(watch.disagreement) - 1.0, unstated) > 0.0)
+        return _one((abs(watch.disagreement) - 1.0).at_least(unstated) > 0.0)
 
     def _stated_variance(self) -> Value:
         return self.k["error_variances"].columns([states.ERRORS.index(states.VOLTAGE_OFFSET)])

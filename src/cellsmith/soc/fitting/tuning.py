@@ -33,7 +33,7 @@ from cellsmith.soc.fitting.settings import SocSettings, TuningSettings
 NOT_SEARCHED = (
     *("capacity_error_std", "growth_std", "slow_growth_std", "ageing_per_root_cycle"),
     *("aged_doubt", "aged_bias_v", "voltage_std_v", "lasting_tau_s", "fault_v"),
-    *("std_factor", "std_floor"),
+    *("voltage_tau_s", "std_factor", "std_floor"),
 )
 ONLY_RAISED = ("soc_drift_per_root_h", "offset_std_c_rate")  # For the same reasons.
 FIRST_STEP = 0.5  # In the logarithm of each setting.
