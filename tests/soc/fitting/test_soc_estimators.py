@@ -48,7 +48,7 @@ CLASSICAL = {
     "kalman": {
         "kind": "kalman",
         "voltage_model": {"family": "circuit", "shape": [5, 1], "rc_pairs": 2},
-        "filter": {"slope_reach": 0.02},
+        "filter": {"voltage_std_v": 0.0, "slope_reach": 0.02},
     },
 }
 

@@ -32,11 +32,11 @@ class FilterSettings(KalmanSettings):
     soc_std: PositiveFloat = 0.5  # Before the first voltage is seen.
     soc_drift_per_root_h: PositiveFloat = 0.004
     offset_std_c_rate: PositiveFloat = 0.06
-    voltage_std_v: NonNegativeFloat = 0.0045  # The voltage sensor's error, with the OCV curve's.
+    voltage_std_v: NonNegativeFloat = 0.004  # The voltage sensor's error, with the OCV curve's.
     voltage_tau_s: PositiveFloat = 1e4  # Longer, and it keeps what an aged model has got wrong.
     lasting_tau_s: PositiveFloat = 3e7  # Of the current's offset.
     # How far the cell may be from the trained one at the start, as shares.
-    capacity_error_std: PositiveFloat = 0.06
+    capacity_error_std: PositiveFloat = 0.07
     growth_std: NonNegativeFloat = 0.12  # Of every resistance,
     slow_growth_std: NonNegativeFloat = 0.06  # and what the RC pairs' have beyond that.
     # How far those three may drift in one full cycle. With None the capacity error decays instead.
