@@ -26,6 +26,8 @@ class PackSoc(KalmanEstimator):
     def __init__(self, pack: PackEstimator) -> None:
         super().__init__(pack.mean_cell.model, pack.mean_cell.settings)
         self.pack = pack
+        # The module gives its faults in `status`.
+        self.outputs = tuple(name for name in self.outputs if name != "sensor_fault")
 
     @property
     def constant_bytes(self) -> int:
