@@ -1,6 +1,7 @@
 """The pack estimator's C beside its NumPy step, and the contracts that only the C has."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +43,7 @@ def write_pack(pack, folder):
 def test_the_c_gives_what_python_does_through_lost_readings_and_key_cycles(
     c_compiler, family, features
 ):
-    pack = toy_pack(family, features=features)
+    pack = replace(toy_pack(family, features=features), reserve_soc=0.2 * (family == "circuit"))
     series, soc = pack_readings(pack, drive_a(1600), FIRST_SOC, CAPACITY, bleed_a=[0, 0, -0.1])
     series["voltage_v"][200:230, 1] = series["voltage_v"][300:305] = np.nan
     series["voltage_v"][400:600, 0] = series["voltage_v"][400, 0]

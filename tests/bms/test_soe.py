@@ -1,5 +1,6 @@
 """Energy, usable SOC and times, beside cells that are run until they reach their limits."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -116,7 +117,7 @@ def energy_of(log, pack=None, capacity=1.0, resistance=1.0, others=None, **confi
     view = PackView(
         pack.config.changed(**config), period, cell(MeanCell, features=features), **cells
     )
-    outputs, changed = soe.step_soe(model, view, state)
+    outputs, changed = soe.step_soe(model, view, state, pack.reserve_soc)
     scan = Scan(graph, outputs | {"next_state": state.replaced(updates | changed).matrix})
     found = scan({name: log[name].to_numpy()[:, None, None] for name in log}, {})
     return {name: one.ravel() for name, one in found.items()}
@@ -143,6 +144,16 @@ def test_usable_capacity_is_a_capacity_tests_from_the_first_period_at_any_soc_an
     true_ah = capacity_test_ah(pack.mean_cell.model, temperature_c, capacity, resistance, 3.2)
     assert found["usable_capacity_ah"] == pytest.approx(2 * true_ah, rel=0.01)
     assert np.ptp(found["usable_capacity_ah"]) < 1e-9
+
+
+@pytest.mark.parametrize(("capacity", "unseen_soc"), [(1.05, 0.0), (0.96, 0.02), (0.7, 0.035)])
+def test_a_cell_is_empty_at_its_reserve_which_grows_as_it_fades(capacity, unseen_soc):
+    pack, cell = replace(plain_pack(), reserve_soc=0.03), Cycler(0.9)
+    cell.rest(1)
+    spec = pack.mean_cell.model.spec
+    found = energy_of(cell.log, pack, capacity, min_v=1.0, max_v=4.4)
+    usable = 1 - (spec.ranges["soc"][0] + 0.03 + unseen_soc)
+    assert found["usable_capacity_ah"] == pytest.approx(usable * capacity * spec.capacity_ah)
 
 
 def test_a_lower_max_v_is_full_at_a_lower_soc():

@@ -28,3 +28,10 @@ def test_a_net_must_be_clearly_better_than_the_circuit(net_errors, winner):
 def test_structure_does_not_save_a_model_that_is_passed_over():
     fitted = {"net": candidate([10] * 4), "circuit": candidate([10] * 4, 1, passed_over=True)}
     assert choose(fitted, 100, None) == "net"
+
+
+@pytest.mark.parametrize(("error", "winner"), [(12, "circuit"), (13, "net")])
+def test_a_standing_may_ask_for_a_wider_tie(error, winner):
+    circuit = candidate([error] * 4, structure=1)
+    circuit.standing = circuit.standing._replace(tie_share=0.25)
+    assert choose({"net": candidate([10] * 4), "circuit": circuit}, 100, None) == winner

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import mlflow
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 import yaml
 
 import cellsmith
-from cellsmith.bms.training import _usual_peak_v
+from cellsmith.bms.training import _usual_peak_v, reserve_soc
 from pipelines.projects import TINY, mlflow_runs, run, small_drive, write_logs
 
 QUICK = {
@@ -63,6 +64,24 @@ def test_mlflow_has_its_scores_and_a_model_that_runs(training):
 def test_a_limit_is_where_most_cycles_turn_and_not_where_one_overshoots():
     peaks_v = [4.2, 4.26, 4.201, 4.1, 4.199]
     assert _usual_peak_v([np.r_[3.0, 4.15, 4.14, one, 3.0] for one in peaks_v]) == 4.2
+
+
+def test_the_reserve_is_where_gentle_discharges_end_near_empty():
+    def discharge(current_a, last_soc, last_v=3.0):
+        rows = {"voltage_v": [3.6, last_v + 0.01, last_v, 3.3], "current_a": [current_a] * 3 + [0]}
+        return pd.DataFrame(
+            rows | {"soc": [0.5, last_soc + 0.01, last_soc, last_soc], "fit_to": True}
+        )
+
+    basis = SimpleNamespace(capacity_ah=2.0, ranges={"soc": (-0.01, 1.01)})
+    others = {
+        "hard": discharge(-4, 0.04),
+        "cold": discharge(-1, 0.2),
+        "cut short": discharge(-1, 0.04, 3.2),
+    }
+    assert reserve_soc(others, basis, 3.0) == 0.0
+    logs = others | {"new": discharge(-1, 0.0), "older": discharge(-1, 0.03)}
+    assert reserve_soc(logs, basis, 3.0) == pytest.approx(0.025)
 
 
 def test_limits_are_refused_for_another_target(tmp_path):

@@ -45,10 +45,16 @@ class PackEstimator:
     mean_cell: KalmanEstimator
     power: PowerSettings
     config: PackConfig  # For one cell. Any other can be given to `run`.
+    reserve_soc: float = 0.0
 
     @property
     def spec(self) -> BmsSpec:
-        return BmsSpec(mean_cell=self.mean_cell.spec, power=self.power, config=self.config)
+        return BmsSpec(
+            mean_cell=self.mean_cell.spec,
+            power=self.power,
+            config=self.config,
+            reserve_soc=self.reserve_soc,
+        )
 
     @cached_property
     def sensed(self) -> SocInputs:
@@ -100,7 +106,7 @@ class PackEstimator:
         for more, changed in (
             counters.step_counters(view, outputs["capacity_ah"], state),
             sop.step_sop(model, self.power, view, state),
-            soe.step_soe(model, view, state),
+            soe.step_soe(model, view, state, self.reserve_soc),
         ):
             outputs, updates = outputs | more, updates | changed
         cells, flags, of_watches = found.cells, mean.flags, {}

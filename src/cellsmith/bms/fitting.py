@@ -7,7 +7,11 @@ from cellsmith.soc.estimators.kalman import KalmanEstimator
 
 
 def pack_estimator(
-    mean_cell: KalmanEstimator, power: PowerSettings, min_v: float, max_v: float
+    mean_cell: KalmanEstimator,
+    power: PowerSettings,
+    min_v: float,
+    max_v: float,
+    reserve_soc: float = 0.0,
 ) -> PackEstimator:
     """Its current limits default to the most that the training logs show."""
     least_a, most_a = mean_cell.spec.ranges["current_a"]
@@ -18,4 +22,4 @@ def pack_estimator(
         max_charge_a=most_a,
         current_offset_std_a=mean_cell.settings.offset_std_c_rate * mean_cell.spec.capacity_ah,
     )
-    return PackEstimator(mean_cell, power, config)
+    return PackEstimator(mean_cell, power, config, reserve_soc)

@@ -64,6 +64,7 @@ def template_values(pack: PackEstimator) -> dict[str, Any]:
         "spec": pack.sensed,
         "config": pack.config,
         "power": pack.power,
+        "reserve_soc": pack.reserve_soc,
         "title": mean_cell.title,
         "kept": kept,
         "pack_outputs": PACK_OUTPUTS,

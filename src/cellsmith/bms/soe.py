@@ -35,6 +35,9 @@ OUTPUTS = {
 
 GAUSS_SHARES, GAUSS_WEIGHTS = (0.1127, 0.5, 0.8873), (5 / 18, 8 / 18, 5 / 18)
 TAPER_GAIN = 1.5  # The measured τ replaces the model's this fast, for each e-fold of current.
+# Lost lithium cuts off the foot of the OCV curve, where ordinary use does not go. So this share of
+# the fade that is seen is taken to be lost there too, up to a bound, as some cells fade evenly.
+UNSEEN_FADE, MOST_UNSEEN_SOC = 0.5, 0.035
 
 SETTLING_S = 120.0  # How fast what is shown takes up a changed estimate.
 # The usable SOC departs from the counted charge by at most this a second, and this in one step.
@@ -57,7 +60,7 @@ def fields(model: VoltageModel) -> list[StateField]:
 
 
 def step_soe(
-    model: VoltageModel, view: PackView, state: StateMatrix
+    model: VoltageModel, view: PackView, state: StateMatrix, reserve_soc: float = 0.0
 ) -> tuple[dict[str, Value], Updates]:
     config, period, mean = view.config, view.period, view.mean
     ecm, capacity_ah = cast(Ecm, model.net), model.spec.capacity_ah
@@ -76,7 +79,11 @@ def step_soe(
     search = cut_offs.advance(model, view, drive, charge, full_soc, search, state.started)
 
     emptiest, weakest, fullest = view.emptiest, view.weakest_discharging, view.fullest
-    test_soc, emptiest_soc, weakest_soc = search.cut_offs.split([1] * cut_offs.KNEE)
+    unseen_soc = (UNSEEN_FADE * (1.0 - mean.capacity_ratio)).clip(0.0, MOST_UNSEEN_SOC)
+    empty_soc = unseen_soc + (cut_offs.soc_span(model.spec)[0] + reserve_soc)
+    test_soc, emptiest_soc, weakest_soc = search.cut_offs.at_least(empty_soc).split(
+        [1] * cut_offs.KNEE
+    )
     of_emptiest = (emptiest.soc - emptiest_soc) * emptiest.capacity_ratio
     left = of_emptiest.at_most((weakest.soc - weakest_soc) * weakest.capacity_ratio).relu()
     room = (full_soc - fullest.soc) * fullest.capacity_ratio

@@ -85,3 +85,4 @@ class BmsSpec(Record):
     mean_cell: EstimatorSpec  # The EKF that `--target soc` exports too.
     power: PowerSettings
     config: PackConfig  # For one cell. It is the default, which firmware changes at run time.
+    reserve_soc: NonNegativeFloat = 0.0  # How far above its trained range of SOC the cell is empty.

@@ -19,6 +19,9 @@ from cellsmith.soc.estimators.estimator import Estimate
 from cellsmith.soc.estimators.kalman import KalmanEstimator
 from cellsmith.soc.fitting.fitted import FittedEstimator
 
+# Validation shows only a fresh cell under its tests' loads, and structure holds better beyond them.
+TIE_SHARE = 0.25
+
 
 class PackSoc(KalmanEstimator):
     """The whole module on one cell, as an SOC estimator that is scored like any other."""
@@ -64,7 +67,9 @@ class FittedPack(FittedEstimator):
     def standing(self) -> Standing:
         """It is chosen by its cell model's voltage, on which limits and energy rest as SOC does."""
         size_bytes, why_no_c = self.pack.constant_bytes, self.estimator.why_no_c
-        return self.cell_standing._replace(constant_bytes=size_bytes, why_no_c=why_no_c)
+        return self.cell_standing._replace(
+            constant_bytes=size_bytes, why_no_c=why_no_c, tie_share=TIE_SHARE
+        )
 
 
 def weights_file(pack: PackEstimator) -> bytes:
@@ -75,7 +80,7 @@ def with_weights(spec: BmsSpec, file: bytes) -> PackEstimator:
     mean_cell = storage.with_weights(spec.mean_cell, file)
     if not isinstance(mean_cell, KalmanEstimator):
         raise InputError("This pack estimator's mean cell is no Kalman filter. Train it again.")
-    return PackEstimator(mean_cell, spec.power, spec.config)
+    return PackEstimator(mean_cell, spec.power, spec.config, spec.reserve_soc)
 
 
 class _Index(CandidateIndex):

@@ -28,6 +28,8 @@ from cellsmith.soc.fitting.tournament import draw_episodes
 from cellsmith.soc.fitting.tuning import fit_filter
 
 CUT_OFF_SHARE = 0.2  # A cycle that turns this near the end of the logs' span has met a limit.
+# A discharge has emptied the cell if it ends this gently, this near min_v and the lowest SOC.
+GENTLE_C_RATE, NEAR_LIMIT_V, NEAR_EMPTY_SOC = 0.6, 0.02, 0.06
 ANY_BAND = Band(base_v=0.01, per_dynamic_v=0.0, per_cold_c=0.0, per_low_soc=0.0, logs=1)
 
 
@@ -79,6 +81,21 @@ def _usual_peak_v(logs_v: list[FloatArray]) -> float:
     return float(values_v[counts == counts.max()][-1])
 
 
+def reserve_soc(logs: Tables, basis: Basis, min_v: float) -> float:
+    """How far above the lowest trained SOC the logs' gentle discharges end, on average.
+
+    A model may put its cut-off lower: few rows are near empty, and the cell fades between them.
+    """
+    reserves = []
+    for rows in select(logs, columns=["voltage_v", "current_a", "soc", "fit_to"]).values():
+        at_limit = (rows["voltage_v"] <= min_v + NEAR_LIMIT_V) & (rows["current_a"] < 0.0)
+        ends = rows[at_limit & ~at_limit.shift(-1, fill_value=False) & rows["fit_to"]]
+        gentle = ends[ends["current_a"] >= -GENTLE_C_RATE * basis.capacity_ah]
+        above = (gentle["soc"] - basis.ranges["soc"][0]).clip(lower=0.0)
+        reserves += list(above[above <= NEAR_EMPTY_SOC])
+    return round(float(np.mean(reserves)), 4) if reserves else 0.0
+
+
 def cell_budget_bytes(
     modelling: ModellingSettings,
     features: FeatureSettings,
@@ -122,6 +139,7 @@ def fit_packs(
     """Tune an EKF on each cell model, and settle its power limits. No test log is opened."""
     train, validation = draw_episodes(logs, campaign, soc)
     seen = select(tables, campaign.split.seen)
+    reserve = reserve_soc(select(logs, campaign.split.seen), campaign.basis, limits.min_v)
     for name, cell in cells.items():
         if cell.band is None:
             raise InputError(
@@ -133,5 +151,5 @@ def fit_packs(
         points = validation.rmse_points(tuned.run(*validation.readings).soc).mean()
         power = fit_power(cell.model.spec, cell.band, seen, power_margin)
         mean_cell = KalmanEstimator(cell.model, tuned.settings)
-        pack = pack_estimator(mean_cell, power, limits.min_v, limits.max_v)
+        pack = pack_estimator(mean_cell, power, limits.min_v, limits.max_v, reserve)
         yield name, FittedPack(PackSoc(pack), curve, float(points), cell.standing)

@@ -22,6 +22,7 @@ class Standing(NamedTuple):
     why_no_c: str | None = None  # It is never chosen.
     structure: int = 0  # Of two that validation cannot tell apart, the higher is chosen.
     stretch_errors: tuple[float, ...] = ()  # The validation error over equal stretches of time.
+    tie_share: float = TIE_SHARE  # An error within this share of the best always ties.
 
     def ties_with(self, best: "Standing") -> bool:
         """Whether it is within one standard error of the best, stretch for stretch, or near it."""
@@ -29,7 +30,7 @@ class Standing(NamedTuple):
         if self.passed_over != best.passed_over or not 1 < count == len(best.stretch_errors):
             return False
         differences = np.subtract(self.stretch_errors, best.stretch_errors)
-        margin = max(differences.std(ddof=1) / count**0.5, TIE_SHARE * best.validation_error)
+        margin = max(differences.std(ddof=1) / count**0.5, self.tie_share * best.validation_error)
         return bool(self.validation_error - best.validation_error <= margin)
 
 
