@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from scipy.linalg.blas import ssyrk
+from scipy.optimize import nnls
 from torch import Tensor
 from torch.func import grad, vmap
 
@@ -24,6 +25,9 @@ RATE = 0.3
 MOMENTUM = 0.7
 DAMPING = 0.001  # For each unit of evidence.
 LONGEST_STEP = 0.04  # The most that one step may move the predictions, as a share of the errors.
+LONGEST_CHANGE = 0.1  # The same, for one move towards the constraints.
+MATRIX_DRAWS = 4
+RIDGE = 0.01
 
 # From the weights and rows `[..., feature]` to a number for each row.
 Predict = Callable[[Tensor, Tensor], Tensor]
@@ -43,12 +47,9 @@ class Problem:
 
 
 def gauss_newton(
-    problem: Problem, weights: Tensor, rounds: int, free: int | None = None, pace: float = 1.0
+    problem: Problem, weights: Tensor, rounds: int, free: int | None = None
 ) -> Iterator[Tensor]:
-    """Give the weights after each round. Only the first `free` move. The steps shrink to zero.
-
-    `pace` scales every step.
-    """
+    """Give the weights after each round. Only the first `free` move. The steps shrink to zero."""
     free = free or len(weights)
     moving, held = weights[:free].clone(), weights[free:]
     matrix = problem.prior_matrix[:, :free]
@@ -60,17 +61,9 @@ def gauss_newton(
         return problem.predict(torch.cat([own, held]), rows)
 
     for round in range(rounds):
-        rows, target = problem.draw(MATRIX_ROWS)
-        sizes = torch.hypot(predict(moving, rows) - target, knee)
-        scale = float(sizes.mean())
-        jacobian = vmap(grad(predict), (None, 0))(moving, rows)
-        upper = ssyrk(1.0, jacobian.div_((sizes * sizes.sum()).sqrt()[:, None]).numpy().T)
-        newest = torch.from_numpy(upper + np.triu(upper, 1).T).double()
+        newest, scale = _curvature(problem, predict, moving)
         curvature = newest if curvature is None else newest.lerp(curvature, MATRIX_MEMORY)
-        damping = DAMPING + 1e-5 * curvature.diagonal()  # The second covers float32's rounding.
-        inverse = torch.cholesky_inverse(
-            torch.linalg.cholesky(curvature + stiffness + damping.diag())
-        ).float()
+        inverse = _inverse(curvature, stiffness)
         for step in range(STEPS_A_ROUND):
             rows, target = problem.draw(BATCH_ROWS)
             trial = moving.clone().requires_grad_()
@@ -81,6 +74,41 @@ def gauss_newton(
             change = inverse @ slope
             left = 1 - (round + step / STEPS_A_ROUND) / rounds
             rate = min(RATE, LONGEST_STEP / float(change @ slope + 1e-30) ** 0.5) * min(2 * left, 1)
-            velocity = MOMENTUM * velocity + pace * rate * change
+            velocity = MOMENTUM * velocity + rate * change
             moving = moving - velocity
         yield torch.cat([moving, held])
+
+
+class LeastChange:
+    """Meets constraints by the change of fitted weights that the rows and the prior mind least."""
+
+    def __init__(self, problem: Problem, weights: Tensor) -> None:
+        draws = [_curvature(problem, problem.predict, weights)[0] for _ in range(MATRIX_DRAWS)]
+        stiffness = problem.prior_matrix.T @ problem.prior_matrix / problem.evidence
+        self._inverse = _inverse(torch.stack(draws).mean(dim=0), stiffness).double()
+
+    def __call__(self, jacobian: Tensor, shortfalls: Tensor) -> Tensor:
+        """Towards the change for which `jacobian @ change` is at least `shortfalls`."""
+        moves = self._inverse @ jacobian.double().T
+        coupling = jacobian.double() @ moves
+        # The ridge lets constraints that contradict one another share the miss.
+        lower = torch.linalg.cholesky(coupling + (RIDGE * coupling.diagonal() + 1e-12).diag())
+        wanted = torch.linalg.solve_triangular(lower, shortfalls.double()[:, None], upper=False)
+        forces = torch.from_numpy(nnls(lower.T.numpy(), wanted[:, 0].numpy())[0])
+        length = float(forces @ coupling @ forces + 1e-30) ** 0.5
+        return (min(LONGEST_CHANGE / length, 1.0) * moves @ forces).float()
+
+
+def _curvature(problem: Problem, predict: Predict, weights: Tensor) -> tuple[Tensor, float]:
+    """The Gauss-Newton matrix on one draw of rows, and their mean loss."""
+    rows, target = problem.draw(MATRIX_ROWS)
+    sizes = torch.hypot(predict(weights, rows) - target, torch.tensor(problem.knee))
+    jacobian = vmap(grad(predict), (None, 0))(weights, rows)
+    upper = ssyrk(1.0, jacobian.div_((sizes * sizes.sum()).sqrt()[:, None]).numpy().T)
+    return torch.from_numpy(upper + np.triu(upper, 1).T).double(), float(sizes.mean())
+
+
+def _inverse(curvature: Tensor, stiffness: Tensor) -> Tensor:
+    damping = DAMPING + 1e-5 * curvature.diagonal()  # The second covers float32's rounding.
+    lower = torch.linalg.cholesky(curvature + stiffness + damping.diag())
+    return torch.cholesky_inverse(lower).float()

@@ -11,7 +11,7 @@ from cellsmith.cell.sanity import probe_sanity
 from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.errors import InputError
 from cellsmith.learning.descent import repeatably
-from cellsmith.learning.gauss_newton import Problem, gauss_newton
+from cellsmith.learning.gauss_newton import LeastChange, Problem, gauss_newton
 from cellsmith.learning.training_settings import TrainingSettings
 from cellsmith.signals.basis import candidate_table
 from cellsmith.signals.features import Feature
@@ -97,3 +97,16 @@ def test_the_optimiser_follows_ample_evidence_and_otherwise_the_prior(evidence, 
     with repeatably(0):
         *_, weights = gauss_newton(problem, torch.ones(1), 8)
     assert float(weights) == pytest.approx(slope, abs=0.02)
+
+
+def test_a_constraint_is_met_by_the_weight_that_the_rows_say_least_about():
+    """The rows fix the first weight alone, and the constraint is on the sum of both."""
+
+    def draw(count):
+        return torch.tensor([1.0, 0.0]).repeat(count, 1), torch.ones(count)
+
+    problem = Problem(lambda w, x: x @ w, draw, 1000.0, 0.01, torch.eye(2), torch.zeros(2))
+    least_change = LeastChange(problem, torch.tensor([1.0, 0.0]))
+    # The second constraint is met already, and must hold nothing back.
+    change = least_change(torch.tensor([[1.0, 1.0], [0.0, 1.0]]), torch.tensor([0.5, -1.0]))
+    assert change.tolist() == pytest.approx([0.0, 0.5], abs=0.01)

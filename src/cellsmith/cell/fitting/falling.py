@@ -1,27 +1,29 @@
-"""A penalty that keeps the voltage falling with more discharge, where the net can see the load."""
+"""Keeps the voltage falling with more discharge, where the net can see the load."""
 
 from itertools import product
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.func import grad_and_value, vmap
 
 from cellsmith.cell.sanity import CURRENTS, HISTORY_S, HOLDS_S, SOCS, TEMPERATURES
 from cellsmith.cell.spec import ModelSpec
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
-from cellsmith.learning.gauss_newton import STEPS_A_ROUND, Predict
+from cellsmith.learning.gauss_newton import STEPS_A_ROUND, LeastChange, Predict, Problem
 
 TRIED_PAIRS, KEPT_PAIRS = 4000, 96
 MARGIN_V = 0.002  # The least fall between a pair's two currents, at the usual drop.
 USUAL_DROP_V = 0.3
-FIRST_WEIGHT, WEIGHT_GROWTH, LOOSE_WEIGHT = 0.5, 2.0, 32.0
+WEIGHT = 0.1
+MOST_REPAIRS = 150
 
 
 class FallingPenalty:
     """Tries pairs of neighbouring currents from the same made-up state, and keeps the worst."""
 
     def __init__(self, spec: ModelSpec, predict: Predict) -> None:
-        self._spec, self._predict, self._calls, self._weight = spec, predict, 0, FIRST_WEIGHT
+        self._spec, self._predict, self._calls = spec, predict, 0
         self._middle_v = float(np.median(spec.ocv.voltage_v))
         self._random = np.random.default_rng(int(torch.randint(2**31, ())))
         self._worst = self._random_pairs(KEPT_PAIRS)
@@ -30,20 +32,27 @@ class FallingPenalty:
         if self._calls % STEPS_A_ROUND == 0:
             self._keep_worst(weights.detach(), self._random_pairs(TRIED_PAIRS))
         self._calls += 1
-        return self._weight * self._shortfalls_v(self._predict(weights, self._worst)).relu().mean()
+        return WEIGHT * self._shortfalls_v(self._predict(weights, self._worst)).relu().mean()
 
-    def tighten(self, weights: Tensor) -> bool:
-        """Whether any voltage rises, over a whole grid of pairs too. If so, the penalty grows."""
+    def repaired(self, problem: Problem, weights: Tensor) -> Tensor:
+        """The nearest weights with which no voltage rises, over a whole grid of pairs too.
+
+        A heavier penalty cannot do this: its steps go where no log holds the net, and ruin it.
+        """
         holds_s = [self._spec.period_s, *HOLDS_S]
         shares = (np.linspace(0, 1, count) for count in (CURRENTS - 1, SOCS, TEMPERATURES))
-        grid = np.array(list(product(holds_s, (-1, 0, 1), *shares))).T
-        rises = self._keep_worst(weights, self._pairs(*grid)) < 0
-        self._weight *= WEIGHT_GROWTH if rises else 1
-        return rises
+        grid = self._pairs(*np.array(list(product(holds_s, (-1, 0, 1), *shares))).T)
+        least_change = None
+        for _ in range(MOST_REPAIRS):
+            if self._keep_worst(weights, grid) >= 0:
+                break
+            least_change = least_change or LeastChange(problem, weights)
+            jacobian, falls_v = vmap(grad_and_value(self._fall_v), (None, 1))(weights, self._worst)
+            weights = weights + least_change(jacobian, MARGIN_V - falls_v)
+        return weights
 
-    def loosen(self) -> None:
-        """Go back to a penalty that leaves the logs a say."""
-        self._weight = min(self._weight, LOOSE_WEIGHT)
+    def _fall_v(self, weights: Tensor, pair: Tensor) -> Tensor:
+        return self._predict(weights, pair).diff()[0]
 
     def _keep_worst(self, weights: Tensor, more: Tensor) -> float:
         """Gives the least fall, in volts."""

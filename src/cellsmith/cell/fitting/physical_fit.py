@@ -40,11 +40,6 @@ BEYOND_SOC = (-0.04, 0.03)  # The surface runs ahead of the bulk, so the curve m
 LEAST_SLOPE_V = 0.005
 STRUCTURE_ROUNDS = 8
 CURVE_ROWS = 4000
-# Where more discharge still raises the voltage, gentle rounds with a higher penalty follow.
-FREE_REPAIRS, REPAIR_ROUNDS, REPAIR_PACE = 16, 2, 0.4
-# A net that is free can move a rise about without end. So after those it shrinks by this factor
-# each time, and only the structure is fitted.
-SHRINKING_REPAIRS, SHRINK = 16, 0.85
 
 logger = logging.getLogger(__name__)
 
@@ -128,14 +123,8 @@ class _Fit:
             if errors_v:
                 errors_mv = MILLIVOLTS_PER_VOLT * np.array(errors_v)
                 self.curve.append((len(self.curve) + 1, *errors_mv, np.nan))
-        for repair in range((FREE_REPAIRS + SHRINKING_REPAIRS) * with_net):
-            if not falling.tighten(weights):
-                break
-            free = None
-            if repair >= FREE_REPAIRS:
-                falling.loosen()
-                weights, free = cell.shrunk(weights, SHRINK), cell.structural
-            *_, weights = gauss_newton(problem, weights, REPAIR_ROUNDS, free, REPAIR_PACE)
+        if with_net:
+            weights = falling.repaired(problem, weights)
         vector_to_parameters(weights, cell.weights.values())
         self.ageing = cell.ageing.detach()
         ocv = OcvCurve.in_float32(net.knots.numpy(), cell.knots_v().detach().numpy())
@@ -177,11 +166,6 @@ class _Cell(nn.Module):
         gains = net.gains_of(net.chain_outputs(net.chain_inputs(features)), features)
         rest_v = net.open_circuit_v(features[..., net.soc], knots_v)
         return rest_v.lerp(net.terminal_v(gains, features, knots_v), resistance[..., 0])
-
-    def shrunk(self, vector: Tensor, factor: float) -> Tensor:
-        """With the net's departures from the structure scaled by this factor."""
-        last = sum(one.numel() for one in self.net.dense.layers[-1].parameters())
-        return torch.cat([vector[:-last], factor * vector[-last:]])
 
     def named(self, vector: Tensor) -> dict[str, Tensor]:
         parts = vector.split([one.numel() for one in self.weights.values()])
