@@ -11,6 +11,7 @@ Sensors and heat are judged in every period.
 """
 
 from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -90,7 +91,7 @@ def step_alarms(
     limits, period, cells = view.config.alarms, view.period, view.config.cells
     assert limits is not None
     *slow, sensor, thermal = state["raised"].split([cells] * len(CellAlarm))
-    sensor, updates = _judge_sensors(period, channels, evidence, sensor, state)
+    sensor, of_sensors = _judge_sensors(period, channels, evidence, sensor, state)
     thermal, of_heat = _judge_heat(limits, period, channels, thermal, state)
 
     # A long period takes several turns. A cell whose reading is in doubt waits for its next.
@@ -99,7 +100,7 @@ def step_alarms(
     ahead = np.arange(cells) % TURNS - turn
     due = turns > where(ahead >= 0.0, ahead, ahead + TURNS)
     moved_v = abs(channels.voltage_v - period.voltage_v - channels.difference_v)
-    trusted = evidence.has_reading * (1.0 - updates["mirrored"]) * (1.0 - thermal)
+    trusted = evidence.has_reading * (1.0 - of_sensors["mirrored"]) * (1.0 - thermal)
     due = due & (trusted > 0.0) & (moved_v <= DOUBTED_V)
     ends_round = turn + turns >= TURNS
 
@@ -121,8 +122,9 @@ def step_alarms(
     sizes = _sizes(x, turn_soc)
     slow, sure_s = _judge_slow(limits, x, p, turn_soc, slow, due, span_s, period, state)
     raised = [*slow, sensor, thermal]
-    alarms = sum(one * float(bit) for one, bit in zip(raised, CellAlarm, strict=True))
+    alarms = reduce(add, (one * float(bit) for one, bit in zip(raised, CellAlarm, strict=True)))
     squares = join(*((one * one).row_sum() for one in sizes))
+    updates: Updates = dict(of_sensors.items())
     updates |= of_heat | {
         "watch_turn": turn + turns - where(ends_round, TURNS, 0.0),
         "squares": where(ends_round, squares, since_key_on(state, "squares", period)),
@@ -135,14 +137,14 @@ def step_alarms(
         "turn_s": where(due, 0.0, span_s),
         "bled_as": where(due, 0.0, bled_as),
     }
-    sizes += [updates["unread_s"], channels.temperature_c]
+    sizes += [of_sensors["unread_s"], channels.temperature_c]
     outputs = {"alarms": alarms, **dict(zip(ALARM_SIZES, sizes, strict=True))}
     return outputs, flag_if(alarms.row_sum() > 0.0, Flag.ALARM), updates
 
 
 def _judge_sensors(
     period: Period, channels: Channels, evidence: Evidence, raised: Value, state: StateMatrix
-) -> tuple[Value, Updates]:
+) -> tuple[Value, dict[str, Value]]:
     """A loose wire takes from one cell's reading what it adds to its neighbour's, all at once."""
     off_v, cells = evidence.innovation_v, raised.width
     jump_v = off_v - since_key_on(state, "innovation_v", period)
@@ -177,8 +179,8 @@ def _judge_heat(
     hot = where(rise_c > limits.rise_c + faults.WARMING_C_PER_S * period.dt_s, 1.0, 0.0)
     hot = where(now_c >= limits.hottest_c, 1.0, hot)
     stays = where(beyond_c > (CLEAR_SHARE - 1.0) * limits.rise_c, raised, 0.0)
-    raised = np.maximum(hot * since_key_on(state, "was_hot", period), stays)
-    memory_s = where(np.maximum(raised, hot) > 0.0, EVENT_MEMORY_S, faults.PROBE_MEMORY_S)
+    raised = stays.at_least(hot * since_key_on(state, "was_hot", period))
+    memory_s = where(raised.at_least(hot) > 0.0, EVENT_MEMORY_S, faults.PROBE_MEMORY_S)
     return raised, {
         "recent_c": now_c - rise_c * (memory_s / (memory_s + period.dt_s)),
         "was_hot": hot,
@@ -304,11 +306,11 @@ def _judge_slow(
         limit = np.sqrt((limits.spreads**2 * scatter).clip(limit**2, (MOST_GROWTH * limit) ** 2))
         std = np.sqrt(variances[kind].relu()) / max(1.0 - 1.0 / cells, LEAST_SHARE)
         if kind == IMBALANCE:  # A cell that leaks, or is small, is not also called unbalanced.
-            size = abs(size) * (1.0 - np.maximum(raised[SELF_DISCHARGE], raised[CAPACITY]))
+            size = abs(size) * (1.0 - raised[SELF_DISCHARGE].at_least(raised[CAPACITY]))
         sure = size > np.maximum(limit, CLEAR_SHARE * limit + SURE_STDS * std)
         gone = np.minimum(CLEAR_SHARE * limit, limit - CLEAR_STDS * std) > size
         contrary = where(raised[kind] > 0.0, where(gone, 1.0, 0.0), where(sure, 1.0, 0.0))
-        lasted_s = contrary * (sure_s[kind] + np.minimum(span_s, LASTING_S / 4))
+        lasted_s = contrary * (sure_s[kind] + span_s.at_most(LASTING_S / 4))
         flips = due & (lasted_s >= LASTING_S)
         sure_s[kind] = where(flips, 0.0, where(due, lasted_s, sure_s[kind]))
         raised[kind] = where(flips, 1.0 - raised[kind], raised[kind])

@@ -183,10 +183,10 @@ def _summary(view: PackView, nominal_ah: float) -> dict[str, Value]:
     capacity_ratio = (left + room).at_least(LEAST_CAPACITY_SHARE * mean.capacity_ratio)
     return {
         "soc": left / capacity_ratio,
-        "soc_std": _root(np.maximum(emptiest.soc_variance, fullest.soc_variance)),
+        "soc_std": _root(emptiest.soc_variance.at_least(fullest.soc_variance)),
         "capacity_ah": nominal_ah * capacity_ratio,
         "capacity_std_ah": nominal_ah
-        * _root(np.maximum(emptiest.capacity_variance, fullest.capacity_variance)),
+        * _root(emptiest.capacity_variance.at_least(fullest.capacity_variance)),
         "resistance_ratio": mean.resistance_ratio,
         "resistance_std": _root(mean.resistance_variance),
         "current_offset_a": view.config.parallel * mean.offset_a,

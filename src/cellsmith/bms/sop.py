@@ -110,18 +110,18 @@ class Search:
         unloaded = [self._trial(self.near, zero, hold_s) for hold_s in HOLDS_S]
 
         # The far gains are for the longest hold's limit, as the near ones would roughly have it.
-        far_a = np.minimum(most_a, self._trained_a(HOLDS_S[-1]))
+        far_a = most_a.at_most(self._trained_a(HOLDS_S[-1]))
         room_v, _ = self._trial(self.near, far_a, HOLDS_S[-1])
-        far_a = _crossing(zero, unloaded[-1][0].at_least(TINY), far_a, np.minimum(room_v, -TINY))
+        far_a = _crossing(zero, unloaded[-1][0].at_least(TINY), far_a, room_v.at_most(-TINY))
         rise = self.ecm.gains(self._features_after(far_a, HOLDS_S[-1])) - self.near
 
         def trial(size_a: Value, hold: int) -> tuple[Value, Value]:
             share = size_a * PROGRESS[hold] / far_a.at_least(TINY)
-            return self._trial(self.near + np.minimum(share, 1.0) * rise, size_a, HOLDS_S[hold])
+            return self._trial(self.near + share.at_most(1.0) * rise, size_a, HOLDS_S[hold])
 
         lines = []
         for hold, (unloaded_room_v, unloaded_v) in enumerate(unloaded):
-            most_a = np.minimum(most_a, self._trained_a(HOLDS_S[hold]))
+            most_a = most_a.at_most(self._trained_a(HOLDS_S[hold]))
             most_a = where(unloaded_room_v > 0.0, most_a, 0.0)
             most_a, tried_a, tried_v = _solve(partial(trial, hold=hold), unloaded_room_v, most_a)
             lines.append(Line(most_a, unloaded_v, (tried_v - unloaded_v) / tried_a.at_least(TINY)))
@@ -212,7 +212,7 @@ def _solve(
     room_v, most_v = trial(most_a)
     passes = room_v >= 0.0
     low_a, low_v = most_a * 0.0, unloaded_room_v.at_least(TINY)
-    high_a, high_v = most_a, np.minimum(room_v, -TINY)
+    high_a, high_v = most_a, room_v.at_most(-TINY)
     for _ in range(FALSI_STEPS):
         size_a = _crossing(low_a, low_v, high_a, high_v)
         room_v, mean_v = trial(size_a)
@@ -220,6 +220,6 @@ def _solve(
         weight = (1.0 - room_v / where(inside, low_v, high_v)).at_least(LEAST_WEIGHT)
         low_a, high_a = where(inside, size_a, low_a), where(inside, high_a, size_a)
         low_v = where(inside, room_v, weight * low_v)
-        high_v = where(inside, weight * high_v, np.minimum(room_v, -TINY))
+        high_v = where(inside, weight * high_v, room_v.at_most(-TINY))
     found_a = where(passes, most_a, _crossing(low_a, low_v, high_a, high_v))
     return found_a, where(passes, most_a, size_a), where(passes, most_v, mean_v)

@@ -119,7 +119,7 @@ class PowerSettings(Record):
         """Every constant in the power limits' C."""
         bounds = self.bound_constants("temperature_c" in spec.inputs, self.trained_c)
         low_a, high_a = spec.ranges["current_a"]
-        own = {"peak_a": (-low_a, high_a), "middle_soc": np.mean(spec.ranges["soc"])}
+        own: Constants = {"peak_a": (-low_a, high_a), "middle_soc": np.mean(spec.ranges["soc"])}
         return in_float32({**bounds, **own})
 
     def constant_bytes(self, spec: ModelSpec) -> int:

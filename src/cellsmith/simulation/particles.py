@@ -128,7 +128,7 @@ class ParticleCells:
         voltage_v = potential_v(*surfaces) + drop_v
 
         beyond = np.where(current_a > 0, voltage_v > UPPER_LIMIT_V, voltage_v < LOWER_LIMIT_V)
-        last = np.argmax(np.append(beyond.any(axis=1)[:-1], True))
+        last = np.argmax(np.append(beyond[:-1].any(axis=1), True))
         self._stored_ah, self._lags = stored_ah[last], np.array([one[last] for one in lags])
         soc = (stored_ah - self._empty_ah) / self.capacity_ah
         return Response(*(one[: last + 1] for one in (voltage_v, temperature_c, soc)))
