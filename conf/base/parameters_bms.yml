@@ -4,5 +4,5 @@ bms:
   min_v: null # The lowest voltage allowed for one cell. null: what the training logs show.
   max_v: null
   train: [circuit, physical] # From modelling.candidates: any of these two families and monotone.
-  model_instructions: 2050 # Of one pass of the cell model on a Cortex-M7, as estimated.
+  model_instructions: 2300 # Of one pass of the cell model on a Cortex-M7, as estimated.
   filter: {} # A setting of the Kalman filter that is given here is kept. The others are tuned.

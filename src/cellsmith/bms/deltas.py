@@ -7,7 +7,8 @@
 The drop is the measured mean voltage less the mean cell's OCV, so no cell runs the net. `Δrate` is
 how much faster the cell's SOC moves, which gives its capacity. `warmth` scales the resistance to
 the cell's own temperature. `Δbias` is its channel's error, which on a flat curve would otherwise be
-read as a sure difference of SOC. The C is `deltas.c.j2`.
+read as a sure difference of SOC. The cells take turns at the measurement update.
+The C is `deltas.c.j2`.
 """
 
 import math
@@ -43,6 +44,7 @@ LUMP_SOC = 0.25
 # What one reading may be off by: a fixed part, a share of the drop, and a shift of the OCV curve.
 NOISE_V, NOISE_SHARE, NOISE_SOC = 0.0015, 0.03, 0.003
 NOISE_TAU_S = 120.0  # Readings within this time err alike, so together they count as one.
+TURNS = 5  # So little is lost if each cell is corrected in only one of this many periods.
 SURPRISE_STDS = 3.0  # A larger innovation moves the estimates less, and widens the SOC's band,
 SURPRISE_PER_V2_S = 0.002  # by this much variance.
 FLOOR_SOC = 0.002  # Of the reported standard deviation.
@@ -55,6 +57,7 @@ TELLING_SPAN_C = 10.0
 FIELDS = [
     StateField("last_soc", "The mean cell's."),
     StateField("unaged_soc", "The throughput that the cells' doubt has yet to follow."),
+    StateField("delta_turn", "The first of the cells that are corrected next.", type="uint32_t"),
 ]
 
 
@@ -162,16 +165,20 @@ def step_deltas(
     doubt += _squared(jacobian[RESISTANCE]) * p[at[RESISTANCE, RESISTANCE]]
     linear_v = innovation_v + sum(x[i] * h for i, h in jacobian.items())
     evidence = Evidence(believed, innovation_v, doubt, linear_v, slope, warmth * drop_v, noise)
-    believed, innovation_v = believed * (1.0 - mirrored), innovation_v * (1.0 - mirrored)
+    # The cells take turns, but in the first period and in a long one.
+    in_turns, turn = state.started & (period.dt_s <= 1.5 * model.spec.period_s), state["delta_turn"]
+    due = where(in_turns, where(turn == np.arange(config.cells) % TURNS, 1.0, 0.0), 1.0)
+    due, span_s = due * (1.0 - mirrored), where(in_turns, TURNS, 1.0) * period.dt_s
+    believed, innovation_v = believed * due, innovation_v * due
     usual = np.maximum(h_p_ht, 0.0) + noise
     surprise = (innovation_v * innovation_v - SURPRISE_STDS**2 * usual).relu()
-    variance = usual + noise * (NOISE_TAU_S / period.dt_s - 1.0).relu() + surprise
+    variance = usual + noise * (NOISE_TAU_S / span_s - 1.0).relu() + surprise
     gains = [one * (believed / variance) for one in p_ht]
     for row, largest in enumerate(LARGEST):
         x[row] = (x[row] + gains[row] * innovation_v).clip(-largest, UPPER_FACTOR * largest)
-    for place, (row, column) in enumerate(zip(TRIANGLE.rows, TRIANGLE.columns, strict=True)):
-        p[place] -= gains[row] * p_ht[column]
-    p[at[SOC, SOC]] += SURPRISE_PER_V2_S * surprise * period.dt_s
+    for place, (i, j) in enumerate(zip(TRIANGLE.rows, TRIANGLE.columns, strict=True)):
+        p[place] -= gains[i] * p_ht[j]
+    p[at[SOC, SOC]] += SURPRISE_PER_V2_S * surprise * span_s
 
     soc, per_rate = mean.soc + x[SOC], 1.0 / (1.0 + x[RATE])
     capacity_ratio, own_resistance = mean.capacity_ratio * per_rate, 1.0 + x[RESISTANCE]
@@ -203,6 +210,7 @@ def step_deltas(
         "deltas": join(*x),
         "delta_covariance": join(*p),
         "last_soc": mean.soc,
+        "delta_turn": where(turn >= TURNS - 1, 0.0, turn + 1.0),
         "unaged_soc": where(ages, 0.0, unaged),
     }
     return view, Deltas(cells, bleed_ah, evidence), updates
