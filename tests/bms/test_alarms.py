@@ -117,9 +117,9 @@ def test_the_c_raises_the_same_alarms_over_key_cycles(c_compiler):
     assert np.mean(in_c["cell_alarms"] != found["cell_alarms"]) < 0.001
     flags = (one["status"].astype(int) & Flag.ALARM for one in (in_c, found))
     assert np.mean(np.not_equal(*flags)) < 0.001
-    rows = slice(3 * USE_S)  # Every fault has come by then.
+    assert np.allclose(in_c["soc"], found["soc"], rtol=0, atol=1e-4)
     for size in (f"cell_{name}" for name in ALARM_SIZES):
-        assert np.allclose(in_c[size][rows], found[size][rows], rtol=0, atol=2e-4), size
+        assert np.allclose(in_c[size], found[size], rtol=0, atol=2e-4), size
 
 
 @pytest.mark.parametrize("fault", ["lost", "frozen", "loose"])

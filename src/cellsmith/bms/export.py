@@ -31,6 +31,7 @@ from cellsmith.embedded.exportable import STATUS, Case, Driver, Engine, Entry, O
 from cellsmith.embedded.firmware import shipped_files
 from cellsmith.embedded.host import host_engines
 from cellsmith.embedded.settings import DeviceSettings
+from cellsmith.embedded.tolerance import SOC_STD_SHARE
 from cellsmith.embedded.toolchain import host_compiler
 from cellsmith.soc.estimators.inputs import SocInputs
 from cellsmith.soc.estimators.spec import POINTS
@@ -172,11 +173,14 @@ class BmsExport(Part[pd.DataFrame]):
         self, log: str, rows: pd.DataFrame, series: Mapping[str, FloatArray], config: PackConfig
     ) -> Case:
         driver = self._driver(config)
-        expected = as_answers(driver, self.pack.run(series, config))
+        found = self.pack.run(series, config)
+        expected = as_answers(driver, found)
         size, floors = np.abs(expected), np.array([self._floor(one) for one in driver.outputs])
         # A time is enormous at rest, so its largest is no measure of it.
         largest = size.max(axis=0) * [not one.name.startswith("time_to") for one in driver.outputs]
         extra = TOLERANCE_SHARE * (size + np.maximum(largest, floors)) * (floors > 0)
+        is_soc = [one.unit == "points" for one in driver.outputs]
+        extra += SOC_STD_SHARE * np.outer(found["soc_std"], is_soc)
         records = pack_records(series, config, self.period_s)
         return PackCase.of(driver, log, rows, records, expected, extra)
 

@@ -8,6 +8,9 @@ INTEGER_TOLERANCE_MV = 2.0
 # correction that it has made so far.
 TRACKING_TOLERANCE_SHARE = 0.001
 SOC_TOLERANCE = 1e-4  # A hundredth of a point.
+# On a flat curve an EKF in doubt amplifies float32's rounding, so it is also allowed this share of
+# its own `soc_std`. Built with doubles, the same C keeps within 0.0001 points.
+SOC_STD_SHARE = 0.01
 
 
 def tolerance_mv(number_format: str) -> float:

@@ -22,7 +22,7 @@ from cellsmith.common.records import Record
 from cellsmith.embedded.exportable import Agreement, Case, Driver, Engine, Output, Status
 from cellsmith.embedded.footprint import Footprint
 from cellsmith.embedded.host import host_engines
-from cellsmith.embedded.tolerance import SOC_TOLERANCE
+from cellsmith.embedded.tolerance import SOC_STD_SHARE, SOC_TOLERANCE
 from cellsmith.embedded.toolchain import host_compiler
 from cellsmith.soc import mcmaster
 from cellsmith.soc.engines import run_python
@@ -82,6 +82,12 @@ class SocExport(SteppedPart):
     def step_case(self, log: str, rows: pd.DataFrame, outputs: FloatArray) -> Case:
         """A sensor's fault raises the status. Rounding may move its start or end by a few rows."""
         case = super().step_case(log, rows, outputs)
+        if "soc_std" in self.estimator.outputs:
+            std_points = POINTS * case.expected[:, self.estimator.outputs.index("soc_std")]
+            for i in case.alike:
+                more = SOC_STD_SHARE * std_points / case.driver.outputs[i].per_unit
+                case.low[:, i] -= more
+                case.high[:, i] += more
         if "sensor_fault" in self.estimator.outputs:
             faults, statuses = case.expected[:, -2:].T
             statuses[faults > 0] = Status.OUT_OF_RANGE
