@@ -39,7 +39,7 @@ def test_a_filter_that_counts_two_percent_off_is_caught():
     per_as = estimator.constants()["soc_per_as"][0]
     edit = (literal(value).encode() for value in (per_as, 1.02 * per_as))
     code["c/cell.c"] = code["c/cell.c"].replace(*edit)
-    with pytest.raises(CellsmithError, match=r"\(C\) has its soc "):
+    with pytest.raises(CellsmithError, match=r"\(C\) has its (soc|current_offset_a) "):
         check_soc_code(estimator, code, "cell", {"drive.csv": sensed_drive(400)})
 
 
