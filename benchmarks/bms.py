@@ -127,7 +127,8 @@ def lfp(data: Path, folder: Path) -> Lines:
     split = Campaign.model_validate_json((resampled / "campaign.json").read_bytes()).split
     tables = str(resampled / "with_soc")
     logs = LogTablesDataset(tables, {"path": tables}).load()
-    tests = [logs[name] for name in split.test if case.runs in name]
+    tests = [logs[name] for name in split.test]
+    scored = np.array([case.runs in name for name in split.test])
     for family, pack in packs.items():
         with bms_pack.running_c(pack, compiler_of_engine(), pack.config) as run:
             for sensors, errors in SENSOR_ERRORS.items():
@@ -142,8 +143,11 @@ def lfp(data: Path, folder: Path) -> Lines:
                     error = found["soc"] - rows["soc"].to_numpy()
                     rmse.append(100 * np.sqrt(np.mean(error**2)))
                     in_band.append(np.mean(np.abs(error) <= 2 * found["soc_std"]))
-                scores = {"soc_rmse": np.mean(rmse), "in_band": np.mean(in_band)}
-                yield {"sensors": sensors, "estimator": family, **scores, "least": min(in_band)}
+                runs = pd.DataFrame({"soc_rmse": rmse, "in_band": in_band})
+                own = runs[scored.repeat(len(errors))]
+                scores = {**own.mean(), "least": own["in_band"].min()}
+                scores |= dict(runs.mean().add_prefix("all_"))
+                yield {"sensors": sensors, "estimator": family, **scores}
 
 
 TRIALS = {"rw26": rw26, "pack": simulated_pack, "atl": lfp, "a123": lfp}

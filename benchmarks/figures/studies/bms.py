@@ -31,6 +31,7 @@ def tables_of(lines: list[Line]) -> dict[str, str]:
     pack += ["SOC: worst cell's RMSE / p99 / largest, points", "In the band"]
     pack += ["Capacity: worst cell's MAE / largest, %", "Imbalance: first / last, %"]
     lfp = ["Cell", "Sensor errors", "Estimator", "SOC RMSE, points", "In the band (worst run)"]
+    lfp.append("Both, over all scripts")
     return {
         "bms_life": table(life, map(_life_row, of("rw26"))),
         "bms_pack": table([*pack, "Least bled, %"], map(_pack_row, of("pack"))),
@@ -64,6 +65,7 @@ def _lfp_row(line: Line) -> list[str]:
     return [
         *(line["trial"].upper(), line["sensors"], TITLES[line["estimator"]]),
         *(f"{line['soc_rmse']:.1f}", f"{percent(line['in_band'])} ({percent(line['least'])})"),
+        f"{line['all_soc_rmse']:.1f}, {percent(line['all_in_band'])}",
     ]
 
 
