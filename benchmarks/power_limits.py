@@ -8,16 +8,22 @@ import numpy as np
 import pandas as pd
 import typer
 
+from benchmarks.bms_life import TRAINING_S, read_life
+from cellsmith.bms.along_log import steps_of
+from cellsmith.bms.drivers import run_as_c
+from cellsmith.bms.estimator import PackEstimator
+from cellsmith.bundle.engines import load_model
 from cellsmith.bundle.parts import open_part
-from cellsmith.bundle.prediction import predict_log
+from cellsmith.bundle.prediction import predict_log, read_rows
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.embedded.emulation.bench import bench
 from cellsmith.embedded.emulation.targets import available_targets
 from cellsmith.embedded.settings import DeviceSettings
+from cellsmith.embedded.toolchain import host_compiler
 from cellsmith.logs.reading import read_log
 from cellsmith.power.along_log import answer_cases, sop_estimator_of, states_after
 from cellsmith.power.limits import HIGHEST_V, HOLDS_S, Bound, OperatingLimits
-from cellsmith.power.scores import judge_limits, pulses_in
+from cellsmith.power.scores import judge_limits, pulses_in, steps_in
 from cellsmith.simulation.limits import drive_with_limits
 
 # Two of the temperatures lie between those of the demo logs.
@@ -26,7 +32,6 @@ WINDOWS_V = ((2.5, 4.2), (3.0, 4.15), (3.2, 4.1))
 DRIVES_PEAK_A = (12.0, 6.0)
 BEYOND_TRAINING_A = (15.0, 7.5)
 PULSE_S = 10.0
-# The emulator passes only integers and addresses.
 
 app = typer.Typer(add_completion=False)
 
@@ -81,6 +86,78 @@ def pulses(bundle: Path, logs: list[Path], out: Path | None = None) -> None:
             given = {"given_a": limit.current_a[0], "bound": Bound(limit.bound[0]).name.lower()}
             cases.append(pulse | given | about)
     _report(pd.DataFrame(cases), ["log", "direction"], out)
+
+
+@app.command()
+def pack_pulses(bundle: Path, logs: list[Path], out: Path | None = None) -> None:
+    """Like `pulses`, for the C of a `bms` bundle."""
+    pack, parts = load_model(open_bundle(bundle, "bms")), []
+    for log in logs:
+        rows = _rows_of(pack, log)
+        found = pulses_in(read_log(log).samples, pack.sensed.capacity_ah, PULSE_S).query("steady")
+        after = rows["time_s"].searchsorted(found["start_s"], side="right") - 2
+        cases = found.assign(row=after, hold_s=PULSE_S, log=f"{log.parent.name}/{log.name}")
+        parts.append(pack_answers(pack, rows, cases))
+    _report(pd.concat(parts), ["log", "direction"], out)
+
+
+@app.command()
+def pack_cut_offs(bundle: Path, logs: list[Path], out: Path | None = None) -> None:
+    """For drives that end at a cut-off, such as CALCE's.
+
+    Their load is not constant. So the truth is at most the highest current of the hold that ends
+    there, and a share of that current is less than the share of the truth.
+    """
+    pack, parts = load_model(open_bundle(bundle, "bms")), []
+    for log in logs:
+        rows = _rows_of(pack, log)
+        parts += [pack_answers(pack, rows, cut_off_case(rows, hold_s)) for hold_s in HOLDS_S]
+    _report(pd.concat(parts), ["hold_s"], out)
+
+
+@app.command()
+def pack_life(bundle: Path, data: Path, out: Path | None = None) -> None:
+    """For RW26's steps after its first 14 days, by thirds of its life. The holds take turns."""
+    pack, rows = load_model(open_bundle(bundle, "bms")), pd.DataFrame(read_life(data).series())
+    _report(life_answers(pack, rows), ["third", "direction", "hold_s"], out)
+
+
+def _rows_of(pack: PackEstimator, log: Path) -> pd.DataFrame:
+    rows, _ = read_rows(log, pack.sensed, None, None, True)
+    return steps_of(rows, pack.sensed).reset_index(drop=True)
+
+
+def life_answers(pack: PackEstimator, rows: pd.DataFrame) -> pd.DataFrame:
+    time_s = (rows["dt_s"] + rows["off_s"]).cumsum().to_numpy()
+    samples, capacity_ah = rows.assign(time_s=time_s), pack.sensed.capacity_ah
+    cases = pd.concat(
+        steps_in(samples, capacity_ah, hold_s)
+        .assign(hold_s=hold_s)
+        .query(f"row % {len(HOLDS_S)} == {turn}")
+        for turn, hold_s in enumerate(HOLDS_S)
+    )
+    cases = cases[time_s[cases["row"]] > TRAINING_S]
+    third = 1 + (3 * time_s[cases["row"]] // time_s[-1]).astype(int)
+    return pack_answers(pack, rows, cases.assign(third=third))
+
+
+def cut_off_case(rows: pd.DataFrame, hold_s: float) -> pd.DataFrame:
+    end = int(np.nanargmin(rows["voltage_v"]))
+    row = rows["time_s"].searchsorted(rows["time_s"].iloc[end] - hold_s, side="right") - 1
+    held = rows.iloc[row + 1 : end + 1]
+    truth = {"true_a": -held["current_a"].min(), "limit_v": held["voltage_v"].min()}
+    return pd.DataFrame([{"row": row, "direction": "discharge", "hold_s": hold_s, **truth}])
+
+
+def pack_answers(pack: PackEstimator, rows: pd.DataFrame, cases: pd.DataFrame) -> pd.DataFrame:
+    """Add the C's limit, `given_a`. Each case's `limit_v` is in force from the case before."""
+    coming = cases.set_index("row").reindex(range(len(rows))).bfill()
+    min_v = coming["limit_v"].where(coming["direction"] == "discharge", 0.1)
+    max_v = coming["limit_v"].where(coming["direction"] == "charge", HIGHEST_V)
+    series = dict(rows.assign(min_v=min_v.to_numpy(), max_v=max_v.to_numpy()).items())
+    found = run_as_c(pack, host_compiler(), series, calibrated=("min_v", "max_v"))
+    asked = cases[["direction", "hold_s", "row"]].itertuples(index=False)
+    return cases.assign(given_a=[found[f"{way}_{hold_s:g}s_a"][row] for way, hold_s, row in asked])
 
 
 @app.command()

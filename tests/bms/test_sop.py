@@ -115,6 +115,13 @@ def test_limits_ride_out_a_lost_frame_fade_with_a_lost_sensor_and_return(signal,
     assert shares[[89, -1]] == pytest.approx([share, 1.0], abs=1e-3)
 
 
+def test_a_voltage_limit_that_is_calibrated_while_the_pack_runs_holds_at_once(c_compiler):
+    pack = pack_of()
+    series = resting(pack, 30) | {"min_v": np.repeat([3.0, 3.9], 15)}
+    limit_a = run_as_c(pack, c_compiler, series, calibrated=["min_v"])["discharge_10s_a"]
+    assert limit_a[14] > 5 and not limit_a[15:].any()
+
+
 def test_a_noisy_voltage_does_not_make_the_limits_chatter():
     pack = pack_of()
     series = resting(pack, 400)

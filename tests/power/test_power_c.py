@@ -103,6 +103,7 @@ def test_a_bad_input_gives_no_current_and_the_state_is_never_changed(c_compiler,
 
     before = state.copy()
     assert ask() == (0, True) and ask(now=sample(temperature_c=55.0)) == (1, True)
+    assert ask(now=sample(temperature_c=-55.0)) == (1, False)
     np.testing.assert_array_equal(state, before)
     assert not ask(state=np.full_like(state, np.nan))[1]
     for bad in (

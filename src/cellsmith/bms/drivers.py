@@ -1,6 +1,7 @@
 """The driver of a pack estimator's C, and the records that it is given."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,12 +61,18 @@ def run_as_c(
     series: Mapping[str, ArrayLike],
     config: PackConfig | None = None,
     ticks: int = 1,
+    calibrated: Sequence[str] = (),
 ) -> dict[str, FloatArray]:
-    """`PackEstimator.run`, by the C that it is exported as."""
+    """`PackEstimator.run`, by the C that it is exported as.
+
+    `calibrated` names floats of the configuration that `series` gives anew for each period.
+    """
     config = config or pack.config
     files = {path: text.encode() for path, text in generate_bms_c(pack, "bms").items()}
     driver = pack_driver("bms", config, ticks)
+    values = {**driver.values, "calibrated": calibrated}
+    driver = replace(driver, inputs=(*driver.inputs, *calibrated), values=values)
+    records = pack_records(series, config, pack.sensed.period_s)
+    records = np.column_stack([records, *(series[name] for name in calibrated)])
     with program_of_files(compiler, files, driver, ()) as program:
-        return named_answers(
-            driver, program.run(pack_records(series, config, pack.sensed.period_s))
-        )
+        return named_answers(driver, program.run(records))

@@ -39,6 +39,24 @@ def pulses_in(samples: pd.DataFrame, capacity_ah: float, hold_s: float) -> pd.Da
     return pd.DataFrame(pulses, columns=["start_s", "direction", "true_a", "limit_v", "steady"])
 
 
+def steps_in(samples: pd.DataFrame, capacity_ah: float, hold_s: float) -> pd.DataFrame:
+    """Each step to a heavier constant current that lasted `hold_s`, with the `row` before it.
+
+    Like a pulse, it tells the true limit for the furthest voltage that it reached in that time.
+    """
+    time_s, current_a, voltage_v = samples[["time_s", "current_a", "voltage_v"]].to_numpy().T
+    heavier_a = np.sign(current_a[1:]) * np.diff(current_a)
+    least_a, steps = REST_C_RATE * capacity_ah, []
+    for row in np.flatnonzero((heavier_a > least_a) & (np.abs(current_a[1:]) > least_a)):
+        last = time_s.searchsorted(time_s[row] + (1 + LENGTH_TOLERANCE) * hold_s, "right") - 1
+        held, level_a = slice(row + 1, last + 1), current_a[row + 1]
+        lasted = time_s[last] - time_s[row] >= (1 - LENGTH_TOLERANCE) * hold_s
+        if lasted and np.ptp(current_a[held]) <= STEADY_SHARE * abs(level_a):
+            limit_v = (np.max if level_a > 0 else np.min)(voltage_v[held])
+            steps.append((row, "charge" if level_a > 0 else "discharge", abs(level_a), limit_v))
+    return pd.DataFrame(steps, columns=["row", "direction", "true_a", "limit_v"])
+
+
 def judge_limits(cases: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     """Compare the columns `given_a` and `true_a`. A true limit of zero gives no share."""
     judged = cases.assign(
