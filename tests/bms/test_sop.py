@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from cellsmith.bms.drivers import run_as_c
-from cellsmith.bms.sop import OUTPUTS
+from cellsmith.bms.sop import MARGIN_SHARE, OUTPUTS, RESISTANCE_STDS, SOC_STDS
 from cellsmith.cell.band import Band
 from cellsmith.power.limits import DIRECTIONS, HOLDS_S, PowerSettings, Sustained
 from toy_models import OCV
@@ -45,7 +45,7 @@ def held_v(pack, first_soc, current_a, hold_s, resistance=1.0):
 @pytest.mark.parametrize("family", ["physical", "monotone"])
 def test_limits_are_just_under_the_weakest_cell_s_and_the_c_gives_the_same(c_compiler, family):
     pack, socs, resistances = pack_of(family), np.array([0.6, 0.55, 0.62]), np.array([1, 1.3, 1])
-    series, _ = pack_readings(pack, DRIVE_A, socs, resistance=resistances)
+    series, true_soc = pack_readings(pack, DRIVE_A, socs, resistance=resistances)
     window_v = {
         "min_v": held_v(pack, socs[1], -9, 2, 1.3)[-1],
         "max_v": held_v(pack, 0.62, 4, 2)[-1],
@@ -56,20 +56,30 @@ def test_limits_are_just_under_the_weakest_cell_s_and_the_c_gives_the_same(c_com
     for name in OUTPUTS:
         np.testing.assert_allclose(in_c[name], found[name], rtol=2e-3, atol=0.02, err_msg=name)
 
+    def cells_v(current_a, hold_s, cells=(socs, resistances)):
+        return np.array(
+            [held_v(pack, soc, current_a, hold_s, r) for soc, r in zip(*cells, strict=True)]
+        )
+
+    # So short a drive leaves much doubt, which takes up to 35 % of a limit. The brute force is
+    # given the same doubt, so that what is left is the solver's error.
+    last = {name: one[-1] for name, one in found.items()}
+    worst_resistances = (
+        last["cell_resistance_ratio"] + RESISTANCE_STDS * last["cell_resistance_std"]
+    )
     for (direction, sign), limit_v in zip(DIRECTIONS.items(), window_v.values(), strict=True):
+        soc_errors = last["cell_soc"] + sign * SOC_STDS * last["cell_soc_std"] - true_soc[-1]
+        worst = (socs + soc_errors, worst_resistances)
         for hold_s in HOLDS_S:
-
-            def cells_v(size_a, sign=sign, hold_s=hold_s):
-                cells = zip(socs, resistances, strict=True)
-                return np.array([held_v(pack, soc, sign * size_a, hold_s, r) for soc, r in cells])
-
-            def room_v(size_a, sign=sign, limit_v=limit_v):
-                return (sign * (limit_v - cells_v(size_a))).min()
-
-            given_a, given_w = (found[f"{direction}_{hold_s:g}s_{unit}"][-1] for unit in "aw")
-            assert 0 < room_v(given_a / 2) < 0.06, (direction, hold_s)
-            lowest_v = cells_v(given_a / 2).sum(axis=0).min()
-            assert given_w == pytest.approx(given_a * lowest_v, rel=0.015)
+            given_a, given_w = (last[f"{direction}_{hold_s:g}s_{unit}"] for unit in "aw")
+            true_v = cells_v(sign * given_a / 2, hold_s)
+            assert (sign * (limit_v - true_v)).min() > 0, (direction, hold_s)
+            assert given_w == pytest.approx(given_a * true_v.sum(axis=0).min(), rel=0.015)
+            under_v, over_v = (
+                (sign * (limit_v - cells_v(share * sign * given_a / 2, hold_s, worst))).min()
+                for share in (0.99, 1.03)
+            )
+            assert under_v > MARGIN_SHARE * SLIGHT.base_v > over_v, (direction, hold_s)
 
 
 def test_the_configured_current_and_the_sustained_load_bind(c_compiler):
