@@ -16,6 +16,7 @@ from cellsmith.bundle.engines import load_model
 from cellsmith.bundle.parts import open_part
 from cellsmith.bundle.prediction import predict_log, read_rows
 from cellsmith.bundle.storage import open_bundle
+from cellsmith.common.arrays import true_runs
 from cellsmith.embedded.emulation.bench import bench
 from cellsmith.embedded.emulation.targets import available_targets
 from cellsmith.embedded.settings import DeviceSettings
@@ -23,7 +24,7 @@ from cellsmith.embedded.toolchain import host_compiler
 from cellsmith.logs.reading import read_log
 from cellsmith.power.along_log import answer_cases, sop_estimator_of, states_after
 from cellsmith.power.limits import HIGHEST_V, HOLDS_S, Bound, OperatingLimits
-from cellsmith.power.scores import judge_limits, pulses_in, steps_in
+from cellsmith.power.scores import STEADY_SHARE, judge_limits, pulses_in, steps_in
 from cellsmith.simulation.limits import drive_with_limits
 
 # Two of the temperatures lie between those of the demo logs.
@@ -32,6 +33,7 @@ WINDOWS_V = ((2.5, 4.2), (3.0, 4.15), (3.2, 4.1))
 DRIVES_PEAK_A = (12.0, 6.0)
 BEYOND_TRAINING_A = (15.0, 7.5)
 PULSE_S = 10.0
+LIFE_CUT_OFF_V, JITTER_S = 3.2005, 0.3
 
 app = typer.Typer(add_completion=False)
 
@@ -117,9 +119,9 @@ def pack_cut_offs(bundle: Path, logs: list[Path], out: Path | None = None) -> No
 
 @app.command()
 def pack_life(bundle: Path, data: Path, out: Path | None = None) -> None:
-    """For RW26's steps after its first 14 days, by thirds of its life. The holds take turns."""
+    """For RW26's steps and cut-offs after its first 14 days, by thirds of its life."""
     pack, rows = load_model(open_bundle(bundle, "bms")), pd.DataFrame(read_life(data).series())
-    _report(life_answers(pack, rows), ["third", "direction", "hold_s"], out)
+    _report(life_answers(pack, rows), ["kind", "third"], out)
 
 
 def _rows_of(pack: PackEstimator, log: Path) -> pd.DataFrame:
@@ -130,15 +132,30 @@ def _rows_of(pack: PackEstimator, log: Path) -> pd.DataFrame:
 def life_answers(pack: PackEstimator, rows: pd.DataFrame) -> pd.DataFrame:
     time_s = (rows["dt_s"] + rows["off_s"]).cumsum().to_numpy()
     samples, capacity_ah = rows.assign(time_s=time_s), pack.sensed.capacity_ah
-    cases = pd.concat(
+    # A row has one voltage limit, so the holds take turns.
+    steps = pd.concat(
         steps_in(samples, capacity_ah, hold_s)
-        .assign(hold_s=hold_s)
+        .assign(hold_s=hold_s, kind="step")
         .query(f"row % {len(HOLDS_S)} == {turn}")
         for turn, hold_s in enumerate(HOLDS_S)
     )
+    cut_offs = pd.concat(steady_cut_offs(samples, hold_s) for hold_s in HOLDS_S)
+    cases = pd.concat(pack_answers(pack, rows, one) for one in (steps, cut_offs))
     cases = cases[time_s[cases["row"]] > TRAINING_S]
-    third = 1 + (3 * time_s[cases["row"]] // time_s[-1]).astype(int)
-    return pack_answers(pack, rows, cases.assign(third=third))
+    return cases.assign(third=1 + (3 * time_s[cases["row"]] // time_s[-1]).astype(int))
+
+
+def steady_cut_offs(samples: pd.DataFrame, hold_s: float) -> pd.DataFrame:
+    """The last `hold_s` of each constant current that ended at RW26's cut-off."""
+    time_s, current_a, voltage_v = samples[["time_s", "current_a", "voltage_v"]].to_numpy().T
+    cases = []
+    for run in true_runs(voltage_v <= LIFE_CUT_OFF_V):
+        end = run.start
+        row = time_s.searchsorted(time_s[end] - hold_s + JITTER_S, side="right") - 1
+        held_a = -current_a[row + 1 : end + 1]
+        if time_s[end] - time_s[row] < hold_s + 1 and np.ptp(held_a) < STEADY_SHARE * held_a[0]:
+            cases.append({"row": row, "true_a": held_a.mean(), "limit_v": voltage_v[end]})
+    return pd.DataFrame(cases).assign(direction="discharge", hold_s=hold_s, kind="cut-off")
 
 
 def cut_off_case(rows: pd.DataFrame, hold_s: float) -> pd.DataFrame:

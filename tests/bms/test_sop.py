@@ -61,7 +61,7 @@ def test_limits_are_just_under_the_weakest_cell_s_and_the_c_gives_the_same(c_com
             [held_v(pack, soc, current_a, hold_s, r) for soc, r in zip(*cells, strict=True)]
         )
 
-    # So short a drive leaves much doubt, which takes up to 35 % of a limit. The brute force is
+    # So short a drive leaves much doubt, which can take half of a limit. The brute force is
     # given the same doubt, so that what is left is the solver's error.
     last = {name: one[-1] for name, one in found.items()}
     worst_resistances = (
@@ -75,9 +75,11 @@ def test_limits_are_just_under_the_weakest_cell_s_and_the_c_gives_the_same(c_com
             true_v = cells_v(sign * given_a / 2, hold_s)
             assert (sign * (limit_v - true_v)).min() > 0, (direction, hold_s)
             assert given_w == pytest.approx(given_a * true_v.sum(axis=0).min(), rel=0.015)
+            # A rising limit lags by a period's rise.
+            solved_a = given_a + max(given_a - found[f"{direction}_{hold_s:g}s_a"][-2], 0)
             under_v, over_v = (
-                (sign * (limit_v - cells_v(share * sign * given_a / 2, hold_s, worst))).min()
-                for share in (0.99, 1.03)
+                (sign * (limit_v - cells_v(share * sign * solved_a / 2, hold_s, worst))).min()
+                for share in (0.99, 1.01)
             )
             assert under_v > MARGIN_SHARE * SLIGHT.base_v > over_v, (direction, hold_s)
 
@@ -130,6 +132,15 @@ def test_a_voltage_limit_that_is_calibrated_while_the_pack_runs_holds_at_once(c_
     series = resting(pack, 30) | {"min_v": np.repeat([3.0, 3.9], 15)}
     limit_a = run_as_c(pack, c_compiler, series, calibrated=["min_v"])["discharge_10s_a"]
     assert limit_a[14] > 5 and not limit_a[15:].any()
+
+
+def test_a_nearly_empty_cell_that_sinks_to_its_limit_unforeseen_is_allowed_no_more(c_compiler):
+    pack = pack_of()
+    series, _ = pack_readings(pack, np.r_[np.zeros(20), np.full(300, -1.0)], np.array([0.2]))
+    series["voltage_v"][-20:, 0] -= np.linspace(0, 0.1, 20)
+    config = pack.config.changed(min_v=series["voltage_v"][-1, 0])
+    for found in (pack.run(series, config), run_as_c(pack, c_compiler, series, config)):
+        assert found["discharge_2s_a"][-21] > 1 and found["discharge_2s_a"][-1] < 1
 
 
 def test_a_noisy_voltage_does_not_make_the_limits_chatter():

@@ -55,6 +55,7 @@ def step_mean(
         @ np.kron(weights, weights)[:, None],
         offset_a=x.columns([states.OFFSET]),
         bias_v=explained_v - growth * seen.jacobian.columns([states.RESISTANCE]),
+        innovation_v=where(period.voltage_v > 0.0, seen.innovation_v, 0.0),
         ohm=seen.ohms.row_sum(),
         features=features.with_columns([ecm.soc, *ecm.branches], true),
         flags=period.flags.at_least(faults @ np.equal.outer(FAULT_FLAGS, list(Flag))),

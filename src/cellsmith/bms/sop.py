@@ -32,6 +32,9 @@ from cellsmith.signals.features import Feature
 
 SOC_STDS = RESISTANCE_STDS = 1.0  # The cell is taken to be this much worse than its estimate.
 MARGIN_SHARE = 0.5  # Of the open-loop margin, since the filter has taken up the lasting error.
+# Near empty the voltage falls away faster than a model may know. So between these SOCs the SOC's
+# doubt comes to count twice, and so does a reading that is worse than the filter's.
+KNEE_SOC = (0.2, 0.3)
 FALSI_STEPS = 2
 LEAST_WEIGHT = 0.1
 TINY = 1e-6  # In volts or amperes. It keeps a bracket open.
@@ -86,8 +89,11 @@ class Search:
         self.view, self.sign = view, sign
         config, period, mean = view.config, view.period, view.mean
         cell = view.weakest_charging if sign > 0 else view.weakest_discharging
-        self.limit_v = config.max_v if sign > 0 else config.min_v
-        self.soc = cell.soc + sign * SOC_STDS * np.sqrt(cell.soc_variance.relu())
+        limit_v = (config.max_v if sign > 0 else config.min_v) - self.ecm.ocv.middle_v
+        knee = ((KNEE_SOC[1] - cell.soc) * (1.0 / np.ptp(KNEE_SOC))).clip(0.0, 1.0)
+        worse_v = 2.0 * knee * (sign * mean.innovation_v).relu()
+        self.limit_v = limit_v - (mean.bias_v + sign * worse_v)
+        self.soc = cell.soc + sign * SOC_STDS * (1.0 + knee) * np.sqrt(cell.soc_variance.relu())
         self.soc_per_as = sign / (SECONDS_PER_HOUR * self.spec.capacity_ah * cell.capacity_ratio)
         self.resistance = cell.resistance_ratio
         self.resistance_doubt = RESISTANCE_STDS * np.sqrt(cell.resistance_variance.relu())
@@ -99,7 +105,7 @@ class Search:
         # The pack's voltage is the mean cell's, which is warmer and at another SOC.
         warmer = resistance_per_c(model) * (period.temperature_c - period.coldest_c)
         self.mean_resistance = mean.resistance_ratio / (1.0 + warmer)
-        self.mean_above_v = self._ocv_v(mean.soc) - self._ocv_v(self.soc)
+        self.mean_above_v = mean.bias_v + self._ocv_v(mean.soc) - self._ocv_v(self.soc)
         self.near = self.ecm.gains(self._features_after(self.soc * 0.0, 0.0))
 
     def lines(self) -> list[Line]:
@@ -160,8 +166,7 @@ class Search:
         drop_v, coldest_c = self.resistance * dynamic_v, self.view.period.coldest_c
         margin_v = MARGIN_SHARE * self.power.margin.known_half_width_v(drop_v, coldest_c, soc)
         margin_v += self.resistance_doubt * abs(dynamic_v)
-        rest_v += self.view.mean.bias_v
-        room_v = self.sign * ((self.limit_v - self.ecm.ocv.middle_v) - (rest_v + drop_v)) - margin_v
+        room_v = self.sign * (self.limit_v - (rest_v + drop_v)) - margin_v
         mean_v = rest_v + self.mean_above_v + self.mean_resistance * dynamic_v - margin_v
         return room_v, mean_v + self.ecm.ocv.middle_v
 

@@ -37,6 +37,7 @@ class MeanCell(NamedTuple):
     resistance_variance: Value
     offset_a: Value  # What the current sensor reads above the truth.
     bias_v: Value  # The rest of the model's present error, which lasts for minutes.
+    innovation_v: Value  # What this period's voltage shows beyond that. It is 0 with none.
     ohm: Value  # The trained cell's resistance to a steady current, as it now stands.
     features: Value  # The model's, with this SOC and the true branch currents.
     flags: Value  # Like a period's, with what the EKF has found added.
