@@ -24,8 +24,8 @@ def test_limits_from_the_demo_logs_are_near_the_simulator_s_and_never_above(tmp_
     options = ["--out", "bundle", "--test", "*commute*", "--settings", "settings.yml"]
     run(tmp_path, "cellsmith", "train", ROOT / "data/demo_logs/25degC", *options).succeeded()
     rng = np.random.default_rng(0)
-    log, truth = drive_with_limits("mixed", 25, 5, [(3.3, 4.1)], MOST_A, (2, 10, 30), rng)
+    log, truth = drive_with_limits("mixed", 25, 15, [(3.3, 4.1)], MOST_A, (2, 10, 30), rng)
     cases = answer_cases(open_bundle(tmp_path / "bundle"), log, truth, MOST_A)
     assert not judge_limits(cases).loc["all", "too_bold"]
     by_voltage = judge_limits(cases, ["true_bound"]).loc["voltage"]
-    assert by_voltage["cases"] >= 5 and by_voltage["median_share"] > 0.6
+    assert by_voltage["cases"] >= 15 and by_voltage["median_share"] > 0.7
