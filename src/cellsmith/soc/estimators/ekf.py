@@ -50,7 +50,8 @@ LUMP_CYCLES = 0.125
 CYCLES_PER_S = 0.5 / (24 * SECONDS_PER_HOUR)  # A cell ages at rest too.
 CAPACITY_WEIGHT = 6.0  # A capacity error's square shows as much age as this times a growth's.
 AGED_ERROR = 0.08  # The capacity error by which the OCV is taken to have changed its shape.
-HEALTH_RANGE = (-0.7, 9.0)  # Far beyond any cell, but no ratio is ever negative.
+# No cell has over 1.5 times the trained capacity, and no ratio is ever negative.
+LEAST_HEALTH, MOST_HEALTH = (-0.33, -0.7, -0.7), 9.0
 
 BISECTIONS = 12  # Of the trained range of SOC, at the start.
 HINT_STD = 0.03  # Of an SOC that a filter is told to start at.
@@ -303,7 +304,8 @@ class Ekf:
         )
         ekf = ekf.moved(change)
         held = join(
-            ekf.soc.clip(*self.soc_range), ekf.estimates.columns(HEALTH).clip(*HEALTH_RANGE)
+            ekf.soc.clip(*self.soc_range),
+            ekf.estimates.columns(HEALTH).clip(LEAST_HEALTH, MOST_HEALTH),
         )
         estimates = ekf.estimates.with_columns([SOC, *HEALTH], held)
         return self._doubting_age(ekf._replace(estimates=estimates, covariance=covariance))
