@@ -30,9 +30,11 @@ from programs import require_programs
 from promises.archives import unpack
 from promises.commands import command, printed
 from promises.outputs import HEALTH, LOG, SOC, VOLTAGE
+from toy_bundles import toy_bms_bundle
 from toy_models import toy_drive
 
 FOLDERS = dict.fromkeys(PARTS, VOLTAGE) | {"soc": SOC, "health": HEALTH, "faults": "report"}
+FOLDERS["bms"] = "bms"
 LOGS = dict.fromkeys(PARTS, LOG) | {"health": "cycles.csv", "faults": "pack.csv"}
 MAIN = """
 #include <stdint.h>
@@ -55,11 +57,12 @@ def released(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    """The same models with the C that is written today, and a report of faults."""
+    """The same models with the C that is written today, a report of faults and a pack estimator."""
     folder = unpack("0.1.0", tmp_path_factory.mktemp("today"))
     with chdir(folder):
         command("faults pack.csv --out report").succeeded()
-    for part in [one for one in PARTS if one != "faults"]:
+    toy_bms_bundle(folder / FOLDERS["bms"])
+    for part in [one for one in PARTS if one not in ("faults", "bms")]:
         bundle = folder / FOLDERS[part]
         files = {f"c/{path}": text for path, text in shipped_files(open_part(bundle, part)).items()}
         manifest = json.loads((bundle / "model.json").read_text())
@@ -172,6 +175,7 @@ def test_bench_counts_each_part(project, monkeypatch, part, entries):
         ("power", "board_discharge_w"),
         ("health", "board_capacity_ah"),
         ("faults", "board_hot_probe"),
+        ("bms", "board_energy_wh"),
     ],
 )
 def test_pil_runs_each_part_on_an_emulated_board(project, monkeypatch, part, column):
