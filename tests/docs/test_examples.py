@@ -5,6 +5,8 @@ from functools import cache
 
 import pytest
 
+from cellsmith.bms.generator import generate_bms_c
+from cellsmith.common.files import write_files
 from cellsmith.dashboard.settings import read_vehicles
 from cellsmith.dashboard.telemetry import Batch
 from cellsmith.dashboard.vehicle import Vehicle
@@ -13,6 +15,7 @@ from docs.checkout import SHRINK, write_checkout
 from docs.pages import PAGES, commands_in
 from pipelines.projects import run
 from programs import output_of, require_programs
+from toy_packs import toy_pack
 
 # Other pages use the bundles and the log that these leave.
 FIRST_PAGES = ("docs/data.md", "docs/reference/soc.md")
@@ -82,6 +85,9 @@ def follow(tmp_path_factory, c_compiler):
                 return f"{block.place}: {error}"
         return None
 
+    # The manual's own training of a pack estimator is not run, so a toy one gives its header.
+    header = generate_bms_c(toy_pack(), "bms")["bms.h"]
+    write_files({"data/bundle_bms/c/bms.h": header.encode()}, folder)
     yield failure_in
     shutil.rmtree(folder)
 
