@@ -15,7 +15,8 @@ from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.files import scratch_folder
 from cellsmith.embedded.host import built
 from cellsmith.embedded.toolchain import Compiler
-from cellsmith.simulation.pack import DAY_S, PackSettings, SimulatedPack
+from cellsmith.logs.units import SECONDS_PER_DAY
+from cellsmith.simulation.pack import PackSettings, SimulatedPack
 
 Arrays = dict[str, FloatArray]
 KEPT_EVERY_S = 60
@@ -69,7 +70,7 @@ def live(estimator: PackEstimator, compiler: Compiler, settings: PackSettings, d
             pack.bleed_ah = found["cell_bleed_ah"][-1]
             capacity_ah = np.tile(leg.capacity_ah, (kept.sum(), 1))
             truth = {
-                "day": leg.time_s[kept] / DAY_S,
+                "day": leg.time_s[kept] / SECONDS_PER_DAY,
                 "soc": leg.soc[kept],
                 "capacity_ah": capacity_ah,
             }

@@ -288,12 +288,12 @@ def _judge_slow(
     state: StateMatrix,
 ) -> tuple[list[Value], Value]:
     """Which of the slow kinds are raised, and how long each has been sure to change."""
-    at, cells, depth = TRIANGLE.at, soc.width, 1.0 - soc
+    at, cells = TRIANGLE.at, soc.width
     variances = (
         p[at[LEAK, LEAK]],
         p[at[RESISTANCE, RESISTANCE]],
         p[at[RATE, RATE]],
-        p[at[SOC, SOC]] + depth * (2.0 * p[at[SOC, RATE]] + depth * p[at[RATE, RATE]]),
+        deltas.variance_at_full(p, soc),
     )
     least = (limits.leak_per_day, limits.resistance_share, limits.capacity_share)
     squares = since_key_on(state, "squares", period).split([1] * SLOW_KINDS)

@@ -28,6 +28,7 @@ from cellsmith.cell.stepping import OcvTable, StateMatrix, Updates
 from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.learning.graph import Value, join, where
 from cellsmith.learning.kalman import Triangle
+from cellsmith.logs.units import SECONDS_PER_DAY
 
 STATES = ("DELTA_SOC", "DELTA_RATE", "DELTA_RESISTANCE", "DELTA_BIAS")
 SOC, RATE, RESISTANCE, BIAS = range(len(STATES))
@@ -92,7 +93,7 @@ def cell_fields(cells: int) -> list[StateField]:
 def constants(model: VoltageModel) -> Constants:
     return {
         "delta_variances": np.square(FIRST_STDS),
-        "delta_drift_per_s": SOC_DRIFT_PER_ROOT_DAY**2 / (24 * SECONDS_PER_HOUR),
+        "delta_drift_per_s": SOC_DRIFT_PER_ROOT_DAY**2 / SECONDS_PER_DAY,
         "resistance_per_c": resistance_per_c(model),
     }
 
@@ -200,8 +201,7 @@ def step_deltas(
     view = PackView(config, period, mean, *(Cell(*_of_least(one, *cells)) for one in orders))
 
     # Every cell is to come to full with the one that has most room. Only what is sure is advised.
-    depth = 1.0 - soc
-    room_variance = p[at[SOC, SOC]] + depth * (2.0 * p[at[SOC, RATE]] + depth * p[at[RATE, RATE]])
+    room_variance = variance_at_full(p, soc)
     most_room, its_variance = _of_least(-room, room, room_variance)
     sure = most_room - room - BALANCED_SOC - np.sqrt((room_variance + its_variance).relu())
     bleed_ah = sure.relu() * mean.capacity_ratio * model.spec.capacity_ah
@@ -214,6 +214,12 @@ def step_deltas(
         "unaged_soc": where(ages, 0.0, unaged),
     }
     return view, Deltas(cells, bleed_ah, evidence), updates
+
+
+def variance_at_full(p: list[Value], soc: Value) -> Value:
+    """Of ΔSOC once the cell is charged. `p` may have further states after those of `STATES`."""
+    at, depth = TRIANGLE.at, 1.0 - soc
+    return p[at[SOC, SOC]] + depth * (2.0 * p[at[SOC, RATE]] + depth * p[at[RATE, RATE]])
 
 
 def _squared(value: Value) -> Value:

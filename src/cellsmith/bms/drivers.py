@@ -18,18 +18,14 @@ from cellsmith.embedded.toolchain import Compiler
 STEP, START, KEY_CYCLE = range(3)  # What a record's first input asks for.
 
 
-def pack_driver(name: str, config: PackConfig, ticks: int = 1, with_cells: bool = True) -> Driver:
-    """A record is a period, which the C is given as so many equal ticks.
-
-    With more than one, the answer is that of the period before, whose jobs have just ended.
-    """
+def pack_driver(name: str, config: PackConfig, with_cells: bool = True) -> Driver:
+    """A record is one tick."""
     inputs = ("starts", "off_s", "dt_s", "current_a", *["temperature_c"] * max(config.probes, 1))
     inputs += (*["voltage_v"] * config.cells, *["balancing_a"] * config.cells)
     of_cell = cell_outputs(config) if with_cells else []
     of_cells = [f"cell_{one}" for one in of_cell for _ in range(config.cells)]
     outputs = (*map(Output, (*PACK_OUTPUTS, *of_cells, "flags")), STATUS)
-    values = {"config": config, "ticks": ticks, "pack_outputs": PACK_OUTPUTS}
-    values["cell_outputs"] = of_cell
+    values = {"config": config, "pack_outputs": PACK_OUTPUTS, "cell_outputs": of_cell}
     return Driver("bms/templates/driver", name, (name,), inputs, outputs, values)
 
 
@@ -60,7 +56,6 @@ def run_as_c(
     compiler: Compiler,
     series: Mapping[str, ArrayLike],
     config: PackConfig | None = None,
-    ticks: int = 1,
     calibrated: Sequence[str] = (),
 ) -> dict[str, FloatArray]:
     """`PackEstimator.run`, by the C that it is exported as.
@@ -69,7 +64,7 @@ def run_as_c(
     """
     config = config or pack.config
     files = {path: text.encode() for path, text in generate_bms_c(pack, "bms").items()}
-    driver = pack_driver("bms", config, ticks)
+    driver = pack_driver("bms", config)
     values = {**driver.values, "calibrated": calibrated}
     driver = replace(driver, inputs=(*driver.inputs, *calibrated), values=values)
     records = pack_records(series, config, pack.sensed.period_s)

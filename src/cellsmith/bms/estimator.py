@@ -36,8 +36,6 @@ DOC = (
     "Positive current charges, and a NaN is a missing reading."
 )
 LEAST_CAPACITY_SHARE = 0.01  # Of the mean cell's, for a pack with a full cell and an empty one.
-# What is saved at key-off, beside the mean cell's EKF and each cell's filter.
-KEPT_FIELDS: list[StateField] = [*(*readings.FIELDS, *deltas.FIELDS, *counters.FIELDS, *sop.FIELDS)]
 
 
 @dataclass(frozen=True)
@@ -83,7 +81,9 @@ class PackEstimator:
 
     @property
     def kept_fields(self) -> list[StateField]:
-        return [*KEPT_FIELDS, *soe.fields(self.mean_cell.model)]
+        """What is saved at key-off, beside the mean cell's EKF and each cell's filter."""
+        of_energy = soe.fields(self.mean_cell.model)
+        return [*readings.FIELDS, *deltas.FIELDS, *counters.FIELDS, *sop.FIELDS, *of_energy]
 
     def layout(self, config: PackConfig) -> StateLayout:
         """The state of the NumPy and ONNX step."""
@@ -129,6 +129,11 @@ class PackEstimator:
             "next_state": state.replaced(updates).matrix,
         }
 
+    @staticmethod
+    def output_names(config: PackConfig) -> list[str]:
+        """In the order of `record_step`, and so of the ONNX."""
+        return [*PACK_OUTPUTS, *(f"cell_{name}" for name in cell_outputs(config)), "status"]
+
     def run(
         self,
         series: Mapping[str, ArrayLike],
@@ -141,11 +146,7 @@ class PackEstimator:
         for each cell or probe. It may have `dt_s`, `off_s` and `balancing_a` too.
         """
         config, graph = config or self.config, NumpyGraph()
-        wanted = wanted or [
-            *PACK_OUTPUTS,
-            *(f"cell_{name}" for name in cell_outputs(config)),
-            "status",
-        ]
+        wanted = wanted or self.output_names(config)
         outputs = self.record_step(graph, config)
         scan = Scan(graph, {name: outputs[name] for name in (*wanted, "next_state")})
         inputs = input_arrays(series, config, self.sensed.period_s)

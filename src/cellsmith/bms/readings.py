@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellsmith.bms.flags import flag_if
-from cellsmith.bms.spec import LOWEST_V, PAST_LIMIT_V, POSSIBLE_C, Flag, PackConfig
+from cellsmith.bms.spec import LOWEST_V, PAST_LIMIT_V, POSSIBLE_C, ROOM_C, Flag, PackConfig
 from cellsmith.bms.view import Period
 from cellsmith.cell.constants import Constants
 from cellsmith.cell.state import StateField
@@ -18,7 +18,6 @@ from cellsmith.soc.estimators.watch import SAME_V
 READING_STATES = ("FRESH", "UNCHANGED", "FROZEN", "ABSENT")
 FRESH, UNCHANGED, FROZEN, ABSENT = map(float, range(len(READING_STATES)))
 FROZEN_V = 0.05  # How far the pack may move while a cell's reading stands still.
-ROOM_C = 25.0
 
 FIELDS = [StateField("temperature_c", "The last that was known.")]
 

@@ -16,6 +16,7 @@ LOWEST_V = 0.5  # Below this a monitor chip is at its rail, or its wire is open.
 POSSIBLE_C = (-60.0, 500.0)  # A cell in thermal runaway must still be read.
 PAST_LIMIT_V = 0.05  # A cell may pass a voltage limit by this much before the status says so.
 MOST_CELLS = 4096
+ROOM_C = 25.0  # The temperature that is assumed where none has been read.
 
 
 class Flag(IntFlag):

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cellsmith.bms.estimator import PackEstimator, input_arrays
-from cellsmith.bms.readings import ROOM_C
-from cellsmith.bms.spec import BmsSpec
+from cellsmith.bms.spec import ROOM_C, BmsSpec
 from cellsmith.cell.fitting.storage import CandidateIndex
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.bms.along_log import flag_warnings, run_python, run_steps, steps_of
-from cellsmith.bms.spec import BmsSpec
+from cellsmith.bms.spec import ROOM_C, BmsSpec
 from cellsmith.bundle.inputs import as_logged, refuse_impossible
 from cellsmith.bundle.manifest import LogManifest
 from cellsmith.bundle.prediction import Prediction, Request
@@ -15,13 +15,11 @@ from cellsmith.logs.log import count_of
 from cellsmith.soc import target as soc
 from cellsmith.soc.estimators.inputs import SocInputs
 
-NO_PROBE_C = 25.0  # For a model that reads no temperature, on a log that has none.
-
 
 class BmsInputs(SocInputs):
     @property
     def further_inputs(self) -> dict[str, float]:
-        unread = {} if self.reads_temperature else {"temperature_c": NO_PROBE_C}
+        unread = {} if self.reads_temperature else {"temperature_c": ROOM_C}
         return {"dt_s": self.period_s, "off_s": 0.0, "balancing_a": 0.0, **unread}
 
 
@@ -78,7 +76,7 @@ def _contents(fitted: Any, check: Any, scores: Any) -> Contents:
 
 def _run_python(pack: Any, rows: pd.DataFrame, hint: float | None) -> Any:
     steps = steps_of(rows.assign(measured=True), BmsInputs.of(pack.mean_cell.spec))
-    return run_python(pack, steps, [one.name for one in pack.onnx().graph.output[:-1]])
+    return run_python(pack, steps, pack.output_names(pack.config))
 
 
 BMS = LogTarget(

@@ -11,6 +11,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.records import Record
+from cellsmith.logs.units import SECONDS_PER_DAY
 from cellsmith.simulation.particles import ParticleCells, taper_currents_a
 from cellsmith.simulation.vehicle import (
     NOMINAL_CAPACITY_AH,
@@ -19,7 +20,6 @@ from cellsmith.simulation.vehicle import (
     random_journey,
 )
 
-DAY_S = 24 * SECONDS_PER_HOUR
 DEPARTURES_S = (8 * SECONDS_PER_HOUR, 17 * SECONDS_PER_HOUR)
 DRIVE_S = (1200, 3000)
 CAR_W_PER_A = 7000.0  # About 1,900 of the cells.
@@ -95,7 +95,7 @@ class SimulatedPack:
         """Two drives a day, and a charge on some evenings. The controller is off in between."""
         for day in range(days):
             for departure_s in DEPARTURES_S:
-                self._park(day * DAY_S + departure_s - self._time_s)
+                self._park(day * SECONDS_PER_DAY + departure_s - self._time_s)
                 yield self._drive()
             threshold, is_partial = self._use.uniform(*CHARGE_BELOW_SOC), self._use.random() < 0.5
             if self.cells.soc.min() < threshold:
@@ -129,7 +129,7 @@ class SimulatedPack:
             yield self._leg(np.full(periods, current_a), CHARGE_PERIOD_S)
 
     def _ambient_c(self) -> FloatArray:
-        season = np.sin(2 * np.pi * self._time_s / (DAY_S * self.settings.year_days))
+        season = np.sin(2 * np.pi * self._time_s / (SECONDS_PER_DAY * self.settings.year_days))
         return np.interp(season, (-1, 1), self.settings.ambient_c) + self._warmer_c
 
     def _leg(self, string_a: FloatArray, dt_s: float) -> Leg:

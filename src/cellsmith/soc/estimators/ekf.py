@@ -29,6 +29,7 @@ from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.learning.graph import Value, join, kahan_add, lag_gain, seldom_where, where
 from cellsmith.learning.kalman import LARGEST_ERROR_V, Triangle
+from cellsmith.logs.units import SECONDS_PER_DAY
 from cellsmith.soc.estimators.estimator import has_voltage
 from cellsmith.soc.estimators.spec import FilterSettings
 
@@ -47,7 +48,7 @@ UNSEEN = [SOC, HISTORY, RECENT]  # What is found anew when charge has gone uncou
 NEVER_S = 1e30
 # A step's ageing is below a float's last digit, so it is added in lumps of this many full cycles.
 LUMP_CYCLES = 0.125
-CYCLES_PER_S = 0.5 / (24 * SECONDS_PER_HOUR)  # A cell ages at rest too.
+CYCLES_PER_S = 0.5 / SECONDS_PER_DAY  # A cell ages at rest too.
 CAPACITY_WEIGHT = 6.0  # A capacity error's square shows as much age as this times a growth's.
 AGED_ERROR = 0.08  # The capacity error by which the OCV is taken to have changed its shape.
 # No cell has over 1.5 times the trained capacity, and no ratio is ever negative.
