@@ -105,6 +105,10 @@ class ThinnedEpisodes:
         soc, variance = (found[name].reshape(shape) for name in ("soc", "variance"))
         return soc.clip(0, 1) - self.soc[:, None], variance
 
+    def rmse_points(self, model: VoltageModel, population: Sequence[FilterSettings]) -> FloatArray:
+        """`[settings, run]`"""
+        return self.scored(model, population)[0]
+
     def scored(
         self, model: VoltageModel, population: Sequence[FilterSettings]
     ) -> tuple[FloatArray, FloatArray]:
