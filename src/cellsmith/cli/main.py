@@ -9,6 +9,7 @@ import typer
 from cellsmith import __version__
 from cellsmith.cli.bench import bench
 from cellsmith.cli.exits import clean_exit
+from cellsmith.cli.export import export
 from cellsmith.cli.health import health
 from cellsmith.cli.inspect import convert, inspect
 from cellsmith.cli.packs import faults, replay
@@ -30,6 +31,7 @@ COMMANDS: dict[Callable[..., None], tuple[str, str]] = {
         "logs --out hg2 --test '*US06*' --capacity-ah 2.8",
     ),
     predict: ("Run a model over a log.", "hg2 logs/drive1.csv --out predicted.csv --engine c"),
+    export: ("Write a model for another tool.", "hg2 --format tables --out hg2_tables"),
     bench: ("Count what a model's C costs on a controller.", "hg2 --target cortex-m7 --cells 96"),
     pil: ("Check and time the C on a board.", "hg2 logs/drive1.csv --qemu --rows 500"),
     power: (

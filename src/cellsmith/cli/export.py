@@ -1,0 +1,44 @@
+"""`cellsmith export`."""
+
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Annotated, Any, Literal
+
+import typer
+
+from cellsmith.cli.exits import tell
+from cellsmith.common.errors import InputError
+
+# Each format's writer, and the options that it takes beside the bundle and the path to write.
+# A writer returns the sentences that tell the user what was written.
+WRITERS: dict[str, tuple[str, tuple[str, ...]]] = {
+    "tables": ("cellsmith.exchange.tables:write_tables", ()),
+
+    "fmu": ("cellsmith.exchange.fmu:write_fmu", ()),
+
+    "pybamm": ("cellsmith.exchange.pybamm:write_pybamm", ()),
+
+    "a2l": ("cellsmith.exchange.a2l:write_a2l", ()),
+}  # fmt: skip
+
+
+def export(
+    bundle: Annotated[Path, typer.Argument(help="A trained bundle.")],
+    kind: Annotated[
+        Literal["tables", "fmu", "pybamm", "a2l"], typer.Option("--format", help="What to write.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="The file or folder to write.")],
+) -> None:
+    """Write a model for another tool.
+
+    `tables` is a folder of CSV and MAT files. `fmu` is for co-simulation, as in Simulink. `pybamm`
+    is the parameters of its Thevenin model. `a2l` describes the C to INCA or CANape.
+    """
+    options: dict[str, Any] = {}
+    writer, takes = WRITERS[kind]
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given.keys() - set(takes):
+        formats = " or ".join(one for one, (_, names) in WRITERS.items() if name in names)
+        raise InputError(f"--{name.replace('_', '-')} is for --format {formats}. Drop it.")
+    for sentence in resolve_name(writer)(bundle, out, **given):
+        tell(sentence)

@@ -1,0 +1,1 @@
+"""Hand-overs to other tools: tables, an FMU, PyBaMM parameters and an A2L description."""
