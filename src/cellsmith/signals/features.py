@@ -104,7 +104,7 @@ class Feature:
         source = np.diff(samples, prepend=opening) / dt_s if self.differenced else samples
         if self.charge_constant_ah:
             decay = np.exp(-self.elapsed(source, dt_s))
-            return _recurrence(decay, (1 - decay) * self.goal(source))
+            return recurrence(decay, (1 - decay) * self.goal(source))
         if self.time_constant_s:
             gain = -math.expm1(-self.elapsed(source, dt_s))
             first = opening if self.starts_at_signal else np.zeros_like(opening)
@@ -138,7 +138,7 @@ def feature_table(
     return table.T
 
 
-def _recurrence(decay: FloatArray, drive: FloatArray) -> FloatArray:
+def recurrence(decay: FloatArray, drive: FloatArray) -> FloatArray:
     """`y[k] = decay[k] * y[k - 1] + drive[k]` from zero: a system of two diagonals."""
     diagonals = np.zeros((*drive.shape, 2))
     diagonals[..., :-1, 1] = -decay[..., 1:]

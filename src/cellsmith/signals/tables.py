@@ -28,7 +28,7 @@ def _rows_of(entries: FloatArray, columns: np.ndarray, width: int) -> Matrix:
 
 @dataclass(frozen=True)
 class Grid:
-    """Evenly spaced knots. Entries are stored SOC first: `[soc][temperature]`."""
+    """Ascending knots. Entries are stored SOC first: `[soc][temperature]`."""
 
     soc: FloatArray
     temperature_c: FloatArray  # One knot, if temperature is absent or hardly varies.
