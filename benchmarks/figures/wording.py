@@ -5,7 +5,14 @@ from typing import Any
 
 from benchmarks.figures.pages import table
 
-TARGET_TITLES = {"cortex-m7": "Cortex-M7", "cortex-m4f": "Cortex-M4F", "powerpc": "PowerPC"}
+TARGET_TITLES = {
+    "cortex-m7": "Cortex-M7",
+    "cortex-m4f": "Cortex-M4F",
+    "powerpc": "PowerPC",
+    "cortex-r5": "Cortex-R5",
+    "rv32imafc": "RV32IMAFC",
+    "cortex-m0plus": "Cortex-M0+",
+}
 FAMILY_TITLES = {
     "physical": "Physical circuit {}",
     "monotone": "Monotone circuit {}",

@@ -42,7 +42,7 @@ def main() -> int:
 
 
 def _versions(targets: list[Target]) -> list[str]:
-    if advice := what_to_install():
+    if advice := what_to_install(targets):
         raise CellsmithError(advice)
     try:
         packages = [f"{package} {version(package)}" for package in PACKAGES]

@@ -55,16 +55,23 @@ def test_raw_samples_are_scored_at_their_own_rate_whatever_their_jitter():
     assert raw.errors.mae_mv == pytest.approx(2.0, abs=0.1)
 
 
-def test_every_target_and_variant_is_replayed_and_costed():
+def test_every_target_and_variant_is_replayed_and_costed(monkeypatch):
+    monkeypatch.setattr("cellsmith.bundle.target_check.SOFT_FLOAT_ROWS", 60)
     require_programs(*(target.gcc for target in TARGETS.values()))
     code = code_files(MODEL, "cell", NETS)
     targets = check_targets(VoltageExport(MODEL, "cell"), code, LOGS, DEVICE)
     replays = pd.DataFrame(dict(replay) for replay in targets.replays)
-    assert set(replays["target"]) == set(TARGETS) and set(replays["rows"]) == {200}
+    assert set(replays["target"]) == set(TARGETS)
+    assert list(replays["rows"]) == [
+        60 if one == "cortex-m0plus" else 200 for one in replays["target"]
+    ]
     assert set(replays["variant"]) == {"fast", "compact", "int16", "int8"}
-    assert set(replays["same_bits_as_host"]) == {None if host_fma_flags() is None else True}
+    assert set(replays["same_bits_as_host"]) == {None if host_fma_flags() is None else True, True}
     assert len(targets.costs) == 3 * len(replays) and not targets.notes
 
+    monkeypatch.setattr(
+        "cellsmith.bundle.target_check.available_targets", lambda: [TARGETS["cortex-m7"]]
+    )
     code["c/cell.c"] = code["c/cell.c"].replace(b"*voltage_v +=", b"*voltage_v -=")
     with pytest.raises(CellsmithError, match=r"C on cortex-m7\) has its voltage_v [\d.]+ mV"):
         check_targets(VoltageExport(MODEL, "cell"), code, LOGS, DEVICE)

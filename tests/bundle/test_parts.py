@@ -216,8 +216,9 @@ def test_an_integer_models_power_limits_are_checked_on_its_integer_c():
         check_power(model, settings, code, "cell", logs)
 
 
-def test_a_wrong_tracker_fails_the_export_on_the_emulated_targets():
+def test_a_wrong_tracker_fails_the_export_on_the_emulated_targets(monkeypatch):
     require_programs(TARGET.gcc)
+    monkeypatch.setattr("cellsmith.bundle.target_check.available_targets", lambda: [TARGET])
     model, *_ = exported("linear")
     code, file = (
         code_files(model, "cell", tracking=TrackingSettings()),

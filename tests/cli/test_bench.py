@@ -9,7 +9,9 @@ KEYS = {"instructions_per_cell", "constant_bytes", "code_bytes", "stack_bytes", 
 
 def test_json_has_a_line_for_each_target_and_entry_point(trained):
     require_programs(*(target.gcc for target in TARGETS.values()))
-    outcome = run(trained.folder, "cellsmith", "bench", trained.bundle, "--json").succeeded()
+    outcome = run(
+        trained.folder, "cellsmith", "bench", trained.bundle, "--json", "--cells=8"
+    ).succeeded()
     lines = [json.loads(line) for line in outcome.stdout.splitlines()]
     assert [(line["target"], line["entry"]) for line in lines] == [
         (target, entry) for target in TARGETS for entry in ("step", "step_pack", "step_held")

@@ -43,12 +43,14 @@ def test_a_filter_that_counts_two_percent_off_is_caught():
         check_soc_code(estimator, code, "cell", {"drive.csv": sensed_drive(400)})
 
 
-def test_every_controller_gives_the_bits_of_the_host():
-    require_programs(*(target.gcc for target in TARGETS.values()))
+def test_controllers_with_and_without_fma_give_the_bits_of_the_host(monkeypatch):
+    targets = [TARGETS[name] for name in ("cortex-m7", "cortex-m4f", "powerpc", "cortex-r5")]
+    require_programs(*(target.gcc for target in targets))
+    monkeypatch.setattr("cellsmith.bundle.target_check.available_targets", lambda: targets)
     estimator = toy_estimator("monotone")
     code = soc_code_files(estimator, "cell")
     check = check_targets(SocExport(estimator, "cell"), code, LOGS, ExportSettings(cells=2))
-    assert {one.target for one in check.replays} == set(TARGETS)
+    assert {one.target for one in check.replays} == {target.name for target in targets}
     assert all(one.same_bits_as_host is not False for one in check.replays)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from cellsmith.bundle.target_check import TargetCheck
+from cellsmith.bundle.target_check import SOFT_FLOAT_ROWS, TargetCheck
 from cellsmith.embedded.cost import cost_columns, load_note
 from cellsmith.embedded.toolchain import HOW_TO_GET_A_COMPILER
 from cellsmith.reporting.sections import ExportSection
@@ -63,7 +63,9 @@ def _replays(targets: TargetCheck, difference_column: str) -> Table | None:
     verdicts = {True: "yes", False: "NO", None: "the host has no FMA"}
     return Table(
         title="Replay on emulated controllers",
-        note=f"Built with {' and '.join(dict.fromkeys(one.compiler for one in targets.replays))}.",
+        note=f"Built with {' and '.join(dict.fromkeys(one.compiler for one in targets.replays))}. "
+        "A target with no fused multiply-add is compared with the host's plain C99 build, and one "
+        f"with soft floats replays at most {SOFT_FLOAT_ROWS:,} rows.",
         columns=("Target and variant", "Test rows", difference_column, "Same bits as the host"),
         rows=tuple(
             (

@@ -18,7 +18,7 @@ from cellsmith.common.records import Record
 from cellsmith.embedded.cost import Cost
 from cellsmith.embedded.emulation.targets import Target, available_targets, what_to_install
 from cellsmith.embedded.exportable import Case, Exportable
-from cellsmith.embedded.host import host_program
+from cellsmith.embedded.host import PLAIN_C, host_program
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.embedded.toolchain import CompileError, host_compiler, host_fma_flags
 from cellsmith.learning.integer import WEIGHT_TYPES
@@ -26,6 +26,8 @@ from cellsmith.partitions.workers import on_threads
 
 if TYPE_CHECKING:
     from cellsmith.embedded.emulation.build import Build
+
+SOFT_FLOAT_ROWS = 500  # The most that are replayed on such a target, whose rows are far dearer.
 
 
 class TargetReplay(Record):
@@ -35,7 +37,8 @@ class TargetReplay(Record):
     rows: int
     largest_difference_mv: float | None = None  # From PyTorch, for a voltage model.
     largest_difference_points: float | None = None  # From Python, for an SOC estimator.
-    same_bits_as_host: bool | None  # None on a host that cannot fuse multiply-adds.
+    # A target that cannot fuse multiply-adds is compared with the host's plain C99 build.
+    same_bits_as_host: bool | None  # None if the target fuses them and the host cannot.
 
 
 class TargetCheck(Record):
@@ -60,7 +63,7 @@ def check_targets(
     notes = [advice] if (advice := what_to_install()) else []
     if not (targets := available_targets()):
         return TargetCheck(device=settings, notes=tuple(notes))
-    from cellsmith.embedded.emulation.bench import costs_of
+    from cellsmith.embedded.emulation.bench import costs_of, left_out
     from cellsmith.embedded.emulation.build import build_for
 
     if settings.emulated_rows:
@@ -75,20 +78,19 @@ def check_targets(
     def emulated(target: Target, variant: str) -> TargetCheck:
         try:
             with build_for(target, folder, driver, variant) as build:
-                replay = _replay(export, build, cases, on_host[variant])
+                its_cases = _few_of(cases) if target.soft_floats else cases
+                replay = _replay(export, build, its_cases, on_host[variant, target.fuses])
                 its_costs = tuple(costs_of(build, export, settings))
                 if not variant:
                     _run_self_tests(export, build, folder)
         except CompileError as error:
-            note = f"{target.name} was not emulated; it needs GCC 10 or later. {error}"
-            return TargetCheck(device=settings, notes=(note,))
+            return TargetCheck(device=settings, notes=(left_out(target, error),))
         return TargetCheck(device=settings, replays=(replay,), costs=its_costs)
 
     with c_on_disk(code) as folder:
-        answers = on_threads(
-            partial(_host_answers, export, folder, v, cases) for v in ("", *others)
-        )
-        on_host = dict(zip(("", *others), answers, strict=True))
+        kinds = dict.fromkeys((variant, target.fuses) for target, variant in builds)
+        answers = on_threads(partial(_host_answers, export, folder, *one, cases) for one in kinds)
+        on_host = dict(zip(kinds, answers, strict=True))
         checks = on_threads(partial(emulated, *build) for build in builds)
         for check in progress(checks, "Emulating", len(builds), "build"):
             replays += check.replays
@@ -99,6 +101,12 @@ def check_targets(
     )
 
 
+def _few_of(cases: Sequence[Case]) -> list[Case]:
+    """The first cases that fit in `SOFT_FLOAT_ROWS` whole, or else so many rows of the first."""
+    fitting = int((np.cumsum([len(case.records) for case in cases]) <= SOFT_FLOAT_ROWS).sum())
+    return list(cases[:fitting]) or [cases[0].head(SOFT_FLOAT_ROWS)]
+
+
 def _replay(
     export: Exportable[Any], build: "Build", cases: Sequence[Case], host: list[FloatArray] | None
 ) -> TargetReplay:
@@ -106,12 +114,14 @@ def _replay(
     # An integer variant is another model than the float one, so no limit holds for it.
     tolerances = {engine: math.inf} if build.variant in WEIGHT_TYPES else None
     found = export.replay(cases, {engine: build.answer}, lambda _, one: one, tolerances)[engine]
+    pairs = zip(found.scores, host or (), strict=False)
+    same_bits = all(np.array_equal(ours, hosts[: len(ours)]) for ours, hosts in pairs)
     return TargetReplay(
         target=build.target.name,
         variant=build.variant or "fast",
         compiler=build.target.compiler.version(),
         rows=found.rows,
-        same_bits_as_host=None if host is None else all(map(np.array_equal, found.scores, host)),
+        same_bits_as_host=None if host is None else same_bits,
         **{f"largest_difference_{unit}": found.largest_difference},
     )
 
@@ -126,9 +136,10 @@ def _run_self_tests(export: Exportable[Any], build: "Build", folder: Path) -> No
 
 
 def _host_answers(
-    export: Exportable[Any], folder: Path, variant: str, cases: Sequence[Case]
+    export: Exportable[Any], folder: Path, variant: str, fused: bool, cases: Sequence[Case]
 ) -> list[FloatArray] | None:
-    if (compiler := host_compiler()) is None or host_fma_flags() is None:
+    if (compiler := host_compiler()) is None or (fused and host_fma_flags() is None):
         return None
-    with host_program(compiler, folder, export.driver, variant) as program:
+    flags = None if fused else PLAIN_C
+    with host_program(compiler, folder, export.driver, variant, flags) as program:
         return list(map(program.answer, cases))

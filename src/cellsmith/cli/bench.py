@@ -35,7 +35,10 @@ def bench(
     ] = False,
     target: Annotated[
         list[str] | None,
-        typer.Option(help="cortex-m7, cortex-m4f or powerpc; may be repeated. Default: all."),
+        typer.Option(
+            help="cortex-m7, cortex-m4f, powerpc, cortex-r5, rv32imafc or cortex-m0plus; may be "
+            "repeated. Default: all whose compilers are installed."
+        ),
     ] = None,
     variant: Annotated[
         Literal["fast", "compact", "int16", "int8"], typer.Option(help="Which build of the C.")
@@ -84,13 +87,13 @@ def bench(
     device = device.model_copy(update={"cells": opened.pack_cells or cells})
     targets = [target_named(name) for name in target] if target else available_targets()
     if not targets or not set(targets) <= set(available_targets()):
-        raise CellsmithError(str(what_to_install()))
+        raise CellsmithError(str(what_to_install(targets)))
     if not target and (advice := what_to_install()):
         tell(advice)
 
     from cellsmith.embedded.emulation.bench import bench as run_bench
 
-    costs = run_bench(folder, opened, targets, device, subfolder)
+    costs = run_bench(folder, opened, targets, device, subfolder, None if target else tell)
     if as_json:
         print(*(cost.model_dump_json() for cost in costs), sep="\n")
     else:

@@ -4,21 +4,17 @@ Both are in float64, and agree to rounding. The C is one small interpreter of th
 it is built once for all filters, and it shares no line with the exported C that is checked.
 """
 
-import ctypes
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property, partial
 from itertools import compress
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.common.errors import CellsmithError
 from cellsmith.common.progress import progress
 from cellsmith.embedded.rendering import render
-from cellsmith.embedded.toolchain import Compiler, host_compiler, host_fma_flags
+from cellsmith.embedded.toolchain import Compiler, host_compiler, host_fma_flags, loaded_library
 from cellsmith.learning.graph import NumpyGraph, Value
 
 Arrays = Mapping[str, FloatArray]
@@ -241,17 +237,6 @@ def _of_cells(values: FloatArray, cells: np.ndarray) -> FloatArray:
 
 @cache
 def _interpreter(compiler: Compiler | None, lanes: int) -> Callable[..., None] | None:
-    """None if there is no compiler, or if what it builds cannot be loaded into this process."""
-    if compiler is None:
-        return None
     text = render("embedded/templates/scan.c", "scan", lanes=lanes, kinds=KINDS, formulas=FORMULAS)
-    # Windows cannot delete a library that is loaded.
-    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        source, library = Path(folder, "scan.c"), Path(folder, "scan.so")
-        source.write_text(text, encoding="utf-8")
-        flags = [*FLAGS, *(host_fma_flags() or []), "-shared", "-fPIC"]
-        try:
-            compiler.run([*flags, source, "-lm", "-o", library])
-            return ctypes.CDLL(str(library)).scan
-        except (CellsmithError, OSError):
-            return None
+    library = loaded_library(compiler, text, [*FLAGS, *(host_fma_flags() or [])])
+    return library.scan if library else None

@@ -1,5 +1,6 @@
 """Finds and runs C compilers."""
 
+import ctypes
 import os
 import platform
 import shutil
@@ -7,6 +8,7 @@ import subprocess
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.shell import command_line, command_words
@@ -54,6 +56,23 @@ def host_compiler() -> Compiler | None:
         ) from error
     commands = [named] if named else [("cc",), ("gcc",), ("clang",)]
     return next((Compiler(command) for command in commands if shutil.which(command[0])), None)
+
+
+def loaded_library(
+    compiler: Compiler | None, text: str, flags: Sequence[str]
+) -> ctypes.CDLL | None:
+    """None if there is no compiler, or if what it builds cannot be loaded into this process."""
+    if compiler is None:
+        return None
+    # Windows cannot delete a library that is loaded.
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        source, library = Path(folder, "library.c"), Path(folder, "library.so")
+        source.write_text(text, encoding="utf-8")
+        try:
+            compiler.run([*flags, "-shared", "-fPIC", source, "-lm", "-o", library])
+            return ctypes.CDLL(str(library))
+        except (CellsmithError, OSError):
+            return None
 
 
 def host_fma_flags() -> list[str] | None:

@@ -1,5 +1,9 @@
 """Emulated counts are exact and repeat, so they can be tested as times cannot."""
 
+import re
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -8,6 +12,7 @@ from cellsmith.cell.tracker import TrackingSettings
 from cellsmith.embedded.emulation.bench import bench
 from cellsmith.embedded.emulation.targets import TARGETS, available_targets, what_to_install
 from cellsmith.embedded.settings import DeviceSettings
+from cellsmith.embedded.toolchain import CompileError
 from cellsmith.signals.ocv import OcvCurve
 from cellsmith.signals.presets import FeatureSettings, preset
 from cellsmith.voltage.export import VoltageExport
@@ -72,6 +77,27 @@ def test_with_no_cross_compiler_it_says_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert available_targets() == []
     assert "apt install gcc-arm-none-eabi gcc-powerpc-linux-gnu" in what_to_install()
+
+
+def test_a_target_that_cannot_be_built_is_left_out_unless_it_was_asked_for(tmp_path):
+    good = TARGETS["cortex-m7"]
+    require_programs(good.gcc)
+    bad, model, notes = replace(good, name="old", machine_flags=("-mold",)), toy_model("linear"), []
+    run = partial(bench, write_c(model, tmp_path), VoltageExport(model, "cell"), device=DEVICE)
+    assert {cost.target for cost in run([bad, good], note=notes.append)} == {good.name}
+    assert len(notes) == 1 and notes[0].startswith("old was not emulated")
+    with pytest.raises(CompileError, match="-mold"):
+        run([bad])
+    with pytest.raises(CompileError, match="-mold"):
+        run([bad], note=notes.append)
+
+
+def test_a_missing_compiler_costs_only_its_own_target(monkeypatch):
+    require_programs(*(target.gcc for target in TARGETS.values()))
+    monkeypatch.setitem(TARGETS, "rv32imafc", replace(TARGETS["rv32imafc"], gcc="no-such-gcc"))
+    assert {target.name for target in available_targets()} == set(TARGETS) - {"rv32imafc"}
+    assert re.match("To emulate rv32imafc, .* gcc-riscv64-unknown-elf", what_to_install())
+    assert what_to_install([TARGETS["cortex-r5"]]) is None
 
 
 def test_tracking_adds_a_bounded_cost_to_the_models(target, tmp_path):

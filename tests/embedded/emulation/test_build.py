@@ -47,9 +47,9 @@ def test_the_self_test_and_so_step_pack_pass_on_every_target(target, tmp_path, f
     assert Machine(link(target, sources, ["cell_selftest"], flags)).call("cell_selftest") == 0
 
 
-def test_the_stack_bound_covers_what_a_step_really_writes(target, tmp_path):
+def test_the_stack_bound_covers_what_a_step_really_writes(any_target, tmp_path):
     model = toy_model("gated", (24, 24))
-    with build_for(target, write_c(model, tmp_path), DRIVER) as build:
+    with build_for(any_target, write_c(model, tmp_path), DRIVER) as build:
         machine, bound = (
             Machine(build.image("cell_step", "cell_init")),
             build.stack_bytes("cell_step"),

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from cellsmith.embedded.emulation.machine import Machine
 from cellsmith.embedded.emulation.targets import Target
 from cellsmith.embedded.exportable import Entry, Exportable, Status
 from cellsmith.embedded.settings import DeviceSettings
+from cellsmith.embedded.toolchain import CompileError
+from cellsmith.partitions.workers import on_threads
 
 Profile = Counter[str]
 
@@ -26,12 +29,30 @@ def bench(
     targets: Sequence[Target],
     device: DeviceSettings,
     variant: str = "",
+    note: Callable[[str], None] | None = None,
 ) -> list[Cost]:
-    costs = []
-    for target in progress(targets, "Emulating", unit="target"):
-        with build_for(target, c_folder, export.driver, variant) as build:
-            costs += costs_of(build, export, device)
+    """With `note`, a target whose compiler refuses the C is told of and left out, unless all do."""
+
+    def costs_on(target: Target) -> list[Cost] | CompileError:
+        try:
+            with build_for(target, c_folder, export.driver, variant) as build:
+                return costs_of(build, export, device)
+        except CompileError as error:
+            return error
+
+    found = on_threads(partial(costs_on, target) for target in targets)
+    results = list(progress(found, "Emulating", len(targets), "target"))
+    costs = [cost for one in results if isinstance(one, list) for cost in one]
+    for target, one in zip(targets, results, strict=True):
+        if isinstance(one, CompileError):
+            if not (note and costs):
+                raise one
+            note(left_out(target, one))
     return costs
+
+
+def left_out(target: Target, error: CompileError) -> str:
+    return f"{target.name} was not emulated; it needs GCC 10 or later, with its libgcc. {error}"
 
 
 def costs_of(build: Build, export: Exportable[Any], device: DeviceSettings) -> list[Cost]:

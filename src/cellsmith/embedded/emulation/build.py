@@ -17,6 +17,7 @@ from cellsmith.embedded.exportable import Case, Driver
 from cellsmith.embedded.stack import deepest_stack_bytes
 
 FLOATS_AT_ONCE = 100_000
+SOFT_FLOAT_STACK_BYTES = 40  # The most that libgcc's routines take. The call graph lacks them.
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Build:
 
     def stack_bytes(self, function: str) -> int:
         """The compiler's bound, over every path."""
-        return deepest_stack_bytes(self.call_graph, function)
+        library_bytes = SOFT_FLOAT_STACK_BYTES if self.target.soft_floats else 0
+        return deepest_stack_bytes(self.call_graph, function) + library_bytes
 
     def state_bytes(self) -> int:
         """All that the driver keeps between records."""

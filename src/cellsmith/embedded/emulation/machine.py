@@ -11,6 +11,7 @@ import unicorn
 from numpy.typing import ArrayLike, NDArray
 
 from cellsmith.common.errors import CellsmithError
+from cellsmith.embedded.emulation.counter import Block, BlockCounter
 from cellsmith.embedded.emulation.image import CODE_ADDRESS, DATA_ADDRESS, Image
 
 RETURN_ADDRESS = CODE_ADDRESS - 0x100
@@ -23,7 +24,7 @@ TIME_LIMIT_US = 300_000_000
 
 class Machine:
     def __init__(self, image: Image, counting: bool = False) -> None:
-        """With `counting`, which is slow, `profile` has each function's part in the last call."""
+        """With `counting`, `profile` has each function's part in the last call."""
         self.image, self.profile = image, Counter[str]()
         target, self._architecture = image.target, image.target.architecture
         modes = [*target.architecture.modes, *["BIG_ENDIAN"] * (target.byte_order == ">")]
@@ -42,14 +43,15 @@ class Machine:
         # What Python stores comes after the program's own variables.
         used = max(DATA_ADDRESS, *(at + len(content) for at, content in image.sections.items()))
         self._free = used + -used % 16
-        self._watched: set[int] = set()
-        self._returns_to: int | None = None  # While the watched function is running.
-        self._blocks = Counter[tuple[int, int]]()
-        self._known_blocks: dict[tuple[int, int], tuple[str, int]] = {}
+        if pointer := image.symbols.get("__global_pointer$"):  # RISC-V reaches variables by it.
+            self._cpu.reg_write(self._register("GP"), pointer.address)
+        self._known_blocks: dict[Block, tuple[str, int]] = {}
         self._functions = sorted((s.address, n) for n, s in image.symbols.items() if s.is_function)
-        if counting:
-            # A hook on each instruction would miss those that an IT block skips.
-            self._cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._enter_block)
+        link, mark = (
+            self._register(self._architecture.link_register),
+            self._architecture.address_mark,
+        )
+        self._counter = BlockCounter(self._cpu, image.code_bytes, link, mark) if counting else None
 
     def reserve(self, size_bytes: int) -> int:
         address, self._free = self._free, self._free + size_bytes + -size_bytes % 16
@@ -83,8 +85,8 @@ class Machine:
         for name, value in registers.items():
             cpu.reg_write(self._register(name), value)
         names = [watched] if isinstance(watched, str) else watched or [function]
-        self._watched, self._returns_to = {self.image.symbols[n].address for n in names}, None
-        self._blocks.clear()
+        if self._counter:
+            self._counter.restart(self.image.symbols[name].address for name in names)
         where = f"{function} on the emulated {self.image.target.name}"
         try:
             cpu.emu_start(entry | mark, RETURN_ADDRESS, timeout=TIME_LIMIT_US)
@@ -93,21 +95,12 @@ class Machine:
         if self._value_of("PC") != RETURN_ADDRESS:
             raise CellsmithError(f"{where} did not return.")
         self.profile = Counter()
-        for block, times in self._blocks.items():
+        for block, times in (self._counter.counts() if self._counter else {}).items():
             owner, instructions = self._described(block)
             self.profile[owner] += times * instructions
         return self._value_of(architecture.arguments[0])
 
-    def _enter_block(self, _cpu: unicorn.Uc, address: int, size: int, _data: None) -> None:
-        if address == self._returns_to:
-            self._returns_to = None
-        elif address in self._watched and self._returns_to is None:
-            link, mark = self._architecture.link_register, self._architecture.address_mark
-            self._returns_to = self._value_of(link) & ~mark
-        if self._returns_to is not None:
-            self._blocks[address, size] += 1
-
-    def _described(self, block: tuple[int, int]) -> tuple[str, int]:
+    def _described(self, block: Block) -> tuple[str, int]:
         if block not in self._known_blocks:
             address, size = block
             _, owner = self._functions[bisect_right(self._functions, (address + 1, "")) - 1]
