@@ -11,6 +11,24 @@ raw_logs:
     description: The files below data_dir, as the cycler or the logger wrote them.
     kedro-viz: { layer: logs }
 
+user_ocv:
+  type: cellsmith.pipelines.datasets.UserTableDataset
+  file: ${parameter:ocv}
+  read: cellsmith.signals.user_ocv.read_ocv_table
+  project: { path: . }
+  metadata:
+    description: Your own OCV table, if the parameter ocv names one.
+    kedro-viz: { layer: logs }
+
+user_circuit:
+  type: cellsmith.pipelines.datasets.UserTableDataset
+  file: ${parameter:baseline}
+  read: cellsmith.cell.ecm_tables.read_circuit
+  project: { path: . }
+  metadata:
+    description: Your own circuit's tables, if the parameter baseline names them.
+    kedro-viz: { layer: logs }
+
 logs:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/01_logs/samples

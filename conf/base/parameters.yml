@@ -3,6 +3,8 @@
 data_dir: data/demo_logs # Every file below this folder is read. It may be an fsspec address.
 capacity_ah: null # What SOC is counted over. null: the deepest discharge in the training logs.
 initial_soc: null # Where logs start that open under load with no other anchor. null: it is fitted.
+ocv: null # A CSV of your own OCV curve, with soc and ocv_v. null: it is fitted to the logs.
+baseline: null # A CSV of your own circuit, in the form of ecm.csv, to score beside the models.
 budget_bytes: 5120 # For every constant in the C.
 budget_instructions: null # Of one step on a Cortex-M7, as estimated. null: any number.
 model: null # The candidate to export. null: the best on validation within the budget.

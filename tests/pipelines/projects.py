@@ -38,6 +38,8 @@ TINY = {
         "training": {"epochs": 2, "batches_per_epoch": 5, "batch_size": 64, "guide_share": 0},
     },
 }
+# The circuit of `small_drive`, but for an OCV that is 5 mV too high.
+ECM_CSV = "soc,ocv_v,r0_ohm\n0,3.105,0.03\n1,4.105,0.03\n"
 # Each command gets a process of its own, forked from one that has paid for the slow imports.
 PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload(["pipelines.warm"])

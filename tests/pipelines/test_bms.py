@@ -9,7 +9,7 @@ import yaml
 
 import cellsmith
 from cellsmith.bms.training import _usual_peak_v, reserve_soc
-from pipelines.projects import TINY, mlflow_runs, run, small_drive, write_logs
+from pipelines.projects import ECM_CSV, TINY, mlflow_runs, run, small_drive, write_logs
 
 QUICK = {
     **{key: TINY[key] for key in ("capacity_ah", "initial_soc", "split", "resampling", "export")},
@@ -25,8 +25,16 @@ def training(trained, tmp_path_factory):
     folder = trained.copied_to(tmp_path_factory.mktemp("bms") / "project")
     (folder / "quick.yml").write_text(yaml.safe_dump(QUICK))
     options = ["--settings", "quick.yml", "--max-v", "4.25", "--budget-bytes", BUDGET_BYTES]
+    (folder / "ecm.csv").write_text(ECM_CSV)
+    options += ["--baseline", "ecm.csv"]
     outcome = run(folder, "cellsmith", "train", "logs", "--target", "bms", "--out", "bms", *options)
     return folder, outcome.succeeded()
+
+
+def test_its_cell_model_is_compared_with_the_users_circuit(training):
+    folder, outcome = training
+    assert "your circuit in ecm.csv (5.0 mV)" in outcome.stdout
+    assert "your circuit in ecm.csv (5.0 mV)" in (folder / "bms/report.html").read_text()
 
 
 def test_it_exports_a_checked_module_within_the_budget_and_says_which_limit_it_found(training):

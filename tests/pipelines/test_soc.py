@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 import cellsmith
-from pipelines.projects import TINY, files_in, mlflow_runs, run, small_drive
+from pipelines.projects import ECM_CSV, TINY, files_in, mlflow_runs, run, small_drive
 
 QUICK = {
     "soc": {
@@ -21,7 +21,16 @@ def soc_project(trained, tmp_path_factory):
     """A project that has trained a voltage model, and then SOC."""
     folder = trained.copied_to(tmp_path_factory.mktemp("soc") / "project")
     (folder / "conf/local/parameters_soc.yml").write_text(yaml.safe_dump(QUICK))
-    return folder, run(folder, "kedro", "run", "--pipeline", "soc").succeeded()
+    (folder / "ecm.csv").write_text(ECM_CSV)
+    options = ("--pipeline", "soc", "--params", "baseline=ecm.csv")
+    return folder, run(folder, "kedro", "run", *options).succeeded()
+
+
+def test_the_users_circuit_is_scored_on_voltage_beside_the_filters_cell_model(soc_project):
+    metrics = soc_project[0] / "data/bundle_soc/metrics.json"
+    theirs = json.loads(metrics.read_bytes())["user_circuit"]
+    assert theirs["test"]["mae_mv"] == pytest.approx(5, abs=0.1)
+    assert list(theirs["models"]) == ["circuit_kalman"]
 
 
 def test_it_scores_every_estimator_and_leaves_the_voltage_bundle_alone(soc_project, trained):

@@ -66,8 +66,11 @@ def bundle_files(
         files={},
         model=model.spec,
         charge_limit_v=campaign.charge_limit_v,
+        ocv_file=campaign.user_ocv and campaign.user_ocv.file,
         **own_fields,
     )
     metrics = {**scores.model_dump(), "export": check.model_dump(), "targets": targets.model_dump()}
+    if campaign.user_ocv:
+        metrics["user_ocv"] = campaign.user_ocv.model_dump()
     weights = import_module(declared.weights_module).weights_file(model)
     return assemble_files(manifest, weights, metrics, report, code)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 from cellsmith.bundle.targets import target_named
 from cellsmith.cell.spec import InputSpec
-from cellsmith.common.records import Record
+from cellsmith.common.records import Record, UserFile
 from cellsmith.common.sealed import SEAL, Index, sealed
 
 MANIFEST = "model.json"
@@ -65,6 +65,7 @@ class LogManifest(SharedManifest):
     """The manifest of a model that is stepped through a log, once a period."""
 
     charge_limit_v: float | None = None  # A charge that tapers off near it is a full one.
+    ocv_file: UserFile | None = None  # The user's table, if the OCV curve is theirs.
 
     @property
     @abstractmethod

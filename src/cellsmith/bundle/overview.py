@@ -7,6 +7,7 @@ from typing import Any
 from cellsmith.bundle.manifest import MANIFEST, METRICS
 from cellsmith.bundle.targets import target_named
 from cellsmith.common.columns import aligned
+from cellsmith.reporting.user_tables import UserCircuitScore
 
 # What is counted on a Cortex-M7, by the entry's name.
 COUNTED = {"step": "of one step", "bms": "for each cell of a pack, in one period,"}
@@ -34,11 +35,17 @@ def overview(files: Mapping[str, bytes], estimated_instructions: Mapping[str, in
                 verdict if name == exported else "",
             ]
         )
+    theirs = metrics.get("user_circuit")
+    if theirs and manifest["target"] == "voltage":
+        mae_mv = f"{theirs['test']['mae_mv']:.{target.error_decimals}f}"
+        rows.append([f"{theirs['file']['name']} (yours)", "-", mae_mv, "-", "-", ""])
     logs = "simulated logs" if manifest["simulated_data"] else "logs kept out of training"
     notes = [f"Errors are {target.error_name}, on {logs}. The first model is the exported one."]
     if instructions:
         what = COUNTED[emulated.get("entry", "step")]
         notes.append(f"Instructions are {what} on a Cortex-M7: emulated, or with ~ estimated.")
+    if theirs:
+        notes += UserCircuitScore.model_validate(theirs).verdict(exported)
     return [*aligned(rows, left=(0, 5)), *notes]
 
 

@@ -5,8 +5,10 @@
 Positive current charges. `Ik` is the current lagged by `tau_k`, and `h` is its sign lagged by the
 charge `Q`. Both start from zero in each segment, and take in a row's current before its voltage
 is read. Every table is interpolated bilinearly over SOC and temperature, and held at its edges.
+A log with no thermometer is read at 25 °C.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -14,10 +16,16 @@ import numpy as np
 import pandas as pd
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
+from cellsmith.common.errors import InputError
+from cellsmith.common.locations import Location
+from cellsmith.common.records import UserFile
+from cellsmith.logs.log import reading_of
+from cellsmith.logs.tables.lookup import read_lookup
 from cellsmith.signals.features import recurrence
 from cellsmith.signals.tables import Grid
+from cellsmith.signals.user_ocv import ROOM_TEMPERATURE_C
 
-ROOM_TEMPERATURE_C = 25.0  # Where the tables are read for a log with no thermometer.
+CIRCUIT_COLUMNS = r"r\d+_ohm|(tau|c)[1-9]\d*_[sf]|hysteresis_.+"
 
 
 @dataclass(frozen=True)
@@ -73,3 +81,70 @@ class EcmTables:
             direction = lagged(np.sign(current_a), moved_ah / along("hysteresis_ah"))
             voltage_v += along("hysteresis_v") * direction
         return voltage_v
+
+
+@dataclass(frozen=True)
+class UserCircuit:
+    """The circuit that a user has today, which is only ever scored."""
+
+    file: UserFile
+    ecm: EcmTables
+    unused_columns: tuple[str, ...] = ()
+
+    def frame(self) -> pd.DataFrame:
+        return self.ecm.frame()
+
+
+def read_circuit(location: Location) -> UserCircuit:
+    """Read an `ecm.csv`. Without `temperature_c`, its tables hold at every temperature."""
+    with reading_of(location):
+        lookup = read_lookup(location, CIRCUIT_COLUMNS)
+        rows = lookup.rows
+        if "temperature_c" not in rows:
+            rows = rows.assign(temperature_c=ROOM_TEMPERATURE_C)
+        capacitances = list(rows.filter(regex=r"^c\d"))
+        _require_columns(list(rows))
+        rows = rows.drop(columns=capacitances)
+        _require_signs(rows)
+        _require_full_grid(rows)
+    return UserCircuit(lookup.file, EcmTables.of_frame(rows), (*lookup.unused, *capacitances))
+
+
+def _require_columns(columns: list[str]) -> None:
+    pairs = max((int(number) for number in re.findall(r"\d+", " ".join(columns))), default=0)
+    if "r0_ohm" not in columns:
+        raise InputError("it has no column r0_ohm. Add it, or give a table of OCV alone as --ocv.")
+    for pair in range(1, pairs + 1):
+        for name in (f"r{pair}_ohm", f"tau{pair}_s"):
+            if name not in columns:
+                raise InputError(
+                    f"it has no column {name}. Number the RC pairs from 1, and give each its "
+                    "resistance and its time constant, which is R times C."
+                )
+    if ("hysteresis_v" in columns) != ("hysteresis_ah" in columns):
+        raise InputError(
+            "hysteresis needs both hysteresis_v, its size, and hysteresis_ah, the charge in which "
+            "it goes 63 % of its way. Give both, or neither."
+        )
+
+
+def _require_signs(rows: pd.DataFrame) -> None:
+    for name in rows.filter(regex="_(ohm|s|ah)$"):
+        is_resistance = name.endswith("_ohm")
+        if len(bad := rows.index[rows[name] < 0 if is_resistance else rows[name] <= 0]):
+            rule = "zero or more, whatever the current's sign" if is_resistance else "above zero"
+            raise InputError(
+                f"line {bad[0]} has {rows[name][bad[0]]:g} as {name}. It must be {rule}."
+            )
+
+
+def _require_full_grid(rows: pd.DataFrame) -> None:
+    soc, temperature_c = np.unique(rows["soc"]), np.unique(rows["temperature_c"])
+    if lacking := len(soc) * len(temperature_c) - len(rows):
+        sparsest_c = rows["temperature_c"].value_counts().idxmin()
+        missing = np.setdiff1d(soc, rows["soc"][rows["temperature_c"] == sparsest_c])[0]
+        raise InputError(
+            f"it lacks {lacking:,} of the points of its grid of {len(soc):,} SOCs by "
+            f"{len(temperature_c):,} temperatures, such as an SOC of {missing:g} at "
+            f"{sparsest_c:g} °C. Give a row for every SOC at every temperature."
+        )

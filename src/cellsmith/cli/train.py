@@ -68,6 +68,16 @@ def train(
         float | None,
         typer.Option(help="A cell's highest voltage, for bms. Default: what the logs show."),
     ] = None,
+    ocv: Annotated[
+        str | None,
+        typer.Option(metavar="CSV", help="Your OCV table, with soc and ocv_v. Default: fitted."),
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CSV", help="Your circuit, as an ecm.csv, to score beside the models."
+        ),
+    ] = None,
     *,
     options: "ReadOptions",
 ) -> None:
@@ -82,6 +92,8 @@ def train(
     }
     if limits and target != "bms":
         raise InputError("--min-v and --max-v are for --target bms. Add that, or drop them.")
+    if target == "health" and (ocv or baseline):
+        raise InputError("--ocv and --baseline are for --target voltage, soc or bms. Drop them.")
     parameters = _parameters_in(settings)
     groups: dict[str, dict] = {
         "split": {"test": test} if test else {},
@@ -99,6 +111,8 @@ def train(
         "bundle_dir": str(out.absolute()),
         "capacity_ah": capacity_ah,
         "initial_soc": initial_soc,
+        "ocv": ocv,
+        "baseline": baseline,
         "budget_bytes": budget_bytes,
         "budget_instructions": budget_instructions,
         "name": name,

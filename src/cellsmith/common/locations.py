@@ -22,6 +22,15 @@ def name_of(location: Location) -> str:
     return PurePath(location).name
 
 
+def found_from(location: str, project: str) -> Location:
+    """A relative path starts at the working directory or, as in a notebook, at the project."""
+    if is_url(location):
+        return location
+    path = Path(location).expanduser()
+    in_project = project / path
+    return in_project if in_project.exists() and not path.exists() else path
+
+
 def filesystem_of(location: Location) -> tuple[Any, str]:
     """fsspec's file system, and the path in it. A local name is never read as a chain of URLs."""
     import fsspec

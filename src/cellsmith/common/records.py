@@ -11,6 +11,13 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+class UserFile(Record):
+    """Which file a user's table came from."""
+
+    name: str
+    sha256: str
+
+
 def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
     if ends[0] > ends[1]:
         raise ValueError("give the lower end first")

@@ -5,6 +5,7 @@ import hashlib
 from cellsmith.common.records import Record
 from cellsmith.learning.splits import Split
 from cellsmith.signals.basis import Basis
+from cellsmith.signals.user_ocv import UserOcv
 
 
 class Campaign(Record):
@@ -15,6 +16,7 @@ class Campaign(Record):
     capacity_stated: bool
     ocv_quiet_share: float
     charge_limit_v: float | None = None  # A charge that tapers off near it is a full one.
+    user_ocv: UserOcv | None = None  # If the basis has the user's curve, which no fit may move.
 
     @property
     def data_sha256(self) -> str:

@@ -11,6 +11,7 @@ from cellsmith.bms.scores import BmsScores, BmsTrials, score_packs
 from cellsmith.bms.settings import BmsSettings
 from cellsmith.bms.storage import FittedPack
 from cellsmith.bms.training import VoltageLimits, cell_budget_bytes, fit_packs, settle_limits
+from cellsmith.cell.ecm_tables import UserCircuit
 from cellsmith.cell.fitting.fitted import Fitted
 from cellsmith.cell.fitting.settings import ModellingSettings
 from cellsmith.embedded.settings import ExportSettings
@@ -26,6 +27,7 @@ from cellsmith.signals.presets import FeatureSettings
 from cellsmith.soc.fitting.settings import SocSettings
 from cellsmith.soc.fitting.tournament import draw_episodes
 from cellsmith.soc.scoring.settings import SocScoringSettings
+from cellsmith.voltage.scoring.user_tables import with_user_tables
 
 Packs = Mapping[str, FittedPack]
 
@@ -84,6 +86,7 @@ def score_pack_estimators(
     soc: SocSettings,
     budget_bytes: int,
     named: str | None,
+    circuit: UserCircuit | None = None,
 ) -> tuple[BmsTrials, BmsScores]:
     exported, (_, validation) = (
         choose(fitted, budget_bytes, named),
@@ -92,6 +95,8 @@ def score_pack_estimators(
     trials, scores = score_packs(
         fitted, logs, campaign, limits, settings, validation, exported, budget_bytes
     )
+    models = {name: one.estimator.model for name, one in fitted.items()}
+    scores = with_user_tables(scores, models, logs, campaign, circuit)
     for sentence in (*scores.verdict(), *["The logs are simulated."] * campaign.simulated):
         logger.info("%s", sentence)
     return trials, scores
@@ -125,7 +130,11 @@ def create_modelling_pipeline() -> Pipeline:
 def create_evaluation_pipeline() -> Pipeline:
     scored = ["bms_models", "resampled_logs", "campaign", "bms_limits", "params:soc_scoring"]
     return pipeline_of(
-        (score_pack_estimators, [*scored, "params:soc", *CHOICE], ["bms_trials", "bms_scores"]),
+        (
+            score_pack_estimators,
+            [*scored, "params:soc", *CHOICE, "user_circuit"],
+            ["bms_trials", "bms_scores"],
+        ),
         (draw_bms_plots, ["bms_scores", "bms_models", "bms_trials"], "bms_plots"),
         (render_report, ["bms_scores", "bms_plots", *ABOUT_THE_DATA], "bms_report"),
     )

@@ -22,7 +22,7 @@ from pydantic import TypeAdapter
 from cellsmith.bundle.manifest import WEIGHTS
 from cellsmith.bundle.storage import open_any_bundle, save_bundle
 from cellsmith.common.files import replacing, signals_deferred, write_files
-from cellsmith.common.locations import is_url, joined
+from cellsmith.common.locations import found_from, is_url, joined
 from cellsmith.common.locks import locked
 from cellsmith.health.storage import open_health_bundle, weights_file, with_weights
 from cellsmith.learning.integer import IntegerNet
@@ -289,6 +289,37 @@ class SimulatedLogsDataset(_FolderDataset[Mapping[str, pd.DataFrame]]):
 
     def save(self, data: Mapping[str, pd.DataFrame]) -> None:
         write_campaign(data, self.path)
+
+
+class UserTableDataset(AbstractDataset[None, Any]):
+    """A table of the user's, as the function `read` gives it. With no `file` it loads as None."""
+
+    def __init__(
+        self,
+        file: str | int | None,
+        read: str,
+        project: Mapping[str, str],
+        metadata: dict[str, Any] | None = None,
+    ) -> None:
+        self._file = None if file is None else found_from(str(file), project["path"])
+        self._read, self.metadata = read, metadata
+
+    def _describe(self) -> dict[str, Any]:
+        # By `filepath`, a stage that runs alone finds the results that are older than the file.
+        is_here = isinstance(self._file, Path) and self._file.is_file()
+        return {"filepath" if is_here else "file": str(self._file)}
+
+    def load(self) -> Any:
+        return None if self._file is None else load_obj(self._read)(self._file)
+
+    def save(self, data: None) -> None:
+        raise DatasetError(f"{self._file} is the user's own table, which is never written.")
+
+    def preview(self, nrows: int = PREVIEW_ROWS) -> TablePreview:
+        table = self.load()
+        return table_preview(
+            table.frame() if table else pd.DataFrame({"file": ["None is given."]}), nrows
+        )
 
 
 class ProgressDataset(_LocalDataset[Path]):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from kedro.pipeline import Pipeline
 
+from cellsmith.cell.ecm_tables import UserCircuit
 from cellsmith.cell.fitting.fitted import Fitted
 from cellsmith.common.lazy import LazyMap
 from cellsmith.learning.campaign import Campaign
@@ -13,6 +14,7 @@ from cellsmith.partitions.tables import Tables, select
 from cellsmith.pipelines.modelling import CHOICE
 from cellsmith.pipelines.wiring import pipeline_of
 from cellsmith.reporting.run_report import render_report
+from cellsmith.soc.estimators.kalman import KalmanEstimator
 from cellsmith.soc.fitting.fitted import FittedEstimator
 from cellsmith.soc.scoring.plots import draw_soc_plots
 from cellsmith.soc.scoring.scenarios import plan_scenarios
@@ -23,6 +25,7 @@ from cellsmith.voltage.scoring.plots import draw_plots
 from cellsmith.voltage.scoring.predictions import prediction_table
 from cellsmith.voltage.scoring.probes import with_probes
 from cellsmith.voltage.scoring.scores import Scores, score_models
+from cellsmith.voltage.scoring.user_tables import with_user_tables
 
 ABOUT_THE_DATA = ["campaign", "data_quality", "soc_anchors"]  # What a report says of the logs.
 
@@ -42,9 +45,12 @@ def score_predictions(
     campaign: Campaign,
     budget_bytes: int,
     named: str | None,
+    circuit: UserCircuit | None = None,
 ) -> Scores:
     exported = choose(fitted, budget_bytes, named)
     scores = score_models(fitted, predictions, campaign.split, exported, budget_bytes)
+    models = {name: one.model for name, one in fitted.items()}
+    scores = with_user_tables(scores, models, logs, campaign, circuit, predictions)
     return with_probes(scores, fitted, predictions, select(logs, campaign.split.seen))
 
 
@@ -55,12 +61,15 @@ def score_soc_scenarios(
     settings: SocScoringSettings,
     budget_bytes: int,
     named: str | None,
+    circuit: UserCircuit | None = None,
 ) -> tuple[Trials, SocScores]:
     exported = choose(fitted, budget_bytes, named)
     scenarios = plan_scenarios(logs, campaign, settings)
     estimators = {name: one.estimator for name, one in fitted.items()}
     trials = run_trials(estimators, scenarios, settings.converged_points)
     scores = score_estimators(fitted, scenarios, trials, settings, exported, budget_bytes)
+    models = {name: e.model for name, e in estimators.items() if isinstance(e, KalmanEstimator)}
+    scores = with_user_tables(scores, models, logs, campaign, circuit)
     for sentence in (*scores.verdict(), *["The logs are simulated."] * campaign.simulated):
         logger.info("%s", sentence)
     return trials, scores
@@ -70,7 +79,7 @@ def create_pipeline() -> Pipeline:
     logs = ["resampled_logs", "campaign"]
     return pipeline_of(
         (predict_unseen_logs, ["models", *logs], "predictions"),
-        (score_predictions, ["models", "predictions", *logs, *CHOICE], "scores"),
+        (score_predictions, ["models", "predictions", *logs, *CHOICE, "user_circuit"], "scores"),
         (draw_plots, ["scores", "models", "predictions"], "plots"),
         (render_report, ["scores", "plots", *ABOUT_THE_DATA], "report"),
     )
@@ -79,7 +88,7 @@ def create_pipeline() -> Pipeline:
 def create_soc_pipeline() -> Pipeline:
     scored = ["soc_models", "resampled_logs", "campaign", "params:soc_scoring", *CHOICE]
     return pipeline_of(
-        (score_soc_scenarios, scored, ["soc_trials", "soc_scores"]),
+        (score_soc_scenarios, [*scored, "user_circuit"], ["soc_trials", "soc_scores"]),
         (draw_soc_plots, ["soc_scores", "soc_models", "soc_trials"], "soc_plots"),
         (render_report, ["soc_scores", "soc_plots", *ABOUT_THE_DATA], "soc_report"),
     )

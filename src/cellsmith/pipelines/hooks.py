@@ -78,6 +78,7 @@ class RunHooks:
 
 def _check(pipeline: Pipeline, catalog: DataCatalog) -> None:
     paths = stored_paths(catalog, catalog.filter())
+    _check_user_tables(pipeline, catalog)
     _check_inputs(pipeline, paths)
     products = {"models": "voltage", "soc_models": "SOC", "bms_models": "a pack estimator"}
     if len(both := [words for name, words in products.items() if name in pipeline.datasets()]) > 1:
@@ -122,6 +123,21 @@ def _check_upstream(
             f"{problem}. Run the '{node.namespace}' pipeline and those after it first, with the "
             f"same --env, or run '{whole}'."
         )
+
+
+def _check_user_tables(pipeline: Pipeline, catalog: DataCatalog) -> None:
+    """Read the user's tables before any log, and refuse results that were made without them."""
+    inputs = pipeline.inputs()
+    if "user_circuit" in inputs:
+        catalog.load("user_circuit")
+    table = catalog.load("user_ocv") if inputs & {"user_ocv", "campaign"} else None
+    if table and "campaign" in inputs and catalog.exists("campaign"):
+        used = catalog.load("campaign").user_ocv
+        if not used or used.file.sha256 != table.file.sha256:
+            raise InputError(
+                f"The stored results were not made with {table.file.name} as it is now. Run the "
+                "'resampling' pipeline and those after it with this ocv."
+            )
 
 
 def _check_instructions(fitted: Mapping[str, Fitted], budget_instructions: int) -> None:

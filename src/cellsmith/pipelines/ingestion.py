@@ -11,7 +11,7 @@ from kedro.io import AbstractDataset, DatasetError
 from kedro.pipeline import Pipeline
 from kedro_datasets._typing import TablePreview
 
-from cellsmith.common.locations import Location, filesystem_of, is_url
+from cellsmith.common.locations import Location, filesystem_of, found_from, is_url
 from cellsmith.logs.folder import screen_logs
 from cellsmith.logs.ingestion import IngestionSettings, ingestion_tasks
 from cellsmith.logs.listing import list_files
@@ -99,10 +99,7 @@ class RawLogsDataset(AbstractDataset[None, RawLogs]):
         return table_preview(pd.DataFrame({"file": list(self.load().files())}), nrows)
 
     def _found(self, folder: str) -> Path:
-        """A relative path starts at the working directory or, as in a notebook, at the project."""
-        path = Path(folder).expanduser()
-        in_project = self._project / path
-        return in_project if in_project.exists() and not path.exists() else path
+        return Path(found_from(folder, self._project))
 
 
 def read_logs(raw: RawLogs, settings: IngestionSettings, capacity_ah: float | None) -> Recipes:

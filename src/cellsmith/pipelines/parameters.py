@@ -43,6 +43,8 @@ class Parameters(Record):
     data_dir: Location
     capacity_ah: Annotated[PositiveFloat, Field(strict=True)] | None
     initial_soc: Annotated[Soc, Field(strict=True)] | None
+    ocv: Location | None = None
+    baseline: Location | None = None
     budget_bytes: Annotated[PositiveInt, Field(strict=True)]
     budget_instructions: Annotated[PositiveInt, Field(strict=True)] | None
     model: str | None

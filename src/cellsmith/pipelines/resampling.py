@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from kedro.pipeline import Pipeline
 
+from cellsmith.cell.ecm_tables import UserCircuit
 from cellsmith.common.names import matches
 from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.splits import Split, SplitSettings, split_logs
@@ -25,6 +26,8 @@ from cellsmith.signals.reconciling import RECONCILED, reconciled_detail
 from cellsmith.signals.reference import GUESSED_ANCHORS, SocRules, plan_reference_soc
 from cellsmith.signals.resampling import resample
 from cellsmith.signals.stretch import reference_capacity_ah
+from cellsmith.signals.user_ocv import OcvTable, UserOcv
+from cellsmith.voltage.scoring.user_tables import check_circuit
 
 logger = logging.getLogger(__name__)
 
@@ -75,11 +78,15 @@ def count_reference_soc(
     capacity_ah: float | None,
     initial_soc: float | None,
     settings: ResamplingSettings,
+    table: OcvTable | None = None,
 ) -> tuple[Recipes, pd.DataFrame]:
     capacity_ah = reference_capacity_ah(select(logs, split.seen), capacity_ah)
     start_soc = {**settings.start_soc, **_stated(files, "start_soc")}
     cells, partly_tested = _stated(files, "cell"), tuple(split.test_blocks)
-    rules = SocRules(capacity_ah, settings.period_s, initial_soc, start_soc, cells, partly_tested)
+    ocv = table.curve if table else None
+    rules = SocRules(
+        capacity_ah, settings.period_s, initial_soc, start_soc, cells, partly_tested, ocv
+    )
     counted, anchors = plan_reference_soc(logs, split.seen, rules)
     if guessed := anchors["file"][anchors["anchor"].isin(GUESSED_ANCHORS)].nunique():
         logger.warning(
@@ -99,8 +106,12 @@ def fit_ocv_curve(
     files: pd.DataFrame,
     stated_capacity_ah: float | None,
     settings: ResamplingSettings,
+    table: OcvTable | None = None,
 ) -> Campaign:
-    """Fit the OCV curve without the test and held-out logs, and record what the run is made of."""
+    """Fit the OCV curve without the test and held-out logs, and record what the run is made of.
+
+    The user's `table` takes the fitted curve's place, which then serves to check it.
+    """
     train = select(logs, split.seen)
     capacity_ah, period_s = anchors["capacity_ah"].iloc[0], settings.period_s
     fit = fit_ocv_by_log(train, capacity_ah, period_s, settings.ocv_points)
@@ -110,6 +121,13 @@ def fit_ocv_curve(
     coverage = CoverageMap.of(
         per_log(sustained_currents, select(train, columns=MAPPED), period_s).values()
     )
+    ocv, user_ocv = fit.curve, None
+    if table:
+        ocv = table.curve.thinned(settings.ocv_points).continued_by(fit.curve)
+        user_ocv = UserOcv.of(table, ocv, fit.curve, train, ranges["soc"], capacity_ah)
+        logger.info("%s", " ".join(user_ocv.sentences()))
+        for warning in user_ocv.warnings():
+            logger.warning("%s", warning)
     # The anchors of release 0.1.0 lack this column.
     limit_v = anchors.reindex(columns=["charge_limit_v"]).iloc[0, 0]
     return Campaign(
@@ -120,13 +138,20 @@ def fit_ocv_curve(
             period_s=period_s,
             capacity_ah=capacity_ah,
             ranges=ranges,
-            ocv=fit.curve,
+            ocv=ocv,
             coverage=coverage,
         ),
         capacity_stated=stated_capacity_ah is not None,
         ocv_quiet_share=fit.quiet_share,
         charge_limit_v=None if pd.isna(limit_v) else limit_v,
+        user_ocv=user_ocv,
     )
+
+
+def check_user_circuit(circuit: UserCircuit | None, logs: Tables, campaign: Campaign) -> None:
+    """Say before the training, and not after it, if the user's circuit does not suit the logs."""
+    for warning in check_circuit(circuit, logs, campaign).warnings if circuit else ():
+        logger.warning("%s", warning)
 
 
 def _stated(files: pd.DataFrame, column: str) -> dict[str, Any]:
@@ -136,17 +161,19 @@ def _stated(files: pd.DataFrame, column: str) -> dict[str, Any]:
 
 def create_pipeline() -> Pipeline:
     settings, capacity = "params:resampling", "params:capacity_ah"
+    given = [settings, "user_ocv"]
     return pipeline_of(
         (resample_logs, ["logs", "log_files", settings], "periodic_logs"),
         (choose_split, ["periodic_logs", "log_files", "params:split"], "split"),
         (
             count_reference_soc,
-            ["periodic_logs", "split", "log_files", capacity, "params:initial_soc", settings],
+            ["periodic_logs", "split", "log_files", capacity, "params:initial_soc", *given],
             ["resampled_logs", "soc_anchors"],
         ),
         (
             fit_ocv_curve,
-            ["resampled_logs", "split", "soc_anchors", "log_files", capacity, settings],
+            ["resampled_logs", "split", "soc_anchors", "log_files", capacity, *given],
             "campaign",
         ),
+        (check_user_circuit, ["user_circuit", "resampled_logs", "campaign"], None),
     )

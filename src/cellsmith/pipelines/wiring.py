@@ -7,7 +7,8 @@ from kedro.io import DataCatalog
 from kedro.pipeline import Node, Pipeline
 
 Datasets = str | list[str]  # Their names in the catalog.
-Step = tuple[Callable[..., object], Datasets, Datasets]  # A function, its inputs and its outputs.
+# A function, its inputs and its outputs. A check has no outputs.
+Step = tuple[Callable[..., object], Datasets, Datasets | None]
 Files = Mapping[str, bytes]  # By their paths in a folder.
 
 

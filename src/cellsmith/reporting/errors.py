@@ -12,6 +12,8 @@ from cellsmith.common.records import Record
 
 RESAMPLES = 2000
 P95_LEVELS = np.linspace(0.5, 1.0, 2001)
+# With fewer, a tie too often has every log on one side by chance: for five logs, once in 16.
+LEAST_LOGS_TO_BE_SURE = 6
 
 Interval = tuple[float, float]
 
@@ -63,6 +65,27 @@ def mae_difference(model_mv: Sequence[FloatArray], baseline_mv: Sequence[FloatAr
 def mean_interval(by_log: Sequence[float]) -> Interval | None:
     """The 95 % interval of the mean of a figure that each log has one of."""
     return _central(_draws(len(by_log)) @ by_log / len(by_log)) if len(by_log) > 1 else None
+
+
+def compared(
+    excess: float, interval: Interval | None, logs: int, rival: str, figure: str, unit: str
+) -> str:
+    """A sentence on an error's `excess` over a rival's, which claims no more than the logs show."""
+    if abs(excess) < 0.005:
+        return f"It ties with {rival}."
+    digits = 1 if abs(excess) >= 0.1 and unit == "mV" else 2
+    size = f"{abs(excess):.{digits}f} {unit}"
+    better = excess < 0
+    if interval is None:
+        side = "below" if better else "above"
+        return f"Its {figure} is {size} {side} that of {rival}, but one test log proves little."
+    low, high = sorted(-end if better else end for end in interval)
+    span = f"95 % interval {low:z.{digits}f} to {high:z.{digits}f}"
+    if high < 0 or low > 0:
+        doubt = f", but {logs} test logs are too few to be sure" * (logs < LEAST_LOGS_TO_BE_SURE)
+        return f"It {'beats' if better else 'loses to'} {rival} by {size} ({span}){doubt}."
+    side = "ahead of" if better else "behind"
+    return f"It is {size} {side} {rival}, which these logs cannot tell from a tie ({span})."
 
 
 def _intervals(sizes_mv: Sequence[FloatArray], pooled_mv: FloatArray) -> dict[str, Interval]:

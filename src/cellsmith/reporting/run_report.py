@@ -8,9 +8,11 @@ import pandas as pd
 from cellsmith.learning.campaign import Campaign
 from cellsmith.logs.log import Finding, findings_table
 from cellsmith.reporting.coverage import coverage_section
+from cellsmith.reporting.figures import as_png
 from cellsmith.reporting.pages import render_page
 from cellsmith.reporting.sections import ExportSection
 from cellsmith.reporting.standings import Standings
+from cellsmith.reporting.user_tables import draw_user_ocv
 from cellsmith.signals.reconciling import RECONCILED, reconciled_detail
 from cellsmith.signals.reference import GUESSED_ANCHORS
 
@@ -24,6 +26,8 @@ def render_report(
     export: ExportSection | None = None,
 ) -> str:
     quality = pd.concat([quality, findings_table(_label_findings(campaign, anchors), "file")])
+    if campaign.user_ocv:
+        plots = {**plots, "ocv.png": as_png(draw_user_ocv(campaign.user_ocv, campaign.basis.ocv))}
     return render_page(
         scores.package,
         "report.html.j2",

@@ -7,14 +7,13 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from cellsmith.common.arrays import IntArray
 from cellsmith.common.records import Record
-from cellsmith.reporting.errors import Interval
+from cellsmith.reporting.user_tables import UserCircuitScore
 
 SOC_BANDS = 5
-# With fewer, a tie too often has every log on one side by chance: for five logs, once in 16.
-LEAST_LOGS_TO_BE_SURE = 6
 
 Metrics = Iterator[tuple[str, float | None]]
 
@@ -44,6 +43,9 @@ class Standings(Record, Generic[Score]):
     baseline: str | None  # The best on validation of those on an equivalent circuit, if any.
     budget_bytes: int
     models: dict[str, Score]
+    user_circuit: UserCircuitScore | None = None
+    # On the user's OCV curve: the furthest that each cell model rests from it, at 25 °C.
+    rest_offset_mv: dict[str, float] = Field(default_factory=dict)
 
     @property
     def chosen(self) -> Score:
@@ -82,24 +84,3 @@ def soc_band(table: pd.DataFrame) -> IntArray:
 
 def soc_label(band: int) -> str:
     return f"{100 * band // SOC_BANDS} to {100 * (band + 1) // SOC_BANDS} %"
-
-
-def compared(
-    excess: float, interval: Interval | None, logs: int, rival: str, figure: str, unit: str
-) -> str:
-    """A sentence on an error's `excess` over a rival's, which claims no more than the logs show."""
-    if abs(excess) < 0.005:
-        return f"It ties with {rival}."
-    digits = 1 if abs(excess) >= 0.1 and unit == "mV" else 2
-    size = f"{abs(excess):.{digits}f} {unit}"
-    better = excess < 0
-    if interval is None:
-        side = "below" if better else "above"
-        return f"Its {figure} is {size} {side} that of {rival}, but one test log proves little."
-    low, high = sorted(-end if better else end for end in interval)
-    span = f"95 % interval {low:z.{digits}f} to {high:z.{digits}f}"
-    if high < 0 or low > 0:
-        doubt = f", but {logs} test logs are too few to be sure" * (logs < LEAST_LOGS_TO_BE_SURE)
-        return f"It {'beats' if better else 'loses to'} {rival} by {size} ({span}){doubt}."
-    side = "ahead of" if better else "behind"
-    return f"It is {size} {side} {rival}, which these logs cannot tell from a tie ({span})."

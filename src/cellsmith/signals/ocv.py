@@ -3,6 +3,7 @@
 One regression serves every kind of data: `V = OCV(SOC) + a rough circuit`. Rows from rests and
 slow tests weigh most, so they set the curve wherever they exist. Elsewhere ordinary cycles set
 it, with the circuit taking out the drop that their load causes.
+A curve that the user gives takes its place, and the logs only continue it beyond its ends.
 """
 
 from collections.abc import Iterable
@@ -34,6 +35,8 @@ QUIET_C_RATE = 0.06
 QUIET_WEIGHT = 2.0
 CURVE_STIFFNESS = 1e-4
 MAX_ROWS = 60_000
+BEYOND_SOC = (-0.04, 0.03)  # The surface runs ahead of the bulk, so a curve must reach further.
+TAIL_STEP_SOC, MOST_TAIL_POINTS = 0.015, 12  # Of what continues a given curve, at each end.
 NEEDED = ("current_a", "temperature_c", "voltage_v", "soc", "segment", "fit_to")
 
 
@@ -50,6 +53,32 @@ class OcvCurve(Record):
 
     def __call__(self, soc: FloatArray) -> FloatArray:
         return np.interp(soc, self.soc, self.voltage_v)
+
+    def mirrored_v(self, soc: FloatArray) -> FloatArray:
+        """The curve, which beyond an end is its own mirror image."""
+        within = soc.clip(self.soc[0], self.soc[-1])
+        return 2 * self(within) - self(2 * within - soc)
+
+    def thinned(self, points: int) -> "OcvCurve":
+        """At most so many of its points: the ends, and then always the one that is missed most."""
+        soc, voltage_v = np.array(self.soc), np.array(self.voltage_v)
+        kept = np.isin(soc, soc[[0, -1]]) | (len(soc) <= points)
+        while kept.sum() < min(points, len(soc)):
+            missed_v = np.abs(np.interp(soc, soc[kept], voltage_v[kept]) - voltage_v)
+            kept[np.where(kept, -1.0, missed_v).argmax()] = True
+        return OcvCurve.in_float32(soc[kept], voltage_v[kept])
+
+    def continued_by(self, other: "OcvCurve") -> "OcvCurve":
+        """With points added in the other's shape, out to `BEYOND_SOC` past the other's ends."""
+        tails = []
+        for end, side in ((0, -1), (-1, 1)):
+            gap = max(side * (other.soc[end] + BEYOND_SOC[end] - self.soc[end]), 0.0)
+            soc = self.soc[end] + side * np.linspace(0, gap, round(gap / TAIL_STEP_SOC) + 1)
+            shape_v = other.mirrored_v(soc)
+            voltage_v = self.voltage_v[end] + shape_v - shape_v[0]
+            tail = OcvCurve.in_float32(soc[::side], voltage_v[::side]).thinned(MOST_TAIL_POINTS + 1)
+            tails.append(np.delete(np.c_[tail.soc, tail.voltage_v], -1 - end, axis=0))
+        return OcvCurve.in_float32(*np.r_[tails[0], np.c_[self.soc, self.voltage_v], tails[1]].T)
 
 
 @dataclass(frozen=True)
@@ -73,11 +102,19 @@ class OcvFit:
 
 
 def fit_ocv(
-    logs: Iterable[pd.DataFrame], capacity_ah: float, period_s: float, points: int, stride: int = 1
+    logs: Iterable[pd.DataFrame],
+    capacity_ah: float,
+    period_s: float,
+    points: int,
+    stride: int = 1,
+    given: OcvCurve | None = None,
 ) -> OcvFit:
-    """Fit a rising curve to logs that have a `soc` column, keeping one row in `stride` of each."""
+    """Fit a rising curve to logs that have a `soc` column, keeping one row in `stride` of each.
+
+    With a curve `given`, the rough circuit is fitted around that one.
+    """
     rows = pd.concat([_usable_rows(log, period_s, stride) for log in logs])
-    return _fit_rows(rows, capacity_ah, period_s, points)
+    return _fit_rows(rows, capacity_ah, period_s, points, given)
 
 
 def fit_ocv_by_log(logs: Tables, capacity_ah: float, period_s: float, points: int) -> OcvFit:
@@ -87,7 +124,13 @@ def fit_ocv_by_log(logs: Tables, capacity_ah: float, period_s: float, points: in
     return _fit_rows(pd.concat(parts.values()), capacity_ah, period_s, points)
 
 
-def _fit_rows(rows: pd.DataFrame, capacity_ah: float, period_s: float, points: int) -> OcvFit:
+def _fit_rows(
+    rows: pd.DataFrame,
+    capacity_ah: float,
+    period_s: float,
+    points: int,
+    given: OcvCurve | None = None,
+) -> OcvFit:
     if len(rows) < points or np.ptp(rows["soc"]) < 0.02:
         raise InputError(
             "The training logs move the SOC by less than 2 %, or hold too few samples, so no OCV "
@@ -110,13 +153,18 @@ def _fit_rows(rows: pd.DataFrame, capacity_ah: float, period_s: float, points: i
     )
     # The curve is the running sum of steps that may not be negative, so it never falls.
     basis = linalg.block_diag(np.tri(points), np.eye(design.shape[1] - points))
-    weights = np.where(quiet, QUIET_WEIGHT, 1.0)
-    solution = fit_robustly(
-        design, rows["voltage_v"].to_numpy(), weights, penalty, np.ones(len(basis), bool), basis
-    )
-    curve = OcvCurve.in_float32(knots, solution[:points])
+    weights, voltage_v = np.where(quiet, QUIET_WEIGHT, 1.0), rows["voltage_v"].to_numpy()
+    non_negative = np.ones(len(basis), bool)
+    solution = fit_robustly(design, voltage_v, weights, penalty, non_negative, basis)
+    curve, tables = OcvCurve.in_float32(knots, solution[:points]), slice(points, None)
+    if given:
+        curve = given.continued_by(curve)
+        drop_v, stiffness = voltage_v - curve(soc), penalty[tables, tables]
+        solution[tables] = fit_robustly(
+            design[:, tables], drop_v, weights, stiffness, non_negative[tables]
+        )
     quiet_share = np.count_nonzero(on_curve.T @ quiet) / np.count_nonzero(on_curve.sum(axis=0))
-    return OcvFit(curve, float(quiet_share), grid, solution[points:] / capacity_ah, period_s)
+    return OcvFit(curve, float(quiet_share), grid, solution[tables] / capacity_ah, period_s)
 
 
 def _usable_count(log: pd.DataFrame) -> int:

@@ -13,7 +13,7 @@ from cellsmith.common.names import RUN_MARK, matches
 from cellsmith.partitions.tables import Tables, source
 from cellsmith.partitions.tasks import Task
 from cellsmith.partitions.workers import per_log
-from cellsmith.signals.ocv import MAX_ROWS, OcvFit, fit_ocv
+from cellsmith.signals.ocv import MAX_ROWS, OcvCurve, OcvFit, fit_ocv
 from cellsmith.signals.reconciling import (
     fit_nuisances,
     has_second_anchor,
@@ -49,6 +49,7 @@ class SocRules:
     start_soc: Mapping[str, float] = field(default_factory=dict)  # By file pattern; beats all.
     cells: Mapping[str, str] = field(default_factory=dict)  # By file, where it is known.
     partly_tested: Collection[str] = ()  # Training logs with a test block, so never reconciled.
+    ocv: OcvCurve | None = None  # The user's own, by which voltages are then read.
 
 
 def plan_reference_soc(
@@ -192,15 +193,20 @@ def _anchor_by_voltage(
     if all(stretch.anchor for stretch in stretches.values()):
         return
     training = [stretch for stretch in stretches.values() if stretch.training]
+    unplaced = {key for key, stretch in stretches.items() if not stretch.anchor}
+    first_guesses: set[Key] = set()
     if not any(stretch.anchor and stretch.is_telling() for stretch in training):
         free = [stretch for stretch in training if not stretch.anchor]
-        _choose_origin([stretch for stretch in free if stretch.is_telling()] or free, rules)
+        if rules.ocv and rules.initial_soc is None and _guess_by_table(free, rules.ocv, rules):
+            first_guesses = unplaced
+        else:
+            _choose_origin([stretch for stretch in free if stretch.is_telling()] or free, rules)
         _follow_on(stretches, follows, rules.capacity_ah)
     # A cell may give more than its stated capacity, as the logs already placed would show.
     lowest_soc = min(0.0, *(s.lowest_soc() for s in training if s.anchor))
     # Training logs go first, so that none hangs from a voltage read in another kind of log.
     unknown = sorted(
-        (key for key, stretch in stretches.items() if not stretch.anchor),
+        (key for key, stretch in stretches.items() if not stretch.anchor or key in first_guesses),
         key=lambda key: (not stretches[key].training, _depth(key, follows)),
     )
     read = lru_cache(maxsize=1)(logs.__getitem__)
@@ -262,7 +268,9 @@ def _rough_fit(
             yield pd.concat(parts)
 
     stride = sum(stretch.known_rows for stretch in known.values()) // most_rows + 1
-    return fit_ocv(counted_logs(), rules.capacity_ah, rules.period_s, SEARCH_OCV_POINTS, stride)
+    return fit_ocv(
+        counted_logs(), rules.capacity_ah, rules.period_s, SEARCH_OCV_POINTS, stride, rules.ocv
+    )
 
 
 def _depth(key: Key, follows: Mapping[Key, tuple[Key, float]]) -> int:
@@ -307,6 +315,18 @@ def _read_start(
         stated_v, read_v = fit.curve(np.array([initial_soc, start_soc]))
         if abs(initial_soc - start_soc) < 0.05 or abs(stated_v - read_v) < SAME_VOLTAGE_V:
             stretch.set(initial_soc, "setting")
+
+
+def _guess_by_table(training: list[Stretch], ocv: OcvCurve, rules: SocRules) -> bool:
+    """Place stretches by the user's curve alone, so that a rough circuit can be fitted to them."""
+
+    def rested_v(rows: pd.DataFrame) -> FloatArray:
+        return ocv(rows["soc"].to_numpy())
+
+    rested = [s for s in training if s.is_telling() and opens_at_rest(s.ends, rules.capacity_ah)]
+    for stretch in rested or training:
+        _set_by_opening(stretch, rested_v, rules.capacity_ah, stretch.possible_starts(0.0))
+    return any(stretch.anchor for stretch in training)
 
 
 def _choose_origin(training: list[Stretch], rules: SocRules) -> None:

@@ -185,7 +185,17 @@ def _fit(
 ) -> Fitted:
     """Fit one candidate, with its band. A second fit keeps the first's, which is out of fold."""
     split, training = campaign.split, _training(settings, name)
-    fitted = fit_candidate(name, spec, tables, split, training, settings.seed, guide, earlier)
+    fitted = fit_candidate(
+        name,
+        spec,
+        tables,
+        split,
+        training,
+        settings.seed,
+        guide,
+        earlier,
+        keep_ocv=bool(campaign.user_ocv),
+    )
     with repeatably(settings.seed):
         passed_over = settings.require_monotone and may_rise(fitted.model)
         if earlier:

@@ -51,6 +51,7 @@ def fit_candidate(
     seed: int,
     guide: Callable[[], VoltageModel] | None = None,
     earlier: Fitted | None = None,
+    keep_ocv: bool = False,
 ) -> Fitted:
     """Fit to the split's training rows, and score on its validation rows. No test log is opened.
 
@@ -73,7 +74,9 @@ def fit_candidate(
             )
         elif isinstance(net, PhysicalCircuit):
             check = None if earlier else _runs(net, validation, spec, validation_stride)[0]
-            model, curve = fit_physical(model, spec.ocv, train.values(), check, settings, stride)
+            model, curve = fit_physical(
+                model, spec.ocv, train.values(), check, settings, stride, keep_ocv
+            )
         elif isinstance(net, Linear):
             _fit_linear(net, known_rows(train.values(), spec.features, stride))
         else:

@@ -26,7 +26,7 @@ from cellsmith.common.progress import progress
 from cellsmith.learning.descent import Run, pooled
 from cellsmith.learning.gauss_newton import Problem, gauss_newton
 from cellsmith.learning.training_settings import TrainingSettings
-from cellsmith.signals.ocv import OcvCurve
+from cellsmith.signals.ocv import BEYOND_SOC, OcvCurve
 
 KNEE_V = 0.002
 # How many independent errors the logs hold. A steady current says little, however long it lasts.
@@ -36,7 +36,6 @@ STEP_C_RATE = 0.1
 AMPLE_EVIDENCE = 10_000  # With less the net stays near zero, and so needs fewer rounds.
 GUIDED_EVIDENCE = 6000  # With more, the share of simulated rows shrinks as the cube.
 BATCHES_A_ROUND = 300  # Of `epochs` times `batches_per_epoch`, so that those still set the effort.
-BEYOND_SOC = (-0.04, 0.03)  # The surface runs ahead of the bulk, so the curve must reach further.
 LEAST_SLOPE_V = 0.005
 STRUCTURE_ROUNDS = 8
 CURVE_ROWS = 4000
@@ -51,8 +50,9 @@ def fit_physical(
     validation: Run | None,
     settings: TrainingSettings,
     stride: int = 1,
+    keep_ocv: bool = False,
 ) -> tuple[VoltageModel, pd.DataFrame]:
-    """The model, with an OCV curve of its own, and the learning curve.
+    """The model, with an OCV curve of its own unless `keep_ocv`, and the learning curve.
 
     With no `validation` it continues from a fitted model. The prior, and not the validation rows,
     decides how far the net departs from the structure. Targets are against `campaign_ocv`.
@@ -67,7 +67,8 @@ def fit_physical(
 
     columns = [*spec.features, "older"]
     rows = known_rows(map(counted, train), columns, stride, settings.sparse_row_power)
-    plain = VoltageModel.untrained(spec.model_copy(update={"ocv": _reaching_further(campaign_ocv)}))
+    first_ocv = campaign_ocv if keep_ocv else _reaching_further(campaign_ocv)
+    plain = VoltageModel.untrained(spec.model_copy(update={"ocv": first_ocv}))
     net = plain.net
     assert isinstance(net, PhysicalCircuit)
     with torch.no_grad():
@@ -75,7 +76,7 @@ def fit_physical(
     net.calibrate(rows.features, rows.target)
     rows = _in_terminal_v(rows, spec, campaign_ocv)
     checks = [rows, _in_terminal_v(validation, spec, campaign_ocv)] if validation else []
-    fit = _Fit(evidence, settings.departure, [_drawn(one, CURVE_ROWS) for one in checks])
+    fit = _Fit(evidence, settings.departure, [_drawn(one, CURVE_ROWS) for one in checks], keep_ocv)
     effort = np.clip(np.sqrt(evidence / AMPLE_EVIDENCE), 0.25, 1.0)
     rounds = effort * settings.epochs * settings.batches_per_epoch / BATCHES_A_ROUND
     # The more the logs show, the less the structure should bind the net.
@@ -103,6 +104,7 @@ class _Fit:
     evidence: float
     departure: float
     judged: list[tuple[Tensor, Tensor]]  # Training and validation rows, for the learning curve.
+    keep_ocv: bool = False
     curve: list[tuple[float, ...]] = field(default_factory=list)
     ageing: Tensor = field(default_factory=lambda: torch.zeros(2))  # As in `_Cell`.
 
@@ -112,7 +114,7 @@ class _Fit:
         net, count = model.net, max(int(rounds), 1)
         assert isinstance(net, PhysicalCircuit)
         net.hold_inputs_to(rows.features)
-        cell = _Cell(net, self.ageing)
+        cell = _Cell(net, self.ageing, self.keep_ocv)
         weights = parameters_to_vector(cell.weights.values()).detach()
         prior = physical_prior(net, cell.ocv.detach().numpy(), self.departure)
         falling, draw = FallingPenalty(model.spec, cell.predict), partial(_drawn, rows)
@@ -140,8 +142,9 @@ class _Cell(nn.Module):
     end with how much older the cell then was than the one to export.
     """
 
-    def __init__(self, net: PhysicalCircuit, ageing: Tensor) -> None:
+    def __init__(self, net: PhysicalCircuit, ageing: Tensor, keep_ocv: bool = False) -> None:
         super().__init__()
+        self._keep_ocv = keep_ocv
         self.ageing = nn.Parameter(ageing.clone())
         self.net, self._middle = net, len(net.knots) // 2
         self._middle_v = float(net.knots_v[self._middle])
@@ -153,6 +156,8 @@ class _Cell(nn.Module):
         self.structural = sum(named[name].numel() for name in first)
 
     def knots_v(self) -> Tensor:
+        if self._keep_ocv:
+            return self.net.knots_v
         rise_v = nn.functional.pad((self.ocv[1:].exp() * self.net.knots.diff()).cumsum(0), (1, 0))
         return rise_v - rise_v[self._middle] + (self._middle_v + OFFSET_V * self.ocv[0])
 
@@ -211,6 +216,4 @@ def _in_terminal_v(rows: Run, spec: ModelSpec, ocv: OcvCurve) -> Run:
 def _reaching_further(ocv: OcvCurve) -> OcvCurve:
     soc, ends = np.array(ocv.soc), np.array(ocv.soc)[[0, -1]]
     further = np.interp(soc, ends, ends + BEYOND_SOC)
-    # Beyond an end, the curve is its own mirror image.
-    within = further.clip(*ends)
-    return OcvCurve.in_float32(further, 2 * ocv(within) - ocv(2 * within - further))
+    return OcvCurve.in_float32(further, ocv.mirrored_v(further))

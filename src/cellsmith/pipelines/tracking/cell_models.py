@@ -31,6 +31,8 @@ def _campaign(campaign: Campaign) -> None:
     mlflow.log_param("data_sha256", campaign.data_sha256)
     mlflow.set_tag("simulated_data", campaign.simulated)
     mlflow.log_dict(campaign.model_dump(), "data/campaign.json")
+    if campaign.user_ocv:
+        mlflow.log_params({f"ocv_file.{key}": value for key, value in campaign.user_ocv.file})
 
 
 def _models(fitted: Mapping[str, Fitted]) -> None:
@@ -69,6 +71,9 @@ def _exported(scores: Scores | SocScores) -> None:
     metrics, error = scores.metrics(scores.exported), TEST_ERRORS[type(scores)]
     if scores.baseline:
         metrics[f"baseline_{error}"] = scores.metrics(scores.baseline)[error]
+    if theirs := scores.user_circuit:
+        mlflow.log_params({f"baseline_file.{key}": value for key, value in theirs.file})
+        metrics |= theirs.metrics(scores.exported)
     runs.log_once(metrics)
 
 

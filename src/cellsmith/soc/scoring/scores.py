@@ -8,13 +8,12 @@ import pandas as pd
 
 from cellsmith.common.records import Record
 from cellsmith.logs.log import count_of
-from cellsmith.reporting.errors import Interval, mean_interval
+from cellsmith.reporting.errors import Interval, compared, mean_interval
 from cellsmith.reporting.standings import (
     SOC_BANDS,
     CandidateScore,
     Metrics,
     Standings,
-    compared,
     slug,
     soc_label,
 )

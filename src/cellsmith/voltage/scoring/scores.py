@@ -15,8 +15,14 @@ from cellsmith.common.progress import progress
 from cellsmith.learning.splits import Split
 from cellsmith.logs.log import count_of
 from cellsmith.partitions.tables import Tables
-from cellsmith.reporting.errors import Difference, Errors, mae_difference, summarise_errors
-from cellsmith.reporting.standings import CandidateScore, Metrics, Standings, compared, slug
+from cellsmith.reporting.errors import (
+    Difference,
+    Errors,
+    compared,
+    mae_difference,
+    summarise_errors,
+)
+from cellsmith.reporting.standings import CandidateScore, Metrics, Standings, slug
 from cellsmith.signals.scenarios import CHARGING, RESTING
 from cellsmith.voltage.scoring import groups
 from cellsmith.voltage.scoring.groups import Coverage, Groups, band_coverage, only
