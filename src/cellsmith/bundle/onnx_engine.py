@@ -10,6 +10,7 @@ from cellsmith.bundle.manifest import REMEDY
 from cellsmith.cell.spec import InputSpec
 from cellsmith.common.arrays import FloatArray, equal_runs
 from cellsmith.common.errors import InputError
+from cellsmith.learning.graph import SELDOM
 
 ROWS_SIDE_BY_SIDE = 4_000_000
 
@@ -21,6 +22,8 @@ class OnnxStep:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = 1
         try:
+            if SELDOM.encode() in file:
+                file = _with_branches(file)
             session = onnxruntime.InferenceSession(file, options, ["CPUExecutionProvider"])
         except Exception as error:  # ONNX Runtime's errors have no narrower base.
             raise InputError(f"The bundle's ONNX cannot be run ({error}). {REMEDY}") from error
@@ -45,6 +48,15 @@ class OnnxStep:
         feed = {name: np.asarray(signals[name], np.float32)[:, None] for name in self.inputs}
         *outputs, state = self._session.run(None, {**feed, "state": state})
         return np.hstack(outputs), state
+
+
+def _with_branches(file: bytes) -> bytes:
+    """The imports are here, since only an EKF needs them."""
+    import onnx
+
+    from cellsmith.learning.onnx_graph import with_branches
+
+    return with_branches(onnx.load_model_from_string(file)).SerializeToString()
 
 
 def run_onnx_by_log(

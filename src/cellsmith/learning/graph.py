@@ -44,6 +44,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "Where": np.where,
 }
 UFUNCS = {one: name for name, one in OPERATIONS.items() if isinstance(one, np.ufunc)}
+# In ONNX a `seldom_where` is a plain Where, with this as its documentation.
+SELDOM = "The condition seldom holds."
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,6 +1,9 @@
-"""Writes a recorded step as an ONNX model in float32, for any number of cells."""
+"""Writes a recorded step as an ONNX model in float32, for any number of cells.
 
-from collections.abc import Iterable, Mapping
+The model has no `If` or other control flow, which the importers for microcontrollers lack.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any
 
@@ -9,7 +12,7 @@ import onnx
 from onnx import helper, numpy_helper
 
 from cellsmith.common.arrays import FloatArray
-from cellsmith.learning.graph import Graph, Value
+from cellsmith.learning.graph import SELDOM, Graph, Operand, Value
 
 OPSET = 17
 IR_VERSION = 8
@@ -26,6 +29,11 @@ class OnnxGraph(Graph):
         super().__init__()
         self._tensors: dict[bytes, onnx.TensorProto] = {}
         self._numbers = count()
+
+    def op(self, kind: str, *given: Operand, width: int | None = None, detail: Any = None) -> Value:
+        if kind == "If":
+            kind, detail = "Where", SELDOM
+        return super().op(kind, *given, width=width, detail=detail)
 
     def interpolate(self, column: Value, knots: FloatArray, values: FloatArray) -> Value:
         """Sums the segments between the middle knot and the column, since ONNX has no search."""
@@ -58,49 +66,70 @@ class OnnxGraph(Graph):
         for value in self.needed(results, set(names)):
             if value.kind == "Constant":
                 names[value.index] = self._tensor(value.detail, np.float32)
-            elif value.kind == "If":
-                names[value.index] = self._if(nodes, names, *value.operands)
             else:
-                operands, axis = [names[one.index] for one in value.operands], {}
+                operands, given = [names[one.index] for one in value.operands], dict[str, Any]()
                 if value.kind in ("Gather", "ReduceSum"):
                     indices = value.detail if value.kind == "Gather" else [1]
                     operands.append(self._tensor(indices, np.int64))
                 if value.kind in ("Gather", "Concat"):
-                    axis = {"axis": 1}
-                names[value.index] = self._add(nodes, value.kind, *operands, **axis)
+                    given["axis"] = 1
+                if value.detail is SELDOM:
+                    given["doc_string"] = SELDOM
+                name = names[value.index] = f"{value.kind.lower()}_{next(self._numbers)}"
+                nodes.append(helper.make_node(value.kind, operands, [name], **given))
         return nodes
-
-    def _if(
-        self, nodes: list[onnx.NodeProto], names: Names, wanted: Value, then: Value, other: Value
-    ) -> str:
-        inner, condition, kept = dict(names), names[wanted.index], names[other.index]
-        branches = {"then_branch": self._nodes([then], inner), "else_branch": []}
-        self._add(branches["then_branch"], "Where", condition, inner[then.index], kept)
-        self._add(branches["else_branch"], "Identity", kept)
-        graphs = {
-            name: helper.make_graph(
-                branch,
-                name,
-                [],
-                [helper.make_tensor_value_info(branch[-1].output[0], onnx.TensorProto.FLOAT, None)],
-            )
-            for name, branch in branches.items()
-        }
-        flags = self._add(nodes, "Cast", condition, to=onnx.TensorProto.FLOAT)
-        highest = self._add(nodes, "ReduceMax", flags, keepdims=0)
-        is_any = self._add(nodes, "Greater", highest, self._tensor(0.0, np.float32))
-        return self._add(nodes, "If", is_any, **graphs)
-
-    def _add(self, nodes: list[onnx.NodeProto], kind: str, *operands: str, **given: Any) -> str:
-        name = f"{kind.lower()}_{next(self._numbers)}"
-        nodes.append(helper.make_node(kind, operands, [name], **given))
-        return name
 
     def _tensor(self, numbers: Any, dtype: type) -> str:
         tensor = numpy_helper.from_array(np.asarray(numbers, dtype))
         content = tensor.SerializeToString()
         tensor.name = f"constant_{len(self._tensors)}"
         return self._tensors.setdefault(content, tensor).name
+
+
+def with_branches(model: onnx.ModelProto) -> onnx.ModelProto:
+    """A copy in which each `Where` that is marked `SELDOM` is an `If`, for a runtime that has one.
+
+    It gives the same bits. An EKF's step takes a third of the time, since it skips its start.
+    """
+    copy = onnx.ModelProto()
+    copy.CopyFrom(model)
+    del copy.graph.node[:]
+    results = [one.name for one in model.graph.output]
+    copy.graph.node.extend(_branched(list(model.graph.node), results, set()))
+    return copy
+
+
+def _branched(
+    nodes: Sequence[onnx.NodeProto], results: Iterable[str], known: set[str]
+) -> Iterator[onnx.NodeProto]:
+    """The nodes that give `results` from the `known` values, with what is seldom needed inside."""
+    wanted, eager = set(results), []
+    for node in reversed(nodes):
+        if node.output[0] in wanted and node.output[0] not in known:
+            wanted.update(node.input[::2] if node.doc_string == SELDOM else node.input)
+            eager.append(node)
+    for node in reversed(eager):
+        if node.doc_string != SELDOM:
+            yield node
+            continue
+        (condition, seldom, usual), (name,) = node.input, node.output
+        then = [
+            *_branched(nodes, [seldom], known | wanted),
+            helper.make_node("Where", node.input, [f"{name}_then"]),
+        ]
+        other = [helper.make_node("Identity", [usual], [f"{name}_else"])]
+        flags, highest, is_any = (f"{name}_{one}" for one in ("flags", "highest", "any"))
+        yield helper.make_node("Cast", [condition], [flags], to=onnx.TensorProto.FLOAT)
+        yield helper.make_node("ReduceMax", [flags], [highest], keepdims=0)
+        yield helper.make_node("Cast", [highest], [is_any], to=onnx.TensorProto.BOOL)
+        yield helper.make_node(
+            "If", [is_any], [name], then_branch=_branch(then), else_branch=_branch(other)
+        )
+
+
+def _branch(nodes: Sequence[onnx.NodeProto]) -> onnx.GraphProto:
+    result = helper.make_tensor_value_info(nodes[-1].output[0], onnx.TensorProto.FLOAT, None)
+    return helper.make_graph(nodes, result.name, [], [result])
 
 
 def _matrices(values: Mapping[str, Value]) -> list[onnx.ValueInfoProto]:

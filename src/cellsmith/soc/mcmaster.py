@@ -15,6 +15,7 @@ from onnx import helper, numpy_helper
 
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.files import scratch_folder
+from cellsmith.learning.onnx_graph import with_branches
 from cellsmith.soc.estimators.inputs import READINGS
 
 PERIOD_S = 1.0
@@ -29,7 +30,7 @@ def entry_files(step: onnx.ModelProto, name: str, period_s: float) -> dict[str, 
     """The entry's zip file by its path, or nothing if the estimator has another period."""
     if period_s != PERIOD_S:
         return {}
-    graph = step.graph
+    graph = with_branches(step).graph
     state = next(one for one in graph.input if one.name == "state")
     program = {"state_size": state.type.tensor_type.shape.dim[1].dim_value, **_program(graph)}
     tables: dict[str, Any] = {one.name: numpy_helper.to_array(one) for one in graph.initializer}
