@@ -15,14 +15,14 @@ from cellsmith.voltage.code import c_files
 from toy_packs import toy_pack
 
 
-def write_toy_bundle(model, folder):
+def write_toy_bundle(model, folder, candidate=None):
     files = {f"c/{path}": content for path, content in c_files(model, "cell").items()}
     files[manifest.WEIGHTS] = weights_file(model)
     described = manifest.Manifest(
         cellsmith_version=__version__,
         target="voltage",
         name="cell",
-        candidate=model.spec.family,
+        candidate=candidate or model.spec.family,
         inputs={},
         weight_count=model.weight_count,
         constant_bytes=model.constant_bytes,

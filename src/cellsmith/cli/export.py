@@ -14,7 +14,7 @@ from cellsmith.common.errors import InputError
 WRITERS: dict[str, tuple[str, tuple[str, ...]]] = {
     "tables": ("cellsmith.exchange.tables:write_tables", ()),
 
-    "fmu": ("cellsmith.exchange.fmu:write_fmu", ()),
+    "fmu": ("cellsmith.exchange.fmu.writing:write_fmu", ("cells", "probes", "parallel", "alarms")),
 
     "pybamm": ("cellsmith.exchange.pybamm:write_pybamm", ()),
 
@@ -28,6 +28,18 @@ def export(
         Literal["tables", "fmu", "pybamm", "a2l"], typer.Option("--format", help="What to write.")
     ],
     out: Annotated[Path, typer.Option(metavar="PATH", help="The file or folder to write.")],
+    cells: Annotated[
+        int | None, typer.Option(help="The cells in series of a bms bundle's pack. Default: 1.")
+    ] = None,
+    probes: Annotated[
+        int | None, typer.Option(help="That pack's temperature probes. Default: 1.")
+    ] = None,
+    parallel: Annotated[
+        float | None, typer.Option(help="How many trained cells it has in parallel. Default: 1.")
+    ] = None,
+    alarms: Annotated[
+        bool | None, typer.Option("--alarms", help="Turn that pack's fault alarms on.")
+    ] = None,
 ) -> None:
     """Write a model for another tool.
 
@@ -35,6 +47,7 @@ def export(
     is the parameters of its Thevenin model. `a2l` describes the C to INCA or CANape.
     """
     options: dict[str, Any] = {}
+    options |= {"cells": cells, "probes": probes, "parallel": parallel, "alarms": alarms}
     writer, takes = WRITERS[kind]
     given = {name: value for name, value in options.items() if value is not None}
     for name in given.keys() - set(takes):
