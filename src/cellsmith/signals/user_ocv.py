@@ -28,6 +28,10 @@ CAPACITY_RATIOS = np.geomspace(0.25, 4.0, 557)  # Half a percent apart.
 LEAST_CAPACITY_ERROR = 0.02
 # Another capacity must leave at most this share of the misfit, and take at least so much off it.
 CLEARLY_CLOSER, LEAST_GAIN_V = 0.6, 0.002
+SAME_SOC = (
+    "If it is this cell's, give the capacity that its SOC is over (--capacity-ah), and check the "
+    "logs' first SOC (--initial-soc)."
+)
 
 
 @dataclass(frozen=True)
@@ -166,15 +170,15 @@ def held_against(
     is_closer = misfits_v[best] < min(CLEARLY_CLOSER * misfits_v[0], misfits_v[0] - LEAST_GAIN_V)
     differs = is_closer and abs(ratios[best] - 1) >= LEAST_CAPACITY_ERROR
     if medians_v[0] > FOREIGN_V:
-        middle = np.median(soc)
-        fix = "It may be of another chemistry. Give this cell's table."
+        at = len(soc) // 2
+        fix = f"It may be of another chemistry. {SAME_SOC}"
         if differs:
             fix = f"If its SOC is over about {ratios[best] * capacity_ah:.3g} Ah, give that as "
             fix += "capacity_ah (--capacity-ah). If not, it is another cell's table."
         raise InputError(
             f"{file.name}: its OCV is {MILLIVOLTS_PER_VOLT * medians_v[0]:.0f} mV from the logs'. "
-            f"At an SOC of {middle:.2f} over {capacity_ah:g} Ah it has {curve(middle):.2f} V, and "
-            f"they show {fitted(middle):.2f} V. {fix}"
+            f"At an SOC of {soc[at]:.2f} over {capacity_ah:g} Ah it has {curve(soc)[at]:.2f} V, "
+            f"and they show {fitted(soc)[at]:.2f} V. {fix}"
         )
     return float(medians_v[0]), float(ratios[best]) if differs else None
 
@@ -195,7 +199,7 @@ def far_curve(file: UserFile, distance_v: float) -> list[str]:
     """A warning, if a table's OCV is further from the logs' than one cell's should be."""
     return [
         f"The OCV of {file.name} is {MILLIVOLTS_PER_VOLT * distance_v:.0f} mV from the logs'. "
-        "Check that it is this cell's, and that both count the SOC alike."
+        f"{SAME_SOC}"
     ] * (distance_v > DOUBTFUL_V)
 
 

@@ -119,7 +119,8 @@ def with_user_tables(
 
 def _rest_offset_mv(model: VoltageModel, ocv: OcvCurve, span: tuple[float, float]) -> float:
     """The furthest that a model's voltage with no load and no history is from the curve."""
-    soc = np.linspace(*np.clip(span, *model.spec.ranges["soc"]), 101)
+    lowest, highest = np.clip(span, *model.spec.ranges["soc"])
+    soc = np.linspace(lowest, highest, 101)
     rested = pd.DataFrame({"soc": soc, "current_a": 0.0, "temperature_c": ROOM_TEMPERATURE_C})
     voltage_v = model.predict(rested.assign(segment=rested.index))
     return float(MILLIVOLTS_PER_VOLT * np.abs(voltage_v - ocv(soc)).max())
