@@ -18,7 +18,7 @@ WRITERS: dict[str, tuple[str, tuple[str, ...]]] = {
 
     "pybamm": ("cellsmith.exchange.pybamm:write_pybamm", ()),
 
-    "a2l": ("cellsmith.exchange.a2l:write_a2l", ()),
+    "a2l": ("cellsmith.exchange.a2l.writing:write_a2l", ("elf", "variable")),
 }  # fmt: skip
 
 
@@ -40,6 +40,18 @@ def export(
     alarms: Annotated[
         bool | None, typer.Option("--alarms", help="Turn that pack's fault alarms on.")
     ] = None,
+    elf: Annotated[
+        Path | None,
+        typer.Option(metavar="FIRMWARE", help="For a2l: the linked firmware, built with -g."),
+    ] = None,
+    variable: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[=WHAT]",
+            help="For a2l: a variable to describe, or one and what it holds, as in v=voltage_v. "
+            "May be repeated. Default: all that have the model's types.",
+        ),
+    ] = None,
 ) -> None:
     """Write a model for another tool.
 
@@ -48,6 +60,7 @@ def export(
     """
     options: dict[str, Any] = {}
     options |= {"cells": cells, "probes": probes, "parallel": parallel, "alarms": alarms}
+    options |= {"elf": elf, "variable": variable or None}
     writer, takes = WRITERS[kind]
     given = {name: value for name, value in options.items() if value is not None}
     for name in given.keys() - set(takes):

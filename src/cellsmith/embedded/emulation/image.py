@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 
 from elftools.elf.constants import SH_FLAGS
@@ -50,11 +51,11 @@ def link(
                 *map(str, (*inputs, memory, "-lgcc", "-o", program)),
             ]
         )
-        with program.open("rb") as file:
-            return _read(target, ELFFile(file))
+        return read_image(target, program)
 
 
-def _read(target: Target, elf: ELFFile) -> Image:
+def read_image(target: Target, program: Path) -> Image:
+    elf = ELFFile(BytesIO(program.read_bytes()))
     loaded = [s for s in elf.iter_sections() if s["sh_flags"] & SH_FLAGS.SHF_ALLOC and s["sh_size"]]
     symbols = {
         symbol.name: _symbol(symbol)
