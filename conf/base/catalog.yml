@@ -29,6 +29,15 @@ user_circuit:
     description: Your own circuit's tables, if the parameter baseline names them.
     kedro-viz: { layer: logs }
 
+earlier_model:
+  type: cellsmith.pipelines.datasets.EarlierModelDataset
+  bundle: ${parameter:start_from.bundle}
+  same_cell: ${parameter:start_from.same_cell}
+  project: { path: . }
+  metadata:
+    description: The cell model of the bundle that the run starts from, if it names one.
+    kedro-viz: { layer: logs }
+
 logs:
   type: cellsmith.pipelines.datasets.LogTablesDataset
   path: ${_work_dir}/01_logs/samples

@@ -10,6 +10,10 @@ budget_instructions: null # Of one step on a Cortex-M7, as estimated. null: any 
 model: null # The candidate to export. null: the best on validation within the budget.
 name: cell # Of the C files and symbols.
 
+start_from: # An earlier model, to add logs to or to adapt to another cell. For `training` only.
+  bundle: null
+  same_cell: null # true keeps its ranges and coverage, and false does not. null: the logs tell.
+
 compute: # Where the work on each log is done. By default on threads of this process.
   threads: null # null: two. Long fits get as many processes.
   workers: 0 # Local Dask processes.

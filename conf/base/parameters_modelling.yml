@@ -13,6 +13,7 @@ modelling:
     ffnn: { family: ffnn }
     ffnn_classic: { family: ffnn, features: classic }
     physical: { family: physical, training: { guide_share: 0.01 } }
+    adapted: { family: physical, training: { guide_share: 0.01 } } # Fitted with start_from.bundle.
     gated: { family: gated }
     monotone:
       family: monotone

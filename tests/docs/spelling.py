@@ -50,7 +50,14 @@ def is_parameter(dotted):
 
 
 def _check_flags(command, arguments):
-    known = {"--help", *(flag for parameter in command.params for flag in parameter.opts)}
+    known = {
+        "--help",
+        *(
+            flag
+            for parameter in command.params
+            for flag in parameter.opts + parameter.secondary_opts
+        ),
+    }
     given = {word.partition("=")[0] for word in arguments if word.startswith("--")}
     assert given <= known, f"there is no option {given - known}"
 

@@ -45,7 +45,10 @@ def check_inline(code):
         check_command(commands_in(code)[0], whole=False)
     elif flag := re.match(r"--[a-z][a-z-]*", code):
         commands = (CELLSMITH, kedro_commands.run, *CELLSMITH.commands.values())
-        known = {"--help", *(o for one in commands for p in one.params for o in p.opts)}
+        known = {
+            "--help",
+            *(o for one in commands for p in one.params for o in p.opts + p.secondary_opts),
+        }
         known |= set(re.findall(r'"(--[a-z-]+)"', RESULTS_COMMAND.read_text()))
         assert flag[0] in known, "no command has this option"
     elif (name := re.match(r"(\w+)\.[\w.]+", code)) and name[1] in GROUPS:

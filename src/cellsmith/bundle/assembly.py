@@ -67,6 +67,7 @@ def bundle_files(
         model=model.spec,
         charge_limit_v=campaign.charge_limit_v,
         ocv_file=campaign.user_ocv and campaign.user_ocv.file,
+        started_from=campaign.origin and campaign.origin.started_from,
         **own_fields,
     )
     metrics = {**scores.model_dump(), "export": check.model_dump(), "targets": targets.model_dump()}

@@ -8,6 +8,7 @@ from cellsmith.bundle.targets import target_named
 from cellsmith.cell.spec import InputSpec
 from cellsmith.common.records import Record, UserFile
 from cellsmith.common.sealed import SEAL, Index, sealed
+from cellsmith.learning.origin import StartedFrom
 
 MANIFEST = "model.json"
 WEIGHTS = "weights.safetensors"
@@ -15,6 +16,7 @@ ONNX = "model.onnx"
 METRICS = "metrics.json"
 REPORT = "report.html"
 C_FOLDER = "c"
+EARLIER_FOLDER = "earlier"  # It keeps each bundle that one made from it has replaced.
 REMEDY = "Copy the whole bundle again, or train it again."
 
 
@@ -66,6 +68,7 @@ class LogManifest(SharedManifest):
 
     charge_limit_v: float | None = None  # A charge that tapers off near it is a full one.
     ocv_file: UserFile | None = None  # The user's table, if the OCV curve is theirs.
+    started_from: StartedFrom | None = None  # The run's. Only the adapted candidate builds on it.
 
     @property
     @abstractmethod

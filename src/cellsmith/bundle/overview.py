@@ -35,6 +35,9 @@ def overview(files: Mapping[str, bytes], estimated_instructions: Mapping[str, in
                 verdict if name == exported else "",
             ]
         )
+    for name, one in (metrics.get("adaptation") or {}).get("errors", {}).items():
+        if name not in errors:
+            rows.append([name, "-", f"{one['test']['mae_mv']:.1f}", "-", "-", ""])
     theirs = metrics.get("user_circuit")
     if theirs and manifest["target"] == "voltage":
         mae_mv = f"{theirs['test']['mae_mv']:.{target.error_decimals}f}"

@@ -1,5 +1,6 @@
 """Reads and writes the bundle's folder."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -9,7 +10,14 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TypeVar
 
-from cellsmith.bundle.manifest import MANIFEST, ONNX, REMEDY, WEIGHTS, SharedManifest
+from cellsmith.bundle.manifest import (
+    EARLIER_FOLDER,
+    MANIFEST,
+    ONNX,
+    REMEDY,
+    WEIGHTS,
+    SharedManifest,
+)
 from cellsmith.bundle.targets import LOG_TARGETS, TARGETS, LogTarget, target_named
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing, write_files
@@ -92,17 +100,29 @@ def check_destination(folder: Path) -> None:
 
 
 def save_bundle(files: Mapping[str, bytes], folder: Path) -> None:
-    """Write a bundle whole or not at all. Files that the user added to an earlier one stay."""
+    """Write a bundle whole or not at all. Files that the user added to an earlier one stay.
+
+    So does the earlier one itself, in a subfolder, if it is what the new one started from.
+    """
     check_destination(folder)
     folder = folder.resolve()
     with replacing(folder) as draft:
         if (folder / MANIFEST).is_file():
             shutil.copytree(folder, draft, symlinks=True, dirs_exist_ok=True)
             earlier = {MANIFEST, *json.loads((folder / MANIFEST).read_bytes())["files"]}
+            kept = _place_to_keep(folder, files)
             for path in list(draft.rglob("*")):
                 if path.relative_to(draft).as_posix() in earlier and not path.is_dir():
+                    if kept:
+                        write_files({f"{kept}/{path.relative_to(draft)}": path.read_bytes()}, draft)
                     path.unlink()
         write_files(files, draft)
+
+
+def _place_to_keep(folder: Path, files: Mapping[str, bytes]) -> str | None:
+    sha256 = hashlib.sha256((folder / MANIFEST).read_bytes()).hexdigest()
+    started_from = json.loads(files[MANIFEST]).get("started_from") or {}
+    return f"{EARLIER_FOLDER}/{sha256[:8]}" if started_from.get("sha256") == sha256 else None
 
 
 def _is_empty_or_bundle(folder: Path) -> bool:

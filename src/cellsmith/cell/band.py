@@ -29,6 +29,11 @@ class Band(Record):
     per_low_soc: NonNegativeFloat
     logs: PositiveInt  # That it was calibrated on.
 
+    def at_least(self, other: "Band") -> "Band":
+        """A band that is nowhere narrower than either."""
+        terms = {name: max(value, getattr(other, name)) for name, value in self}
+        return Band(**terms | {"logs": self.logs})
+
     def half_width_v(
         self, dynamic_v: FloatArray, temperature_c: FloatArray, soc: FloatArray
     ) -> FloatArray:

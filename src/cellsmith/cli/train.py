@@ -56,6 +56,21 @@ def train(
     model: Annotated[
         str | None, typer.Option(help="The candidate to export. Default: the best on validation.")
     ] = None,
+    start_from: Annotated[
+        Path | None,
+        typer.Option(
+            "--from",
+            metavar="BUNDLE",
+            help="An earlier model to start from, to add logs to it or adapt it to another cell.",
+        ),
+    ] = None,
+    same_cell: Annotated[
+        bool | None,
+        typer.Option(
+            "--same-cell/--other-cell",
+            help="Whether the logs are of the cell of --from. Default: its errors on them tell.",
+        ),
+    ] = None,
     settings: Settings = None,
     work_dir: Annotated[
         Path | None, typer.Option(help="Keep the tables here, so that a rerun skips what is done.")
@@ -94,9 +109,18 @@ def train(
         raise InputError("--min-v and --max-v are for --target bms. Add that, or drop them.")
     if target == "health" and (ocv or baseline):
         raise InputError("--ocv and --baseline are for --target voltage, soc or bms. Drop them.")
+    if start_from and target != "voltage":
+        raise InputError(
+            f"--from trains a voltage model, though it can start from an SOC or bms bundle. Drop "
+            f"--target {target}, or drop --from and train on the old logs and the new together."
+        )
+    if same_cell is not None and not start_from:
+        raise InputError("--same-cell and --other-cell are for --from. Add that, or drop them.")
+    start = {"bundle": start_from and str(start_from), "same_cell": same_cell}
     parameters = _parameters_in(settings)
     groups: dict[str, dict] = {
         "split": {"test": test} if test else {},
+        "start_from": {key: one for key, one in start.items() if one is not None},
         "bms": limits,
         "ageing": {"demo_dir": None},
         "ingestion": options.model_dump(mode="json", exclude_unset=True),

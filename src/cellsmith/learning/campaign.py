@@ -3,6 +3,7 @@
 import hashlib
 
 from cellsmith.common.records import Record
+from cellsmith.learning.origin import ADAPTED, Origin
 from cellsmith.learning.splits import Split
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.user_ocv import UserOcv
@@ -17,6 +18,11 @@ class Campaign(Record):
     ocv_quiet_share: float
     charge_limit_v: float | None = None  # A charge that tapers off near it is a full one.
     user_ocv: UserOcv | None = None  # If the basis has the user's curve, which no fit may move.
+    origin: Origin | None = None  # The earlier model, if the run starts from one.
+
+    def basis_of(self, candidate: str) -> Basis:
+        """The adapted model's may also have the ranges and coverage of the earlier one."""
+        return self.origin.basis if self.origin and candidate == ADAPTED else self.basis
 
     @property
     def data_sha256(self) -> str:

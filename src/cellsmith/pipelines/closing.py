@@ -1,5 +1,6 @@
 """What a run says as it goes, and what it ends with: what to test, its models, where to look."""
 
+import json
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -10,7 +11,7 @@ from kedro.framework.hooks import hook_impl
 from kedro.io import DataCatalog
 from kedro.pipeline import Node, Pipeline
 
-from cellsmith.bundle.manifest import C_FOLDER, REPORT
+from cellsmith.bundle.manifest import C_FOLDER, MANIFEST, REPORT
 from cellsmith.bundle.overview import overview
 from cellsmith.cell.instructions import estimated_instructions
 from cellsmith.common.columns import aligned
@@ -65,7 +66,9 @@ class ClosingHooks:
         for name, files in self._bundles.items():
             fitted = catalog.load("models") if name == "bundle" else {}
             estimates = {key: estimated_instructions(one.model) for key, one in fitted.items()}
-            gaps = [] if name == "health_bundle" else coverage_lines(catalog.load("campaign").basis)
+            exported, gaps = json.loads(files[MANIFEST])["candidate"], []
+            if name != "health_bundle":
+                gaps = coverage_lines(catalog.load("campaign").basis_of(exported))
             print("", *gaps, *overview(files, estimates), sep="\n")
         for name, (table_of, inputs) in STUDIES.items():
             if name in pipeline.all_outputs() and (table := table_of(*map(catalog.load, inputs))):

@@ -19,6 +19,7 @@ from kedro_datasets import pandas, text
 from kedro_datasets._typing import ImagePreview, JSONPreview, TablePreview
 from pydantic import TypeAdapter
 
+from cellsmith.bundle.earlier import open_earlier
 from cellsmith.bundle.manifest import WEIGHTS
 from cellsmith.bundle.storage import open_any_bundle, save_bundle
 from cellsmith.common.files import replacing, signals_deferred, write_files
@@ -276,6 +277,31 @@ class BundleDataset(_FolderDataset[Mapping[str, bytes]]):
     def save(self, data: Mapping[str, bytes]) -> None:
         with locked(self.path):  # The user's own files are first copied from the old bundle.
             save_bundle(data, self.path)
+
+
+class EarlierModelDataset(AbstractDataset[None, Any]):
+    """The model of the bundle that a run starts from, or None if it names none."""
+
+    def __init__(
+        self,
+        bundle: str | int | None,
+        same_cell: bool | None,
+        project: Mapping[str, str],
+        metadata: dict[str, Any] | None = None,
+    ) -> None:
+        self._bundle = None if bundle is None else found_from(str(bundle), project["path"])
+        self._same_cell, self.metadata = same_cell, metadata
+
+    def _describe(self) -> dict[str, Any]:
+        return {"bundle": str(self._bundle)}
+
+    def load(self) -> Any:
+        if self._bundle is None:
+            return None
+        return open_earlier(Path(self._bundle), self._same_cell)
+
+    def save(self, data: None) -> None:
+        raise DatasetError(f"{self._bundle} is what a run starts from, and is only read.")
 
 
 class HealthBundleDataset(BundleDataset):

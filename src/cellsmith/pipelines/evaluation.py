@@ -21,6 +21,7 @@ from cellsmith.soc.scoring.scenarios import plan_scenarios
 from cellsmith.soc.scoring.scores import SocScores, score_estimators
 from cellsmith.soc.scoring.settings import SocScoringSettings
 from cellsmith.soc.scoring.trials import Trials, run_trials
+from cellsmith.voltage.scoring.adaptation import score_adaptation
 from cellsmith.voltage.scoring.plots import draw_plots
 from cellsmith.voltage.scoring.predictions import prediction_table
 from cellsmith.voltage.scoring.probes import with_probes
@@ -51,6 +52,10 @@ def score_predictions(
     scores = score_models(fitted, predictions, campaign.split, exported, budget_bytes)
     models = {name: one.model for name, one in fitted.items()}
     scores = with_user_tables(scores, models, logs, campaign, circuit, predictions)
+    if adaptation := score_adaptation(fitted, predictions, campaign, budget_bytes):
+        scores = scores.model_copy(update={"adaptation": adaptation})
+        for caution in adaptation.cautions:
+            logger.warning("%s", caution)
     return with_probes(scores, fitted, predictions, select(logs, campaign.split.seen))
 
 

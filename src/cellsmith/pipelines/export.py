@@ -140,7 +140,8 @@ def calibrate_power(
     one, train = fitted[scores.exported], select(tables, campaign.split.seen)
     if one.band is None:
         return {}
-    return {scores.exported: fit_power(one.model.spec, one.band, train, settings.power_margin)}
+    power = fit_power(one.model.spec, one.band, train, settings.power_margin, one.inherits)
+    return {scores.exported: power}
 
 
 def generate_code(

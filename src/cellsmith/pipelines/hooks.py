@@ -86,10 +86,30 @@ def _check(pipeline: Pipeline, catalog: DataCatalog) -> None:
             f"This run is for both {both[0]} and {both[1]}. Run one at a time, so that each has an "
             "MLflow run and a bundle of its own."
         )
+    _check_start(pipeline, catalog)
     for bundle in pipeline.all_outputs().intersection(BUNDLES):
         check_destination(paths[bundle])
     if "models" in pipeline.inputs() and (most := catalog.load("params:budget_instructions")):
         _check_instructions(catalog.load("models"), most)
+
+
+def _check_start(pipeline: Pipeline, catalog: DataCatalog) -> None:
+    """Open the earlier model before any log is read, and refuse it where it would go unused."""
+    inputs = pipeline.inputs()
+    earlier = catalog.load("earlier_model") if inputs & {"earlier_model", "campaign"} else None
+    is_stored = "campaign" in inputs and catalog.exists("campaign")
+    origin = catalog.load("campaign").origin if is_stored else None
+    if (earlier or origin) and pipeline.all_outputs() & {"soc_models", "bms_models"}:
+        raise InputError(
+            "Only a voltage model can start from an earlier one. Run the whole of this pipeline "
+            "without start_from.bundle, or run 'training'."
+        )
+    used = origin and origin.started_from.folder
+    if earlier and is_stored and used != earlier.bundle.folder:
+        raise InputError(
+            f"The stored results did not start from {earlier.bundle.folder}. Run the 'resampling' "
+            "pipeline and those after it with this start_from.bundle."
+        )
 
 
 def _check_inputs(running: Pipeline, paths: Mapping[str, Path]) -> None:

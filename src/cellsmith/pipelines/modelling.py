@@ -10,12 +10,15 @@ from cellsmith.cell.fitting.candidates import (
     fit_candidates,
     plan_candidates,
     quick_enough,
+    start_of,
+    with_forgetting,
 )
-from cellsmith.cell.fitting.fitted import Fitted
+from cellsmith.cell.fitting.fitted import Fitted, best_afresh
 from cellsmith.cell.fitting.settings import ModellingSettings
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.choice import choose, eligible
+from cellsmith.learning.origin import ADAPTED
 from cellsmith.partitions.store import Recipes
 from cellsmith.partitions.tables import Tables, select, source
 from cellsmith.partitions.tasks import Task
@@ -55,23 +58,38 @@ def fit_models(
     named: str | None,
     budget_instructions: int | None = None,
 ) -> Mapping[str, Fitted]:
-    planned = plan_candidates(settings, features, campaign.basis, budget_bytes, budget_instructions)
+    budgets, origin = (budget_bytes, budget_instructions), campaign.origin
+    planned = plan_candidates(settings, features, campaign.basis, *budgets)
+    if origin:
+        adapted = settings.model_copy(update={"train": (ADAPTED,)})
+        planned |= plan_candidates(adapted, features, origin.basis, *budgets)
+        # There is no sense in starting from a model if the result could not be exported.
+        quick_enough(planned, budget_instructions, ADAPTED)
+        eligible({ADAPTED: planned[ADAPTED].constant_bytes}, budget_bytes, ADAPTED)
     plans = quick_enough(planned, budget_instructions, named)
     if slow := [name for name in planned if name not in plans]:
         logger.warning("Over the instruction budget, and so not fitted: %s.", ", ".join(slow))
     # Sizes are known before any fitting, so a run that could export nothing stops here.
     eligible({name: plan.constant_bytes for name, plan in plans.items()}, budget_bytes, named)
-    fitted = {}
-    for name, one in fit_candidates(plans, tables, campaign, settings):
+    fitted, start = {}, None
+    if origin:
+        start = start_of(plans[ADAPTED], origin, tables, campaign, settings)
+    for name, one in fit_candidates(plans, tables, campaign, settings, start=start):
         size = f"{one.model.constant_bytes:,} bytes"
         logger.info("%s: validation MAE %.2f mV in %s.", name, one.validation_mae_mv, size)
         fitted[name] = one
     fitted = {name: fitted[name] for name in plans}
+    if origin and origin.started_from.same_cell:
+        fitted = with_forgetting(fitted, origin, campaign, settings.seed)
     # The baseline gets all that the winner gets.
     circuits = [name for name, plan in plans.items() if plan.spec.family == "circuit"]
     baseline = sorted(circuits, key=lambda name: fitted[name].validation_mae_mv)[:1]
     final = {name: plans[name] for name in (choose(fitted, budget_bytes, named), *baseline)}
-    for name, one in fit_candidates(final, tables, campaign, settings, dict(fitted)):
+    if start:  # So do both sides of the comparison between adapting and starting afresh.
+        final |= {
+            name: plans[name] for name in (ADAPTED, best_afresh(fitted, budget_bytes)) if name
+        }
+    for name, one in fit_candidates(final, tables, campaign, settings, dict(fitted), start):
         if one.fold_model is None:
             logger.warning(
                 "'%s' is kept as it was validated. Fitted to all logs, its voltage could rise "

@@ -12,6 +12,7 @@ from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.records import Record
 from cellsmith.embedded.settings import ExportSettings
 from cellsmith.health.settings import AgeingSettings
+from cellsmith.learning.origin import StartSettings
 from cellsmith.learning.splits import SplitSettings
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.packs.faults.settings import FaultSettings
@@ -49,6 +50,7 @@ class Parameters(Record):
     budget_instructions: Annotated[PositiveInt, Field(strict=True)] | None
     model: str | None
     name: str
+    start_from: StartSettings = StartSettings()
     compute: ComputeSettings
     ingestion: IngestionSettings
     split: SplitSettings

@@ -7,6 +7,8 @@ import pandas as pd
 from kedro.pipeline import Pipeline
 
 from cellsmith.cell.ecm_tables import UserCircuit
+from cellsmith.cell.fitting.earlier import EarlierModel
+from cellsmith.common.lazy import LazyMap
 from cellsmith.common.names import matches
 from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.splits import Split, SplitSettings, split_logs
@@ -79,15 +81,31 @@ def count_reference_soc(
     initial_soc: float | None,
     settings: ResamplingSettings,
     table: OcvTable | None = None,
+    earlier: EarlierModel | None = None,
 ) -> tuple[Recipes, pd.DataFrame]:
-    capacity_ah = reference_capacity_ah(select(logs, split.seen), capacity_ah)
     start_soc = {**settings.start_soc, **_stated(files, "start_soc")}
     cells, partly_tested = _stated(files, "cell"), tuple(split.test_blocks)
     ocv = table.curve if table else None
-    rules = SocRules(
-        capacity_ah, settings.period_s, initial_soc, start_soc, cells, partly_tested, ocv
-    )
-    counted, anchors = plan_reference_soc(logs, split.seen, rules)
+
+    def count(some: Tables, over_ah: float) -> tuple[dict[str, Task[pd.DataFrame]], pd.DataFrame]:
+        rules = SocRules(
+            over_ah, settings.period_s, initial_soc, start_soc, cells, partly_tested, ocv
+        )
+        counted, anchors = plan_reference_soc(some, split.seen, rules)
+        return split.with_test_blocks(counted), anchors
+
+    if earlier:
+        earlier.require_period(settings.period_s)
+    if earlier and capacity_ah is None and earlier.same_cell is not False:
+        # A few new logs of the same cell seldom show its capacity, so the earlier one is tried.
+        trial, _ = count(select(logs, split.seen), earlier.bundle.capacity_ah)
+        is_same, why = earlier.judge(LazyMap(split.seen, lambda name: trial[name]()))
+        logger.info(
+            "The earlier model's capacity is %s: %s.", "kept" if is_same else "not kept", why
+        )
+        capacity_ah = earlier.bundle.capacity_ah if is_same else None
+    capacity_ah = reference_capacity_ah(select(logs, split.seen), capacity_ah)
+    counted, anchors = count(logs, capacity_ah)
     if guessed := anchors["file"][anchors["anchor"].isin(GUESSED_ANCHORS)].nunique():
         logger.warning(
             "The first SOC of %d logs had to be estimated. If you know it, give initial_soc "
@@ -96,7 +114,7 @@ def count_reference_soc(
         )
     for row in anchors[anchors["anchor"] == RECONCILED].itertuples():
         logger.warning("%s: %s.", row.file, reconciled_detail(row.start_soc, row.capacity_ratio))
-    return split.with_test_blocks(counted), anchors.assign(capacity_ah=capacity_ah)
+    return counted, anchors.assign(capacity_ah=capacity_ah)
 
 
 def fit_ocv_curve(
@@ -107,6 +125,7 @@ def fit_ocv_curve(
     stated_capacity_ah: float | None,
     settings: ResamplingSettings,
     table: OcvTable | None = None,
+    earlier: EarlierModel | None = None,
 ) -> Campaign:
     """Fit the OCV curve without the test and held-out logs, and record what the run is made of.
 
@@ -130,7 +149,7 @@ def fit_ocv_curve(
             logger.warning("%s", warning)
     # The anchors of release 0.1.0 lack this column.
     limit_v = anchors.reindex(columns=["charge_limit_v"]).iloc[0, 0]
-    return Campaign(
+    campaign = Campaign(
         sha256=files[files["used"]].set_index("file")["sha256"].to_dict(),
         simulated=bool(files["simulated"].any()),
         split=split,
@@ -146,6 +165,7 @@ def fit_ocv_curve(
         charge_limit_v=None if pd.isna(limit_v) else limit_v,
         user_ocv=user_ocv,
     )
+    return earlier.added_to(campaign, train) if earlier else campaign
 
 
 def check_user_circuit(circuit: UserCircuit | None, logs: Tables, campaign: Campaign) -> None:
@@ -161,7 +181,7 @@ def _stated(files: pd.DataFrame, column: str) -> dict[str, Any]:
 
 def create_pipeline() -> Pipeline:
     settings, capacity = "params:resampling", "params:capacity_ah"
-    given = [settings, "user_ocv"]
+    given = [settings, "user_ocv", "earlier_model"]
     return pipeline_of(
         (resample_logs, ["logs", "log_files", settings], "periodic_logs"),
         (choose_split, ["periodic_logs", "log_files", "params:split"], "split"),

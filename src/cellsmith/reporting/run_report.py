@@ -28,6 +28,7 @@ def render_report(
     quality = pd.concat([quality, findings_table(_label_findings(campaign, anchors), "file")])
     if campaign.user_ocv:
         plots = {**plots, "ocv.png": as_png(draw_user_ocv(campaign.user_ocv, campaign.basis.ocv))}
+    basis = campaign.basis_of(scores.exported)
     return render_page(
         scores.package,
         "report.html.j2",
@@ -37,7 +38,8 @@ def render_report(
         images=plots,
         export=export,
         campaign=campaign,
-        coverage=coverage_section(campaign.basis),
+        basis=basis,
+        coverage=coverage_section(basis),
         findings=quality.to_dict("records"),
         actions=quality.groupby("action")["file"].nunique().to_dict(),
         anchors=anchors,

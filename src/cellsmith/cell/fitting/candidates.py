@@ -5,12 +5,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
+from cellsmith.cell.band import Band
 from cellsmith.cell.families import family_named
 from cellsmith.cell.families.circuit import Circuit
+from cellsmith.cell.fitting.adapting import forgotten_mv, start_from
 from cellsmith.cell.fitting.bands import fit_band
 from cellsmith.cell.fitting.circuit_fit import circuit_features
+from cellsmith.cell.fitting.earlier import EarlierModel
 from cellsmith.cell.fitting.fit import fit_candidate
 from cellsmith.cell.fitting.fitted import Fitted
+from cellsmith.cell.fitting.physical_fit import Start
 from cellsmith.cell.fitting.settings import Candidate, ModellingSettings
 from cellsmith.cell.instructions import estimated_instructions
 from cellsmith.cell.model import VoltageModel
@@ -20,8 +24,9 @@ from cellsmith.common.errors import InputError
 from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.choice import require_configured
 from cellsmith.learning.descent import repeatably
+from cellsmith.learning.origin import ADAPTED, Origin
 from cellsmith.learning.training_settings import TrainingSettings
-from cellsmith.partitions.tables import Tables, on_disk
+from cellsmith.partitions.tables import Tables, on_disk, select
 from cellsmith.partitions.workers import run_long_calls
 from cellsmith.signals.basis import Basis
 from cellsmith.signals.presets import FeatureSettings, choose_features
@@ -138,11 +143,12 @@ def fit_candidates(
     campaign: Campaign,
     settings: ModellingSettings,
     earlier: Mapping[str, Fitted] | None = None,
+    start: Start | None = None,
 ) -> Iterator[tuple[str, Fitted]]:
     """Fit each plan, and give it as it ends. Where it is fitted makes no difference to it.
 
     A plan that is among the `earlier` fits is continued on the validation rows too. A net gets the
-    same guide whatever the budget and the other candidates.
+    same guide whatever the budget and the other candidates. `start` is for the adapted candidate.
     """
     earlier, guide_spec = earlier or {}, plan_guide(campaign.basis).spec
     guide = _Guide(partial(fit_guide, tables, campaign, settings), None)
@@ -152,12 +158,39 @@ def fit_candidates(
     # The guide is first, since nets need it. The slow recurrent nets don't, and so are next.
     order = sorted(plans, key=lambda name: (name not in guides, not plans[name].net.state_size))
     fit = partial(_fit, tables=tables, campaign=campaign, settings=settings, guide=guide)
-    calls = ((name, partial(fit, name, plans[name].spec, earlier.get(name))) for name in order)
+    starts = {ADAPTED: start}
+    calls = (
+        (name, partial(fit, name, plans[name].spec, earlier.get(name), starts.get(name)))
+        for name in order
+    )
     long = [name for name in plans if is_long(plans[name], _training(settings, name), tables)]
     for name, fitted in run_long_calls(calls, in_processes=len(long) > 1):
         if name in guides:
             guide.model = fitted.out_of_fold
         yield name, fitted
+
+
+def start_of(
+    plan: VoltageModel,
+    origin: Origin,
+    tables: Tables,
+    campaign: Campaign,
+    settings: ModellingSettings,
+) -> Start:
+    """Where the adapted candidate starts."""
+    seen, training = select(tables, campaign.split.seen), _training(settings, ADAPTED)
+    earlier, keep_ocv = EarlierModel.of(origin), bool(campaign.user_ocv)
+    return start_from(earlier, plan.spec, campaign.basis, seen, training, settings.seed, keep_ocv)
+
+
+def with_forgetting(
+    fitted: Mapping[str, Fitted], origin: Origin, campaign: Campaign, seed: int
+) -> dict[str, Fitted]:
+    """Validation has only the new logs, so the earlier model of a cell stands in for its own."""
+    new = fitted[ADAPTED].model.spec.model_copy(update=campaign.basis.basis_fields())
+    models = {name: one.model for name, one in fitted.items()}
+    errors_mv = forgotten_mv(EarlierModel.of(origin), models, new, seed)
+    return {name: replace(one, forgotten_mv=errors_mv[name]) for name, one in fitted.items()}
 
 
 def is_long(plan: VoltageModel, training: TrainingSettings, tables: Tables) -> bool:
@@ -178,6 +211,7 @@ def _fit(
     name: str,
     spec: ModelSpec,
     earlier: Fitted | None,
+    start: Start | None,
     tables: Tables,
     campaign: Campaign,
     settings: ModellingSettings,
@@ -185,16 +219,9 @@ def _fit(
 ) -> Fitted:
     """Fit one candidate, with its band. A second fit keeps the first's, which is out of fold."""
     split, training = campaign.split, _training(settings, name)
+    keep_ocv = bool(campaign.user_ocv)
     fitted = fit_candidate(
-        name,
-        spec,
-        tables,
-        split,
-        training,
-        settings.seed,
-        guide,
-        earlier,
-        keep_ocv=bool(campaign.user_ocv),
+        name, spec, tables, split, training, settings.seed, guide, earlier, keep_ocv, start
     )
     with repeatably(settings.seed):
         passed_over = settings.require_monotone and may_rise(fitted.model)
@@ -202,7 +229,11 @@ def _fit(
             # The choice rested on its being monotone, so that must not be lost.
             return earlier if passed_over and not earlier.passed_over else fitted
         band = fit_band(fitted.model, split.fold(tables)[1], campaign.basis.ocv)
-    return replace(fitted, band=band, passed_over=passed_over)
+    inherits = start is not None and start.replayed is not None
+    if inherits and campaign.origin and campaign.origin.band:
+        # The validation logs say nothing of the conditions that only the earlier model saw.
+        band = band.at_least(Band(**campaign.origin.band))
+    return replace(fitted, band=band, passed_over=passed_over, inherits=inherits)
 
 
 def fit_guide(tables: Tables, campaign: Campaign, settings: ModellingSettings) -> Fitted:

@@ -15,7 +15,7 @@ from cellsmith.cell.families.physical import PhysicalCircuit
 from cellsmith.cell.fitting.circuit_fit import fit_circuit
 from cellsmith.cell.fitting.fitted import CURVE_COLUMNS, Fitted
 from cellsmith.cell.fitting.guidance import RisingPenalty, guide_rows
-from cellsmith.cell.fitting.physical_fit import fit_physical
+from cellsmith.cell.fitting.physical_fit import Start, fit_physical
 from cellsmith.cell.fitting.quantising import integer_nets
 from cellsmith.cell.fitting.rows import known_rows, ordered_runs, restarted_rows, with_features
 from cellsmith.cell.model import VoltageModel
@@ -52,12 +52,14 @@ def fit_candidate(
     guide: Callable[[], VoltageModel] | None = None,
     earlier: Fitted | None = None,
     keep_ocv: bool = False,
+    start: Start | None = None,
 ) -> Fitted:
     """Fit to the split's training rows, and score on its validation rows. No test log is opened.
 
     Given that fit as `earlier`, it continues on the rows of both, and keeps the earlier scores.
     `spec` is the plan, so it holds the campaign's OCV curve, which `dynamic_v` was made against.
     `guide` gives the fitted circuit, and is called only if the candidate is to be guided.
+    A physical circuit may have the `start` that another run's model gives it.
     """
     parts = (select(tables, split.seen), {}) if earlier else split.fold(tables)
     train, validation = (with_features(part, spec) for part in parts)
@@ -75,7 +77,7 @@ def fit_candidate(
         elif isinstance(net, PhysicalCircuit):
             check = None if earlier else _runs(net, validation, spec, validation_stride)[0]
             model, curve = fit_physical(
-                model, spec.ocv, train.values(), check, settings, stride, keep_ocv
+                model, spec.ocv, train.values(), check, settings, stride, keep_ocv, start
             )
         elif isinstance(net, Linear):
             _fit_linear(net, known_rows(train.values(), spec.features, stride))

@@ -39,7 +39,7 @@ def guide_rows(guide: VoltageModel, spec: ModelSpec, count: int, seed: int) -> p
     ends_v = spec.ocv.voltage_v[0], spec.ocv.voltage_v[-1]
     episodes = min(EPISODES, count)
     for _ in progress(range(episodes), "Simulating loads", unit="load"):
-        rows, held = _episode(spec, random)
+        rows, held = episode(spec, random)
         chances = 1 / (held + SETTLING_ROWS)
         drawn = random.choice(len(rows), count // episodes, p=chances / chances.sum())
         features = feature_table(rows, spec.feature_list(), spec.ranges, spec.period_s)[drawn]
@@ -52,7 +52,7 @@ def guide_rows(guide: VoltageModel, spec: ModelSpec, count: int, seed: int) -> p
     return pd.concat(parts, ignore_index=True)
 
 
-def _episode(spec: ModelSpec, random: np.random.Generator) -> tuple[pd.DataFrame, FloatArray]:
+def episode(spec: ModelSpec, random: np.random.Generator) -> tuple[pd.DataFrame, FloatArray]:
     """Rests and steady currents at one temperature, and for each row how long its step has held."""
     soc_per_a = spec.period_s / (SECONDS_PER_HOUR * spec.capacity_ah)
     emptiest, fullest = max(spec.ranges["soc"][0], 0.0), min(spec.ranges["soc"][1], 1.0)

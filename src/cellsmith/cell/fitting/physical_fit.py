@@ -2,8 +2,11 @@
 
 import logging
 from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,6 +46,15 @@ CURVE_ROWS = 4000
 logger = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class Start:
+    """An earlier model, from which a fit starts and on which its prior is centred."""
+
+    model: VoltageModel  # A physical circuit of the form that is to be fitted.
+    freedom: float  # The prior's spreads, as a share of the usual ones.
+    replayed: pd.DataFrame | None = None  # A feature table that stands in for its own logs.
+
+
 def fit_physical(
     model: VoltageModel,
     campaign_ocv: OcvCurve,
@@ -51,6 +63,7 @@ def fit_physical(
     settings: TrainingSettings,
     stride: int = 1,
     keep_ocv: bool = False,
+    start: Start | None = None,
 ) -> tuple[VoltageModel, pd.DataFrame]:
     """The model, with an OCV curve of its own unless `keep_ocv`, and the learning curve.
 
@@ -66,17 +79,15 @@ def fit_physical(
         return table.assign(older=_older(table, settings.age) * (validation is None))
 
     columns = [*spec.features, "older"]
+    if start and start.replayed is not None:
+        train = chain(train, [start.replayed])
     rows = known_rows(map(counted, train), columns, stride, settings.sparse_row_power)
-    first_ocv = campaign_ocv if keep_ocv else _reaching_further(campaign_ocv)
-    plain = VoltageModel.untrained(spec.model_copy(update={"ocv": first_ocv}))
-    net = plain.net
-    assert isinstance(net, PhysicalCircuit)
-    with torch.no_grad():
-        net.structure.copy_(torch.tensor(usual_structure(net)))
-    net.calibrate(rows.features, rows.target)
+    first_ocv = campaign_ocv if keep_ocv else reaching_further(campaign_ocv)
+    plain = deepcopy(start.model) if start else _usual_cell(spec, first_ocv, rows)
     rows = _in_terminal_v(rows, spec, campaign_ocv)
     checks = [rows, _in_terminal_v(validation, spec, campaign_ocv)] if validation else []
-    fit = _Fit(evidence, settings.departure, [_drawn(one, CURVE_ROWS) for one in checks], keep_ocv)
+    judged = [_drawn(one, CURVE_ROWS) for one in checks]
+    fit = _Fit(evidence, settings.departure, judged, keep_ocv, start)
     effort = np.clip(np.sqrt(evidence / AMPLE_EVIDENCE), 0.25, 1.0)
     rounds = effort * settings.epochs * settings.batches_per_epoch / BATCHES_A_ROUND
     # The more the logs show, the less the structure should bind the net.
@@ -99,12 +110,23 @@ def fit_physical(
     return model, pd.DataFrame(fit.curve, columns=CURVE_COLUMNS)
 
 
+def _usual_cell(spec: ModelSpec, ocv: OcvCurve, rows: Run) -> VoltageModel:
+    model = VoltageModel.untrained(spec.model_copy(update={"ocv": ocv}))
+    net = model.net
+    assert isinstance(net, PhysicalCircuit)
+    with torch.no_grad():
+        net.structure.copy_(torch.tensor(usual_structure(net)))
+    net.calibrate(rows.features, rows.target)
+    return model
+
+
 @dataclass
 class _Fit:
     evidence: float
     departure: float
     judged: list[tuple[Tensor, Tensor]]  # Training and validation rows, for the learning curve.
     keep_ocv: bool = False
+    start: Start | None = None
     curve: list[tuple[float, ...]] = field(default_factory=list)
     ageing: Tensor = field(default_factory=lambda: torch.zeros(2))  # As in `_Cell`.
 
@@ -116,7 +138,8 @@ class _Fit:
         net.hold_inputs_to(rows.features)
         cell = _Cell(net, self.ageing, self.keep_ocv)
         weights = parameters_to_vector(cell.weights.values()).detach()
-        prior = physical_prior(net, cell.ocv.detach().numpy(), self.departure)
+        centre: tuple[Any, ...] = (self.start.model.net, self.start.freedom) if self.start else ()
+        prior = physical_prior(net, cell.ocv.detach().numpy(), self.departure, *centre)
         falling, draw = FallingPenalty(model.spec, cell.predict), partial(_drawn, rows)
         problem = Problem(cell.predict, draw, self.evidence, KNEE_V, *prior, falling)
         steps = gauss_newton(problem, weights, count, None if with_net else cell.structural)
@@ -213,7 +236,7 @@ def _in_terminal_v(rows: Run, spec: ModelSpec, ocv: OcvCurve) -> Run:
     return Run(rows.features, rows.target + rest_v)
 
 
-def _reaching_further(ocv: OcvCurve) -> OcvCurve:
+def reaching_further(ocv: OcvCurve) -> OcvCurve:
     soc, ends = np.array(ocv.soc), np.array(ocv.soc)[[0, -1]]
     further = np.interp(soc, ends, ends + BEYOND_SOC)
     return OcvCurve.in_float32(further, ocv.mirrored_v(further))

@@ -40,11 +40,16 @@ Block = tuple[FloatArray, FloatArray]
 
 
 def physical_prior(
-    net: PhysicalCircuit, ocv: FloatArray, departure: float
+    net: PhysicalCircuit,
+    ocv: FloatArray,
+    departure: float,
+    about: PhysicalCircuit | None = None,
+    freedom: float = 1.0,
 ) -> tuple[Tensor, Tensor]:
     """Over the structure, the levels, the OCV curve, the ageing and the layers, in that order.
 
-    `departure` is by about how much the net may change a gain's logarithm.
+    `departure` is by about how much the net may change a gain's logarithm. Given an earlier
+    model's net as `about`, the prior is centred on that, with `freedom` times the usual spreads.
     """
     blocks = [_structure(net), _about(np.zeros(len(net.branches)), LEVEL_STD), _ocv(net, ocv)]
     blocks += [_about(np.zeros(1), std) for std in AGEING_STDS]
@@ -53,6 +58,14 @@ def physical_prior(
         std = HIDDEN_STD / next(layer.parameters()).shape[1] ** 0.5
         blocks += [_about(one.detach().numpy().ravel(), std) for one in layer.parameters()]
     blocks += [_about(np.zeros(one.numel()), departure) for one in last.parameters()]
+    if about is not None:
+        # The OCV curve and the ageing are not the net's, and keep their own blocks.
+        weights = [about.structure, about.log_level, None, *[None] * len(AGEING_STDS)]
+        weights += about.dense.parameters()
+        blocks = [
+            block if one is None else _centred(block[0] / freedom, one)
+            for block, one in zip(blocks, weights, strict=True)
+        ]
     matrices, centres = zip(*blocks, strict=True)
     return torch.tensor(block_diag(*matrices)).float(), torch.tensor(
         np.concatenate(centres)
@@ -74,6 +87,10 @@ def _kinds(net: PhysicalCircuit) -> IntArray:
 
 def _about(centre: FloatArray, std: float) -> Block:
     return np.eye(len(centre)) / std, centre / std
+
+
+def _centred(matrix: FloatArray, weights: Tensor) -> Block:
+    return matrix, matrix @ weights.detach().numpy().ravel()
 
 
 def _structure(net: PhysicalCircuit) -> Block:

@@ -47,6 +47,8 @@ class _Index(CandidateIndex):
     stretch_mae_mv: tuple[float, ...] = ()
     stiffness: float | None = None
     refitted: bool = False
+    inherits: bool = False
+    forgotten_mv: float = 0.0
 
 
 def write_fitted(fitted: Fitted, folder: Path) -> None:
@@ -61,6 +63,8 @@ def write_fitted(fitted: Fitted, folder: Path) -> None:
         stretch_mae_mv=fitted.stretch_mae_mv,
         stiffness=fitted.stiffness,
         refitted=fitted.fold_model is not None,
+        inherits=fitted.inherits,
+        forgotten_mv=fitted.forgotten_mv,
     )
     if fitted.fold_model:
         write_fitted(replace(fitted, model=fitted.fold_model, fold_model=None), folder / FOLD)
@@ -77,4 +81,6 @@ def read_fitted(folder: Path) -> Fitted:
         index.stretch_mae_mv,
         index.stiffness,
         read_fitted(folder / FOLD).model if index.refitted else None,
+        index.inherits,
+        index.forgotten_mv,
     )

@@ -23,6 +23,7 @@ from cellsmith.reporting.figures import (
     wide_figure,
 )
 from cellsmith.reporting.fit_plots import fit_figures
+from cellsmith.voltage.scoring.adaptation import draw_change
 from cellsmith.voltage.scoring.groups import REST_LABELS
 from cellsmith.voltage.scoring.predictions import errors_mv, predicted_column
 from cellsmith.voltage.scoring.scores import Scores
@@ -50,6 +51,8 @@ def draw_plots(
         **hard_case_figures(scores),
         **fit_figures(fitted[scores.exported].model.spec.ocv, curves, "mae_mv", "MAE, mV"),
     }
+    if scores.adaptation:
+        figures["change.png"] = draw_change(scores.adaptation)
     figures |= {
         f"{name}/traces.png": _traces(scores, name, test) for name in traced or scores.models
     }

@@ -25,6 +25,7 @@ from cellsmith.reporting.errors import (
 from cellsmith.reporting.standings import CandidateScore, Metrics, Standings, slug
 from cellsmith.signals.scenarios import CHARGING, RESTING
 from cellsmith.voltage.scoring import groups
+from cellsmith.voltage.scoring.adaptation import Adaptation
 from cellsmith.voltage.scoring.groups import Coverage, Groups, band_coverage, only
 from cellsmith.voltage.scoring.predictions import errors_mv
 from cellsmith.voltage.scoring.settling import Settling
@@ -102,6 +103,8 @@ class ModelScore(CandidateScore):
 class Scores(Standings[ModelScore]):
     package = "cellsmith.voltage"
 
+    adaptation: Adaptation | None = None  # If the run started from an earlier model.
+
     def metrics(self, model: str) -> dict[str, float]:
         metrics, bands = super().metrics(model), self.models[model].by_temperature
         if self.baseline and self.baseline != model and bands:
@@ -109,7 +112,7 @@ class Scores(Standings[ModelScore]):
             metrics["temperature/worst_excess_mv"] = max(
                 errors.mae_mv - baseline[band].mae_mv for band, errors in bands.items()
             )
-        return metrics
+        return metrics | (self.adaptation.metrics() if self.adaptation else {})
 
     def page_values(self) -> dict[str, Any]:
         return {"assured_logs": ASSURED_LOGS}
@@ -122,6 +125,7 @@ class Scores(Standings[ModelScore]):
             f"{self._size_in_words()}.",
             self._comparison(),
             *self._monotonicity(),
+            *(self.adaptation.verdict(self.exported) if self.adaptation else ()),
         ]
 
     def _comparison(self) -> str:

@@ -126,6 +126,16 @@ def _rest_offset_mv(model: VoltageModel, ocv: OcvCurve, span: tuple[float, float
     return float(MILLIVOLTS_PER_VOLT * np.abs(voltage_v - ocv(soc)).max())
 
 
+def voltage_errors(test: Tables, name: str) -> VoltageErrors:
+    """Of anything that has a column in the scored rows of the test logs' prediction tables."""
+    mae_mv = {
+        kind: {label: errors.mae_mv for label, errors in grouped(test, name).items()}
+        for kind, grouped in GROUPINGS.items()
+    }
+    pooled = summarise_errors([errors_mv(table, name) for table in test.values()])
+    return VoltageErrors(test=pooled, mae_mv=mae_mv)
+
+
 def _score(
     circuit: UserCircuit,
     found: Suitability,
@@ -147,23 +157,16 @@ def _score(
     def by_log_mv(name: str) -> list[FloatArray]:
         return [errors_mv(table, name) for table in test.values()]
 
-    def errors_of(name: str) -> VoltageErrors:
-        mae_mv = {
-            kind: {label: errors.mae_mv for label, errors in grouped(test, name).items()}
-            for kind, grouped in GROUPINGS.items()
-        }
-        return VoltageErrors(test=summarise_errors(by_log_mv(name)), mae_mv=mae_mv)
-
     challengers = {
         name: Challenger(
-            **dict(errors_of(name)),
+            **dict(voltage_errors(test, name)),
             excess=mae_difference(by_log_mv(name), by_log_mv(THEIRS)),
             excess_rescaled=mae_difference(by_log_mv(name), by_log_mv(RESCALED)) if ratio else None,
         )
         for name in models
     }
     return UserCircuitScore(
-        **dict(errors_of(THEIRS)),
+        **dict(voltage_errors(test, THEIRS)),
         file=circuit.file,
         rc_pairs=ecm.pairs,
         has_hysteresis="hysteresis_v" in ecm.tables,
