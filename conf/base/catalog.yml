@@ -208,6 +208,13 @@ target_check:
     description: The C's agreement, instructions and memory on each emulated controller.
     kedro-viz: { layer: checked }
 
+export_tables:
+  type: cellsmith.pipelines.datasets.FilesDataset
+  path: ${_work_dir}/06_export/tables
+  metadata:
+    description: The voltage model as look-up tables, with their picture.
+    kedro-viz: { layer: checked }
+
 export_plots:
   type: cellsmith.pipelines.datasets.PlotsDataset
   path: ${_work_dir}/06_export/plots

@@ -92,6 +92,13 @@ bms_target_check:
     description: The C's agreement, instructions and memory on each emulated controller.
     kedro-viz: { layer: checked }
 
+bms_export_tables:
+  type: cellsmith.pipelines.datasets.FilesDataset
+  path: ${_bms_dir}/06_export/tables
+  metadata:
+    description: The pack estimator's cell model as look-up tables, with their picture.
+    kedro-viz: { layer: checked }
+
 bms_export_plots:
   type: cellsmith.pipelines.datasets.PlotsDataset
   path: ${_bms_dir}/06_export/plots

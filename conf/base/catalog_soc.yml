@@ -77,6 +77,13 @@ soc_target_check:
     description: The C's agreement, instructions and memory on each emulated controller.
     kedro-viz: { layer: checked }
 
+soc_export_tables:
+  type: cellsmith.pipelines.datasets.FilesDataset
+  path: ${_soc_dir}/06_export/tables
+  metadata:
+    description: The SOC estimator's cell model, if it has one, as look-up tables, with their picture.
+    kedro-viz: { layer: checked }
+
 soc_export_plots:
   type: cellsmith.pipelines.datasets.PlotsDataset
   path: ${_soc_dir}/06_export/plots

@@ -9,14 +9,16 @@ import typer
 from cellsmith.cli.exits import tell
 from cellsmith.common.errors import InputError
 
+GRID = ("socs", "temperatures_c", "min_v", "max_v")
+CURRENTS = ("max_discharge_a", "max_charge_a")
 # Each format's writer, and the options that it takes beside the bundle and the path to write.
 # A writer returns the sentences that tell the user what was written.
 WRITERS: dict[str, tuple[str, tuple[str, ...]]] = {
-    "tables": ("cellsmith.exchange.tables:write_tables", ()),
+    "tables": ("cellsmith.exchange.tables:write_tables", (*GRID, *CURRENTS)),
 
     "fmu": ("cellsmith.exchange.fmu.writing:write_fmu", ("cells", "probes", "parallel", "alarms")),
 
-    "pybamm": ("cellsmith.exchange.pybamm:write_pybamm", ()),
+    "pybamm": ("cellsmith.exchange.pybamm:write_pybamm", GRID),
 
     "a2l": ("cellsmith.exchange.a2l.writing:write_a2l", ("elf", "variable")),
 }  # fmt: skip
@@ -52,6 +54,25 @@ def export(
             "May be repeated. Default: all that have the model's types.",
         ),
     ] = None,
+    socs: Annotated[
+        str | None, typer.Option(metavar="LIST", help="The tables' SOCs, such as 0,0.1,0.5,1.")
+    ] = None,
+    temperatures_c: Annotated[
+        str | None, typer.Option(metavar="LIST", help="The tables' temperatures, such as -10,25.")
+    ] = None,
+    min_v: Annotated[
+        float | None, typer.Option(help="The tables' lowest voltage. Default: the bundle's.")
+    ] = None,
+    max_v: Annotated[
+        float | None, typer.Option(help="The tables' highest voltage. Default: the bundle's.")
+    ] = None,
+    max_discharge_a: Annotated[
+        float | None,
+        typer.Option(help="The tables' discharge limit, with no sign. Default: the bundle's."),
+    ] = None,
+    max_charge_a: Annotated[
+        float | None, typer.Option(help="The tables' charge limit. Default: the bundle's.")
+    ] = None,
 ) -> None:
     """Write a model for another tool.
 
@@ -61,6 +82,8 @@ def export(
     options: dict[str, Any] = {}
     options |= {"cells": cells, "probes": probes, "parallel": parallel, "alarms": alarms}
     options |= {"elf": elf, "variable": variable or None}
+    options |= {"socs": socs, "temperatures_c": temperatures_c, "min_v": min_v, "max_v": max_v}
+    options |= {"max_discharge_a": max_discharge_a, "max_charge_a": max_charge_a}
     writer, takes = WRITERS[kind]
     given = {name: value for name, value in options.items() if value is not None}
     for name in given.keys() - set(takes):

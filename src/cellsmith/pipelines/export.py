@@ -17,10 +17,13 @@ from cellsmith.bms.report import describe_bms_export, draw_bms_plots
 from cellsmith.bms.scores import BmsScores
 from cellsmith.bundle.assembly import bundle_files
 from cellsmith.bundle.target_check import TargetCheck, check_targets
+from cellsmith.bundle.targets import target_named
 from cellsmith.cell.fitting.fitted import Fitted
 from cellsmith.cell.fitting.quantising import integer_nets
 from cellsmith.cell.tracker import TrackingSettings
 from cellsmith.embedded.settings import ExportSettings
+from cellsmith.exchange.tables_cell import STORED, Cell, StoredTables
+from cellsmith.exchange.tables_plot import PICTURE, training_files
 from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.choice import choose
 from cellsmith.learning.integer import IntegerNet
@@ -230,11 +233,24 @@ def draw_export_plots(
     return PRODUCTS[type(scores)].draw_plots(scores, fitted, outputs, traced=[scores.exported])
 
 
+def tabulate_cell(
+    fitted: Candidates, scores: AnyScores, check: AnyCheck, logs: Tables, campaign: Campaign
+) -> Files:
+    """The exported cell model as look-up tables, with their picture. A net for SOC has none."""
+    target = target_named(PRODUCTS[type(scores)].target)
+    trained, _, fields = target.contents(fitted[scores.exported], check, scores)
+    if not (cell := Cell.within(trained, fields.get("power"), campaign.charge_limit_v)):
+        return {}
+    seen, test = select(logs, campaign.split.seen), scored_logs(logs, scores)
+    return training_files(cell, seen.values(), test.values())
+
+
 def write_report(
     scores: AnyScores,
     code: Files,
     check: AnyCheck,
     targets: TargetCheck,
+    tables: Files,
     plots: Files,
     campaign: Campaign,
     quality: pd.DataFrame,
@@ -247,6 +263,10 @@ def write_report(
         logger.info("%s%s", " ".join(scores.verdict()), simulated)
     level = logging.INFO if check.c_checked else logging.WARNING
     logger.log(level, "'%s' is exported. %s", scores.exported, section.summary)
+    if tables:
+        plots = {**plots, PICTURE: tables[PICTURE]}
+        if errors := StoredTables.model_validate_json(tables[STORED]).errors:
+            section = section.model_copy(update={"error_of_tables": errors.sentence()})
     return render_report(scores, plots, campaign, quality, anchors, section)
 
 
@@ -256,11 +276,13 @@ def assemble_bundle(
     code: Files,
     check: AnyCheck,
     targets: TargetCheck,
+    tables: Files,
     report: str,
     campaign: Campaign,
 ) -> Files:
     target, chosen = PRODUCTS[type(scores)].target, fitted[scores.exported]
-    return bundle_files(target, chosen, code, check, targets, scores, report, campaign)
+    files = {**code, STORED: tables[STORED]} if tables else code
+    return bundle_files(target, chosen, files, check, targets, scores, report, campaign)
 
 
 def scored_logs(logs: Tables, scores: AnyScores) -> Tables:
@@ -273,12 +295,13 @@ def shared_steps(prefix: str, outputs: str) -> list[Step]:
         prefix + name
         for name in ("models", "scores", "export_scores", "code", "export_check", "target_check")
     )
-    plots, report = f"{prefix}export_plots", f"{prefix}export_report"
+    tables, plots, report = (f"{prefix}export_{name}" for name in ("tables", "plots", "report"))
     emulated = [models, scores, code, "resampled_logs", "params:name", "params:export"]
-    checked = [scores, code, check, targets]
+    checked = [scores, code, check, targets, tables]
     return [
         (choose_model, [models, evaluated, *CHOICE], scores),
         (emulate_targets, emulated, targets),
+        (tabulate_cell, [models, scores, check, "resampled_logs", "campaign"], tables),
         (draw_export_plots, [models, scores, outputs, evaluated, f"{prefix}plots"], plots),
         (write_report, [*checked, plots, *ABOUT_THE_DATA], report),
         (assemble_bundle, [models, *checked, report, "campaign"], f"{prefix}bundle"),

@@ -10,3 +10,4 @@ class ExportSection(Record):
     checked: bool
     summary: str
     tables: tuple[Table, ...]
+    error_of_tables: str = ""  # What the model loses as the look-up tables of a circuit.

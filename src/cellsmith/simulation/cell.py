@@ -1,4 +1,4 @@
-"""The simulated cell, and the only module that knows PyBaMM.
+"""The simulated cell, and the only module that runs PyBaMM.
 
 PyBaMM counts a discharge as positive. The sign is turned here, on the way in and on the way out.
 """
