@@ -138,6 +138,7 @@ def test_a_loaded_pack_refuses_what_is_not_its_own(folder):
 
 def test_the_check_fails_c_in_which_a_key_cycle_loses_a_counter(pack, c_compiler):
     code, logs = bms_code_files(pack, "cell"), {"drive": sensed_drive(model=pack.mean_cell.model)}
+    assert "c/foxbms/soc/cellsmith/soc_cellsmith.c" in code
     resumed = b"pack->off_s = clamp("
     assert resumed in code["c/cell.c"]
     code["c/cell.c"] = code["c/cell.c"].replace(

@@ -14,6 +14,7 @@ from cellsmith.bms.along_log import series_of, steps_of, with_lead_in
 from cellsmith.bms.drivers import pack_driver, pack_records
 from cellsmith.bms.estimator import PackEstimator
 from cellsmith.bms.faults import AlarmLimits
+from cellsmith.bms.foxbms import foxbms_files
 from cellsmith.bms.generator import generate_bms_c
 from cellsmith.bms.spec import MOST_CELLS, PackConfig
 from cellsmith.bms.target import BmsInputs, refuse_unusable
@@ -239,6 +240,7 @@ def bms_code_files(pack: PackEstimator, name: str) -> dict[str, bytes]:
     return {
         ONNX: pack.onnx().SerializeToString(),
         **{f"{C_FOLDER}/{path}": content for path, content in c_files.items()},
+        **{f"{C_FOLDER}/foxbms/{path}": text.encode() for path, text in foxbms_files(pack).items()},
     }
 
 
