@@ -12,15 +12,20 @@ from typer.testing import CliRunner
 import cellsmith
 from cellsmith.bundle.engines import load_model
 from cellsmith.bundle.storage import open_bundle
+from cellsmith.cell.ecm_tables import read_circuit
 from cellsmith.cell.model import VoltageModel
 from cellsmith.cli.main import app
 from cellsmith.common.errors import InputError
 from cellsmith.exchange.tables import write_tables
 from cellsmith.exchange.tables_cell import Cell, StoredTables
 from cellsmith.exchange.tables_fit import tables_of
+from cellsmith.learning.campaign import Campaign
+from cellsmith.pipelines.datasets import LogTablesDataset
 from cellsmith.power.limits import OperatingLimits
 from cellsmith.signals.coverage import CoverageMap
 from cellsmith.signals.tables import Grid
+from cellsmith.voltage.scoring.scores import Scores
+from cellsmith.voltage.scoring.user_tables import with_user_tables
 from plain_circuit import plain_voltage_v
 from promises.archives import unpack
 from toy_estimators import sensed_drive, toy_estimator
@@ -157,6 +162,20 @@ def test_the_report_and_the_readme_give_the_tables_error_beside_the_models(expor
     assert said in (exported / "README.md").read_text(encoding="utf-8")
     report = (trained.bundle / "report.html").read_text(encoding="utf-8")
     assert said in report.partition("The cell as tables")[2]
+
+
+def test_the_tables_have_the_same_error_when_they_come_back_as_a_baseline(exported, trained):
+    work = trained.bundle.parent / "work"
+    campaign = Campaign.model_validate_json((work / "02_resampled/campaign.json").read_bytes())
+    scores = Scores.model_validate_json((work / "05_scores/scores.json").read_bytes())
+    path = str(work / "02_resampled/with_soc")
+    logs = LogTablesDataset(path, {"path": path}).load()
+    models = {"ours": stored_model(trained.bundle)[0]}
+    circuit = read_circuit(exported / "ecm.csv")
+    found = with_user_tables(scores, models, logs, campaign, circuit).user_circuit
+    stated = json.loads((trained.bundle / "tables.json").read_bytes())["errors"]
+    assert found.test.mae_mv == pytest.approx(stated["tables_mv"], abs=1e-3)
+    assert not found.doubts
 
 
 def test_the_users_grid_and_limits_replace_an_earlier_export(exported, trained, tmp_path):

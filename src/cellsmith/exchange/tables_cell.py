@@ -206,7 +206,7 @@ class BundleTables:
         folder: Path,
         socs: str | None = None,
         temperatures_c: str | None = None,
-        **limits: float,
+        **limits: Any,
     ) -> Self:
         bundle = open_any_bundle(folder)
         manifest = bundle.manifest
