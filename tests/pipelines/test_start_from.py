@@ -22,7 +22,6 @@ from cellsmith.learning.campaign import Campaign
 from cellsmith.learning.choice import choose
 from cellsmith.learning.origin import EarlierBundle
 from cellsmith.learning.splits import SplitSettings
-from cellsmith.learning.training_settings import TrainingSettings
 from cellsmith.pipelines import resampling
 from cellsmith.pipelines.evaluation import predict_unseen_logs
 from cellsmith.pipelines.modelling import fit_models
@@ -162,11 +161,10 @@ def test_for_a_smaller_cell_the_same_c_rate_starts_with_the_same_drop():
 
     old, rows = toy_model("physical", features=features(3.0)), toy_drive()
     plan = old.spec.model_copy(update={"capacity_ah": 1.0, "features": features(1.0)})
-    earlier = EarlierModel(old, None, BUNDLE, same_cell=False)
-    start = adapting.start_from(earlier, plan, plan, {}, TrainingSettings(), 0, keep_ocv=True)
-    smaller_v = start.model.predict(rows.assign(current_a=rows["current_a"] / 3))
+    smaller_v = adapting._rescaled(old, plan, OCV).predict(
+        rows.assign(current_a=rows["current_a"] / 3)
+    )
     np.testing.assert_allclose(smaller_v, old.predict(rows), atol=1e-4)
-    assert start.replayed is None
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ import torch
 from cellsmith.cell.families.physical import POWER, PhysicalCircuit
 from cellsmith.cell.fitting.earlier import EarlierModel
 from cellsmith.cell.fitting.guidance import SETTLING_ROWS, episode
-from cellsmith.cell.fitting.physical_fit import Start, fit_physical, reaching_further
+from cellsmith.cell.fitting.physical_fit import Start, fit_physical, fit_structure, reaching_further
 from cellsmith.cell.fitting.rows import known_rows, target_counts
 from cellsmith.cell.model import VoltageModel
 from cellsmith.cell.spec import ModelSpec
@@ -36,7 +36,7 @@ SAME_CELL_FREEDOM, OTHER_CELL_FREEDOM = 0.5, 1.0
 REPLAY_DENSITY = 0.5
 REPLAY_SHARES = (0.25, 4.0)  # The least and the most, of the measured rows.
 REPLAY_ROWS = (2_000, 1_000_000)
-TAUGHT_ROWS = 200_000
+TAUGHT_ROWS = 40_000
 ROWS_AN_EPISODE, EPISODES = 200, (20, 300)
 JUDGED_EPISODES = 30
 DRIVING_SHARE = 0.7
@@ -58,7 +58,7 @@ def start_from(
     if plan.family != PhysicalCircuit.family:
         raise InputError("modelling.candidates.adapted: its family must be physical.")
     old, random = earlier.model.in_floats(), np.random.default_rng(seed)
-    if _form(old.spec) != _form(plan):
+    if not earlier.same_cell or _form(old.spec) != _form(plan):
         with repeatably(seed):
             old = _imitation(earlier, plan, settings, random)
     ocv = _extended(old.spec.ocv, plan.ocv) if earlier.same_cell else reaching_further(plan.ocv)
@@ -174,7 +174,11 @@ def _form(spec: ModelSpec) -> tuple[str, Sequence[int], Sequence[Feature]]:
 def _imitation(
     earlier: EarlierModel, plan: ModelSpec, settings: TrainingSettings, random: np.random.Generator
 ) -> VoltageModel:
-    """A physical circuit of the plan's form, fitted to the earlier model as to a cell."""
+    """A physical circuit of the plan's form, fitted to the earlier model as to a cell.
+
+    For another cell it has the structure alone. A net's corrections are those of one cell, and
+    a few logs can cancel them only under their own loads.
+    """
     old = earlier.model.spec
     ratio = old.capacity_ah / plan.capacity_ah
     features = [
@@ -188,6 +192,8 @@ def _imitation(
     ranges = {"temperature_c": (ROOM_C - 1, ROOM_C + 1)} | old.ranges
     spec = old.model_copy(update={**form, "features": names, "ranges": ranges})
     rows = replay(earlier, spec, TAUGHT_ROWS, random)
+    if not earlier.same_cell:
+        return fit_structure(spec, rows, settings.departure)
     check = known_rows([rows], spec.features)
     settings = settings.model_copy(update={"guide_share": 0.0, "age": None})
     return fit_physical(VoltageModel.untrained(spec), old.ocv, [rows], check, settings)[0]

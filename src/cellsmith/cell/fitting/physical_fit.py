@@ -110,6 +110,14 @@ def fit_physical(
     return model, pd.DataFrame(fit.curve, columns=CURVE_COLUMNS)
 
 
+def fit_structure(spec: ModelSpec, table: pd.DataFrame, departure: float) -> VoltageModel:
+    """A physical circuit whose net is left at zero, from a feature table against `spec.ocv`."""
+    rows = known_rows([table.assign(older=0.0)], [*spec.features, "older"])
+    model = _usual_cell(spec, reaching_further(spec.ocv), rows)
+    fit = _Fit(1 + _evidence(table, spec), departure, [])
+    return fit.run(model, _in_terminal_v(rows, spec, spec.ocv), STRUCTURE_ROUNDS, with_net=False)
+
+
 def _usual_cell(spec: ModelSpec, ocv: OcvCurve, rows: Run) -> VoltageModel:
     model = VoltageModel.untrained(spec.model_copy(update={"ocv": ocv}))
     net = model.net
