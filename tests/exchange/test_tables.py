@@ -17,7 +17,7 @@ from cellsmith.cell.model import VoltageModel
 from cellsmith.cli.main import app
 from cellsmith.common.errors import InputError
 from cellsmith.exchange.tables import write_tables
-from cellsmith.exchange.tables_cell import Cell, StoredTables
+from cellsmith.exchange.tables_cell import Cell, StoredTables, falling_outwards
 from cellsmith.exchange.tables_fit import tables_of
 from cellsmith.learning.campaign import Campaign
 from cellsmith.pipelines.datasets import LogTablesDataset
@@ -135,6 +135,19 @@ def test_the_power_map_is_what_the_bundle_allows_a_rested_cell(exported, trained
     assert power["discharge_10s_w"].max() > 10
     for name in expected.filter(regex="_[aw]$"):
         assert power[name].to_numpy() == pytest.approx(expected[name], rel=0.01, abs=0.02)
+
+
+def test_no_limit_rises_towards_the_end_that_it_heads_for():
+    power = pd.DataFrame(
+        {"soc": [0.0, 0.1, 0.5, 0.9, 1.0] * 2, "temperature_c": [0] * 5 + [25] * 5}
+    )
+    for way, currents_a in (("discharge", [5, 2, 6, 4, 7]), ("charge", [1, 4, 3, 1, 2])):
+        power[f"{way}_2s_a"] = np.r_[currents_a, [9.0] * 5]
+        power[f"{way}_2s_w"], power[f"{way}_2s_bound"] = 3 * power[f"{way}_2s_a"], "voltage"
+    found = falling_outwards(power)
+    assert list(found["discharge_2s_a"]) == [2, 2, 6, 4, 7, *[9] * 5]
+    assert list(found["charge_2s_w"]) == [3, 12, 9, 3, 3, *[27] * 5]
+    assert list(found["discharge_2s_bound"][:2]) == ["training", "voltage"]
 
 
 def stored_model(folder):

@@ -92,6 +92,22 @@ def without_hysteresis(circuit: EcmTables) -> EcmTables:
     return replace(circuit, tables=kept)
 
 
+def falling_outwards(power: pd.DataFrame) -> pd.DataFrame:
+    """From half full, no limit of discharge rises towards empty, nor one of charge towards full.
+
+    Logs often reach the ends only at a trickle, and a model's resistance there is then a guess.
+    """
+    power = power.copy()
+    for bound in power.filter(regex="_bound$"):
+        limit, charges = bound.removesuffix("_bound"), bound.startswith("charge")
+        half = power[power["soc"] >= 0.5 if charges else power["soc"] <= 0.5]
+        half = half.sort_values("soc", ascending=charges)
+        least = half.groupby("temperature_c")[[f"{limit}_a", f"{limit}_w"]].cummin()
+        lowered = least[least[f"{limit}_a"] < half[f"{limit}_a"]]
+        power.update(lowered.assign(**{bound: "training"}))
+    return power
+
+
 @dataclass(frozen=True)
 class Cell:
     """A cell model, with the limits that its maps keep to."""
@@ -146,7 +162,7 @@ class Cell:
         sop = SopEstimator(step, spec, self.power or NO_MARGIN)
         table = limit_table(sop, rested, self.limits, holds_s)
         table.insert(1, "temperature_c", temperature_c)
-        return table.assign(covered=self.covered(soc, temperature_c).astype(int))
+        return falling_outwards(table).assign(covered=self.covered(soc, temperature_c).astype(int))
 
     def capacity_map(self, temperatures_c: FloatArray) -> pd.DataFrame:
         """`capacity.csv`: steady discharges from full, at each rate within the current limit."""
