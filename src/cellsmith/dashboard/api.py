@@ -68,6 +68,7 @@ def create_app(
     described = [Depends(HTTPBearer(auto_error=False))] if token else []
     app.include_router(_routes(monitors, replays), dependencies=described)
     app.mount("/page", StaticFiles(directory=PAGE))
+    app.mount("/uplot", StaticFiles(packages=[("uplot", "static")]))
 
     @app.get("/", include_in_schema=False)
     async def page() -> FileResponse:
