@@ -19,6 +19,7 @@ JSON = {"Content-Type": "application/json"}
 @pytest.fixture
 def connect(vehicle, store):
     monitors = {"van": Monitor("van", vehicle, store)}
+    monitors["van"].clock = lambda: 0.0
     return lambda token=None, sender="127.0.0.1": TestClient(
         create_app(monitors, {}, token), "http://127.0.0.1", client=(sender, 1)
     )
@@ -48,7 +49,7 @@ def test_a_bad_batch_names_its_cause_and_stores_nothing(connect):
         (good + samples(21, 1, voltages_v=[3.7]), 422, "malformed", "1 voltages, for 6 cells"),
         (samples(21, 1, voltages_v=[3700] * 6), 422, "malformed", "in volts"),
         (samples(21, 1, current_a=-25_000), 422, "malformed", "in amperes"),
-        (samples(21, 1, temperatures_c=[298]), 422, "malformed", "temperatures_c.0"),
+        (samples(21, 1, temperatures_c=["24"]), 422, "malformed", "temperatures_c.0"),
         (samples(21, 1, current_a=float("nan")), 422, "malformed", "current_a"),
         (samples(21, 1, current_a=True), 422, "malformed", "current_a"),
         (samples(21, 1, time_s=1000 * time.time()), 422, "malformed", "in the future"),
@@ -112,4 +113,8 @@ def test_no_acknowledged_sample_is_lost_to_a_kill(tmp_path, connect):
             "samples": 77,
         }
         send(unbroken, samples(0, 77))
-        assert client.get("/api/vehicles/van").json() == unbroken.get("/api/vehicles/van").json()
+        shown, expected = (
+            one.get("/api/vehicles/van").json()["live"] for one in (client, unbroken)
+        )
+        assert shown["mode"] == "silent"  # By its own clock, the samples are years old.
+        assert all(shown[name] == expected[name] for name in ("soc", "limits", "odometer_km"))

@@ -49,7 +49,7 @@ def test_the_taper_is_fitted_to_a_folder_of_logs(tmp_path):
     [
         ({"van": {"charger_kW": 3}}, "Did you mean 'charger_kw'"),
         ({"van": {"series": 0}}, "van.series"),
-        ({"van": {"min_v": 4.3}}, "min_v must be below"),
+        ({"van": {"min_v": 4.3, "max_v": 4.2}}, "min_v must be below"),
         ({"my/van": {}}, "Put any other text in `name`"),
         ({}, "each vehicle's settings"),
     ],

@@ -7,10 +7,10 @@ from pydantic import BaseModel, Field
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR
 from cellsmith.dashboard.taper import LEAST_C_RATE
-from cellsmith.dashboard.telemetry import Reading
+from cellsmith.dashboard.telemetry import GAP_S, Reading
 from cellsmith.trips.range import WH_PER_KWH, RecentDriving
 
-Mode = Literal["driving", "parked", "charging"]
+Mode = Literal["driving", "parked", "charging", "silent"]
 MOVING_KMH = 1.0
 DRIVING_C_RATE = 0.03
 CHARGING_AFTER_S = 60.0  # Recuperation seldom lasts this long.
@@ -54,6 +54,10 @@ class Activity(BaseModel):
             dt_s, speed_kmh=speed_kmh, drawn_kw=drawn_kw, heating_kw=math.nan, ambient_c=math.nan
         )
 
+    def resume(self) -> None:
+        """After a silence, whatever the vehicle was doing has ended."""
+        self.charging_s, self.still_s = 0.0, self.still_s + GAP_S
+
     def consumption_wh_km(self, expected_wh_km: float) -> float:
         """A long descent lowers it by no more than half."""
         blended = (self.recent_wh + EXPECTED_KM * expected_wh_km) / (self.recent_km + EXPECTED_KM)
@@ -62,7 +66,10 @@ class Activity(BaseModel):
     def _find_mode(self, reading: Reading, dt_s: float, c_rate: float) -> None:
         moving = abs(reading.speed_kmh or 0.0) > MOVING_KMH
         taking = c_rate > LEAST_C_RATE and not moving and reading.plugged_in is not False
-        self.charging_s = self.charging_s + dt_s if taking else 0.0
+        # With no speed, one slow sample of a drive may have caught a moment of recuperation.
+        may_brake = self.mode == "driving" and reading.speed_kmh is None and not self.charging_s
+        taken_s = min(dt_s, CHARGING_AFTER_S / 2) if may_brake else dt_s
+        self.charging_s = self.charging_s + taken_s if taking else 0.0
         working = moving or (reading.speed_kmh is None and c_rate < -DRIVING_C_RATE)
         self.still_s = 0.0 if working else self.still_s + dt_s
         was_still = self.still_s >= PARKED_AFTER_S or reading.plugged_in

@@ -13,19 +13,20 @@ from fastapi.responses import FileResponse, Response
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
+from pydantic import Field
 
 from cellsmith import __version__
 from cellsmith.common.records import Record
 from cellsmith.dashboard.guards import Guards, refusal
 from cellsmith.dashboard.monitor import Monitor, Receipt
 from cellsmith.dashboard.replaying import Replay, ReplayStatus, Speed
-from cellsmith.dashboard.status import Live, Outlook, assumptions, outlook
+from cellsmith.dashboard.status import Live, Outlook, assumptions
 from cellsmith.dashboard.store import Alarm, StorageError
 from cellsmith.dashboard.telemetry import MOST_SAMPLES, Batch, Reading, RefusedError
 
 PAGE = Path(__file__).with_name("page")
 PAGE_POLICY = "default-src 'self'; img-src data:; frame-ancestors 'none'"
-MOST_AHEAD_S = 3600.0  # One sample from far in the future would make all that follow it late.
+MOST_AHEAD_S = 3600.0  # A clock that leads by more is taken to be in another unit or zone.
 NEWEST_ALARMS = 50
 THREADS = 4  # More would only take turns at the interpreter.
 
@@ -42,6 +43,9 @@ class Listed(Record):
 
 class Status(Listed):
     samples: int
+    age_s: float | None = Field(
+        description="Since the last sample, by the server's or a replay's clock."
+    )
     live: Live | None
     replay: ReplayStatus | None
     alarms: list[Alarm]
@@ -111,7 +115,8 @@ def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> A
             id=monitor.key,
             name=monitor.name,
             samples=monitor.progress()[0],
-            live=monitor.live(),
+            age_s=monitor.age_s(),
+            live=monitor.present(),
             replay=replay.status() if replay else None,
             alarms=monitor.store.alarms(monitor.key, NEWEST_ALARMS),
             assumptions=assumptions(monitor.vehicle),
@@ -142,7 +147,7 @@ def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> A
         soc: Annotated[float, Query(ge=0, le=1)],
     ) -> Outlook:
         """Capacity, range and charge time. The temperature is that of the pack and of the air."""
-        return outlook(monitor.vehicle, temperature_c, odometer_km, soc)
+        return monitor.what_if(temperature_c, odometer_km, soc)
 
     @routes.put("/{vehicle}/replay")
     async def set_speed(monitor: Annotated[Monitor, Depends(found)], given: Speed) -> ReplayStatus:

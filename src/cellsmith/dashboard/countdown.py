@@ -25,6 +25,7 @@ Offered = Callable[[FloatArray], FloatArray]  # The charger's C-rate at each SOC
 CURRENT_MEMORY_S = 10.0
 CHANGED_SHARE = 0.2  # A current that is this far from its mean is a new setting, not noise.
 RAMP_S = 60.0  # For this long after a new setting the figures are not smoothed.
+NEARLY_FULL_SOC = 0.99
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,10 @@ class Countdown(BaseModel):
     held: bool = False
     to_80_s: float | None = None
     to_full_s: float | None = None
+
+    def shown_soc(self, soc: float) -> float:
+        """The taper's last half point takes many minutes, in which the pack must not seem full."""
+        return min(soc, NEARLY_FULL_SOC) if self.to_full_s else soc
 
     def step(
         self,

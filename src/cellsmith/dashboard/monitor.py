@@ -5,23 +5,27 @@ and then, and is brought up to date from the samples after it.
 """
 
 import threading
+import time
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from cellsmith.common.errors import InputError
 from cellsmith.common.records import Record
-from cellsmith.dashboard.state import GAP_S, State
-from cellsmith.dashboard.status import Live, live
+from cellsmith.dashboard.activity import Mode
+from cellsmith.dashboard.state import State
+from cellsmith.dashboard.status import Live, Outlook, after_silence, live, measured_vehicle, outlook
 from cellsmith.dashboard.store import StorageError, Store
-from cellsmith.dashboard.telemetry import Reading, RefusedError
+from cellsmith.dashboard.telemetry import GAP_S, SILENT_S, Reading, RefusedError
 from cellsmith.dashboard.vehicle import Vehicle
 from cellsmith.packs.samples import CELL_RANGE_V
 
 SAVE_EVERY = 60  # Samples.
-MOST_STEPS = 3600  # Of the models, for one batch.
+MOST_STEPS = 3600  # Of an SOC bundle's models, for one batch.
+AHEAD_S = 60.0  # A sender's clock may lead the server's by this much, and nothing is doubted.
 
 
 class Receipt(Record):
@@ -30,10 +34,20 @@ class Receipt(Record):
     samples: int = Field(description="All that the vehicle has stored.")
 
 
+class Summary(NamedTuple):
+    """Each is None until it is known."""
+
+    mode: Mode | None
+    age_s: float | None
+    soc: float | None
+    health: float | None
+
+
 class Monitor:
     def __init__(self, key: str, vehicle: Vehicle, store: Store) -> None:
         self.key, self.vehicle, self.store = key, vehicle, store
         self.name = vehicle.settings.name or key
+        self.clock: Callable[[], float] = time.time  # A replay puts its own here.
         self._lock = threading.Lock()
         self._state: State | None = None
         self._latest: Reading | None = None
@@ -51,7 +65,36 @@ class Monitor:
         with self._lock:
             return self._current().samples, self._current().time_s
 
+    def age_s(self) -> float | None:
+        """The time since the last sample."""
+        last_s = self.progress()[1]
+        return None if last_s is None else max(self.clock() - last_s, 0.0)
+
+    def summary(self) -> Summary:
+        """The main figures of `present`, at little cost."""
+        age_s = self.age_s()
+        with self._lock:
+            state = self._current()
+            if age_s is None:
+                return Summary(None, None, None, None)
+            mode = "silent" if age_s > SILENT_S else state.activity.mode
+            if (estimate := state.estimate(self.vehicle)) is None:
+                return Summary(mode, age_s, None, None)
+            return Summary(mode, age_s, state.countdown.shown_soc(estimate.soc), estimate.health)
+
+    def present(self) -> Live | None:
+        """The latest figures as they stand now, which is stale if the vehicle has gone silent."""
+        figures, age_s = self.live(), self.age_s()
+        return after_silence(figures, age_s) if figures and age_s and age_s > SILENT_S else figures
+
+    def what_if(self, temperature_c: float, odometer_km: float, soc: float) -> Outlook:
+        """Where health is measured, the ageing table only says how it changes from here."""
+        with self._lock:
+            vehicle = measured_vehicle(self.vehicle, self._current())
+        return outlook(vehicle, temperature_c, odometer_km, soc)
+
     def live(self) -> Live | None:
+        """The figures as of the last sample."""
         with self._lock:
             state = self._current()
             if self._live is None and self._latest is not None:
@@ -64,18 +107,38 @@ class Monitor:
         with self._lock:
             state = self._current()
             new = self._unseen(readings, state.time_s)
+            accepted, was_held = len(new), state.held
             if new:
                 # Should anything fail from here, the state is rebuilt from what was committed.
                 self._state = self._live = None
-                first = not state.samples
+                accepted -= any(was_held == one.sample() for one in new) if was_held else 0
+                new = self._borne_out(state, new)
                 # Vehicles that start together save at different moments.
                 count = state.samples + zlib.crc32(self.key.encode())
-                due = first or count % SAVE_EVERY + len(new) >= SAVE_EVERY
-                alarms = [alarm for reading in new for alarm in state.step(self.vehicle, reading)]
-                self.store.append(self.key, new, alarms, state.model_dump_json() if due else None)
-                self._state, self._latest = state, new[-1]
-            duplicates = len(readings) - len(new)
-            return Receipt(accepted=len(new), duplicates=duplicates, samples=state.samples)
+                due = not state.samples or count % SAVE_EVERY + len(new) >= SAVE_EVERY
+                _, alarms = state.take(self.vehicle, new)
+                saved = state.model_dump_json() if due or was_held or state.held else None
+                self.store.append(self.key, new, alarms, saved)
+                self._state, self._latest = state, new[-1] if new else self._latest
+            duplicates = len(readings) - accepted
+            return Receipt(accepted=accepted, duplicates=duplicates, samples=state.samples)
+
+    def _borne_out(self, state: State, new: Sequence[Reading]) -> Sequence[Reading]:
+        """The readings to step. A last one that leaps into the future is held in the state instead.
+
+        Were it taken, all the right ones would be late until its time. If the next sample follows
+        it, the sender's whole clock is ahead, and it counts after all.
+        """
+        if state.held and state.held.time_s < new[0].time_s:
+            new = [Reading.of(state.held), *new]
+        elif state.held and all(one.time_s != state.held.time_s for one in new):
+            state.misdated_s = state.held.time_s
+        times_s = [-np.inf if state.time_s is None else state.time_s, *(r.time_s for r in new)]
+        *earlier_s, leap_s = [state.interval_s, *np.diff(times_s)]
+        leaps = leap_s > max(AHEAD_S, 2 * min(earlier_s[-1], SILENT_S))
+        is_doubted = leaps and times_s[-1] > time.time() + AHEAD_S
+        state.held = new[-1].sample() if is_doubted else None
+        return new[:-1] if is_doubted else new
 
     def check(self, readings: Sequence[Reading]) -> None:
         vehicle, spec = self.vehicle, self.vehicle.spec
@@ -108,7 +171,7 @@ class Monitor:
             np.diff([one.time_s for one in new]),
             MOST_STEPS * self.vehicle.spec.period_s,
         )
-        if steps_s[steps_s <= GAP_S].sum() > most_s:
+        if not self.vehicle.pack_step and steps_s[steps_s <= GAP_S].sum() > most_s:
             raise RefusedError(413, "oversized", f"It covers more than {most_s:g} s. Split it.")
         return new
 
@@ -121,16 +184,19 @@ class Monitor:
         state, self._latest = State(fingerprint=self.vehicle.fingerprint), None
         if (saved := self.store.state(self.key)) is None:
             return state
+        if saved["time_s"] is None:  # Its only sample is held.
+            return State.model_validate(saved | {"fingerprint": state.fingerprint})
         self._latest, *after = self.store.readings(self.key, saved["time_s"])
         if (cells := len(self._latest.voltages_v)) != self.vehicle.settings.series:
             raise InputError(
                 f"Its stored samples have {cells} cells, and its settings another number. Give the "
                 "vehicle a new id, or name another --database."
             )
-        if saved["fingerprint"] != state.fingerprint:
-            saved |= {"fingerprint": state.fingerprint, "cells": {}}
+        if has_moved := saved["fingerprint"] != state.fingerprint:
+            saved |= {"fingerprint": state.fingerprint, "cells": {}, "pack": {}}
         state = State.model_validate(saved)
-        for reading in after:
-            state.step(self.vehicle, reading)
-            self._latest = reading
+        if has_moved:
+            state.start_estimator(self.vehicle, self._latest)
+        state.take(self.vehicle, after)
+        self._latest = after[-1] if after else self._latest
         return state

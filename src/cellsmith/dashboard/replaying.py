@@ -13,9 +13,7 @@ from pydantic import Field
 from cellsmith.common.errors import CellsmithError, InputError
 from cellsmith.common.records import Record
 from cellsmith.dashboard.monitor import Monitor
-from cellsmith.dashboard.state import GAP_S
-from cellsmith.dashboard.telemetry import Reading
-from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
+from cellsmith.dashboard.telemetry import GAP_S, Reading
 from cellsmith.packs.log import PackLog
 
 TICK_S = 0.2
@@ -34,9 +32,8 @@ class ReplayStatus(Speed):
 
 
 def readings_of(log: PackLog) -> Iterator[Reading]:
-    """A probe that drops out keeps its last reading. A log with no date starts in 1970."""
+    """A probe that is logged seldom keeps its last reading. A log with no date starts in 1970."""
     probes = pd.DataFrame(log.temperatures_c)
-    probes = probes.where(probes == probes.clip(*CELL_TEMPERATURE_RANGE_C))
     temperatures_c = probes.dropna(axis=1, how="all").ffill().bfill().to_numpy(np.float32)
     if not temperatures_c.size:
         raise InputError(f"{log.name}: it has no temperature, which the service needs. Add one.")
@@ -59,7 +56,9 @@ class Replay:
         _, last_s = monitor.progress()
         self._readings = (one for one in readings if last_s is None or one.time_s > last_s)
         self._next = next(self._readings, None)
-        self._clock_s = self._next.time_s if self._next else 0.0
+        self._clock_s = self._next.time_s if self._next else last_s or 0.0
+        self._ended_at_s: float | None = None  # By the monotonic clock.
+        monitor.clock = self.now_s
         self._ended: str | None = None
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -72,6 +71,10 @@ class Replay:
     def status(self) -> ReplayStatus:
         return ReplayStatus(file=self.file, speed=self.speed, ended=self._ended)
 
+    def now_s(self) -> float:
+        """The log's time. Once the replay has ended, it goes on in real time."""
+        return self._clock_s + (time.monotonic() - self._ended_at_s if self._ended_at_s else 0.0)
+
     def start(self) -> None:
         self._thread.start()
 
@@ -80,15 +83,15 @@ class Replay:
         self._thread.join()
 
     def advance(self, log_s: float) -> None:
-        self._clock_s += log_s
-        due = []
-        while self._next and self._next.time_s <= self._clock_s:
+        due, clock_s = [], self._clock_s + log_s
+        while self._next and self._next.time_s <= clock_s:
             due.append(self._next)
             self._next = next(self._readings, None)
             if self._next and self._next.time_s - due[-1].time_s > GAP_S:
-                self._clock_s = max(self._clock_s, self._next.time_s - 1)
+                clock_s = max(clock_s, self._next.time_s - 1)
         for first in range(0, len(due), MOST_A_BATCH):
             self._monitor.take(due[first : first + MOST_A_BATCH])
+        self._clock_s = clock_s
         if self._next is None:
             self._ended = "The log has ended."
 
@@ -102,3 +105,4 @@ class Replay:
                 self._ended = f"It was stopped: {error}"
                 logging.getLogger(__name__).error("Replay of %r: %s", self.file, error)
             before_s = now_s
+        self._ended_at_s = time.monotonic()

@@ -1,10 +1,11 @@
 """The vehicles' configuration file."""
 
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import yaml
 from pydantic import (
+    AliasChoices,
     Field,
     NonNegativeFloat,
     PositiveFloat,
@@ -25,34 +26,42 @@ VehicleId = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-
 
 
 class VehicleSettings(Record):
-    """Voltages, currents and the capacity are those of one cell."""
+    """Voltages, currents and the capacity are those of one cell. None is the bundle's own."""
 
     name: str | None = None
-    soc_bundle: Path
+    # Either name takes either kind of bundle, since the bundle says which it is.
+    soc_bundle: Path = Field(validation_alias=AliasChoices("soc_bundle", "bms_bundle"))
     voltage_bundle: Path | None = None
     health_bundle: Path | None = None
     range_model: Path | None = None
     series: int = Field(ge=1, le=MOST_CELLS)
     parallel: int = Field(1, ge=1)
-    capacity_ah: PositiveFloat | None = None  # When new. By default the SOC bundle's.
+    capacity_ah: PositiveFloat | None = None  # When new.
     consumption_wh_km: PositiveFloat
     charger_kw: PositiveFloat
     odometer_km: NonNegativeFloat = 0.0  # Before the first sample.
-    min_v: PositiveFloat = 2.8
-    max_v: PositiveFloat = Field(4.2, le=5.0)
-    max_discharge_c_rate: PositiveFloat = 3.0
+    min_v: PositiveFloat | None = None
+    max_v: PositiveFloat | None = Field(None, le=5.0)
+    max_discharge_c_rate: PositiveFloat | None = None
     max_charge_c_rate: (
-        PositiveFloat | Annotated[dict[float, PositiveFloat], Field(min_length=1)]
-    ) = 1.0
+        PositiveFloat | Annotated[dict[float, PositiveFloat], Field(min_length=1)] | None
+    ) = None
     cold_extra_per_c: NonNegativeFloat = 0.015  # Of the consumption, for each degree below 20 °C.
     charge_logs: Path | None = None
     taper: Taper | None = None
     replay: Path | None = None
     replay_options: ReadOptions = ReadOptions()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _names_one_estimator(cls, given: Any) -> Any:
+        if isinstance(given, dict) and ("soc_bundle" in given) == ("bms_bundle" in given):
+            raise ValueError("give one of bms_bundle and soc_bundle")
+        return given
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.min_v >= self.max_v:
+        if self.min_v and self.max_v and self.min_v >= self.max_v:
             raise ValueError("min_v must be below max_v")
         if self.taper and self.charge_logs:
             raise ValueError("give taper or charge_logs, not both")
@@ -62,13 +71,17 @@ class VehicleSettings(Record):
 def read_vehicles(path: Path) -> dict[str, VehicleSettings]:
     """Paths in the file are taken from its folder."""
     try:
-        stored = yaml.safe_load(path.read_bytes())
+        text = path.read_bytes()
+        stored, document = yaml.safe_load(text), yaml.compose(text, yaml.SafeLoader)
     except (OSError, yaml.YAMLError) as error:
         raise InputError(f"{path}: it cannot be read as YAML. {error}") from error
     if not (isinstance(stored, dict) and stored):
         raise InputError(
             f"{path}: it must hold each vehicle's settings under its id, as in `van:`."
         )
+    ids = [key.value for key, _ in document.value]
+    if repeated := [one for one in ids if ids.count(one) > 1]:
+        raise InputError(f"{path}: two vehicles have the id '{repeated[0]}'. Give each its own.")
     try:
         named = {str(key): value for key, value in stored.items()}
         vehicles = TypeAdapter(dict[VehicleId, VehicleSettings]).validate_python(named)

@@ -1,91 +1,24 @@
 """All that is known of a vehicle after its latest sample, and the step to the next."""
 
-import base64
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, Field, PlainSerializer, PlainValidator
 
-from cellsmith.common.arrays import FloatArray
-from cellsmith.dashboard.activity import DRIVING_C_RATE, Activity
+from cellsmith.dashboard.activity import DRIVING_C_RATE, MOVING_KMH, Activity
 from cellsmith.dashboard.countdown import Countdown
+from cellsmith.dashboard.estimators import Cells, Estimate, Pack
+from cellsmith.dashboard.findings import Checks
 from cellsmith.dashboard.store import Alarm
 from cellsmith.dashboard.taper import HELD_WITHIN_V
-from cellsmith.dashboard.telemetry import Reading
+from cellsmith.dashboard.telemetry import SILENT_S, Reading, Sample
 from cellsmith.dashboard.vehicle import Vehicle
 from cellsmith.packs.faults.detector import Detector
 from cellsmith.packs.faults.settings import FEWEST_CELLS
-from cellsmith.packs.samples import possible_v
 from cellsmith.trips.trip import WATTS_PER_KW
 
-PERIOD_SLACK = 1e-3
-
-
-GAP_S = 120.0  # Over a longer silence nothing is assumed of the current.
-UNMOVED_V = 0.02  # A pack that rests on both sides of a gap, within this, has not been used.
 FULL_POWER_SHARE = 0.9  # A charger at this share of its rating holds its power, not its current.
-
-
-def _packed(array: FloatArray | None) -> list[Any] | None:
-    if array is None:
-        return None
-    kind = "<f4" if array.dtype == np.float32 else "<f8"
-    return [kind, array.shape, base64.b64encode(array.astype(kind).tobytes()).decode()]
-
-
-def _unpacked(stored: Any) -> FloatArray | None:
-    if stored is None:
-        return None
-    kind, shape, text = stored
-    return np.frombuffer(base64.b64decode(text), kind).reshape(shape).copy()
-
-
-StoredArray = Annotated[Any, PlainValidator(_unpacked), PlainSerializer(_packed)]
-
-
-class Cells(BaseModel):
-    """Steps a vehicle's models for every cell, from samples that come at any rate.
-
-    Signals are `[C-rate, temperature, voltage][cell]`, with NaN for a missing voltage.
-    """
-
-    last: StoredArray = None
-    sums: StoredArray = None  # Of the signals over the part of a period that has passed.
-    summed_s: float = 0.0
-    estimator_state: StoredArray = None
-    voltage_state: StoredArray = None
-    outputs: StoredArray = None  # `[cell, the estimator's output]`
-
-    def advance(self, vehicle: Vehicle, signals: FloatArray, dt_s: float, share: float) -> None:
-        """Samples further apart than a period are joined by straight lines."""
-        period_s = vehicle.spec.period_s
-        if self.last is None:
-            self.estimator_state = vehicle.estimator.fresh_state(signals.shape[1])
-            if vehicle.sop:
-                self.voltage_state = vehicle.sop.model.fresh_state(signals.shape[1])
-            self.last, self.sums, dt_s = signals, np.zeros_like(signals), period_s
-        pieces = max(round(dt_s / period_s), 1)
-        for piece in range(1, pieces + 1):
-            between = signals + (self.last - signals) * (1 - piece / pieces)
-            values, left_s = signals if piece == pieces else between, dt_s / pieces
-            while left_s > 0:
-                taken_s = min(left_s, period_s - self.summed_s)
-                self.sums, self.summed_s = self.sums + taken_s * values, self.summed_s + taken_s
-                left_s -= taken_s
-                if self.summed_s >= period_s * (1 - PERIOD_SLACK):
-                    self._step(vehicle, self.sums / self.summed_s, share)
-                    self.sums, self.summed_s = np.zeros_like(signals), 0.0
-        self.last = signals
-
-    def _step(self, vehicle: Vehicle, means: FloatArray, share: float) -> None:
-        c_rate, temperature_c, voltage_v = means
-        # To the estimator an aged cell is a new one that is worked harder.
-        current_a = c_rate * vehicle.spec.capacity_ah / share
-        signals = {"current_a": current_a, "temperature_c": temperature_c, "voltage_v": voltage_v}
-        self.outputs, self.estimator_state = vehicle.estimator(signals, self.estimator_state)
-        if sop := vehicle.sop:
-            signals |= {"current_a": c_rate * sop.spec.capacity_ah, "soc": self.outputs[:, 0]}
-            _, self.voltage_state = sop.model(signals, self.voltage_state)
 
 
 def _detector(cells: int, probes: int, saved: dict[str, Any] | None = None) -> Detector:
@@ -123,9 +56,16 @@ class Watch(BaseModel):
 class State(BaseModel):
     fingerprint: str
     time_s: float | None = None
+    interval_s: float = 0.0  # Between the last two samples.
+    was_working: bool = False  # Whether the vehicle moved or carried a load at the last sample,
+    unseen_s: float = 0.0  # and the silence before it, if the vehicle worked on both sides.
     samples: int = 0
     pack_v: float = 0.0
+    held: Sample | None = None  # A lone sample from the future, until the next shows if it counts.
+    misdated_s: float | None = None  # The time that the last one which did not count claimed.
     cells: Cells = Field(default_factory=Cells)
+    pack: Pack = Field(default_factory=Pack)
+    checks: Checks = Field(default_factory=Checks)
     activity: Activity = Field(default_factory=Activity)
     countdown: Countdown = Field(default_factory=Countdown)
     watch: Watch = Field(default_factory=Watch)
@@ -133,48 +73,68 @@ class State(BaseModel):
     def odometer_km(self, vehicle: Vehicle) -> float:
         return vehicle.settings.odometer_km + self.activity.driven_km
 
-    def step(self, vehicle: Vehicle, reading: Reading) -> list[Alarm]:
-        dt_s = 0.0 if self.time_s is None else reading.time_s - self.time_s
+    def estimate(self, vehicle: Vehicle) -> Estimate | None:
+        """None until a voltage has been read."""
+        if vehicle.pack_step:
+            return Estimate.of_pack(vehicle, self.pack.outputs)
+        return self.cells.estimate(vehicle, vehicle.capacity_share(self.odometer_km(vehicle)))
+
+    def take(
+        self, vehicle: Vehicle, readings: Sequence[Reading]
+    ) -> tuple[list[Estimate | None], list[Alarm]]:
+        """The estimate after each reading, and the alarms that they raise."""
+        estimates, alarms = [], []
+        for reading, estimate in zip(readings, self._estimates(vehicle, readings), strict=True):
+            self._step(vehicle, reading, estimate)
+            estimates.append(estimate)
+            alarms += self.watch.step(reading)
+        return estimates, alarms
+
+    def start_estimator(self, vehicle: Vehicle, reading: Reading) -> None:
+        """Start other models on the last sample, which all the rest has taken already."""
+        list(self._estimates(vehicle, [reading]))
+
+    def _estimates(
+        self, vehicle: Vehicle, readings: Sequence[Reading]
+    ) -> Iterator[Estimate | None]:
+        """A pack estimator takes all at once. An SOC bundle's health follows each `_step`."""
+        if vehicle.pack_step:
+            yield from self.pack.take(vehicle, readings)
+            return
+        for reading in readings:
+            share = vehicle.capacity_share(self.odometer_km(vehicle))
+            mean_c = float(self.checks.temperatures_c(reading).mean())
+            self.cells.take(vehicle, reading, self._since_s(reading), mean_c, share)
+            yield self.cells.estimate(vehicle, share)
+
+    def _since_s(self, reading: Reading) -> float:
+        return 0.0 if self.time_s is None else reading.time_s - self.time_s
+
+    def _step(self, vehicle: Vehicle, reading: Reading, estimate: Estimate | None) -> None:
+        dt_s = self.interval_s = self._since_s(reading)
         self.time_s, self.samples = reading.time_s, self.samples + 1
-        c_rate, voltages_v = reading.current_a / vehicle.pack_ah, possible_v(reading.voltages_v)
-        temperatures_c = reading.temperatures_c
-        if len(temperatures_c) != len(voltages_v):
-            temperatures_c = temperatures_c.mean()
-        signals = np.array(np.broadcast_arrays(c_rate, temperatures_c, voltages_v), float)
-        if dt_s > GAP_S:
-            self._resume(signals)
-            dt_s = 0.0
-        known_v = voltages_v[np.isfinite(voltages_v)]
+        c_rate, known_v = reading.current_a / vehicle.pack_ah, reading.known_v
+        self.checks.step(reading, dt_s, c_rate)
+        works = abs(c_rate) > DRIVING_C_RATE or abs(reading.speed_kmh or 0.0) > MOVING_KMH
+        self.unseen_s = dt_s if dt_s > SILENT_S and works and self.was_working else 0.0
+        self.was_working = works
+        if dt_s > SILENT_S:
+            self.activity.resume()
+            self.countdown, dt_s = Countdown(), 0.0
         if len(known_v):
-            self.pack_v = float(known_v.mean() * len(voltages_v))
-        share = vehicle.capacity_share(self.odometer_km(vehicle))
-        if len(known_v) or self.cells.last is not None:
-            if self.cells.last is None:
-                # A cell with no first voltage would start in the middle of the range.
-                signals[2, np.isnan(voltages_v)] = np.median(known_v)
-            self.cells.advance(vehicle, signals, dt_s, share)
+            self.pack_v = float(known_v.mean() * len(reading.voltages_v))
         drawn_kw = -reading.current_a * self.pack_v / WATTS_PER_KW
         self.activity.step(reading, dt_s, c_rate, drawn_kw, vehicle.settings.consumption_wh_km)
-        if self.activity.mode != "charging" or self.cells.outputs is None:
+        if self.activity.mode != "charging" or estimate is None:
             self.countdown = Countdown()
         elif len(known_v):
             full_power = -drawn_kw >= FULL_POWER_SHARE * vehicle.settings.charger_kw
             self.countdown.step(
                 vehicle.taper,
                 dt_s,
-                soc=float(self.cells.outputs[:, 0].max()),
-                c_rate=c_rate / share,
-                temperature_c=float(signals[1].mean()),
-                held=known_v.max() >= vehicle.settings.max_v - HELD_WITHIN_V,
+                soc=float(estimate.cell_socs.max()),
+                c_rate=c_rate / estimate.health,
+                temperature_c=self.checks.last_c,
+                held=known_v.max() >= vehicle.max_v - HELD_WITHIN_V,
                 shape=vehicle.charger_c_rate if full_power else np.ones_like,
             )
-        return self.watch.step(reading)
-
-    def _resume(self, signals: FloatArray) -> None:
-        """Unless the pack has plainly rested, its SOC is found afresh."""
-        self.countdown, self.activity.charging_s = Countdown(), 0.0
-        self.activity.still_s += GAP_S
-        if (last := self.cells.last) is not None:
-            resting = max(abs(last[0, 0]), abs(signals[0, 0])) < DRIVING_C_RATE
-            if not (resting and np.mean(abs(last[2] - signals[2]) < UNMOVED_V) > 0.5):
-                self.cells = Cells()

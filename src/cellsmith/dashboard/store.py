@@ -82,7 +82,7 @@ class Store:
                 [(vehicle, one.time_s, one.cell, one.kind, one.detail) for one in alarms],
             )
             if state is not None:
-                row = vehicle, readings[-1].time_s, state
+                row = vehicle, readings[-1].time_s if readings else None, state
                 db.execute("INSERT OR REPLACE INTO states VALUES (?, ?, ?)", row)
 
     def state(self, vehicle: str) -> dict[str, Any] | None:

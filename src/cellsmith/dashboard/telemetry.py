@@ -1,20 +1,24 @@
 """A batch of samples, as it is sent and as it is kept."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
 from pydantic import ConfigDict, Field
 
+from cellsmith.bms.spec import POSSIBLE_C
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.common.records import Record
 from cellsmith.logs.repairs import CELL_TEMPERATURE_RANGE_C
+from cellsmith.packs.samples import possible_v
 
 MOST_SAMPLES = 600
 MOST_BYTES = 2_000_000
-Volts = Annotated[float, Field(ge=-1e6, le=1e6)]
-Celsius = Annotated[float, Field(ge=CELL_TEMPERATURE_RANGE_C[0], le=CELL_TEMPERATURE_RANGE_C[1])]
+GAP_S = 120.0  # Over a longer silence nothing is assumed of a current that was changing.
+SILENT_S = 600.0  # After a longer one nothing is assumed at all, and the vehicle is silent.
+Sensed = Annotated[float, Field(ge=-1e6, le=1e6)]  # A broken sensor's reading is news, and is kept.
 
 
 class RefusedError(InputError):
@@ -30,12 +34,14 @@ class Sample(Record):
 
     time_s: float = Field(ge=0, description="Seconds since 1970, UTC.")
     current_a: float = Field(description="The pack's current. Positive charges.")
-    voltages_v: list[Volts | None] = Field(description="One for each cell in series, or null.")
-    temperatures_c: list[Celsius] = Field(
-        min_length=1, max_length=1000, description="One for each cell, or any number of probes."
+    voltages_v: list[Sensed | None] = Field(description="One for each cell in series, or null.")
+    temperatures_c: list[Sensed | None] = Field(
+        min_length=1,
+        max_length=1000,
+        description="One for each cell, or any number of probes, with null for a lost one.",
     )
     speed_kmh: float | None = Field(None, ge=-500, le=500)
-    ambient_c: Celsius | None = None
+    ambient_c: Sensed | None = None
     plugged_in: bool | None = Field(None, description="By default it is told from the current.")
 
 
@@ -45,7 +51,7 @@ class Batch(Record):
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A sample, with NaN for a missing voltage."""
+    """A sample, with NaN for a missing voltage or temperature."""
 
     time_s: float
     current_a: float
@@ -54,6 +60,28 @@ class Reading:
     speed_kmh: float | None = None
     ambient_c: float | None = None
     plugged_in: bool | None = None
+
+    @cached_property
+    def probes_c(self) -> FloatArray:
+        """The temperatures, with NaN for any that no cell could have."""
+        given_c = self.temperatures_c.astype(float)
+        return np.where(given_c == given_c.clip(*POSSIBLE_C), given_c, np.nan)
+
+    @cached_property
+    def known_c(self) -> FloatArray:
+        return self.probes_c[np.isfinite(self.probes_c)]
+
+    @cached_property
+    def known_v(self) -> FloatArray:
+        cells_v = possible_v(self.voltages_v)
+        return cells_v[np.isfinite(cells_v)]
+
+    @property
+    def air_c(self) -> float | None:
+        """The ambient temperature, if it is given and possible."""
+        low_c, high_c = CELL_TEMPERATURE_RANGE_C
+        is_known = self.ambient_c is not None and low_c <= self.ambient_c <= high_c
+        return self.ambient_c if is_known else None
 
     @classmethod
     def of(cls, sample: Sample) -> "Reading":
@@ -68,6 +96,13 @@ class Reading:
         )
         plugged_in = None if plugged_in is None else bool(plugged_in)
         return cls(time_s, current_a, voltages_v, temperatures_c, speed_kmh, ambient_c, plugged_in)
+
+    def sample(self) -> Sample:
+        """As it could have been sent."""
+        fields = {name: getattr(self, name) for name in Sample.model_fields}
+        for name in ("voltages_v", "temperatures_c"):
+            fields[name] = [None if np.isnan(one) else float(one) for one in fields[name]]
+        return Sample(**fields)
 
     def row(self) -> tuple:
         arrays = (one.astype("<f4").tobytes() for one in (self.voltages_v, self.temperatures_c))

@@ -8,21 +8,26 @@ import numpy as np
 
 from cellsmith.bundle.manifest import ONNX
 from cellsmith.bundle.onnx_engine import OnnxStep
-from cellsmith.bundle.storage import open_any_bundle, open_bundle
+from cellsmith.bundle.storage import Bundle, open_any_bundle, open_bundle
 from cellsmith.cell.health import POSSIBLE_SHARES
 from cellsmith.common.arrays import FloatArray
 from cellsmith.common.errors import InputError
 from cellsmith.dashboard.countdown import ChargeTimes, charge_times
+from cellsmith.dashboard.pack_step import PackStep
 from cellsmith.dashboard.settings import VehicleSettings
 from cellsmith.dashboard.taper import TYPICAL, Taper, fit_taper, full_charges
 from cellsmith.health.capacity_table import CapacityTable
 from cellsmith.logs.folder import read_folder
 from cellsmith.logs.ingestion import IngestionSettings
 from cellsmith.power.along_log import sop_estimator_of
+from cellsmith.power.limits import SopEstimator
 from cellsmith.trips.range import MILD_C, WH_PER_KWH, RangeModel
 from cellsmith.trips.trip import WATTS_PER_KW
 
 RATED_C = 25.0
+# An SOC bundle states no limits. These voltages serve if its cell is full near the second.
+USUAL_V, USUAL_WITHIN_V = (2.8, 4.2), 0.1
+USUAL_C_RATES = (3.0, 1.0)  # Of a discharge, and of a charge.
 SOC_GRID = np.linspace(0, 1, 101)
 # For a vehicle with no health bundle. `status.assumptions` says it in words.
 ASSUMED_AGEING = CapacityTable(
@@ -40,22 +45,74 @@ def _ageing_table(bundle: Path) -> CapacityTable:
     return open_health_bundle(bundle).capacity_table
 
 
+def _own_limits(bundle: Bundle) -> tuple[float, ...]:
+    """The lowest and highest voltage, and the highest C-rates of a discharge and a charge."""
+    manifest, spec = bundle.manifest, bundle.manifest.spec
+    if manifest.target == "bms":
+        config = manifest.model.config
+        c_rates = (one / spec.capacity_ah for one in (config.max_discharge_a, config.max_charge_a))
+        return config.min_v, config.max_v, *c_rates
+    curve_v = spec.ocv.voltage_v
+    full_v = manifest.charge_limit_v or max(curve_v)
+    if abs(full_v - USUAL_V[1]) <= USUAL_WITHIN_V:
+        return *USUAL_V, *USUAL_C_RATES
+    return round(min(curve_v), 2), round(full_v, 2), *USUAL_C_RATES
+
+
 class Vehicle:
     """A vehicle's settings and models. It holds nothing that changes."""
 
     def __init__(self, settings: VehicleSettings) -> None:
         self.settings = settings
         bundle = open_any_bundle(settings.soc_bundle)
-        if bundle.manifest.target != "soc":
+        if bundle.manifest.target not in ("bms", "soc"):
             raise InputError(
-                f"{bundle.folder}: soc_bundle must estimate SOC. Train one with --target soc."
+                f"{bundle.folder}: this bundle does not estimate SOC. Train one with --target bms, "
+                "or --target soc."
             )
         self.simulated, self.spec = bundle.manifest.simulated_data, bundle.manifest.spec
+        self.cell_ah = settings.capacity_ah or self.spec.capacity_ah
+        self.pack_ah = self.cell_ah * settings.parallel
+        min_v, max_v, discharge_c_rate, self._own_charge_c_rate = _own_limits(bundle)
+        self.min_v, self.max_v = settings.min_v or min_v, settings.max_v or max_v
+        self.most_discharge_c_rate = settings.max_discharge_c_rate or discharge_c_rate
+        if self.min_v >= self.max_v:
+            raise InputError(
+                f"min_v is {self.min_v:g} and max_v is {self.max_v:g}, with one of them from "
+                f"{bundle.folder}. Give both."
+            )
+        self.pack_step: PackStep | None = None
+        self.sop: SopEstimator | None = None
+        # A stored state of the cells means nothing to other models.
+        is_bms = bundle.manifest.target == "bms"
+        self.fingerprint = self._open_bms(bundle) if is_bms else self._open_soc(bundle)
+        self._measured_over_table = 1.0
+        health, ranges = settings.health_bundle, settings.range_model
+        self.ageing = _ageing_table(health) if health else ASSUMED_AGEING
+        self.range_model = RangeModel.load(ranges) if ranges else None
+        self.taper = settings.taper or self._fitted_taper()
+        self.new_kwh = self.energy_kwh(1.0, 1.0)
+
+    def _open_bms(self, bundle: Bundle) -> str:
+        """A table of charge rates is applied to the step's limits, and so caps it at its top."""
+        one_c_a, given = self.spec.capacity_ah, self.settings.max_charge_c_rate
+        charge_c_rate = max(given.values()) if isinstance(given, dict) else given
+        self.pack_step = PackStep(
+            bundle,
+            self.settings.series,
+            parallel=self.pack_ah / one_c_a,
+            min_v=self.min_v,
+            max_v=self.max_v,
+            max_discharge_a=self.most_discharge_c_rate * one_c_a,
+            max_charge_a=(charge_c_rate or self._own_charge_c_rate) * one_c_a,
+        )
+        return self.pack_step.fingerprint
+
+    def _open_soc(self, bundle: Bundle) -> str:
         self.estimator = OnnxStep(bundle.read(ONNX), self.spec)
         hashes = [bundle.manifest.files[ONNX]]
-        self.sop = None
-        if settings.voltage_bundle:
-            voltage = open_bundle(settings.voltage_bundle)
+        if self.settings.voltage_bundle:
+            voltage = open_bundle(self.settings.voltage_bundle)
             self.sop = sop_estimator_of(voltage)
             hashes.append(voltage.manifest.files[ONNX])
             if self.sop.spec.period_s != self.spec.period_s:
@@ -63,15 +120,13 @@ class Vehicle:
                     f"{voltage.folder}: its period differs from the SOC bundle's. Train both with "
                     "one resampling.period_s."
                 )
-        self.cell_ah = settings.capacity_ah or self.spec.capacity_ah
-        self.pack_ah = self.cell_ah * settings.parallel
-        # A stored state of the cells means nothing to other models.
-        self.fingerprint = hashlib.sha256(repr((hashes, settings.series)).encode()).hexdigest()
-        health, ranges = settings.health_bundle, settings.range_model
-        self.ageing = _ageing_table(health) if health else ASSUMED_AGEING
-        self.range_model = RangeModel.load(ranges) if ranges else None
-        self.taper = settings.taper or self._fitted_taper()
-        self.new_kwh = self.energy_kwh(1.0, 1.0)
+        return hashlib.sha256(repr((hashes, self.settings.series)).encode()).hexdigest()
+
+    def with_health(self, health: float, odometer_km: float) -> "Vehicle":
+        """This vehicle, with its ageing table scaled to pass through a measured health."""
+        other = copy.copy(self)
+        other._measured_over_table *= health / self.capacity_share(odometer_km)
+        return other
 
     def with_settings(self, settings: VehicleSettings) -> "Vehicle":
         """A vehicle of the same design: only its name, odometer and replay may differ."""
@@ -82,7 +137,7 @@ class Vehicle:
     def _fitted_taper(self) -> Taper:
         if not (folder := self.settings.charge_logs):
             return TYPICAL
-        cell = self.cell_ah, self.settings.max_v
+        cell = self.cell_ah, self.max_v
         logs = read_folder(folder, IngestionSettings()).logs
         try:
             return fit_taper([c for log in logs.values() for c in full_charges(log, *cell)], *cell)
@@ -97,7 +152,8 @@ class Vehicle:
         """The capacity, as a share of a new cell's at 25 °C."""
         now_ah = self.ageing.capacity_ah(self.cycles(odometer_km), temperature_c)
         low, high = POSSIBLE_SHARES["capacity"]
-        return min(max(now_ah / self.ageing.capacity_ah(0, RATED_C), low), high)
+        share = self._measured_over_table * now_ah / self.ageing.capacity_ah(0, RATED_C)
+        return min(max(share, low), high)
 
     def energy_kwh(self, soc: float, share: float) -> float:
         """The energy from this SOC to empty, along the OCV curve."""
@@ -110,10 +166,11 @@ class Vehicle:
         cold_c = max(MILD_C - ambient_c, 0.0)
         return self.settings.consumption_wh_km * (1 + self.settings.cold_extra_per_c * cold_c)
 
-    def most_charge_c_rate(self, temperature_c: float) -> float:
+    def most_charge_c_rate(self, temperatures_c: FloatArray | float) -> float:
+        """The least that is allowed at any of these temperatures."""
         if not isinstance(most := self.settings.max_charge_c_rate, dict):
-            return most
-        return float(np.interp(temperature_c, sorted(most), [most[c] for c in sorted(most)]))
+            return most or self._own_charge_c_rate
+        return float(np.min(np.interp(temperatures_c, *zip(*sorted(most.items()), strict=True))))
 
     def charger_c_rate(self, soc: FloatArray) -> FloatArray:
         """The C-rate at the charger's full power, over the new capacity."""
