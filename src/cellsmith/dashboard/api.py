@@ -17,11 +17,13 @@ from pydantic import Field
 
 from cellsmith import __version__
 from cellsmith.common.records import Record
+from cellsmith.dashboard.alarms import Alarm
+from cellsmith.dashboard.alarms_api import alarm_routes
 from cellsmith.dashboard.guards import Guards, refusal
 from cellsmith.dashboard.monitor import Monitor, Receipt
 from cellsmith.dashboard.replaying import Replay, ReplayStatus, Speed
 from cellsmith.dashboard.status import Live, Outlook, assumptions
-from cellsmith.dashboard.store import Alarm, StorageError
+from cellsmith.dashboard.store import StorageError
 from cellsmith.dashboard.telemetry import MOST_SAMPLES, Batch, Reading, RefusedError
 
 PAGE = Path(__file__).with_name("page")
@@ -109,7 +111,7 @@ def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> A
 
     @routes.get("/{vehicle}")
     def status(monitor: Annotated[Monitor, Depends(found)]) -> Status:
-        """The latest figures, with the 50 newest alarms."""
+        """The latest figures, with the alarms that stand and the 50 that cleared last."""
         replay = replays.get(monitor.key)
         return Status(
             id=monitor.key,
@@ -134,10 +136,7 @@ def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> A
             raise RefusedError(422, "malformed", detail)
         return monitor.take([Reading.of(sample) for sample in batch.samples])
 
-    @routes.get("/{vehicle}/alarms")
-    def alarms(monitor: Annotated[Monitor, Depends(found)]) -> list[Alarm]:
-        """Every alarm, the newest first. They are a diagnostic aid, not a safety function."""
-        return monitor.store.alarms(monitor.key)
+    routes.include_router(alarm_routes(found))
 
     @routes.get("/{vehicle}/what-if")
     def what_if(

@@ -1,17 +1,17 @@
 """A vehicle's estimator between samples: `Pack` for a bms bundle, and `Cells` for an SOC bundle."""
 
-import base64
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Self
 
 import numpy as np
-from pydantic import BaseModel, PlainSerializer, PlainValidator
+from pydantic import BaseModel
 
 from cellsmith.bms.along_log import SAME_LOAD_C_RATE
 from cellsmith.cell.constants import LONGEST_STEP_S
 from cellsmith.common.arrays import FloatArray
 from cellsmith.dashboard.activity import DRIVING_C_RATE
+from cellsmith.dashboard.arrays import StoredArray
 from cellsmith.dashboard.pack_step import signals_of
 from cellsmith.dashboard.telemetry import GAP_S, SILENT_S, Reading
 from cellsmith.dashboard.vehicle import Vehicle
@@ -22,23 +22,6 @@ PERIOD_SLACK = 1e-3
 UNMOVED_V = 0.02  # A pack that rests on both sides of a gap, within this, has not been used.
 STEP_PERIODS = (0.75, 1.5)  # Faster samples are averaged, and slower ones have time between them.
 STEADY_SHARE = 0.3  # A charge whose current has changed by less has gone on between two samples.
-
-
-def _packed(array: FloatArray | None) -> list[Any] | None:
-    if array is None:
-        return None
-    kind = "<f4" if array.dtype == np.float32 else "<f8"
-    return [kind, array.shape, base64.b64encode(array.astype(kind).tobytes()).decode()]
-
-
-def _unpacked(stored: Any) -> FloatArray | None:
-    if stored is None:
-        return None
-    kind, shape, text = stored
-    return np.frombuffer(base64.b64decode(text), kind).reshape(shape).copy()
-
-
-StoredArray = Annotated[Any, PlainValidator(_unpacked), PlainSerializer(_packed)]
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,10 @@ class SignCheck(BaseModel):
     moved_soc: float = 0.0
     votes: float = 0.0
 
+    @property
+    def is_reversed(self) -> bool:
+        return self.votes < REVERSED_BELOW
+
     def step(self, dt_s: float, c_rate: float, voltage_v: float, temperature_c: float) -> None:
         if self.earlier and dt_s <= SILENT_S:
             self.since_s += dt_s
@@ -84,7 +88,7 @@ class Checks(BaseModel):
     def findings(self, vehicle: Vehicle, reading: Reading) -> list[Finding]:
         """What stands after `reading`, which is the last that was stepped."""
         found = []
-        if self.sign.votes < REVERSED_BELOW:
+        if self.sign.is_reversed:
             detail = (
                 "The current's sign seems reversed, since the voltage moves against it. No figure "
                 "can be trusted until positive current charges."

@@ -116,9 +116,9 @@ class Monitor:
                 # Vehicles that start together save at different moments.
                 count = state.samples + zlib.crc32(self.key.encode())
                 due = not state.samples or count % SAVE_EVERY + len(new) >= SAVE_EVERY
-                _, alarms = state.take(self.vehicle, new)
+                _, faults = state.take(self.vehicle, new)
                 saved = state.model_dump_json() if due or was_held or state.held else None
-                self.store.append(self.key, new, alarms, saved)
+                self.store.append(self.key, new, faults, saved)
                 self._state, self._latest = state, new[-1] if new else self._latest
             duplicates = len(readings) - accepted
             return Receipt(accepted=accepted, duplicates=duplicates, samples=state.samples)

@@ -1,56 +1,22 @@
 """All that is known of a vehicle after its latest sample, and the step to the next."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, Field, PlainSerializer, PlainValidator
+from pydantic import BaseModel, Field
 
 from cellsmith.dashboard.activity import DRIVING_C_RATE, MOVING_KMH, Activity
+from cellsmith.dashboard.alarms import Standing
+from cellsmith.dashboard.alarms_watch import Watch
 from cellsmith.dashboard.countdown import Countdown
 from cellsmith.dashboard.estimators import Cells, Estimate, Pack
 from cellsmith.dashboard.findings import Checks
-from cellsmith.dashboard.store import Alarm
 from cellsmith.dashboard.taper import HELD_WITHIN_V
 from cellsmith.dashboard.telemetry import SILENT_S, Reading, Sample
 from cellsmith.dashboard.vehicle import Vehicle
-from cellsmith.packs.faults.detector import Detector
-from cellsmith.packs.faults.settings import FEWEST_CELLS
 from cellsmith.trips.trip import WATTS_PER_KW
 
 FULL_POWER_SHARE = 0.9  # A charger at this share of its rating holds its power, not its current.
-
-
-def _detector(cells: int, probes: int, saved: dict[str, Any] | None = None) -> Detector:
-    names = (
-        [f"{noun} {number}" for number in range(1, count + 1)]
-        for noun, count in (("Cell", cells), ("Probe", probes))
-    )
-    return Detector(next(names), next(names), saved=saved)
-
-
-StoredDetector = Annotated[
-    Any,
-    PlainValidator(lambda stored: _detector(*stored)),
-    PlainSerializer(lambda one: [len(one.cells), len(one.probes), one.state.to_dict()]),
-]
-
-
-class Watch(BaseModel):
-    """The fault detector, as a part of the stored state. Cells are numbered from 1."""
-
-    detector: StoredDetector | None = None
-
-    def step(self, reading: Reading) -> list[Alarm]:
-        cells, probes_c = len(reading.voltages_v), reading.temperatures_c
-        if cells < FEWEST_CELLS:
-            return []
-        self.detector = self.detector or _detector(cells, len(probes_c))
-        if len(probes_c) != (known := len(self.detector.probes)):
-            # They cannot be matched to the probes that it knows, so the hottest stands for all.
-            probes_c = np.full(known, probes_c.max())
-        found = self.detector.step(reading.time_s, reading.current_a, reading.voltages_v, probes_c)
-        return [Alarm(time_s=a.time_s, cell=a.cell, kind=a.kind, detail=a.finding) for a in found]
 
 
 class State(BaseModel):
@@ -81,14 +47,15 @@ class State(BaseModel):
 
     def take(
         self, vehicle: Vehicle, readings: Sequence[Reading]
-    ) -> tuple[list[Estimate | None], list[Alarm]]:
-        """The estimate after each reading, and the alarms that they raise."""
-        estimates, alarms = [], []
+    ) -> tuple[list[Estimate | None], list[Standing]]:
+        """The estimate after each reading, and the faults that then stand."""
+        estimates, faults = [], []
         for reading, estimate in zip(readings, self._estimates(vehicle, readings), strict=True):
             self._step(vehicle, reading, estimate)
             estimates.append(estimate)
-            alarms += self.watch.step(reading)
-        return estimates, alarms
+            outputs = estimate.outputs if estimate else None
+            faults.append(self.watch.step(vehicle, reading, outputs, self.checks.sign.is_reversed))
+        return estimates, faults
 
     def start_estimator(self, vehicle: Vehicle, reading: Reading) -> None:
         """Start other models on the last sample, which all the rest has taken already."""

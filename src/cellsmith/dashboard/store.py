@@ -9,34 +9,25 @@ from pathlib import Path
 from typing import Any
 
 from cellsmith.common.errors import CellsmithError, InputError
-from cellsmith.common.records import Record
+from cellsmith.dashboard import alarms
+from cellsmith.dashboard.alarms import Alarm, Standing
 from cellsmith.dashboard.telemetry import Reading
 
 APPLICATION_ID = 0x43454C31  # "CEL1": tells this layout from any other SQLite file.
-FORMAT_VERSION = 1  # Of the tables, and of the states in them.
+FORMAT_VERSION = 2  # Of the tables, and of the states in them.
 SCHEMA = f"""
-BEGIN;
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE IF NOT EXISTS samples (
     vehicle TEXT, time_s REAL, current_a REAL, voltages_v BLOB, temperatures_c BLOB,
     speed_kmh REAL, ambient_c REAL, plugged_in INTEGER, PRIMARY KEY (vehicle, time_s));
 CREATE TABLE IF NOT EXISTS states (vehicle TEXT PRIMARY KEY, time_s REAL, state TEXT);
-CREATE TABLE IF NOT EXISTS alarms (vehicle TEXT, time_s REAL, cell TEXT, kind TEXT, detail TEXT);
-CREATE INDEX IF NOT EXISTS alarms_in_order ON alarms (vehicle, time_s);
-COMMIT;
+{alarms.SCHEMA}
 """
 
 
 class StorageError(CellsmithError):
     """The database could not be read or written."""
-
-
-class Alarm(Record):
-    time_s: float
-    cell: str
-    kind: str
-    detail: str
 
 
 class Store:
@@ -55,8 +46,10 @@ class Store:
                     f"{path}: its format is version {version}, and this Cellsmith reads up to "
                     f"version {FORMAT_VERSION}. Upgrade Cellsmith."
                 )
+            # It is committed with the first write, so a file that is refused is left as it was.
+            migration = alarms.FROM_FORMAT_1 if version == 1 else ""
             self._db.executescript(
-                f"PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; {SCHEMA}"
+                f"PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;BEGIN; {SCHEMA} {migration}"
             )
         except sqlite3.Error as error:
             raise InputError(
@@ -69,18 +62,19 @@ class Store:
             self._db.close()
 
     def append(
-        self, vehicle: str, readings: Sequence[Reading], alarms: Sequence[Alarm], state: str | None
+        self,
+        vehicle: str,
+        readings: Sequence[Reading],
+        faults: Sequence[Standing],
+        state: str | None,
     ) -> None:
         """Store all of it or nothing. `state` is as the last reading left it."""
-        with self._transaction() as db:
+        with self.transaction() as db:
             db.executemany(
                 "INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
                 [(vehicle, *reading.row()) for reading in readings],
             )
-            db.executemany(
-                "INSERT INTO alarms VALUES (?, ?, ?, ?, ?)",
-                [(vehicle, one.time_s, one.cell, one.kind, one.detail) for one in alarms],
-            )
+            alarms.record(db, vehicle, faults)
             if state is not None:
                 row = vehicle, readings[-1].time_s if readings else None, state
                 db.execute("INSERT OR REPLACE INTO states VALUES (?, ?, ?)", row)
@@ -94,19 +88,25 @@ class Store:
         return [Reading.from_row(row[1:]) for row in self._rows(query, vehicle, from_s, to_s)]
 
     def alarms(self, vehicle: str, most: int = -1) -> list[Alarm]:
-        """A vehicle's alarms, the newest first."""
-        query = "SELECT * FROM alarms WHERE vehicle = ? ORDER BY time_s DESC, rowid LIMIT ?"
-        rows = self._rows(query, vehicle, most)
-        return [Alarm(**dict(zip(Alarm.model_fields, row[1:], strict=True))) for row in rows]
+        """A vehicle's standing alarms and `most` of those that cleared, the newest first."""
+        with self.transaction() as db:
+            return alarms.listed(db, vehicle, most)
 
     def _rows(self, query: str, *values: object) -> list[tuple]:
-        with self._transaction() as db:
+        with self._using() as db:
             return db.execute(query, values).fetchall()
 
     @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._using() as db:
+            db.commit()  # A write that fails must not take the migration with it.
+            with db:
+                yield db
+
+    @contextmanager
+    def _using(self) -> Iterator[sqlite3.Connection]:
         try:
-            with self._lock, self._db:
+            with self._lock:
                 yield self._db
         except sqlite3.Error as error:
             raise StorageError(f"{self.path}: {error}. Check that its disk has room.") from error
