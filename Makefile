@@ -47,12 +47,10 @@ promises: setup  ## Add what is new to the stored interface, and store a new ver
 	OMP_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m promises
 
 DEMO := src/cellsmith/dashboard/demo_files
-demo-models: setup  ## Train the live page's demo models again.
-	for target in soc voltage; do \
-		$(BIN)/cellsmith train data/demo_logs --target $$target --out data/demo_$$target \
-			--settings $(DEMO)/training.yml && \
-		cp data/demo_$$target/model.* data/demo_$$target/weights.* $(DEMO)/$$target || exit; \
-	done
+demo-models: setup  ## Train the live page's demo bundle again.
+	$(BIN)/cellsmith train data/demo_logs --target bms --min-v 2.5 --max-v 4.2 \
+		--out data/demo_bms --settings $(DEMO)/training.yml
+	cp data/demo_bms/model.* data/demo_bms/weights.* $(DEMO)/bms
 
 setup: $(INSTALLED)
 

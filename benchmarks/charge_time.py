@@ -56,7 +56,7 @@ def lg_hg2(folder: Path, bundle: Path) -> Iterator[Case]:
 def simulated() -> Iterator[Case]:
     logs = ROOT / "data/demo_logs"
     tests = sorted(logs.glob("*/10_charge*"))
-    bundle = ROOT / "src/cellsmith/dashboard/demo_files/soc"
+    bundle = ROOT / "tests/dashboard/bundles/soc"
     return with_bundle(sorted({*logs.glob("*/*_charge*")} - {*tests}), tests, bundle)
 
 

@@ -4,12 +4,17 @@ import pytest
 
 from cellsmith.dashboard.store import Store
 from cellsmith.dashboard.vehicle import Vehicle
-from dashboard.services import small
+from dashboard.services import small, small_bms
 
 
 @pytest.fixture(scope="session")
 def vehicle():
     return Vehicle(small())
+
+
+@pytest.fixture(scope="session")
+def bms_vehicle():
+    return Vehicle(small_bms())
 
 
 @pytest.fixture

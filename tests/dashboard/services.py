@@ -15,9 +15,11 @@ from cellsmith.dashboard.demo import FILES
 from cellsmith.dashboard.settings import VehicleSettings
 from cellsmith.dashboard.telemetry import Reading, Sample
 
+# An SOC bundle and a voltage bundle of the simulated cell, as release 0.1.0's demo had them.
+BUNDLES = Path(__file__).with_name("bundles")
 SMALL = {
-    "soc_bundle": str(FILES / "soc"),
-    "voltage_bundle": str(FILES / "voltage"),
+    "soc_bundle": str(BUNDLES / "soc"),
+    "voltage_bundle": str(BUNDLES / "voltage"),
     "series": 6,
     "parallel": 10,
     "consumption_wh_km": 20,
@@ -28,6 +30,10 @@ START_S = 1_700_000_000
 
 def small(**changes):
     return VehicleSettings(**SMALL | changes)
+
+
+def small_bms(**changes):
+    return small(soc_bundle=FILES / "bms", voltage_bundle=None, **changes)
 
 
 def samples(first, count, **changes):

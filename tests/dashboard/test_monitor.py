@@ -15,7 +15,7 @@ from cellsmith.dashboard.telemetry import Reading
 from cellsmith.dashboard.vehicle import Vehicle
 from cellsmith.logs.reading import read_log
 from cellsmith.trips.range import RangeModel
-from dashboard.services import readings, small
+from dashboard.services import BUNDLES, readings, small
 
 LOGS = FILES.parents[3] / "data/demo_logs/25degC"
 
@@ -40,7 +40,7 @@ def test_a_drive_gives_the_bundles_own_soc_and_a_falling_range(vehicle, store):
     before = monitor.live()
     monitor.take(sent[100:])
     live = monitor.live()
-    whole = cellsmith.load(FILES / "soc").predict(
+    whole = cellsmith.load(BUNDLES / "soc").predict(
         rows[["time_s", "voltage_v", "current_a", "temperature_c"]]
     )
     assert live.soc == pytest.approx(whole["predicted_soc"].iloc[-1], abs=2e-3)

@@ -47,16 +47,24 @@ def readings_of(log: PackLog) -> Iterator[Reading]:
 
 
 class Replay:
-    """It goes on after the vehicle's last stored sample, and skips the log's gaps."""
+    """It goes on after the vehicle's last stored sample, and skips the log's gaps.
+
+    Readings before `start_s` are all given at once.
+    """
 
     def __init__(
-        self, monitor: Monitor, file: str, readings: Iterable[Reading], speed: float
+        self,
+        monitor: Monitor,
+        file: str,
+        readings: Iterable[Reading],
+        speed: float,
+        start_s: float = -np.inf,
     ) -> None:
         self.file, self.speed, self._monitor = file, speed, monitor
         _, last_s = monitor.progress()
         self._readings = (one for one in readings if last_s is None or one.time_s > last_s)
         self._next = next(self._readings, None)
-        self._clock_s = self._next.time_s if self._next else last_s or 0.0
+        self._clock_s = max(self._next.time_s, start_s) if self._next else last_s or 0.0
         self._ended_at_s: float | None = None  # By the monotonic clock.
         monitor.clock = self.now_s
         self._ended: str | None = None

@@ -13,7 +13,7 @@ import uvicorn
 from cellsmith.common.errors import InputError
 from cellsmith.common.ports import listening_socket
 from cellsmith.dashboard.api import create_app
-from cellsmith.dashboard.demo import demo_readings, demo_vehicles
+from cellsmith.dashboard.demo import demo_vehicles, feed_demo
 from cellsmith.dashboard.guards import TOKEN_VARIABLE, is_loopback
 from cellsmith.dashboard.monitor import Monitor
 from cellsmith.dashboard.replaying import FASTEST, Replay, readings_of
@@ -62,9 +62,8 @@ def open_replays(monitors: Mapping[str, Monitor], speed: float, demo: bool) -> d
                 advice = "Here such an option goes under replay_options, as in `sheet: data`."
                 raise InputError(f"{error}\n{advice}" if " --" in str(error) else error) from error
             replays[key] = Replay(monitor, log.name, readings_of(log), speed)
-        elif demo and key in ("driving", "charging"):
-            readings = demo_readings(settings, charging=key == "charging")
-            replays[key] = Replay(monitor, "a simulated drive and charge", readings, speed)
+        elif demo and (replay := feed_demo(monitor, speed)):
+            replays[key] = replay
     return replays
 
 

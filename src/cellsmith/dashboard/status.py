@@ -21,6 +21,7 @@ from cellsmith.trips.range import WH_PER_KWH
 BAND_STDS = 2.0
 UNCHECKED_C_RATE = 0.03  # What the current may be off by, while no voltage checks the count.
 UNSETTLED_HEALTH = 0.03  # A standard deviation above this is mostly the first guess's.
+ROUGH_DRIVING_S = 20.0  # Slower samples of a drive miscount its charge.
 ON_VOLTAGES = ("voltage_v", "soc", "cell_socs", "outlook", "limits", "measured")
 ON_PROBES = ("temperature_c", "limits")
 ON_SAMPLES = ("current_a", "odometer_km", "cell_voltages_v", "temperatures_c")
@@ -192,15 +193,16 @@ def _reading_notes(vehicle: Vehicle, state: State, reading: Reading) -> list[str
     if len(reading.known_c) and len(lost := np.flatnonzero(np.isnan(reading.probes_c))):
         numbers = ", ".join(str(one + 1) for one in lost[:5]) + " and more" * (len(lost) > 5)
         notes.append(f"Probes with no possible reading are left out: {numbers}.")
+    rough_s = ROUGH_DRIVING_S if state.activity.mode == "driving" else GAP_S
     if state.unseen_s:
         notes.append(
             f"The last sample came {in_words(state.unseen_s)} after the one before. Distance and "
             f"charging are only followed between samples up to {in_words(SILENT_S)} apart."
         )
-    elif GAP_S < state.interval_s <= SILENT_S and state.was_working:
+    elif state.was_working and rough_s < state.interval_s <= SILENT_S:
         notes.append(
             f"The last samples are {state.interval_s:.0f} s apart, which misses most changes of "
-            "load. The SOC and the distance are rough."
+            "load. The SOC, health and distance are rough."
         )
     if state.held:
         notes.append("A sample from the future is held, until the next bears its time out.")

@@ -1,8 +1,7 @@
-# `make demo-models` trains the two models beside this file on the simulated demo logs.
+# `make demo-models` trains the bundle beside this file on the simulated demo logs.
 split: { test: ["09_commute*", "10_charge*"] }
-modelling: { train: [circuit] }
-export: { emulate: false, tracking: false }
+export: { emulate: false }
+bms: { train: [physical] }
 soc:
-  train: [circuit_kalman]
   episodes: 64
   tuning: { generations: 8, population: 8 }

@@ -1,14 +1,12 @@
-# The demo's vehicles. Their cell is simulated, and so are the logs that the first two replay.
+# The demo's vehicles. Their cell is simulated, and so are the logs that feed all but the last.
 driving: &car
   name: Simulated car, on the road
-  soc_bundle: soc
-  voltage_bundle: voltage
+  bms_bundle: bms
   series: 96
   parallel: 20
   consumption_wh_km: 165
   charger_kw: 22
   odometer_km: 8000
-  min_v: 2.5
   max_charge_c_rate: { 9: 0.3, 10: 0.5 }
   taper: # From `fit_taper`, on the demo's training charges.
     charges: 19
@@ -28,6 +26,16 @@ driving: &car
 charging:
   <<: *car
   name: Simulated car, at the charger
+aged:
+  <<: *car
+  name: Simulated taxi, aged
+  odometer_km: 240000
+faulty:
+  <<: *car
+  name: Simulated van, with a failing cell
+silent:
+  <<: *car
+  name: Simulated car, out of contact
 yours:
   <<: *car
   name: Your telemetry
