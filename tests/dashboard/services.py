@@ -15,7 +15,7 @@ from cellsmith.dashboard.demo import FILES
 from cellsmith.dashboard.settings import VehicleSettings
 from cellsmith.dashboard.telemetry import Reading, Sample
 
-# An SOC bundle and a voltage bundle of the simulated cell, as release 0.1.0's demo had them.
+# An SOC bundle and a voltage bundle of the simulated cell, trained on the demo logs.
 BUNDLES = Path(__file__).with_name("bundles")
 SMALL = {
     "soc_bundle": str(BUNDLES / "soc"),

@@ -59,6 +59,13 @@ def test_a_bad_configuration_is_refused_by_name(tmp_path, vehicles, phrase):
         read_vehicles(write_config(tmp_path, **vehicles))
 
 
+def test_a_repeated_id_is_refused(tmp_path):
+    path = write_config(tmp_path, van={})
+    path.write_text(2 * path.read_text())
+    with pytest.raises(InputError, match="two vehicles have the id 'van'"):
+        read_vehicles(path)
+
+
 def test_a_voltage_bundle_is_no_soc_bundle():
     with pytest.raises(InputError, match="--target soc"):
         Vehicle(small(soc_bundle=SMALL["voltage_bundle"]))

@@ -105,7 +105,7 @@ class Checks(BaseModel):
             ("over_voltage", "above max_v", vehicle.max_v, cells_v - vehicle.max_v),
             ("under_voltage", "below min_v", vehicle.min_v, vehicle.min_v - cells_v),
         ):
-            if count := np.count_nonzero(past_v > PAST_LIMIT_V):
+            if count := int(np.count_nonzero(past_v > PAST_LIMIT_V)):
                 cell = int(np.nanargmax(past_v))
                 detail = f"Cell {cell + 1} is at {cells_v[cell]:.2f} V, {words} of {limit_v:g} V."
                 detail += f" In all, {count} cells are past it." * (count > 1)

@@ -46,7 +46,12 @@ def limits(
         share = 1.0 if is_whole else DOUBTFUL_SHARE * faded
     else:
         return None
-    most_a = {"discharge": np.inf, "charge": vehicle.most_charge_c_rate(probes_c) * vehicle.pack_ah}
+    # A C-rate is over the capacity that is left, where that is measured.
+    one_c_a = min(estimate.capacity_ah or np.inf, vehicle.pack_ah)
+    most_a = {
+        "discharge": vehicle.most_discharge_c_rate * one_c_a,
+        "charge": vehicle.most_charge_c_rate(probes_c) * one_c_a,
+    }
     # A model that has not followed a cell past its limit must not drive it further.
     if (known_v > vehicle.max_v + PAST_LIMIT_V).any():
         most_a["charge"] = 0.0

@@ -27,6 +27,7 @@ class State(BaseModel):
     unseen_s: float = 0.0  # and the silence before it, if the vehicle worked on both sides.
     samples: int = 0
     pack_v: float = 0.0
+    widest_std: float = 0.0  # Of the SOC, since a voltage was last read.
     held: Sample | None = None  # A lone sample from the future, until the next shows if it counts.
     misdated_s: float | None = None  # The time that the last one which did not count claimed.
     cells: Cells = Field(default_factory=Cells)
@@ -82,6 +83,8 @@ class State(BaseModel):
         self.time_s, self.samples = reading.time_s, self.samples + 1
         c_rate, known_v = reading.current_a / vehicle.pack_ah, reading.known_v
         self.checks.step(reading, dt_s, c_rate)
+        if estimate and estimate.soc_std is not None:
+            self.widest_std = max(estimate.soc_std, 0.0 if len(known_v) else self.widest_std)
         works = abs(c_rate) > DRIVING_C_RATE or abs(reading.speed_kmh or 0.0) > MOVING_KMH
         self.unseen_s = dt_s if dt_s > SILENT_S and works and self.was_working else 0.0
         self.was_working = works

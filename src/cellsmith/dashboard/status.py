@@ -111,7 +111,7 @@ def live(vehicle: Vehicle, state: State, reading: Reading) -> Live | None:
     checks, soc, band = state.checks, state.countdown.shown_soc(estimate.soc), None
     if estimate.soc_std is not None:
         drift = UNCHECKED_C_RATE * checks.no_voltage_s / SECONDS_PER_HOUR
-        half = BAND_STDS * float(np.hypot(estimate.soc_std, drift))
+        half = BAND_STDS * (max(estimate.soc_std, state.widest_std) + drift)
         band = max(min(estimate.soc - half, soc), 0.0), min(estimate.soc + half, 1.0)
     stale = ON_VOLTAGES * (checks.no_voltage_s >= LOST_AFTER_S)
     stale += ON_PROBES * (checks.no_probe_s >= LOST_AFTER_S)
