@@ -1,5 +1,6 @@
 """The HTTP interface."""
 
+import math
 import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
@@ -9,21 +10,25 @@ from typing import Annotated, Any
 import anyio.to_thread
 from fastapi import APIRouter, Depends, FastAPI, Query, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, Response
+from fastapi.responses import FileResponse, Response, StreamingResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
-from pydantic import Field
+from pydantic import BeforeValidator, Field, FiniteFloat
 
 from cellsmith import __version__
 from cellsmith.common.records import Record
 from cellsmith.dashboard.alarms import Alarm
 from cellsmith.dashboard.alarms_api import alarm_routes
+from cellsmith.dashboard.download import download
+from cellsmith.dashboard.fleet import FleetRow, fleet_rows
 from cellsmith.dashboard.guards import Guards, refusal
+from cellsmith.dashboard.history import MOST_POINTS, USUAL_POINTS, History, history
 from cellsmith.dashboard.monitor import Monitor, Receipt
 from cellsmith.dashboard.replaying import Replay, ReplayStatus, Speed
 from cellsmith.dashboard.status import Live, Outlook, assumptions
 from cellsmith.dashboard.store import StorageError
+from cellsmith.dashboard.summaries import Series
 from cellsmith.dashboard.telemetry import MOST_SAMPLES, Batch, Reading, RefusedError
 
 PAGE = Path(__file__).with_name("page")
@@ -31,6 +36,12 @@ PAGE_POLICY = "default-src 'self'; img-src data:; frame-ancestors 'none'"
 MOST_AHEAD_S = 3600.0  # A clock that leads by more is taken to be in another unit or zone.
 NEWEST_ALARMS = 50
 THREADS = 4  # More would only take turns at the interpreter.
+
+Moment = Annotated[
+    FiniteFloat | None,
+    BeforeValidator(lambda text: None if text == "" else text),
+    Query(description="Seconds since 1970, UTC, and included. By default there is no bound."),
+]
 
 
 class Refusal(Record):
@@ -73,6 +84,12 @@ def create_app(
     # This only puts the token in the API's description. `Guards` checks it.
     described = [Depends(HTTPBearer(auto_error=False))] if token else []
     app.include_router(_routes(monitors, replays), dependencies=described)
+
+    @app.get("/api/fleet", dependencies=described)
+    def fleet() -> list[FleetRow]:
+        """Every vehicle, the worst first."""
+        return fleet_rows(monitors.values())
+
     app.mount("/page", StaticFiles(directory=PAGE))
     app.mount("/uplot", StaticFiles(packages=[("uplot", "static")]))
 
@@ -83,17 +100,27 @@ def create_app(
     return app
 
 
-async def _refuse(_: Request, error: Exception) -> Response:
+async def _refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, RefusedError):
         return refusal(error)
     if isinstance(error, StorageError):
-        return refusal(RefusedError(503, "storage", f"Nothing was stored. {error}"))
+        outcome = "Nothing was read." if request.method == "GET" else "Nothing was stored."
+        return refusal(RefusedError(503, "storage", f"{outcome} {error}"))
     detail = "The body is not JSON. Send JSON, with 'Content-Type: application/json'."
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         if first["type"] != "json_invalid" and not isinstance(first.get("input"), bytes):
             detail = f"{'.'.join(map(str, first['loc'][1:])) or 'The body'}: {first['msg']}."
     return refusal(RefusedError(422, "malformed", detail.encode(errors="replace").decode()[:300]))
+
+
+async def _span(from_s: Moment = None, to_s: Moment = None) -> tuple[float, float]:
+    """The range's start, and the first time after it."""
+    start_s, last_s = -math.inf if from_s is None else from_s, math.inf if to_s is None else to_s
+    if start_s > last_s:
+        detail = f"from_s is {from_s}, which is after to_s, {to_s}. Give the earlier time first."
+        raise RefusedError(422, "malformed", detail)
+    return start_s, math.nextafter(last_s, math.inf)
 
 
 def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> APIRouter:
@@ -137,6 +164,30 @@ def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> A
         return monitor.take([Reading.of(sample) for sample in batch.samples])
 
     routes.include_router(alarm_routes(found))
+
+    @routes.get("/{vehicle}/history", response_model_exclude_none=True)
+    def read_history(
+        monitor: Annotated[Monitor, Depends(found)],
+        span: Annotated[tuple[float, float], Depends(_span)],
+        cell: Annotated[int | None, Query(description="Adds this cell, counted from 1.")] = None,
+        points: Annotated[int, Query(ge=2, le=MOST_POINTS)] = USUAL_POINTS,
+    ) -> History:
+        """Lists of equal length: the samples, or summaries if there are more than `points`."""
+        series = monitor.vehicle.settings.series
+        if cell is not None and not 1 <= cell <= series:
+            raise RefusedError(422, "malformed", f"cell is {cell}. Give 1 to {series}.")
+        return history(Series(monitor.store, monitor.key), *span, cell, points)
+
+    @routes.get("/{vehicle}/log", responses={200: {"content": {"text/csv": {}}}})
+    def read_log(
+        monitor: Annotated[Monitor, Depends(found)],
+        span: Annotated[tuple[float, float], Depends(_span)],
+        thinned: Annotated[bool, Query(description="Accepts means in place of samples.")] = False,
+    ) -> Response:
+        """The samples as a CSV log that `cellsmith replay`, `faults` and `train` read."""
+        name, content = download(Series(monitor.store, monitor.key), *span, thinned)
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return StreamingResponse(content, headers=headers, media_type="text/csv")
 
     @routes.get("/{vehicle}/what-if")
     def what_if(

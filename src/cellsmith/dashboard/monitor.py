@@ -16,6 +16,7 @@ from pydantic import Field
 from cellsmith.common.errors import InputError
 from cellsmith.common.records import Record
 from cellsmith.dashboard.activity import Mode
+from cellsmith.dashboard.findings import LOST_AFTER_S
 from cellsmith.dashboard.state import State
 from cellsmith.dashboard.status import Live, Outlook, after_silence, live, measured_vehicle, outlook
 from cellsmith.dashboard.store import StorageError, Store
@@ -35,12 +36,14 @@ class Receipt(Record):
 
 
 class Summary(NamedTuple):
-    """Each is None until it is known."""
+    """Each figure is None until it is known."""
 
-    mode: Mode | None
-    age_s: float | None
-    soc: float | None
-    health: float | None
+    mode: Mode | None = None
+    age_s: float | None = None
+    soc: float | None = None
+    health: float | None = None
+    health_std: float | None = None
+    stale: bool = False
 
 
 class Monitor:
@@ -76,11 +79,14 @@ class Monitor:
         with self._lock:
             state = self._current()
             if age_s is None:
-                return Summary(None, None, None, None)
+                return Summary()
             mode = "silent" if age_s > SILENT_S else state.activity.mode
             if (estimate := state.estimate(self.vehicle)) is None:
-                return Summary(mode, age_s, None, None)
-            return Summary(mode, age_s, state.countdown.shown_soc(estimate.soc), estimate.health)
+                return Summary(mode, age_s)
+            soc, outputs = state.countdown.shown_soc(estimate.soc), estimate.outputs
+            std = outputs["capacity_std_ah"].item() / self.vehicle.pack_ah if outputs else None
+            stale = mode == "silent" or state.checks.no_voltage_s >= LOST_AFTER_S
+            return Summary(mode, age_s, soc, estimate.health, std, stale)
 
     def present(self) -> Live | None:
         """The latest figures as they stand now, which is stale if the vehicle has gone silent."""
@@ -116,9 +122,9 @@ class Monitor:
                 # Vehicles that start together save at different moments.
                 count = state.samples + zlib.crc32(self.key.encode())
                 due = not state.samples or count % SAVE_EVERY + len(new) >= SAVE_EVERY
-                _, faults = state.take(self.vehicle, new)
+                estimates, faults = state.take(self.vehicle, new)
                 saved = state.model_dump_json() if due or was_held or state.held else None
-                self.store.append(self.key, new, faults, saved)
+                self.store.append(self.key, new, faults, saved, estimates)
                 self._state, self._latest = state, new[-1] if new else self._latest
             duplicates = len(readings) - accepted
             return Receipt(accepted=accepted, duplicates=duplicates, samples=state.samples)
@@ -159,6 +165,8 @@ class Monitor:
     def _unseen(self, readings: Sequence[Reading], last_s: float | None) -> Sequence[Reading]:
         old = [one for one in readings if last_s is not None and one.time_s <= last_s]
         for index, one in enumerate(old):
+            if self.store.was_thinned(self.key, one.time_s):
+                continue  # Only means are left, so it cannot be compared.
             stored = self.store.readings(self.key, one.time_s, one.time_s)
             if stored and stored[0].row() != one.row():
                 detail = f"a sample with other values is stored for time_s {one.time_s}"

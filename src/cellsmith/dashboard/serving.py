@@ -19,6 +19,7 @@ from cellsmith.dashboard.monitor import Monitor
 from cellsmith.dashboard.replaying import FASTEST, Replay, readings_of
 from cellsmith.dashboard.settings import VehicleSettings, read_vehicles
 from cellsmith.dashboard.store import Store
+from cellsmith.dashboard.upkeep import kept_up
 from cellsmith.dashboard.vehicle import Vehicle
 from cellsmith.packs.log import read_pack_log
 
@@ -43,7 +44,7 @@ def open_monitors(vehicles: Mapping[str, VehicleSettings], store: Store) -> dict
     designs: dict[str, Vehicle] = {}
     for key, settings in vehicles.items():
         try:
-            design = settings.model_dump_json(exclude={"name", "odometer_km", "replay"})
+            design = settings.model_dump_json(exclude={"name", "odometer_km", "replay", "thinning"})
             designs[design] = designs.get(design) or Vehicle(settings)
             monitors[key] = Monitor(key, designs[design].with_settings(settings), store)
         except InputError as error:
@@ -89,8 +90,11 @@ def run_service(
         if database is None:
             named = config or Path(stack.enter_context(tempfile.TemporaryDirectory()), "demo")
             database = named.with_suffix(".sqlite")
-        monitors = open_monitors(vehicles, stack.enter_context(closing(Store(database))))
+        store = stack.enter_context(closing(Store(database)))
+        monitors = open_monitors(vehicles, store)
         app = create_app(monitors, open_replays(monitors, speed, demo=not config), token)
+        store.commit()
+        stack.enter_context(kept_up(store, {key: one.thinning for key, one in vehicles.items()}))
         host, port = listener.getsockname()[:2]
         url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
         tell(

@@ -18,6 +18,7 @@ from pydantic import (
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.records import Record
 from cellsmith.dashboard.taper import Taper
+from cellsmith.dashboard.upkeep import Thinning
 from cellsmith.logs.options import ReadOptions
 
 MOST_CELLS = 1000
@@ -49,6 +50,7 @@ class VehicleSettings(Record):
     cold_extra_per_c: NonNegativeFloat = 0.015  # Of the consumption, for each degree below 20 °C.
     charge_logs: Path | None = None
     taper: Taper | None = None
+    thinning: Thinning | None = None  # By default every sample is kept.
     replay: Path | None = None
     replay_options: ReadOptions = ReadOptions()
 
