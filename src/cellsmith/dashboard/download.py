@@ -48,22 +48,22 @@ def _thinned_error(series: Series) -> RefusedError:
 
 
 def _table(piece: Samples, start_s: float, probes: int, has_means: bool) -> pa.Table:
-    """The first headers are those of the Battery Data Format (BDF), which states the sign."""
+    """`logs.formats` knows these headers, and so the sign of a current that never varies."""
     figures = piece.pack_figures()
     probes_c = np.full((len(piece.rows), probes), np.nan, np.float32)
     probes_c[:, : piece.temperatures_c.shape[1]] = piece.temperatures_c
     columns = {
-        "Test Time / s": (figures["time_s"] - start_s).round(6),
-        "Unix Time / s": figures["time_s"],
-        "Current / A": figures["current_a"],
-        "Voltage / V": figures["voltage_v"].round(4),
-        "Surface Temperature / degC": figures["temperature_c"].round(4),
-        "Ambient Temperature / degC": figures["ambient_c"],
-        "Speed / km/h": figures["speed_kmh"],
+        "Time [s]": (figures["time_s"] - start_s).round(6),
+        "Unix Time [s]": figures["time_s"],
+        "Current [A]": figures["current_a"],
+        "Pack Voltage [V]": figures["voltage_v"].round(4),
+        "Mean Temperature [degC]": figures["temperature_c"].round(4),
+        "Ambient Temperature [degC]": figures["ambient_c"],
+        "Speed [km/h]": figures["speed_kmh"],
         "Plugged In": figures["plugged_in"],
-        "SOC / %": (100 * figures["soc"]).round(4),
+        "SOC [%]": (100 * figures["soc"]).round(4),
         **({"Thinned": np.isfinite(figures["thinned_to_s"]).astype(int)} if has_means else {}),
-        **{f"Cell {n} Voltage / V": v for n, v in enumerate(piece.voltages_v.T, 1)},
-        **{f"Probe {n} Temperature / degC": c for n, c in enumerate(probes_c.T, 1)},
+        **{f"Cell {n} Voltage [V]": v for n, v in enumerate(piece.voltages_v.T, 1)},
+        **{f"Probe {n} Temperature [degC]": c for n, c in enumerate(probes_c.T, 1)},
     }
     return pa.table({name: pa.array(one, from_pandas=True) for name, one in columns.items()})

@@ -229,6 +229,7 @@ FORMATS = (
         SI,
     ),
     Format("EV telemetry", ("tboxTime + BMSBatteryCurrent",), {}, SI_BUT_TIME, "discharges"),
+    Format("Cellsmith service", ("Plugged In + Mean Temperature + Unix Time",), {}),
     # Its dynamic tests count discharge as positive, and its OCV tests charge.
     Format("ESC toolbox", ("time + step + chgAh + disAh",), {}, SI, positive_current=None),
 )
