@@ -120,10 +120,11 @@ def download_mb(port: int, from_s: float) -> float:
 def with_past(settings: VehicleSettings, hours: int, folder: Path) -> dict[str, float]:
     """A chart's time is the longest of its first answers, with and without a cell."""
     end_s = store_past(settings, database := folder / "vehicles.sqlite", hours)
-    figures, sent = {"disk_mb": database.stat().st_size / 1e6}, bodies(settings, 40, False)
+    figures = {"disk_mb": database.stat().st_size / 1e6}
+    first, *sent = bodies(settings, 11, charging=False)
     began_s = time.monotonic()
     with service(settings, 1, folder) as (port, pid), ThreadPoolExecutor(1) as pool:
-        timed(port, [(0.0, "/pack0", None)])
+        timed(port, [(0.0, "/pack0/samples", first), (0.0, "/pack0", None)])
         figures["start_s"], process = time.monotonic() - began_s, psutil.Process(pid)
         figures["memory_at_start_mb"] = process.memory_info().rss / 1e6
         for name, span_hours in CHART_HOURS.items():
@@ -133,7 +134,7 @@ def with_past(settings: VehicleSettings, hours: int, folder: Path) -> dict[str, 
                 for cell in (f"&cell={settings.series}", "")
             )
         began_s = time.monotonic()
-        sends = [(began_s + n / 20, "/pack0/samples", body) for n, body in enumerate(sent)]
+        sends = [(began_s + n / 4, "/pack0/samples", body) for n, body in enumerate(sent)]
         sending = pool.submit(timed, port, sends)
         figures["last_day_mb"] = download_mb(port, end_s - 24 * HOUR_S)
         figures["last_day_download_s"] = time.monotonic() - began_s

@@ -49,9 +49,10 @@ def known_mean(values: FloatArray, axis: int) -> FloatArray:
 
 def _matrix(blobs: Sequence[bytes | None], kind: str, least_columns: int = 1) -> FloatArray:
     """A row for each blob. Short or missing ones are filled with NaN."""
-    nan = np.array(np.nan, kind).tobytes()
-    size = max(least_columns * len(nan), *(len(blob or b"") for blob in blobs))
-    filled = [(blob or b"") + nan * ((size - len(blob or b"")) // len(nan)) for blob in blobs]
+    nan, filled = np.array(np.nan, kind).tobytes(), [blob or b"" for blob in blobs]
+    sizes = set(map(len, filled))
+    if sizes != {size := max(least_columns * len(nan), *sizes)}:
+        filled = [blob + nan * ((size - len(blob)) // len(nan)) for blob in filled]
     return np.frombuffer(b"".join(filled), kind).reshape(len(blobs), -1)
 
 
