@@ -184,6 +184,8 @@ def test_thinning_keeps_the_charge_the_extremes_and_what_a_restart_needs(vehicle
 def test_the_upkeep_thread_summarises_and_thins_only_where_a_rule_is_set(store, monkeypatch):
     for key in ("van", "bus"):
         store.append(key, readings(40, 120) + readings(2 * DAY_S, 1), [], "{}")
+    store.append("held", [], [], "{}")  # Its only sample is not yet believed.
+    assert not thin_piece(Series(store, "held"), Thinning(after_days=1))
     done = threading.Event()
     monkeypatch.setattr(upkeep, "IDLE_S", 0)
     monkeypatch.setattr(upkeep, "thin_piece", lambda *given: thin_piece(*given) or done.set())

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,6 +37,7 @@ PAGE_POLICY = "default-src 'self'; img-src data:; frame-ancestors 'none'"
 MOST_AHEAD_S = 3600.0  # A clock that leads by more is taken to be in another unit or zone.
 NEWEST_ALARMS = 50
 THREADS = 4  # More would only take turns at the interpreter.
+READERS = 2
 
 Moment = Annotated[
     FiniteFloat | None,
@@ -127,6 +129,9 @@ def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> A
     refused: dict[int | str, dict[str, Any]] = {"4XX": {"model": Refusal}}
     routes = APIRouter(prefix="/api/vehicles", responses=refused)
 
+    # Long reads have threads of their own, so that they never take all of the senders'.
+    read = partial(anyio.to_thread.run_sync, limiter=anyio.CapacityLimiter(READERS))
+
     async def found(vehicle: str) -> Monitor:
         if vehicle not in monitors:
             raise RefusedError(404, "unknown", "No vehicle has this id. /api/vehicles lists them.")
@@ -166,7 +171,7 @@ def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> A
     routes.include_router(alarm_routes(found))
 
     @routes.get("/{vehicle}/history", response_model_exclude_none=True)
-    def read_history(
+    async def read_history(
         monitor: Annotated[Monitor, Depends(found)],
         span: Annotated[tuple[float, float], Depends(_span)],
         cell: Annotated[int | None, Query(description="Adds this cell, counted from 1.")] = None,
@@ -176,16 +181,16 @@ def _routes(monitors: Mapping[str, Monitor], replays: Mapping[str, Replay]) -> A
         series = monitor.vehicle.settings.series
         if cell is not None and not 1 <= cell <= series:
             raise RefusedError(422, "malformed", f"cell is {cell}. Give 1 to {series}.")
-        return history(Series(monitor.store, monitor.key), *span, cell, points)
+        return await read(history, Series(monitor.store, monitor.key), *span, cell, points)
 
     @routes.get("/{vehicle}/log", responses={200: {"content": {"text/csv": {}}}})
-    def read_log(
+    async def read_log(
         monitor: Annotated[Monitor, Depends(found)],
         span: Annotated[tuple[float, float], Depends(_span)],
         thinned: Annotated[bool, Query(description="Accepts means in place of samples.")] = False,
     ) -> Response:
         """The samples as a CSV log that `cellsmith replay`, `faults` and `train` read."""
-        name, content = download(Series(monitor.store, monitor.key), *span, thinned)
+        name, content = await read(download, Series(monitor.store, monitor.key), *span, thinned)
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
         return StreamingResponse(content, headers=headers, media_type="text/csv")
 

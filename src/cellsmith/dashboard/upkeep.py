@@ -39,7 +39,8 @@ def thin_piece(series: Series, rule: Thinning) -> bool:
     """Thin the next few minutes that are old enough, and say whether there were any."""
     store, vehicle = series.store, series.vehicle
     with store.transaction() as db:
-        if not (saved := store.rows("SELECT time_s FROM states WHERE vehicle = ?", vehicle)):
+        query = "SELECT time_s FROM states WHERE vehicle = ? AND time_s IS NOT NULL"
+        if not (saved := store.rows(query, vehicle)):
             return False
         # A restart needs the samples since the saved state, and summaries need the extremes.
         old_s = saved[0][0] - rule.after_days * SECONDS_PER_DAY
@@ -98,7 +99,7 @@ def kept_up(store: Store, rules: Mapping[str, Thinning | None]) -> Iterator[None
                 series = Series(store, vehicle)
                 try:
                     busy |= series.summarise_piece() or bool(rule and thin_piece(series, rule))
-                except StorageError as error:
+                except (StorageError, ValueError) as error:  # One damaged vehicle stops no other.
                     logging.getLogger(__name__).error("Upkeep of %r: %s", vehicle, error)
 
     thread = threading.Thread(target=run, daemon=True)
