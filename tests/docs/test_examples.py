@@ -7,6 +7,7 @@ import pytest
 
 from cellsmith.bms.generator import generate_bms_c
 from cellsmith.common.files import write_files
+from cellsmith.dashboard.demo import FILES
 from cellsmith.dashboard.settings import read_vehicles
 from cellsmith.dashboard.telemetry import Batch
 from cellsmith.dashboard.vehicle import Vehicle
@@ -85,9 +86,11 @@ def follow(tmp_path_factory, c_compiler):
                 return f"{block.place}: {error}"
         return None
 
-    # The manual's own training of a pack estimator is not run, so a toy one gives its header.
+    # The manual's own training of a pack estimator is not run, so a toy one gives its header,
+    # and the live demo's its model.
     header = generate_bms_c(toy_pack(), "bms")["bms.h"]
     write_files({"data/bundle_bms/c/bms.h": header.encode()}, folder)
+    shutil.copytree(FILES / "bms", folder / "data/bundle_bms", dirs_exist_ok=True)
     yield failure_in
     shutil.rmtree(folder)
 

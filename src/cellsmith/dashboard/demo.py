@@ -37,14 +37,14 @@ class Story:
     health: float = 1.0  # It acts as this share of a new pack's cells in parallel.
     drops_out: bool = False  # One cell's voltage is lost for a minute.
     sinks: bool = False  # One cell discharges itself.
-    has_past: bool = False  # A drive and a charge came before the start.
+    past_s: float = 0.0  # How long it has been sending, at the start.
 
 
 STORIES = {
     "driving": Story(drops_out=True),
     "charging": Story(),
-    "aged": Story(health=0.78, has_past=True),
-    "faulty": Story(sinks=True, has_past=True),
+    "aged": Story(health=0.78, past_s=16_200),
+    "faulty": Story(sinks=True, past_s=20_400),
 }
 
 
@@ -75,7 +75,7 @@ def demo_readings(
     probes_c, numbers = rng.normal(0, PROBE_SPREAD_C, PROBES), np.arange(cells)
     first = int(np.argmax(cycle["charge"] & (cycle["current_a"] > 0.1))) - 5 if charging else 0
     rows = itertools.islice(itertools.cycle(cycle.itertuples()), first, None)
-    past = len(cycle) * story.has_past
+    past = round(story.past_s / PERIOD_S)
     for step, row in enumerate(rows):
         if step < past and step % PAST_EVERY[row.charge]:
             continue

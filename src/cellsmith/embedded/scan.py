@@ -73,8 +73,11 @@ class Scan:
         lanes = LANES if len(cells) > 1 else 1
         if interpreter := _interpreter(host_compiler(), lanes):
             run = partial(self._program.run, interpreter, lanes, series, fixed, found)
-            with ThreadPoolExecutor(THREADS) as pool:
-                list(pool.map(run, np.split(cells, cells[LANES::LANES])))
+            if len(cells) <= LANES:  # A thread takes longer to start than a live step to run.
+                run(cells)
+            else:
+                with ThreadPoolExecutor(THREADS) as pool:
+                    list(pool.map(run, np.split(cells, cells[LANES::LANES])))
         else:
             self._in_numpy(series, fixed, found, cells)
         ends = np.cumsum([one.width for one in self._results.values()])
@@ -118,6 +121,8 @@ class _Program:
                 self._instructions.append([KINDS.index("Copy"), target, column, 0, 0])
         self._drop_unread()
         self._add("Return")
+        self._input_columns = {name: _ints(columns) for name, columns in self._inputs.items()}
+        self._result_columns = _ints(self._results)
         self._first_values = np.array(self._first)[:, None]
         self._tables = _ints(self._instructions), np.array(self._numbers), _ints(self._terms)
 
@@ -136,9 +141,10 @@ class _Program:
         columns = spare[aligned : aligned - width].reshape(-1, width)
         columns[:] = self._first_values
         for name in self._inputs.keys() & fixed.keys():
-            columns[self._inputs[name]] = fixed[name][:, lanes]
+            columns[self._input_columns[name]] = fixed[name][:, lanes]
         names = [name for name in series if name in self._inputs]
-        inputs, outputs = _ints([c for n in names for c in self._inputs[n]]), _ints(self._results)
+        inputs = _ints([column for name in names for column in self._inputs[name]])
+        outputs = self._result_columns
         for start in range(0, len(found), ROWS_AT_ONCE):
             rows = slice(start, start + ROWS_AT_ONCE)
             count = len(found[rows])
