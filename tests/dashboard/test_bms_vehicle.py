@@ -48,6 +48,7 @@ def test_an_aged_pack_is_measured_and_every_figure_follows(bms_vehicle, store, d
     assert 0 < of_aged.limits["discharge"].power_kw < 0.9 * of_new.limits["discharge"].power_kw
     assert 0 < of_aged.outlook.range_km < 0.85 * of_new.outlook.range_km
     assert of_aged.outlook.to_full_s < 0.9 * of_new.outlook.to_full_s
+    assert store.alarms("new") == store.alarms("aged") == []
     health, now_km = of_aged.outlook.health, of_aged.odometer_km
     assert aged.what_if(25, now_km, 1.0).health == pytest.approx(health)
     assert 0.5 * health < aged.what_if(25, now_km + 50_000, 1.0).health < 0.9 * health

@@ -18,6 +18,7 @@ OUTPUTS = (
     *("cell_soc", "cell_soc_std", "cell_capacity_ah"),
 )
 FURTHER_PROBES = 3  # After one for each cell: see `signals_of`.
+OF_SENSORS = ("unread_s", "sensor_doubt", "mirrored", "innovation_v", "raised")  # In `bms.alarms`.
 
 
 def signals_of(current_a: float, voltages_v: FloatArray, probes_c: FloatArray) -> FloatArray:
@@ -43,10 +44,14 @@ class PackStep:
         config = pack.config.changed(cells=cells, **probes, **changes)
         outputs, layout = pack.record_step(graph, config), pack.layout(config)
         # The time between two slow samples has no voltage, yet no reading has been lost. So the
-        # limits do not fade in it.
+        # limits do not fade in it, and no sensor is doubted.
         before, after = StateMatrix.of(graph, layout), StateMatrix(layout, outputs["next_state"])
-        unseen, of_limits = graph.input("unseen") > 0.0, tuple(one.name for one in sop.FIELDS)
-        state = after.replaced({of_limits: where(unseen, before[of_limits], after[of_limits])})
+        kept = tuple(
+            one.name for one in layout.fields if one in sop.FIELDS or one.name in OF_SENSORS
+        )
+        state = after.replaced(
+            {kept: where(graph.input("unseen") > 0.0, before[kept], after[kept])}
+        )
         results = {name: outputs[name] for name in OUTPUTS}
         self._scan = Scan(graph, results | {"state": state.matrix, "next_state": state.matrix})
         self._widths = {"off_s": 1, "dt_s": 1, "unseen": 1, "current_a": 1, "voltage_v": cells}

@@ -71,7 +71,7 @@ class Scan:
         fixed = {name: _of_cells(one, cells) for name, one in fixed.items()}
         found = np.empty((rows, sum(one.width for one in self._results.values()), len(cells)))
         lanes = LANES if len(cells) > 1 else 1
-        if interpreter := _interpreter(host_compiler(), lanes):
+        if interpreter := _interpreter(self._compiler, lanes):
             run = partial(self._program.run, interpreter, lanes, series, fixed, found)
             if len(cells) <= LANES:  # A thread takes longer to start than a live step to run.
                 run(cells)
@@ -82,6 +82,10 @@ class Scan:
             self._in_numpy(series, fixed, found, cells)
         ends = np.cumsum([one.width for one in self._results.values()])
         return dict(zip(self._results, np.split(found, ends[:-1], axis=1), strict=True))
+
+    @cached_property
+    def _compiler(self) -> Compiler | None:
+        return host_compiler()
 
     @cached_property
     def _program(self) -> "_Program":
