@@ -135,7 +135,7 @@ def record(db: sqlite3.Connection, vehicle: str, samples: Sequence[Standing]) ->
             life.follow(fault)
             standing.append(life)
         for life in before:
-            life.row["cleared_s"] = time_s
+            life.clear(time_s)
     for life in lives:
         life.save(db)
     if len(lives) > len(standing):
@@ -172,6 +172,12 @@ class _Life:
         row["severity"] = int(max(fault.severity, row["severity"] or 0))
         row["detail"], row["size_limit"] = fault.detail, fault.limit
         self.points += fault.points[-1:] if self.points else fault.points
+
+    def clear(self, time_s: float) -> None:
+        self.row["cleared_s"], unit = time_s, KINDS[self.row["kind"]].unit
+        sizes = [size for _, size, *_ in self.points if np.isfinite(size)]
+        if sizes and unit != "s":
+            self.row["detail"] += f" At its worst it was {max(sizes):.0f} {unit}."
 
     def save(self, db: sqlite3.Connection) -> None:
         points = np.array(self.points, "<f8").reshape(-1, len(Point._fields))

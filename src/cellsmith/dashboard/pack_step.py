@@ -4,6 +4,7 @@ import hashlib
 
 import numpy as np
 
+from cellsmith.bms.faults import ALARM_SIZES, AlarmLimits
 from cellsmith.bundle.engines import load_model
 from cellsmith.bundle.manifest import WEIGHTS
 from cellsmith.bundle.storage import Bundle
@@ -16,6 +17,7 @@ OUTPUTS = (
     *("capacity_ah", "capacity_std_ah", "resistance_ratio", "usable_capacity_ah", "energy_wh"),
     *("discharge_10s_a", "discharge_10s_w", "charge_10s_a", "charge_10s_w", "status"),
     *("cell_soc", "cell_soc_std", "cell_capacity_ah"),
+    *(f"cell_{name}" for name in ("alarms", *ALARM_SIZES)),
 )
 FURTHER_PROBES = 3  # After one for each cell: see `signals_of`.
 OF_SENSORS = ("unread_s", "sensor_doubt", "mirrored", "innovation_v", "raised")  # In `bms.alarms`.
@@ -41,7 +43,7 @@ class PackStep:
 
         pack, graph = load_model(bundle), NumpyGraph()
         probes = {"probes": cells + FURTHER_PROBES, "probe_of_cell": tuple(range(cells))}
-        config = pack.config.changed(cells=cells, **probes, **changes)
+        config = pack.config.changed(cells=cells, alarms=AlarmLimits(), **probes, **changes)
         outputs, layout = pack.record_step(graph, config), pack.layout(config)
         # The time between two slow samples has no voltage, yet no reading has been lost. So the
         # limits do not fade in it, and no sensor is doubted.

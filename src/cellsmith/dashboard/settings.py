@@ -70,20 +70,33 @@ class VehicleSettings(Record):
         return self
 
 
+class _LoaderOfUniqueKeys(yaml.SafeLoader):
+    """PyYAML keeps the last of a repeated key, and so does OmegaConf if the key is a number."""
+
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
+        node = super().compose_node(parent, index)
+        pairs = node.value if isinstance(node, yaml.MappingNode) else []
+        for at, (key, _) in enumerate(pairs):
+            if key.value != "<<" and any(key.value == earlier.value for earlier, _ in pairs[:at]):
+                cause = f"'{key.value}' is set twice. Keep one."
+                if parent is None:
+                    cause = f"two vehicles have the id '{key.value}'. Give each its own."
+                raise InputError(f"line {key.start_mark.line + 1}: {cause}")
+        return node
+
+
 def read_vehicles(path: Path) -> dict[str, VehicleSettings]:
     """Paths in the file are taken from its folder."""
     try:
-        text = path.read_bytes()
-        stored, document = yaml.safe_load(text), yaml.compose(text, yaml.SafeLoader)
+        stored = yaml.load(path.read_bytes(), _LoaderOfUniqueKeys)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (OSError, yaml.YAMLError) as error:
         raise InputError(f"{path}: it cannot be read as YAML. {error}") from error
     if not (isinstance(stored, dict) and stored):
         raise InputError(
             f"{path}: it must hold each vehicle's settings under its id, as in `van:`."
         )
-    ids = [key.value for key, _ in document.value]
-    if repeated := [one for one in ids if ids.count(one) > 1]:
-        raise InputError(f"{path}: two vehicles have the id '{repeated[0]}'. Give each its own.")
     try:
         named = {str(key): value for key, value in stored.items()}
         vehicles = TypeAdapter(dict[VehicleId, VehicleSettings]).validate_python(named)
