@@ -38,8 +38,8 @@ from cellsmith.dashboard.summaries import Series
 
 PERCENTILES = {"p50": 50, "p99": 99, "most": 100}
 HOUR_S = 3600
-# Five hours is about the most that is read from samples, and 11 days the most summaries a point.
-CHART_HOURS = {"hour": 1, "5_hours": 5.5, "day": 24, "11_days": 264, "month": 720, "year": 8760}
+# Five hours is about the most that is read from samples, and 17 days from summaries.
+CHART_HOURS = {"hour": 1, "5_hours": 5.5, "day": 24, "17_days": 408, "month": 720, "year": 8760}
 
 Request = tuple[float, str, bytes | None]  # When it is due, its path and its body.
 

@@ -128,7 +128,13 @@ def test_a_long_range_keeps_means_extremes_and_gaps_however_far_it_is_summarised
     sent, _ = store_random(store, np.r_[0:700, 700 : 3 * DAY_S : 170, 300 * DAY_S + np.r_[0:50]])
     for _ in range(pieces):
         Series(store, "van").summarise_piece()
-    for from_s, to_s, points in [(0, 1e9, 100), (33, 2.5 * DAY_S, 40), (5, 650, 90), (0, 9e4, 999)]:
+    for from_s, to_s, points in [
+        (0, 1e9, 100),
+        (0, 1e9, 9000),
+        (33, 2.5 * DAY_S, 40),
+        (5, 650, 90),
+        (0, 9e4, 999),
+    ]:
         from_s, to_s = START_S + from_s, START_S + to_s
         got = history(client, from_s=from_s, to_s=to_s, points=points, cell=6)
         check_points(got, sent[sent["time_s"].between(from_s, to_s)])

@@ -13,6 +13,7 @@ from cellsmith.logs.gaps import DEFAULT_MAX_INTERVAL_S, MIN_PAUSE_S
 USUAL_POINTS = 4000  # An hour at 1 Hz is still given sample by sample.
 MOST_POINTS = 10_000
 MOST_SAMPLES_READ = 20_000  # A range with more is read from summaries, so in whole minutes.
+MOST_SUMMARIES_READ = 5000  # A range with more is read from wider ones, and has fewer points.
 GAP_TO_SPACING = 3.0
 # Readings are stored as 32-bit floats. So many decimals give back the number that was sent.
 DECIMALS = {"voltage_v": 4, "temperature_c": 4, "coldest_c": 4, "hottest_c": 4}
@@ -105,6 +106,8 @@ def _points(
         least_step_s = minute_s
     step_s = max(math.ceil((to_s - from_s) / (points - 1)), least_step_s)
     width_s = max(width_s for width_s in (1, *WIDTHS_S) if width_s <= step_s)
+    if width_s > 1 and to_s - from_s > MOST_SUMMARIES_READ * width_s:
+        width_s = next((wider_s for wider_s in WIDTHS_S if wider_s > width_s), width_s)
     step_s = math.ceil(step_s / width_s) * width_s
     return series.summary(from_s, to_s, step_s, cells), step_s
 
