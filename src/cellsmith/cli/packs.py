@@ -43,6 +43,12 @@ def replay(
     capacity_ah: Annotated[
         float | None, typer.Option(help="The pack's capacity to fit with. Default: from its SOC.")
     ] = None,
+    rated_ah: Annotated[
+        list[str] | None,
+        reading.repeated(
+            "[GLOB=]AH", "The rated capacity of every pack, or of those whose logs fit: 'bus*=505'."
+        ),
+    ] = None,
     soc: Annotated[
         Literal["logged", "counted"] | None,
         typer.Option(help="The model's SOC. Default: counted for a bundle, logged for a fit."),
@@ -65,7 +71,7 @@ def replay(
     *,
     options: "ReadOptions",
 ) -> None:
-    """Run a model's generated C over every cell of a pack, and report its errors or estimates."""
+    """Measure and rank the health of packs, and run a model's generated C over every cell."""
     from cellsmith.packs.replay import fleet
     from cellsmith.packs.replay.settings import ReplaySettings
     from cellsmith.partitions.workers import ComputeSettings, working_on
@@ -77,6 +83,7 @@ def replay(
         "parallel": parallel,
         "fit_share": fit_share,
         "capacity_ah": capacity_ah,
+        "rated_ah": _ratings(rated_ah or []),
         "soc": soc,
         "temperature_c": temperature_c,
         "sensors": {k: _changes(k, pairs or []) for k, pairs in changes.items()}
@@ -97,11 +104,19 @@ def replay(
             continue
         print(json.dumps(fleet.as_record(report)) if as_json else printable(str(report)))
         warn(report.name, report.summary["warnings"])
+    if not as_json and (lines := fleet.ranking_lines(reports)):
+        print(printable("\n".join(lines)))
     if not all(report.error for report in reports):
         fleet.write_reports(reports, out, fleet.find_vehicles(settings.logs))
         tell(f"The report is {out / fleet.PAGE}")
     if any(report.error for report in reports):
         raise typer.Exit(InputError.exit_status)
+
+
+def _ratings(texts: list[str]) -> dict[str, str]:
+    """Ratings by pattern. One with no pattern comes first, so that it holds only for the rest."""
+    parts = sorted((text.rpartition("=") for text in texts), key=lambda part: bool(part[0]))
+    return {pattern or "*": rated_ah for pattern, _, rated_ah in parts}
 
 
 def _changes(option: str, pairs: list[str]) -> dict[str, str]:

@@ -30,6 +30,7 @@ class PackLog:
     soc: FloatArray | None = None  # The vehicle's own estimate, from 0 to 1.
     speed_kmh: FloatArray | None = None
     findings: tuple[Finding, ...] = ()
+    series: int | None = None  # The cells in series. None: one for each column of voltages.
 
     def rows(self, chosen: slice | BoolArray) -> "PackLog":
         """The log with only the chosen rows. Their times still count from `start`."""
@@ -44,14 +45,19 @@ class PackLog:
 
 
 def read_pack_log(
-    path: Location, options: ReadOptions | None = None, *, needs_sign: bool = True
+    path: Location,
+    options: ReadOptions | None = None,
+    *,
+    needs_sign: bool = True,
+    needs_cells: bool = True,
 ) -> PackLog:
     """Read and check one file, or raise `UnreadableError` with its name.
 
     A parked pack's voltages cannot show the current's sign. The fault detector finds leaks without
-    it, and reads with `needs_sign` off.
+    it, and reads with `needs_sign` off. With `needs_cells` off, a log that has only the pack's
+    voltage is read as that of its mean cell.
     """
-    request = PackRequest(options or ReadOptions())
+    request = PackRequest(options or ReadOptions(), needs_cells=needs_cells)
     with reading_of(path):
         tables = read_tables(without_wrapping(file_content(path)), request)
         draft = clean_pack(tables, request.options, needs_sign)
@@ -73,6 +79,7 @@ def read_pack_log(
         soc=None if np.isnan(soc).all() else soc,
         speed_kmh=None if np.isnan(speed_kmh).all() else speed_kmh,
         findings=tuple(dict.fromkeys(draft.findings)),
+        series=int(pack["series"].median()),
     )
 
 

@@ -13,19 +13,28 @@ import pandas as pd
 
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT, FloatArray, row_medians
 from cellsmith.logs.cleaning import FEWEST_ROWS, MOST_IMPOSSIBLE_SHARE, Draft
-from cellsmith.logs.headers import TIME_ROLES, Column, NotALogError, Quantities
+from cellsmith.logs.headers import TIME_ROLES, Column, NotALogError, Quantities, find_quantities
 from cellsmith.logs.log import UnreadableError, count_of
 from cellsmith.logs.options import ReadOptions
 from cellsmith.logs.repairs import MAX_CURRENT_A
+from cellsmith.logs.scales import divide_among_cells
 from cellsmith.logs.tables.currents import read_directions, signed_by_direction
 from cellsmith.logs.tables.table import Request, Table, with_rows
 from cellsmith.logs.units import split_unit, unit_of
-from cellsmith.logs.vocabulary import WORD, Role, meanings_of, role_of
+from cellsmith.logs.vocabulary import NEAR, WORD, Role, meanings_of, role_of
 
 KEPT_ROLES: tuple[Role, ...] = (*TIME_ROLES, "current", "direction")
 SOC_NAME = re.compile(r"(veh|bms|pack|hv|batt?(ery)?)*(soc|stateofcharge)(pct|percent)?")
-SPEED_NAME = re.compile(r"(veh(icle)?)?(speed|velocity)(kmh|kph)?")
+SPEED_NAME = re.compile(r"(veh(icle)?|vhc)?(speed|velocity)(kmh|kph)?")
 KMH_PER_UNIT = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "m/s": 3.6}
+
+NO_CELLS = (
+    "it has no voltage for each cell that is recognised, such as V_1, V_2, V_3. "
+    "Name them with --cell-columns, as in 'U_cell*'."
+)
+MEAN_CELL = "mean cell"  # It stands for the cells of a log that has only the pack's voltage.
+ASSUMED_SERIES = "assumed series"
+NOMINAL_CELL_V = 3.7
 
 TIME, CLOCK, CURRENT = (("pack", name) for name in ("time_s", "clock_s", "current_a"))
 CELL_RANGE_V = (1.0, 5.0)
@@ -47,15 +56,20 @@ class PackQuantities(Quantities):
     soc: Column | None = None
     speed: Column | None = None
     kmh_per_unit: float = 1.0
+    extreme_cells: tuple[Column, ...] = ()  # The highest and lowest voltage, if it has no cells.
 
     @property
     def names(self) -> list[str]:
-        others = filter(None, (*self.probes, self.hottest, self.soc, self.speed))
+        others = filter(
+            None, (*self.probes, self.hottest, self.soc, self.speed, *self.extreme_cells)
+        )
         return list(dict.fromkeys([*super().names, *(column.name for column in others)]))
 
 
 @dataclass(frozen=True)
 class PackRequest(Request):
+    needs_cells: bool = True  # If not, the pack's own voltage will do.
+
     def find(self, names: Sequence[str], units: Mapping[str, str] | None = None) -> Quantities:
         units = units or {}
         try:
@@ -64,15 +78,19 @@ class PackRequest(Request):
             if "no voltage column" not in str(error):
                 raise
             found = None  # Naming one voltage, as that error advises, would not help.
-        if not (found and found.cells):
-            raise NotALogError(
-                "it has no voltage for each cell that is recognised, such as V_1, V_2, V_3. "
-                "Name them with --cell-columns, as in 'U_cell*'.",
-                missing=1,
-            )
+        if not found and not self.needs_cells:
+            raise NotALogError(f"{NO_CELLS} Or name the pack's with --column voltage=HEADER.", 1)
+        if not found or (self.needs_cells and not found.cells):
+            raise NotALogError(NO_CELLS, missing=1)
+        roles, extreme_cells = KEPT_ROLES, _extremes(names, units, "voltage")
+        if not found.cells:
+            found = find_quantities(names, units, self.options, of_pack=True)
+            roles = (*roles, "voltage")
         probes, hottest = _thermometers(names, units)
         if "temperature" in self.options.columns:
             probes, hottest = found.columns["temperature"], None
+        elif not probes and not found.cells and (both := _extremes(names, units, "temperature")):
+            probes, hottest = both, None
         elif not probes:
             probes = found.columns.get("temperature", ())[:1]
         if len({probe.name for probe in probes}) < len(probes):
@@ -80,16 +98,17 @@ class PackRequest(Request):
         speed = _only(SPEED_NAME, names)
         written = (split_unit(speed.name)[1] or units.get(speed.name, "")) if speed else ""
         kmh_per_unit = KMH_PER_UNIT.get(written.lower())
-        columns = {role: each for role, each in found.columns.items() if role in KEPT_ROLES}
+        columns = {role: each for role, each in found.columns.items() if role in roles}
         return PackQuantities(
             found.format,
             columns,
             found.cells,
             probes=probes,
             hottest=hottest,
-            soc=_only(SOC_NAME, names),
+            soc=_only(SOC_NAME, names) or _prefixed_soc(names),
             speed=speed if kmh_per_unit else None,
             kmh_per_unit=kmh_per_unit or 1.0,
+            extreme_cells=() if found.cells else extreme_cells,
         )
 
 
@@ -109,6 +128,28 @@ def _thermometers(
         elif "number" in meanings and not meanings & {"ambient", "extreme"}:
             probes.append(column)
     return tuple(probes), hottest
+
+
+def _extremes(names: Sequence[str], units: Mapping[str, str], role: Role) -> tuple[Column, ...]:
+    """The columns of the highest and the lowest cell's reading, if there are just those two."""
+    found = []
+    for name in filter(None, names):
+        bare, written = split_unit(name)
+        meanings = set(meanings_of(bare))
+        if {role, "extreme"} <= meanings and not meanings & {"other", "ambient", "number"}:
+            found.append(Column(name, unit_of(written or units.get(name, ""))))
+    return tuple(found) if len(found) == 2 else ()
+
+
+def _prefixed_soc(names: Sequence[str]) -> Column | None:
+    """The one column that is named SOC after a maker's own prefix, and is no limit or target."""
+    fitting = [
+        name
+        for name in filter(None, names)
+        if [word.lower() for word in WORD.findall(split_unit(name)[0])][-1:] == ["soc"]
+        and set(meanings_of(split_unit(name)[0])[:-1]) <= {"unknown", "filler", *NEAR}
+    ]
+    return Column(fitting[0]) if len(fitting) == 1 else None
 
 
 def _only(pattern: re.Pattern[str], names: Sequence[str]) -> Column | None:
@@ -156,9 +197,9 @@ def clean_pack(tables: Sequence[Table], options: ReadOptions, needs_sign: bool) 
 
 def _numbers(draft: Draft, table: Table, options: ReadOptions) -> pd.DataFrame:
     found = cast(PackQuantities, table.found)
-    current = found.columns["current"][0]
-    numbers, times = draft.parse(table, options, [one.name for one in (current, *found.cells)])
-    if not times.unit_stated:
+    current, voltages = found.columns["current"][0], found.cells or found.columns["voltage"][:1]
+    numbers, times = draft.parse(table, options, [one.name for one in (current, *voltages)])
+    if not times.unit_stated and all(one.check != "packed dates" for one in draft.findings):
         draft.flag("no unit", "its time has no unit: read as seconds")
 
     def values(column: Column | None) -> FloatArray:
@@ -173,22 +214,64 @@ def _numbers(draft: Draft, table: Table, options: ReadOptions) -> pd.DataFrame:
         "soc": soc.where(soc.between(0, 1)),
         "speed_kmh": values(found.speed) * found.kmh_per_unit,
     }
-    cells = pd.DataFrame({cell.name: values(cell) for cell in found.cells})
+    cells = pd.DataFrame({cell.name: values(cell) for cell in voltages})
     typical_v = cells.where(cells > 0).median().median()
-    if (
+    series = len(found.cells)
+    if not found.cells:
+        pack_v, extremes_v = values(voltages[0]), [values(one) for one in found.extreme_cells]
+        cells, series = _mean_cell(pack_v, extremes_v, options, draft)
+    elif (
         options.series
         and CELL_RANGE_V[0] <= typical_v / options.series <= CELL_RANGE_V[1] < typical_v
     ):
         cells /= options.series  # Each column is a module's.
+        series *= options.series
     else:
         draft.compare_cell_count(len(found.cells), options.series)
     probes = pd.DataFrame({probe.name: values(probe) for probe in found.probes}, index=cells.index)
     groups = {
-        "pack": pd.DataFrame(pack),
+        "pack": pd.DataFrame(pack).assign(series=np.where(np.isnan(times.time_s), np.nan, series)),
         "cell": _in_volts(cells, any(split_unit(cell.name)[1] for cell in found.cells), draft),
         "probe": _in_celsius(probes, values(found.hottest), draft),
     }
     return pd.concat(groups, axis="columns").dropna(how="all")
+
+
+def _mean_cell(
+    pack_v: FloatArray, extremes_v: list[FloatArray], options: ReadOptions, draft: Draft
+) -> tuple[pd.DataFrame, int]:
+    """The pack's voltage over its number of cells in series, and that number."""
+    typical_v = pd.Series(pack_v[pack_v > 0]).median()
+    if not typical_v > CELL_RANGE_V[1]:
+        raise NotALogError(NO_CELLS, missing=1)  # It is the log of one cell.
+    counts = pd.Series(dtype=float)
+    if extremes_v:
+        both_v = np.column_stack(extremes_v)
+        in_mv = possible_v(both_v / MILLIVOLTS_PER_VOLT)
+        both_v = max(possible_v(both_v), in_mv, key=lambda volts: np.isfinite(volts).sum())
+        counts = pd.Series(pack_v / both_v.mean(axis=1))[pack_v > 0].dropna()
+    if options.series:
+        series = options.series
+    elif len(counts) and counts.median() > 1.5:
+        series = round(counts.median())
+        detail = f"took it to have {series} cells in series, by its highest and lowest cell"
+        draft.repaired("series", detail)
+    else:
+        series = round(typical_v / NOMINAL_CELL_V)
+        detail = (
+            f"it has only the pack's voltage, which is taken to be that of {series} cells of "
+            f"{NOMINAL_CELL_V} V; give their number with --series"
+        )
+        draft.flag(ASSUMED_SERIES, detail)
+    if not CELL_RANGE_V[0] <= typical_v / series <= CELL_RANGE_V[1]:
+        raise UnreadableError(
+            f"its voltage is typically {typical_v:.4g} V, which {series:,} cells in series cannot "
+            'have. Correct --series, or give the unit with --column "voltage=HEADER [UNIT]".'
+        )
+    is_named = "voltage" in options.columns
+    cell, findings = divide_among_cells(pd.DataFrame({"voltage_v": pack_v}), series, is_named)
+    draft.findings += findings
+    return cell.set_axis([MEAN_CELL], axis="columns"), series
 
 
 def _directed_a(current_a: FloatArray, table: Table, options: ReadOptions) -> FloatArray:

@@ -14,7 +14,13 @@ from cellsmith.packs.faults.scan import scan
 from cellsmith.packs.faults.settings import FaultSettings
 from cellsmith.packs.faults.study import study
 from cellsmith.packs.log import PackLog, read_pack_log
-from cellsmith.packs.replay.fleet import Vehicles, find_vehicles, fleet_files, replay_fleet
+from cellsmith.packs.replay.fleet import (
+    Vehicles,
+    find_vehicles,
+    fleet_files,
+    ranking_lines,
+    replay_fleet,
+)
 from cellsmith.packs.replay.report import VehicleReport
 from cellsmith.packs.replay.settings import ReplaySettings
 from cellsmith.packs.truck import failing_truck, sound_truck
@@ -27,7 +33,7 @@ logger = logging.getLogger(__name__)
 def list_vehicles(raw: RawLogs, settings: ReplaySettings) -> Vehicles:
     if raw.is_replaced_by(settings.logs):
         return find_vehicles(settings.logs)
-    if raw.holds("pack logs", partial(read_pack_log, options=settings.reading)):
+    if raw.holds("pack logs", partial(read_pack_log, options=settings.reading, needs_cells=False)):
         return raw.files() or find_vehicles(str(raw.folder))  # The second refuses an empty folder.
     return find_vehicles(None)
 
@@ -38,6 +44,8 @@ def replay_vehicles(vehicles: Vehicles, settings: ReplaySettings) -> list[Vehicl
         raise InputError("\n".join(map(str, reports)))
     for report in reports:
         logger.log(logging.WARNING if report.error else logging.INFO, "%s", report)
+    if lines := ranking_lines(reports):
+        logger.info("%s", "\n".join(lines))
     return reports
 
 

@@ -21,14 +21,13 @@ from cellsmith.common.errors import InputError
 from cellsmith.common.thinning import evenly
 from cellsmith.logs.headers import NotALogError
 from cellsmith.logs.log import UnreadableError, count_of
-from cellsmith.packs.log import PackLog, read_pack_log
-from cellsmith.packs.replay.inputs import logged_inputs, with_bad_sensors
-from cellsmith.packs.replay.report import PAGE, VehicleReport, cell_ticks, reading_warnings
+from cellsmith.packs.log import PackLog
+from cellsmith.packs.replay.health import measure_health
+from cellsmith.packs.replay.inputs import logged_inputs, read_vehicle, with_bad_sensors
+from cellsmith.packs.replay.report import VehicleReport, cell_ticks, reading_warnings, with_page
 from cellsmith.packs.replay.running import refuse_unfit
 from cellsmith.packs.replay.settings import ReplaySettings
-from cellsmith.packs.truck import simulate_truck
 from cellsmith.reporting.figures import EXPORTED, as_pngs, wide_figure
-from cellsmith.reporting.pages import render_page
 from cellsmith.reporting.tables import as_csv
 from cellsmith.soc.estimators.spec import POINTS
 from cellsmith.soc.scoring.trials import SIGMAS
@@ -85,21 +84,17 @@ def replay_estimates(
     shown = table.assign(current_a=log.current_a[sampled]).iloc[evenly(len(table), PLOTTED_ROWS)]
     figures = {"outputs.png": draw_outputs(shown, "logged_soc"), "cells.png": _by_cell(cells)}
     plots = as_pngs(figures)
-    values = {"report": report, "cells": cells, "findings": log.findings, "images": plots}
-    page = render_page("cellsmith.packs.replay", "estimates.html.j2", **values)
     tables = {"estimates.csv": as_csv(table.round(5)), "cells.csv": as_csv(cells.round(5))}
-    return replace(report, files={PAGE: page.encode(), **tables, **plots})
+    health = measure_health(log.rows(sampled), settings, bundle.manifest.spec)
+    report = replace(report, files=tables | plots)
+    return with_page(report, health, log, "estimates.html.j2", cells=cells)
 
 
 def _read(location: str | None, bundle: Bundle, settings: ReplaySettings) -> _Steps:
-    """A log with no column for each cell is of one cell, and is read as `predict` reads it."""
+    """A log with neither cells nor a pack's voltage is of one cell, read as `predict` reads it."""
     spec = bundle.manifest.spec
     try:
-        log = (
-            read_pack_log(location, settings.reading)
-            if location
-            else simulate_truck(settings.truck)
-        )
+        log = read_vehicle(location, settings)
     except UnreadableError as error:
         if not (location and isinstance(error.__cause__, NotALogError)):
             raise

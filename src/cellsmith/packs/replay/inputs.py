@@ -10,12 +10,27 @@ from cellsmith.cell.pack_host import PackInputs
 from cellsmith.common.arrays import SECONDS_PER_HOUR, BoolArray, FloatArray, row_medians
 from cellsmith.common.errors import InputError, suggest
 from cellsmith.common.names import matches
-from cellsmith.packs.log import PackLog
-from cellsmith.packs.replay.settings import BadSensors, Input
+from cellsmith.packs.log import PackLog, read_pack_log
+from cellsmith.packs.replay.settings import BadSensors, Input, ReplaySettings
+from cellsmith.packs.samples import ASSUMED_SERIES
+from cellsmith.packs.truck import simulate_truck
 from cellsmith.signals.ocv import OcvCurve
 
 GAP_S = 300.0  # After this long without a sample the vehicle is taken to have been off.
 GAP_PERIODS = 5
+
+
+def read_vehicle(location: str | None, settings: ReplaySettings) -> PackLog:
+    """Read a vehicle's log. With no location it is the simulated truck's."""
+    if not location:
+        return simulate_truck(settings.truck)
+    log = read_pack_log(location, settings.reading, needs_cells=False)
+    if settings.bundle is not None and any(one.check == ASSUMED_SERIES for one in log.findings):
+        raise InputError(
+            "it has only the pack's voltage, and a bundle is of one cell. Give the number of "
+            "cells in series with --series."
+        )
+    return log
 
 
 def usual_period_s(log: PackLog) -> float:

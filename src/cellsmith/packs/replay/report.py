@@ -4,7 +4,7 @@ The plots' time axes leave out the gaps in the log.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from matplotlib.figure import Figure
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray, row_medians
 from cellsmith.packs.log import PackLog
+from cellsmith.packs.replay.health import Health
 from cellsmith.packs.replay.inputs import usual_period_s
+from cellsmith.packs.replay.ranking import Standing, rank_fleet
 from cellsmith.packs.replay.running import PackReplay
 from cellsmith.packs.replay.settings import BadSensors
 from cellsmith.reporting.errors import summarise_errors
@@ -52,26 +54,71 @@ class VehicleReport:
     files: Mapping[str, bytes] = field(default_factory=dict)
     error: str | None = None
     verdict: str | None = None  # For a pack estimator, whose summary has no voltage errors.
+    health: Health | None = None
+    standing: Standing = field(default_factory=Standing)
+
+    @property
+    def is_replayed(self) -> bool:
+        return "model" in self.summary
 
     def __str__(self) -> str:
-        if said := self.error or self.verdict:
-            return said
+        if self.error:
+            return self.error
+        lines = [self.verdict or f"{self.name}: {self._errors()}"]
+        if self.health:
+            capacity, resistance = self.health.sentences()
+            lines.append(" ".join([capacity, *self.standing.of_capacity()]))
+            lines.append(" ".join([resistance, *self.standing.of_resistance()]))
+        return "\n  ".join(lines)
+
+    def _errors(self) -> str:
+        if not self.is_replayed:
+            return "health only, since no model could be replayed."
         found = self.summary
-        return (
-            f"{self.name}: MAE {found['mae_mv']:.1f} mV and p95 {found['p95_mv']:.1f} mV over "
-            f"{found['cells']} cells. The worst is {found['worst_cell']}, with an MAE of "
-            f"{found['worst_cell_mae_mv']:.1f} mV, and {found['most_apart_cell']} is most "
-            "unlike the rest."
-            + (
+        words = f"MAE {found['mae_mv']:.1f} mV and p95 {found['p95_mv']:.1f} mV "
+        if found["cells"] == 1:
+            words += "for the mean cell."
+        else:
+            words += (
+                f"over {found['cells']} cells. The worst is {found['worst_cell']}, with an MAE of "
+                f"{found['worst_cell_mae_mv']:.1f} mV, and {found['most_apart_cell']} is most "
+                "unlike the rest."
+            )
+        if "bad_sensors" in found:
+            words += (
                 f" That is with {found['bad_sensors']}; as logged the MAE is "
                 f"{found['sound_mae_mv']:.1f} mV."
-                if "bad_sensors" in found
-                else ""
             )
-        )
+        return words
 
 
-def report_replay(name: str, replay: PackReplay, sensors: BadSensors) -> VehicleReport:
+def with_page(
+    report: VehicleReport, health: Health, log: PackLog, template: str, **values: Any
+) -> VehicleReport:
+    """Add the health and the page, which shows the report's plots. A fleet may rank it anew."""
+    warnings = [*report.summary["warnings"], *health.warnings]
+    report = replace(
+        report,
+        summary={**report.summary, "warnings": warnings},
+        files={**report.files, **health.files},
+        health=health,
+        standing=rank_fleet({report.name: health})[report.name],
+    )
+    values |= {"report": report, "images": report.files, "findings": log.findings}
+    page = render_page("cellsmith.packs.replay", template, **values)
+    return replace(report, files={PAGE: page.encode(), **report.files})
+
+
+def report_health(name: str, log: PackLog, health: Health, cause: str) -> VehicleReport:
+    """The report of a log through which no model could be run."""
+    warnings = [f"no model was replayed: {cause.removesuffix('.')}", *reading_warnings(log)]
+    summary = {"cells": len(log.cell_names), "rows": len(log.time_s), "warnings": warnings}
+    return with_page(VehicleReport(name, summary), health, log, "health.html.j2")
+
+
+def report_replay(
+    name: str, replay: PackReplay, sensors: BadSensors, health: Health
+) -> VehicleReport:
     errors_mv, modes = replay.errors_mv(), label_modes(replay.log, replay.pack_capacity_ah)
     by_mode, cells = mode_scores(replay, errors_mv, modes), cell_scores(replay, errors_mv, modes)
     groups, worst = by_mode.set_index("rows"), cells.loc[cells["mae_mv"].idxmax()]
@@ -92,23 +139,21 @@ def report_replay(name: str, replay: PackReplay, sensors: BadSensors) -> Vehicle
         "warnings": _warnings(replay),
     }
     drawn = {
-        "heat_map.png": _heat_map(replay.log, errors_mv),
         "violins.png": _violins(errors_mv, modes),
-        "cells.png": _by_cell(cells),
         "worst_cell.png": _trace(replay, int(worst.name)),
     }
-    plots = as_pngs(drawn)
-    page = render_page(
-        "cellsmith.packs.replay",
+    if len(cells) > 1:
+        drawn |= {"heat_map.png": _heat_map(replay.log, errors_mv), "cells.png": _by_cell(cells)}
+    tables = {"modes.csv": as_csv(by_mode.round(4)), "cells.csv": as_csv(cells.round(4))}
+    return with_page(
+        VehicleReport(name, summary, tables | as_pngs(drawn)),
+        health,
+        replay.log,
         "vehicle.html.j2",
-        report=VehicleReport(name, summary),
         replay=replay,
         modes=by_mode,
         cells=cells.sort_values("mae_mv", ascending=False),
-        images=plots,
     )
-    tables = {"modes.csv": as_csv(by_mode.round(4)), "cells.csv": as_csv(cells.round(4))}
-    return VehicleReport(name, summary, {PAGE: page.encode(), **tables, **plots})
 
 
 def _warnings(replay: PackReplay) -> list[str]:

@@ -49,6 +49,8 @@ class ReplaySettings(Record):
     parallel: PositiveFloat = 1.0  # How many of the bundle's cells share the pack's current.
     fit_share: float = Field(default=1 / 3, gt=0, le=0.9)  # Of the rows, from the first.
     capacity_ah: PositiveFloat | None = None  # For that fit. None: from the log's SOC.
+    # The packs' capacities when new, by a pattern for their logs' names. The last that fits holds.
+    rated_ah: dict[str, PositiveFloat] = Field(default_factory=dict)
     soc: Literal["logged", "counted"] | None = None  # None: logged, if the model is fitted to it.
     temperature_c: float | None = Field(default=None, ge=-60, le=120)  # For a log with no probe.
     sensors: BadSensors = BadSensors()

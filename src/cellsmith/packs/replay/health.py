@@ -1,0 +1,244 @@
+"""A vehicle's capacity and resistance over time from its own log, in words, a table and a plot."""
+
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from cellsmith.common.arrays import row_medians
+from cellsmith.common.names import matches
+from cellsmith.common.records import Record
+from cellsmith.logs.log import count_of
+from cellsmith.logs.units import SECONDS_PER_DAY
+from cellsmith.packs.log import PackLog
+from cellsmith.packs.replay.capacity import from_charges, from_rests
+from cellsmith.packs.replay.resistance import REFERENCE_C, from_steps, step_s
+from cellsmith.packs.replay.settings import ReplaySettings
+from cellsmith.packs.replay.trend import NoFigureError, pooled
+from cellsmith.reporting.figures import EXPORTED, OTHER, as_png, shared_legend, wide_figure
+from cellsmith.reporting.tables import as_csv
+from cellsmith.signals.basis import Basis
+
+Source = Literal["own SOC", "rests"]
+RESTS_ON: dict[Source, str] = {
+    "own SOC": "rests on the vehicle's own SOC",
+    "rests": "rests on the bundle's OCV curve",
+}
+LIKELY_SHARES = (0.4, 1.25)  # Beyond these a rating, or a bundle, is another pack's.
+
+
+class Period(Record):
+    """A figure with its 95 % interval, over a stretch of time from the log's start."""
+
+    from_s: float
+    to_s: float
+    readings: int
+    value: float
+    low: float
+    high: float
+    scatter: float  # The half-width as a share, without the error that all periods have.
+
+    def words(self, unit: str) -> str:
+        digits = max(3 - int(np.floor(np.log10(self.value))) - 1, 0)
+        return f"{self.value:.{digits}f} {unit} ({self.low:.{digits}f} to {self.high:.{digits}f})"
+
+
+@dataclass(frozen=True)
+class Health:
+    """What one log shows of its pack. A figure with no periods has a reason in their place."""
+
+    capacity: tuple[Period, ...]  # In ampere-hours.
+    source: Source | None
+    no_capacity: str | None
+    resistance: tuple[Period, ...]  # Of the whole pack, in milliohms.
+    no_resistance: str | None
+    step_s: float
+    at_c: float | None  # The resistance's temperature. None: the log has no probe.
+    series: int
+    cell_v: float  # The median, which tells LFP from the other chemistries.
+    rated_ah: float | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    files: dict[str, bytes]
+
+    def sentences(self) -> list[str]:
+        capacity, resistance = (
+            f"No capacity: {self.no_capacity}.",
+            f"No resistance: {self.no_resistance}.",
+        )
+        if self.source:
+            last = self.capacity[-1]
+            basis = count_of(last.readings, "charge" if self.source == "own SOC" else "pair")
+            basis += " of rests" if self.source == "rests" else ""
+            capacity = (
+                f"Capacity {last.words('Ah')}, from the last {basis}; it {RESTS_ON[self.source]}."
+            )
+        if self.resistance:
+            at = "an unknown temperature" if self.at_c is None else f"{self.at_c:g} °C"
+            resistance = (
+                f"Resistance {self.resistance[-1].words('mΩ')} for the pack, over steps of "
+                f"{self.step_s:.0f} s at {at}."
+            )
+        return [capacity, resistance]
+
+    def record(self) -> dict[str, Any]:
+        """The latest figures, flat enough for a row of a table."""
+        return {
+            **_latest("capacity", "ah", self.capacity),
+            "capacity_rests_on": self.source,
+            "no_capacity": self.no_capacity,
+            "rated_ah": self.rated_ah,
+            **_latest("resistance", "mohm", self.resistance),
+            "resistance_step_s": self.step_s,
+            "resistance_at_c": self.at_c,
+            "no_resistance": self.no_resistance,
+            "series": self.series,
+        }
+
+
+def measure_health(log: PackLog, settings: ReplaySettings, spec: Basis | None = None) -> Health:
+    """Measure the log as it is, with no bad sensors. `spec` is a bundle's, with its OCV curve."""
+    readings, notes, warnings, no_capacity = _capacities(log, spec, settings.parallel)
+    source = next(iter(readings), None)
+    capacity = _periods(readings[source]) if source else ()
+    try:
+        steps, more = from_steps(log)
+        resistance, no_resistance, notes = _periods(steps), None, [*notes, *more]
+    except NoFigureError as error:
+        steps, resistance, no_resistance = None, (), str(error)
+
+    rated_ah = _rated_ah(log.name, settings)
+    if rated_ah and capacity and not _is_likely(capacity[-1].value / rated_ah):
+        warnings.append(
+            f"its capacity is {capacity[-1].value / rated_ah:.0%} of the {rated_ah:g} Ah given, so "
+            f"that is not taken as its rating; give its own with --rated-ah '{log.name}=AH'"
+        )
+        rated_ah = None
+    panels = {}
+    if source:
+        panels[f"Capacity, Ah, which {RESTS_ON[source]}"] = readings[source], capacity
+    if steps is not None:
+        panels["Resistance of the pack, mΩ"] = steps, resistance
+    rows = [
+        {"figure": figure, "rests_on": rests_on, "from_date": log.clock(one.from_s)}
+        | one.model_dump(exclude={"scatter"})
+        for figure, rests_on, periods in (
+            ("capacity_ah", source, capacity),
+            ("resistance_mohm", "current steps", resistance),
+        )
+        for one in periods
+    ]
+    files = {}
+    if rows:
+        files = {"health.csv": as_csv(pd.DataFrame(rows)), "health.png": as_png(_plot(log, panels))}
+    has_temperature = bool(np.isfinite(log.temperatures_c).any())
+    return Health(
+        capacity=capacity,
+        source=source,
+        no_capacity=no_capacity,
+        resistance=resistance,
+        no_resistance=no_resistance,
+        step_s=round(step_s(log), 1),
+        at_c=REFERENCE_C if has_temperature else None,
+        series=log.series or len(log.cell_names),
+        cell_v=round(
+            float(pd.Series(row_medians(log.possible_voltages_v())).fillna(0).median()), 2
+        ),
+        rated_ah=rated_ah,
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+        files=files,
+    )
+
+
+def _capacities(
+    log: PackLog, spec: Basis | None, parallel: float
+) -> tuple[dict[Source, pd.DataFrame], list[str], list[str], str | None]:
+    """The readings by their source, the best first; notes; warnings; and why there are none.
+
+    Rests come first, since they alone do not take the vehicle's word.
+    """
+    readings: dict[Source, pd.DataFrame] = {}
+    notes, warnings, causes = [], [], []
+    try:
+        readings["own SOC"], notes = from_charges(log)
+    except NoFigureError as error:
+        causes.append(str(error))
+    if spec is None:
+        causes.append("rests show a capacity only with a cell's OCV curve, from --bundle")
+        return readings, notes, warnings, None if readings else "; ".join(causes)
+    try:
+        rests = from_rests(log, spec.ocv, new_ah := spec.capacity_ah * parallel)
+        if not _is_likely(share := rests["value"].median() / new_ah):
+            raise NoFigureError(
+                f"its rests show {share:.0%} of the bundle's capacity; check --parallel, and that "
+                "the bundle is of this cell"
+            )
+    except NoFigureError as error:
+        notes.append(f"Its rests are not used: {error}.")
+        return (
+            readings,
+            notes if readings else [],
+            warnings,
+            None if readings else f"{causes[0]}; {error}",
+        )
+    if not readings:
+        return {"rests": rests}, [], warnings, None
+    own, rested = _periods(readings["own SOC"])[-1], _periods(rests)[-1]
+    other = f"by the vehicle's own SOC the capacity is {own.words('Ah')}"
+    if own.low > rested.high or own.high < rested.low:
+        warnings.append(
+            f"{other}, so that SOC is on another scale, or the bundle is of another cell"
+        )
+    return {"rests": rests}, [f"{other[0].upper()}{other[1:]}."], warnings, None
+
+
+def _is_likely(share: float) -> bool:
+    return LIKELY_SHARES[0] < share < LIKELY_SHARES[1]
+
+
+def _rated_ah(name: str, settings: ReplaySettings) -> float | None:
+    """The rating of the last pattern that fits the log's name, with or without its ending."""
+    fitting = [ah for pattern, ah in settings.rated_ah.items() if is_rated_by(name, pattern)]
+    return fitting[-1] if fitting else settings.capacity_ah
+
+
+def is_rated_by(name: str, pattern: str) -> bool:
+    return any(matches(one, [pattern]) for one in (PurePath(name).name, PurePath(name).stem))
+
+
+def _periods(readings: pd.DataFrame) -> tuple[Period, ...]:
+    return tuple(map(Period.model_validate, pooled(readings).round(4).to_dict("records")))
+
+
+def _latest(figure: str, unit: str, periods: tuple[Period, ...]) -> dict[str, float | None]:
+    parts = {"": "value", "_low": "low", "_high": "high"}
+    return {
+        f"{figure}{name}_{unit}": getattr(periods[-1], part) if periods else None
+        for name, part in parts.items()
+    }
+
+
+def _plot(log: PackLog, panels: dict[str, tuple[pd.DataFrame, tuple[Period, ...]]]) -> Figure:
+    figure = wide_figure(0.6 + 2.5 * len(panels))
+    all_axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for axes, (title, (readings, periods)) in zip(all_axes, panels.items(), strict=True):
+        days = readings["time_s"] / SECONDS_PER_DAY
+        axes.plot(days, readings["value"], ".", color=OTHER, label="one reading")
+        table = pd.DataFrame([one.model_dump() for one in periods])
+        axes.errorbar(
+            (table["from_s"] + table["to_s"]) / 2 / SECONDS_PER_DAY,
+            table["value"],
+            [table["value"] - table["low"], table["high"] - table["value"]],
+            fmt="o-",
+            capsize=4,
+            color=EXPORTED,
+            label="a period, with its 95 % interval",
+        )
+        axes.set_title(title, loc="left")
+    axes.set_xlabel(f"Days from {log.start:%Y-%m-%d}" if log.start else "Days from the log's start")
+    shared_legend(figure, "upper right")
+    return figure
