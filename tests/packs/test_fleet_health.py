@@ -153,7 +153,7 @@ def test_an_ageing_cars_intervals_hold_its_true_capacity_and_resistance(car, sou
     log, spec = (car.log, None) if source == "own SOC" else (replace(car.log, soc=None), basis)
     health = measure_health(log, ReplaySettings(), spec)
     assert health.source == source
-    for name, periods in (("capacity_ah", health.capacity), ("resistance_mohm", health.resistance)):
+    for name, periods in (("capacity_ah", health.capacity), ("pulse_2s_mohm", health.resistance)):
         for one in periods:
             assert one.low < car.true(name, one.from_s, one.to_s) < one.high < 1.25 * one.value
     assert health.resistance[-1].value > 1.1 * health.resistance[0].value

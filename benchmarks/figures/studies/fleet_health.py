@@ -62,14 +62,13 @@ def _simulated() -> str:
     for seed in SEEDS:
         settings = PackSettings(seed=seed, cells=4, probes=2, fade_per_day=FADES_PER_DAY[seed % 2])
         car, late = (logged_car(settings, DAYS, delay_s) for delay_s in (0, DELAY_S))
+        steps, late_steps = (from_steps(one.log)[0] for one in (car, late))
         cases = {
             "Capacity from charges": ("capacity_ah", from_charges(car.log)[0]),
             "Capacity from rests": ("capacity_ah", from_rests(car.log, *new_cell())),
-            "Resistance": ("resistance_mohm", from_steps(car.log)[0]),
-            f"Resistance, voltages up to {DELAY_S} s late": (
-                "resistance_mohm",
-                from_steps(late.log)[0],
-            ),
+            "Resistance, against a 2 s pulse": ("pulse_2s_mohm", steps),
+            f"The same, with voltages up to {DELAY_S} s late": ("pulse_2s_mohm", late_steps),
+            "Resistance, against a 10 s pulse": ("pulse_10s_mohm", steps),
         }
         for title, (name, readings) in cases.items():
             periods = pooled(readings)

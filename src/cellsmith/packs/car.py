@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cellsmith.common.arrays import FloatArray
 from cellsmith.packs.log import PackLog
 from cellsmith.signals.ocv import OcvCurve
 from cellsmith.simulation.pack import PackSettings, SimulatedPack, joined_readings
@@ -18,7 +19,8 @@ PULSE_A, PULSE_SOC, PULSE_C = 2.5, 0.6, 25.0
 @dataclass(frozen=True, eq=False)
 class LoggedCar:
     log: PackLog
-    truth: pd.DataFrame  # `time_s`, the mean cell's `capacity_ah` and the pack's `resistance_mohm`.
+    # Over `time_s`: the mean cell's capacity, and the pack's resistance in two pulses.
+    truth: pd.DataFrame
 
     def true(self, name: str, from_s: float, to_s: float) -> float:
         return float(np.interp((from_s + to_s) / 2, self.truth["time_s"], self.truth[name]))
@@ -30,7 +32,7 @@ def logged_car(settings: PackSettings, days: int, delay_s: int = 0) -> LoggedCar
     for leg in pack.live(days):
         legs.append(leg)
         if leg.readings["off_s"][0]:
-            truth.append((leg.time_s[0], leg.capacity_ah.mean(), _pulse_mohm(pack.cells)))
+            truth.append((leg.time_s[0], leg.capacity_ah.mean(), *_pulse_mohm(pack.cells)))
     readings, time_s = joined_readings(legs), np.concatenate([leg.time_s for leg in legs])
     soc = np.concatenate([leg.soc.mean(axis=1) for leg in legs])
     is_key = (readings["off_s"] > 0) | np.roll(readings["off_s"] > 0, -1)
@@ -46,7 +48,9 @@ def logged_car(settings: PackSettings, days: int, delay_s: int = 0) -> LoggedCar
         probe_names=tuple(f"T_{n + 1}" for n in range(settings.probes)),
         soc=soc[rows].round(2),
     )
-    table = pd.DataFrame(truth, columns=["time_s", "capacity_ah", "resistance_mohm"])
+    table = pd.DataFrame(
+        truth, columns=["time_s", "capacity_ah", "pulse_2s_mohm", "pulse_10s_mohm"]
+    )
     return LoggedCar(log, table.assign(time_s=table["time_s"] - time_s[0]))
 
 
@@ -59,11 +63,11 @@ def new_cell() -> tuple[OcvCurve, float]:
     return OcvCurve.in_float32(soc, voltage_v), float(cells.capacity_ah[0])
 
 
-def _pulse_mohm(cells: ParticleCells) -> float:
-    """What a pulse test of the whole pack would find after ten seconds."""
+def _pulse_mohm(cells: ParticleCells) -> FloatArray:
+    """What a pulse test of the whole pack would find after two seconds and after ten."""
     cells = deepcopy(cells)
     cells.leak((cells.soc - PULSE_SOC) * cells.capacity_ah)
-    current_a = np.ones((1, len(cells.size)))
-    rest_v = cells.follow(0 * current_a, 1e6, PULSE_C).voltage_v.sum()
-    loaded_v = cells.follow(-PULSE_A * current_a, PERIOD_S, PULSE_C).voltage_v.sum()
-    return float(1000 * (rest_v - loaded_v) / PULSE_A)
+    current_a = np.ones((5, len(cells.size)))
+    rest_v = cells.follow(0 * current_a, 1e6, PULSE_C).voltage_v[-1].sum()
+    loaded_v = cells.follow(-PULSE_A * current_a, 2.0, PULSE_C).voltage_v[[0, -1]].sum(axis=1)
+    return 1000 * (rest_v - loaded_v) / PULSE_A

@@ -68,7 +68,7 @@ def replay_vehicle(name: str, location: str | None, settings: ReplaySettings) ->
             replay = replay_pack(log, settings)
         except InputError as error:
             # Health needs no model, and stands alone unless the options ask for a replay.
-            if bundle or settings.soc or settings.sensors.inputs or not health.files:
+            if bundle or settings.soc or settings.sensors.inputs or not health.readings:
                 raise
             return report_health(name, log, health, str(error))
         return report_replay(name, replay, settings.sensors, health)

@@ -62,7 +62,11 @@ class Health:
     rated_ah: float | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    files: dict[str, bytes]
+    readings: dict[str, list[list[float]]]  # For each figure, every reading's time and value.
+
+    @property
+    def temperature(self) -> str:
+        return "an unknown temperature" if self.at_c is None else f"{self.at_c:g} °C"
 
     def sentences(self) -> list[str]:
         capacity, resistance = (
@@ -77,10 +81,9 @@ class Health:
                 f"Capacity {last.words('Ah')}, from the last {basis}; it {RESTS_ON[self.source]}."
             )
         if self.resistance:
-            at = "an unknown temperature" if self.at_c is None else f"{self.at_c:g} °C"
             resistance = (
                 f"Resistance {self.resistance[-1].words('mΩ')} for the pack, over steps of "
-                f"{self.step_s:.0f} s at {at}."
+                f"{self.step_s:.0f} s at {self.temperature}."
             )
         return [capacity, resistance]
 
@@ -117,23 +120,7 @@ def measure_health(log: PackLog, settings: ReplaySettings, spec: Basis | None = 
             f"that is not taken as its rating; give its own with --rated-ah '{log.name}=AH'"
         )
         rated_ah = None
-    panels = {}
-    if source:
-        panels[f"Capacity, Ah, which {RESTS_ON[source]}"] = readings[source], capacity
-    if steps is not None:
-        panels["Resistance of the pack, mΩ"] = steps, resistance
-    rows = [
-        {"figure": figure, "rests_on": rests_on, "from_date": log.clock(one.from_s)}
-        | one.model_dump(exclude={"scatter"})
-        for figure, rests_on, periods in (
-            ("capacity_ah", source, capacity),
-            ("resistance_mohm", "current steps", resistance),
-        )
-        for one in periods
-    ]
-    files = {}
-    if rows:
-        files = {"health.csv": as_csv(pd.DataFrame(rows)), "health.png": as_png(_plot(log, panels))}
+    tables = {"capacity_ah": readings[source] if source else None, "resistance_mohm": steps}
     has_temperature = bool(np.isfinite(log.temperatures_c).any())
     return Health(
         capacity=capacity,
@@ -144,13 +131,15 @@ def measure_health(log: PackLog, settings: ReplaySettings, spec: Basis | None = 
         step_s=round(step_s(log), 1),
         at_c=REFERENCE_C if has_temperature else None,
         series=log.series or len(log.cell_names),
-        cell_v=round(
-            float(pd.Series(row_medians(log.possible_voltages_v())).fillna(0).median()), 2
-        ),
+        cell_v=round(float(pd.Series(row_medians(log.possible_voltages_v())).median()), 2),
         rated_ah=rated_ah,
         notes=tuple(notes),
         warnings=tuple(warnings),
-        files=files,
+        readings={
+            name: table[["time_s", "value"]].to_numpy().tolist()
+            for name, table in tables.items()
+            if table is not None
+        },
     )
 
 
@@ -222,23 +211,43 @@ def _latest(figure: str, unit: str, periods: tuple[Period, ...]) -> dict[str, fl
     }
 
 
-def _plot(log: PackLog, panels: dict[str, tuple[pd.DataFrame, tuple[Period, ...]]]) -> Figure:
+def health_files(health: Health, log: PackLog) -> dict[str, bytes]:
+    """The periods as a table and as a plot, if there are any."""
+    rows = [
+        {"figure": figure, "rests_on": rests_on, "from_date": log.clock(one.from_s)}
+        | one.model_dump(exclude={"scatter"})
+        for figure, rests_on, periods in (
+            ("capacity_ah", health.source, health.capacity),
+            ("resistance_mohm", "current steps", health.resistance),
+        )
+        for one in periods
+    ]
+    if not rows:
+        return {}
+    table = pd.DataFrame(rows)
+    return {"health.csv": as_csv(table), "health.png": as_png(_plot(health, table, log))}
+
+
+def _plot(health: Health, table: pd.DataFrame, log: PackLog) -> Figure:
+    titles = {"resistance_mohm": f"Resistance of the pack at {health.temperature}, mΩ"}
+    if health.source:
+        titles["capacity_ah"] = f"Capacity, Ah, which {RESTS_ON[health.source]}"
+    panels = table.groupby("figure")
     figure = wide_figure(0.6 + 2.5 * len(panels))
     all_axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-    for axes, (title, (readings, periods)) in zip(all_axes, panels.items(), strict=True):
-        days = readings["time_s"] / SECONDS_PER_DAY
-        axes.plot(days, readings["value"], ".", color=OTHER, label="one reading")
-        table = pd.DataFrame([one.model_dump() for one in periods])
+    for axes, (name, periods) in zip(all_axes, panels, strict=True):
+        time_s, values = np.transpose(health.readings[name])
+        axes.plot(time_s / SECONDS_PER_DAY, values, ".", color=OTHER, label="one reading")
         axes.errorbar(
-            (table["from_s"] + table["to_s"]) / 2 / SECONDS_PER_DAY,
-            table["value"],
-            [table["value"] - table["low"], table["high"] - table["value"]],
+            (periods["from_s"] + periods["to_s"]) / 2 / SECONDS_PER_DAY,
+            periods["value"],
+            [periods["value"] - periods["low"], periods["high"] - periods["value"]],
             fmt="o-",
             capsize=4,
             color=EXPORTED,
             label="a period, with its 95 % interval",
         )
-        axes.set_title(title, loc="left")
+        axes.set_title(titles[name], loc="left")
     axes.set_xlabel(f"Days from {log.start:%Y-%m-%d}" if log.start else "Days from the log's start")
     shared_legend(figure, "upper right")
     return figure

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray, IntArray, row_medians
 from cellsmith.packs.log import PackLog
-from cellsmith.packs.replay.health import Health
+from cellsmith.packs.replay.health import Health, health_files
 from cellsmith.packs.replay.inputs import usual_period_s
 from cellsmith.packs.replay.ranking import Standing, rank_fleet
 from cellsmith.packs.replay.running import PackReplay
@@ -100,7 +100,7 @@ def with_page(
     report = replace(
         report,
         summary={**report.summary, "warnings": warnings},
-        files={**report.files, **health.files},
+        files={**report.files, **health_files(health, log)},
         health=health,
         standing=rank_fleet({report.name: health})[report.name],
     )
