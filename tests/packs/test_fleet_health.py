@@ -146,7 +146,7 @@ def car():
     return logged_car(PackSettings(seed=3, cells=2, probes=1, fade_per_day=0.004), 22, delay_s=5)
 
 
-@pytest.mark.parametrize("source", ["own SOC", "rests"])
+@pytest.mark.parametrize("source", ["own SOC", "OCV curve"])
 def test_an_ageing_cars_intervals_hold_its_true_capacity_and_resistance(car, source):
     ocv, new_ah = new_cell()
     basis = Basis(period_s=1, capacity_ah=new_ah, ranges={}, ocv=ocv)
@@ -211,3 +211,15 @@ def test_a_real_lfp_bus_has_the_capacity_that_its_source_finds():
     log = read_pack_log(real_file("scut_fleet/vehicle10.zip"), needs_cells=False)
     assert log.series == 162
     assert pooled(from_charges(log)[0])["value"].to_numpy() == pytest.approx(437, rel=0.04)
+
+
+def test_charge_that_flowed_within_a_gap_does_not_shrink_the_capacity_from_rests():
+    # Each hour has a drive that draws 5 of 100 Ah. The logger misses the third.
+    hours = np.arange(11 * 360) / 360
+    current_a = np.where((hours % 1 >= 0.1) & (hours % 1 < 0.2), -50.0, 0.0)
+    soc = 0.9 + current_a.cumsum() / 360 / 100
+    cell_v = 3.2 + soc[:, None]
+    log = PackLog("van", 3600 * hours, current_a, cell_v, cell_v[:, :0], ("V",), soc=soc)
+    curve = OcvCurve(soc=(0, 1), voltage_v=(3.2, 4.2))
+    readings = from_rests(log.rows((hours < 2.05) | (hours > 2.25)), curve, 100)
+    assert readings["value"].tolist() == pytest.approx([100], rel=0.01)

@@ -131,14 +131,14 @@ def _thermometers(
 
 
 def _extremes(names: Sequence[str], units: Mapping[str, str], role: Role) -> tuple[Column, ...]:
-    """The columns of the highest and the lowest cell's reading, if there are just those two."""
+    """The columns of the highest and the lowest cell's reading, or none if more would fit."""
     found = []
     for name in filter(None, names):
         bare, written = split_unit(name)
         meanings = set(meanings_of(bare))
         if {role, "extreme"} <= meanings and not meanings & {"other", "ambient", "number"}:
             found.append(Column(name, unit_of(written or units.get(name, ""))))
-    return tuple(found) if len(found) == 2 else ()
+    return tuple(found) if len(found) <= 2 else ()
 
 
 def _prefixed_soc(names: Sequence[str]) -> Column | None:
@@ -242,10 +242,12 @@ def _mean_cell(
 ) -> tuple[pd.DataFrame, int]:
     """The pack's voltage over its number of cells in series, and that number."""
     typical_v = pd.Series(pack_v[pack_v > 0]).median()
-    if not typical_v > CELL_RANGE_V[1]:
+    if np.isnan(typical_v):
+        raise NotALogError("its voltage has no reading. Name another with --column voltage=HEADER.")
+    if typical_v <= CELL_RANGE_V[1]:
         raise NotALogError(NO_CELLS, missing=1)  # It is the log of one cell.
     counts = pd.Series(dtype=float)
-    if extremes_v:
+    if len(extremes_v) == 2:
         both_v = np.column_stack(extremes_v)
         in_mv = possible_v(both_v / MILLIVOLTS_PER_VOLT)
         both_v = max(possible_v(both_v), in_mv, key=lambda volts: np.isfinite(volts).sum())

@@ -27,6 +27,7 @@ REST_STD_V = 0.008  # What is left of relaxation and hysteresis, and the curve's
 MOST_REST_STD_SOC = 0.025
 LEAST_REST_SOC = 0.25
 RELAXING_SOC = 0.08  # A voltage that moves further while the logger is off was not resting.
+PARKED_SOC = 0.015
 CURVE_STD = 0.015
 # Lost lithium cuts off the OCV curve's end, so a new cell's curve shows only a part of the fade.
 UNSEEN_FADE_STD = 0.5
@@ -95,7 +96,7 @@ def from_charges(log: PackLog) -> tuple[pd.DataFrame, list[str]]:
 def from_rests(log: PackLog, ocv: OcvCurve, new_ah: float) -> pd.DataFrame:
     """A reading for each two rests that lie far enough apart on a steep part of the OCV curve.
 
-    A gap counts as a rest if the pack is quiet at both its ends, and the voltage agrees.
+    A gap counts as a rest if the pack is quiet at both its ends, and no other signal has moved.
     """
     counted_ah, gaps = _counted(log)
     voltage_v = pd.Series(row_medians(log.possible_voltages_v())).bfill(limit=2).to_numpy()
@@ -109,6 +110,10 @@ def from_rests(log: PackLog, ocv: OcvCurve, new_ah: float) -> pd.DataFrame:
     # A charge that tapers off is often logged only up to its last small current.
     calm = np.abs(log.current_a) < 2 * QUIET_C_RATE * new_ah
     is_parked = calm & np.roll(calm, 1) & (np.abs(soc - np.roll(soc, 1)) < RELAXING_SOC)
+    if log.soc is not None:  # It shows a short drive that the voltage would not.
+        is_parked &= ~(np.abs(log.soc - np.roll(log.soc, 1)) > PARKED_SOC)
+    if log.speed_kmh is not None:
+        is_parked &= ~(log.speed_kmh + np.roll(log.speed_kmh, 1) > 0)
     lost = gaps & ~is_parked
     busy_s = np.maximum.accumulate(np.where(~quiet | lost, log.time_s, log.time_s[0]))
     rested = quiet & (log.time_s - busy_s >= REST_S) & (soc_std < MOST_REST_STD_SOC)

@@ -22,11 +22,12 @@ from cellsmith.reporting.figures import EXPORTED, OTHER, as_png, shared_legend, 
 from cellsmith.reporting.tables import as_csv
 from cellsmith.signals.basis import Basis
 
-Source = Literal["own SOC", "rests"]
+Source = Literal["own SOC", "OCV curve"]
 RESTS_ON: dict[Source, str] = {
     "own SOC": "rests on the vehicle's own SOC",
-    "rests": "rests on the bundle's OCV curve",
+    "OCV curve": "rests on the bundle's OCV curve",
 }
+WIDEST_RESTS = 1.12  # With an interval that reaches further, the vehicle's own SOC says more.
 LIKELY_SHARES = (0.4, 1.25)  # Beyond these a rating, or a bundle, is another pack's.
 
 
@@ -76,9 +77,11 @@ class Health:
         if self.source:
             last = self.capacity[-1]
             basis = count_of(last.readings, "charge" if self.source == "own SOC" else "pair")
-            basis += " of rests" if self.source == "rests" else ""
+            basis += " of rests" if self.source == "OCV curve" else ""
+            day = int(last.to_s // SECONDS_PER_DAY) + 1
             capacity = (
-                f"Capacity {last.words('Ah')}, from the last {basis}; it {RESTS_ON[self.source]}."
+                f"Capacity {last.words('Ah')}, from {basis} up to day {day}; "
+                f"it {RESTS_ON[self.source]}."
             )
         if self.resistance:
             resistance = (
@@ -146,12 +149,14 @@ def measure_health(log: PackLog, settings: ReplaySettings, spec: Basis | None = 
 def _capacities(
     log: PackLog, spec: Basis | None, parallel: float
 ) -> tuple[dict[Source, pd.DataFrame], list[str], list[str], str | None]:
-    """The readings by their source, the best first; notes; warnings; and why there are none.
+    """The readings of the better source, by its name; notes; warnings; and why there are none.
 
     Rests come first, since they alone do not take the vehicle's word.
     """
     readings: dict[Source, pd.DataFrame] = {}
-    notes, warnings, causes = [], [], []
+    notes: list[str] = []
+    warnings: list[str] = []
+    causes = []
     try:
         readings["own SOC"], notes = from_charges(log)
     except NoFigureError as error:
@@ -175,14 +180,14 @@ def _capacities(
             None if readings else f"{causes[0]}; {error}",
         )
     if not readings:
-        return {"rests": rests}, [], warnings, None
+        return {"OCV curve": rests}, [], warnings, None
     own, rested = _periods(readings["own SOC"])[-1], _periods(rests)[-1]
-    other = f"by the vehicle's own SOC the capacity is {own.words('Ah')}"
+    both = f"its own SOC gives {own.words('Ah')}, and its rests give {rested.words('Ah')}"
     if own.low > rested.high or own.high < rested.low:
-        warnings.append(
-            f"{other}, so that SOC is on another scale, or the bundle is of another cell"
-        )
-    return {"rests": rests}, [f"{other[0].upper()}{other[1:]}."], warnings, None
+        warnings.append(f"{both}, so that SOC is on another scale, or the bundle is another cell's")
+    if rested.high > WIDEST_RESTS * rested.value:
+        return readings, [*notes, f"The rests are too unsure to use: {both}."], warnings, None
+    return {"OCV curve": rests}, [f"For comparison, {both}."], warnings, None
 
 
 def _is_likely(share: float) -> bool:
