@@ -27,6 +27,7 @@ from cellsmith.packs.replay.inputs import logged_inputs, read_vehicle, with_bad_
 from cellsmith.packs.replay.report import VehicleReport, cell_ticks, reading_warnings, with_page
 from cellsmith.packs.replay.running import refuse_unfit
 from cellsmith.packs.replay.settings import ReplaySettings
+from cellsmith.packs.samples import MEAN_CELL
 from cellsmith.reporting.figures import EXPORTED, as_pngs, wide_figure
 from cellsmith.reporting.tables import as_csv
 from cellsmith.soc.estimators.spec import POINTS
@@ -102,7 +103,12 @@ def _read(location: str | None, bundle: Bundle, settings: ReplaySettings) -> _St
     since_s, starts = np.diff(log.time_s, prepend=log.time_s[0]), logged_inputs(log).starts
     dt_s = np.where(starts, spec.period_s, since_s).clip(SHORTEST_STEP_S)
     off_s = (since_s - dt_s).clip(0.0, LONGEST_STEP_S)
-    return _Steps(log, dt_s, off_s, np.ones(len(dt_s), bool), reading_warnings(log))
+    warnings = reading_warnings(log)
+    if log.cell_names == (MEAN_CELL,):
+        warnings.append(
+            f"the energy and limits are of its mean cell, one of {log.series} in series"
+        )
+    return _Steps(log, dt_s, off_s, np.ones(len(dt_s), bool), warnings)
 
 
 def _read_one_cell(location: str, bundle: Bundle, settings: ReplaySettings) -> _Steps:

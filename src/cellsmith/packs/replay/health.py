@@ -253,6 +253,7 @@ def _plot(health: Health, table: pd.DataFrame, log: PackLog) -> Figure:
             label="a period, with its 95 % interval",
         )
         axes.set_title(titles[name], loc="left")
+    axes.set_xlim(np.array([-0.02, 1.02]) * log.time_s[-1] / SECONDS_PER_DAY)
     axes.set_xlabel(f"Days from {log.start:%Y-%m-%d}" if log.start else "Days from the log's start")
     shared_legend(figure, "upper right")
     return figure
