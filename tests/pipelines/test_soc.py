@@ -50,9 +50,10 @@ def test_each_estimator_is_a_child_run_with_its_scores_and_traces(soc_project):
     client, (parent, *children) = mlflow_runs(folder)
     scores = json.loads((folder / "data/work/soc/05_scores/scores.json").read_bytes())["models"]
     assert (parent.info.status, parent.data.tags["target"]) == ("FINISHED", "soc")
-    assert [child.info.run_name for child in children] == list(scores)
+    assert parent.info.run_name == "soc on logs"
+    assert [child.data.tags["candidate"] for child in children] == list(scores)
     for child in children:
-        clean = scores[child.info.run_name]["scenarios"]["clean"]
+        clean = scores[child.data.tags["candidate"]]["scenarios"]["clean"]
         assert child.data.metrics["test_rmse_points"] == clean["rmse"]["points"]
         assert [file.path for file in client.list_artifacts(child.info.run_id)] == ["traces.png"]
 

@@ -10,22 +10,27 @@ import mlflow
 import numpy as np
 import pandas as pd
 import pytest
+from mlflow.utils.mime_type_utils import get_text_extensions
 
 from cellsmith.bundle.prediction import predict_log
 from cellsmith.bundle.storage import open_bundle
 from cellsmith.common.errors import InputError
 from cellsmith.logs.reading import read_log
+from cellsmith.pipelines.ingestion import RawLogs
 from cellsmith.pipelines.store import open_store
+from cellsmith.pipelines.tracking.inputs import Origin
 from cellsmith.signals.resampling import resample
 from pipelines.projects import files_in, mlflow_runs
 from pipelines.projects import run as run_command
 from programs import output_of
 
+PARENT = "voltage on logs"
+
 
 @pytest.fixture(scope="module")
 def recorded(trained):
     client, runs = mlflow_runs(trained.folder)
-    return client, {one.info.run_name: one for one in runs}
+    return client, {one.data.tags.get("candidate", one.info.run_name): one for one in runs}
 
 
 def artifacts_of(run):
@@ -33,7 +38,7 @@ def artifacts_of(run):
 
 
 def test_the_run_has_its_parameters_and_the_exported_models_figures(trained, recorded):
-    run = recorded[1]["training"]
+    run = recorded[1][PARENT]
     manifest = open_bundle(trained.bundle).manifest
     scores = json.loads((trained.bundle / "metrics.json").read_bytes())["models"]
     assert run.info.status == "FINISHED"
@@ -45,7 +50,7 @@ def test_the_run_has_its_parameters_and_the_exported_models_figures(trained, rec
 
 
 def test_the_run_has_the_hash_of_every_log(trained, recorded):
-    run = recorded[1]["training"]
+    run = recorded[1][PARENT]
     logs = files_in(trained.folder / "logs")
     expected = {name: hashlib.sha256(content).hexdigest() for name, content in logs.items()}
     assert json.loads(artifacts_of(run)["data/campaign.json"])["sha256"] == expected
@@ -53,17 +58,59 @@ def test_the_run_has_the_hash_of_every_log(trained, recorded):
 
 
 def test_the_run_has_the_plots_the_report_and_the_bundle(trained, recorded):
-    artifacts, bundle = artifacts_of(recorded[1]["training"]), files_in(trained.bundle)
+    artifacts, bundle = artifacts_of(recorded[1][PARENT]), files_in(trained.bundle)
     assert {name: artifacts[f"bundle/{name}"] for name in bundle} == bundle
     assert artifacts["report.html"] == bundle["report.html"]
     assert any(name.startswith("plots/") for name in artifacts)
 
 
+def test_the_c_is_also_logged_under_an_ending_that_mlflow_previews(trained, recorded):
+    artifacts = artifacts_of(recorded[1][PARENT])
+    assert "txt" in get_text_extensions()
+    for name in ("c/cell.c", "c/cell.h"):
+        assert artifacts[f"{name}.txt"] == (trained.bundle / name).read_bytes()
+
+
+def test_the_exported_child_alone_says_so_in_its_name(trained, recorded):
+    exported = open_bundle(trained.bundle).manifest.candidate
+    (other,) = {"linear", "gated"} - {exported}
+    names = {one.info.run_name for one in recorded[1].values()}
+    assert names == {PARENT, f"★ {exported} (exported)", other}
+
+
+def test_the_logs_of_each_role_are_a_dataset_with_a_digest_of_their_content(trained, recorded):
+    inputs = recorded[1][PARENT].inputs.dataset_inputs
+    by_role = {one.tags[0].value: one.dataset for one in inputs}
+    assert {"train", "test"} <= set(by_role)
+    assert {one.name for one in by_role.values()} == {"logs"}
+    assert len({one.digest for one in by_role.values()}) == len(inputs)
+    file = hashlib.sha256((trained.folder / "logs/drive_0.csv").read_bytes()).hexdigest()
+    listing = f'{{"drive_0.csv": "{file}"}}'
+    assert by_role["test"].digest == hashlib.sha256(listing.encode()).hexdigest()[:16]
+
+
+def test_a_later_stage_is_named_for_the_logs_that_were_read_and_keeps_no_password(project):
+    address = "memory://me:secret@example.invalid/other?secret"
+    options = ("--pipeline", "features", "--params", f"data_dir='{address}'")
+    run_command(project, "kedro", "run", *options).succeeded()
+    (run,) = mlflow_runs(project)[1]
+    assert run.info.run_name == "features on logs" and run.inputs.dataset_inputs
+    assert "memory://example.invalid/other" in run.data.tags["runtime_params"]
+    assert "secret" not in str(run.to_dictionary())
+
+
+def test_the_address_of_a_dataset_has_no_credentials():
+    raw = RawLogs("zip://logs::https://me:p@ss@example.invalid/cells.zip?sig=secret", False, True)
+    assert Origin.at(raw.address) == Origin(
+        "cells.zip", "zip://logs::https://example.invalid/cells.zip"
+    )
+
+
 def test_each_candidate_is_a_child_run_with_its_own_settings_and_curve(recorded):
     client, runs = recorded
-    assert set(runs) == {"training", "linear", "gated"}
+    assert set(runs) == {PARENT, "linear", "gated"}
     for name in ("linear", "gated"):
-        assert runs[name].data.tags["mlflow.parentRunId"] == runs["training"].info.run_id
+        assert runs[name].data.tags["mlflow.parentRunId"] == runs[PARENT].info.run_id
         assert runs[name].data.params["family"] == name
         assert {"test_mae_mv", "weight_count", "constant_bytes"} < set(runs[name].data.metrics)
         assert {"band/test/all_coverage", "sanity/worst_mv"} < set(runs[name].data.metrics)
@@ -133,7 +180,7 @@ def test_a_moved_project_keeps_its_models_and_writes_only_to_its_new_folder(trai
     address, _ = open_store(moved / "mlflow.db")
     client = mlflow.MlflowClient(address, address)
     experiment = client.get_experiment_by_name("cellsmith").experiment_id
-    (earlier,) = client.search_runs([experiment], "run_name = 'training'")
+    (earlier,) = client.search_runs([experiment], f"run_name = '{PARENT}'")
     places = [
         earlier.info.artifact_uri,
         client.create_run(experiment).info.artifact_uri,
@@ -160,7 +207,7 @@ class FailingStore(BaseHTTPRequestHandler):
     do_POST = do_GET
 
 
-@pytest.mark.parametrize("fails_at", ["experiments", "runs/create", "log-parameter", "no request"])
+@pytest.mark.parametrize("fails_at", ["experiments", "runs/create", "log-batch", "no request"])
 def test_a_remote_store_that_fails_loses_no_result(project, fails_at):
     """With "no request" the server stays up, but the files of a run cannot be stored."""
     shutil.rmtree(project / "data/work")

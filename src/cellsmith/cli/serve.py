@@ -42,16 +42,25 @@ def serve(
 
 def ui(host: Host = "127.0.0.1", port: Port = 5000) -> None:
     """Compare runs in MLflow's pages: those in this folder, or in MLFLOW_TRACKING_URI."""
-    from cellsmith.pipelines.store import USUAL_STORE, check_scheme, database_of, open_store
+    from cellsmith.pipelines.store import (
+        EXPERIMENTS_PAGE,
+        USUAL_STORE,
+        check_scheme,
+        database_of,
+        open_store,
+        runs_page,
+    )
 
     listening_socket(host, port).close()
     store = os.environ.get("MLFLOW_TRACKING_URI") or USUAL_STORE
     check_scheme(store)
+    page = EXPERIMENTS_PAGE
     if database := database_of(store, Path.cwd()):
         if not database.exists():
             tell(f"No run is recorded in {database} yet. Runs from this folder will show.")
         store, _ = open_store(database)
-    tell(f"The runs will be at http://{host}:{port} in a moment. Ctrl-C stops the server.")
+        page = runs_page(database, Path.cwd())
+    tell(f"The runs will be at http://{host}:{port}/{page} in a moment. Ctrl-C stops the server.")
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     options = ["--backend-store-uri", store, "--host", host, "--port", str(port), "--workers", "1"]
     command = [sys.executable, "-m", "mlflow", "ui", *options]

@@ -17,6 +17,11 @@ def is_url(location: Location) -> bool:
     )
 
 
+def without_credentials(text: str) -> str:
+    """Take the user, the password and the query, which may be a token, from each address in it."""
+    return re.sub(r"""(://[^\s?]*)\?[^\s'"]*""", r"\1", re.sub(r"://[^/\s]*@", "://", text))
+
+
 def name_of(location: Location) -> str:
     """The last part of a path or an address. On Windows either kind of slash ends a folder."""
     return PurePath(location).name

@@ -29,6 +29,11 @@ class HealthManifest(SharedManifest):
     end_of_life_soh: float
     rated_capacity_ah: PositiveFloat | None  # Without it, health is of a cell's first capacities.
 
+    @property
+    def families(self) -> dict[str, str]:
+        """The family that was exported for each view, as `candidate` lists them."""
+        return dict(one.split(": ") for one in self.candidate.split(", "))
+
 
 @dataclass(frozen=True)
 class HealthBundle:

@@ -11,7 +11,13 @@ from kedro.io import AbstractDataset, DatasetError
 from kedro.pipeline import Pipeline
 from kedro_datasets._typing import TablePreview
 
-from cellsmith.common.locations import Location, filesystem_of, found_from, is_url
+from cellsmith.common.locations import (
+    Location,
+    filesystem_of,
+    found_from,
+    is_url,
+    without_credentials,
+)
 from cellsmith.logs.folder import screen_logs
 from cellsmith.logs.ingestion import IngestionSettings, ingestion_tasks
 from cellsmith.logs.listing import list_files
@@ -30,6 +36,14 @@ class RawLogs:
     folder: Location
     is_demo: bool  # The demo's logs are one cell's drives, so the other studies simulate theirs.
     is_given_for_run: bool  # With --params or to `cellsmith train`, and not in a project's conf.
+
+    @property
+    def address(self) -> str:
+        """Where the logs are, in a form that may be stored and shown."""
+        if is_url(self.folder):
+            return without_credentials(str(self.folder))
+        path, here = Path(self.folder).absolute(), Path.cwd()
+        return str(path.relative_to(here) if here in path.parents else path)
 
     def files(self) -> dict[str, str]:
         """Each log's location, by its path below the folder. A single file stands for itself."""
@@ -119,7 +133,7 @@ def compare_logs(logs: StoredTables, raw: RawLogs) -> tuple[pd.DataFrame, pd.Dat
         logger.info("%s: %s%s", found["file"].iloc[0], found["detail"].iloc[0], others)
     kind = "logs" if folder.files["run"].notna().any() else "files"
     logger.info("%d of %d %s are used.", len(folder.logs), len(folder.files), kind)
-    return folder.files.assign(simulated=is_simulated(raw.folder)), quality
+    return folder.files.assign(simulated=is_simulated(raw.folder), folder=raw.address), quality
 
 
 def create_pipeline() -> Pipeline:

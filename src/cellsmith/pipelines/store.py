@@ -10,9 +10,11 @@ from urllib.parse import quote, unquote
 from cellsmith.common.errors import InputError
 from cellsmith.common.files import replacing
 from cellsmith.common.locks import locked
+from cellsmith.common.shipped import CONF
 
 SQLITE = "sqlite:///"
 USUAL_STORE = f"{SQLITE}mlflow.db"  # As in conf/base/mlflow.yml.
+EXPERIMENTS_PAGE = "#/experiments"
 # The columns in which MLflow notes, as an absolute address, where a run or a model has its files.
 FILE_COLUMNS = (
     ("runs", "artifact_uri"),
@@ -72,6 +74,31 @@ def open_store(database: Path) -> tuple[str, str]:
             "in MLFLOW_TRACKING_URI."
         ) from error
     return _address(database), artifacts
+
+
+def runs_page(database: Path, project: Path) -> str:
+    """The part of the UI's address that opens the table of the latest run's experiment.
+
+    With no run yet, the usual experiment is made, unless the project has settings for its own.
+    """
+    import yaml
+    from mlflow import MlflowClient
+
+    client = MlflowClient(_address(database))
+    ids = [one.experiment_id for one in client.search_experiments()]
+    if latest := client.search_runs(ids, max_results=1):
+        return f"{EXPERIMENTS_PAGE}/{latest[0].info.experiment_id}/runs"
+    usual = (CONF / "base/mlflow.yml").read_bytes()
+    settings = yaml.safe_load(usual)["tracking"]["experiment"]
+    name, tags = settings["name"], settings["create_experiment_kwargs"]["tags"]
+    has_own = any(path.read_bytes() != usual for path in project.glob("conf/*/mlflow*.y*ml"))
+    if has_own or not is_writable(database):
+        return EXPERIMENTS_PAGE
+    with locked(database):  # A first run would make it too.
+        if found := client.get_experiment_by_name(name):
+            return f"{EXPERIMENTS_PAGE}/{found.experiment_id}/runs"
+        made = client.create_experiment(name, database.with_name("mlruns").as_uri(), tags)
+    return f"{EXPERIMENTS_PAGE}/{made}/runs"
 
 
 def _follow_move(connection: sqlite3.Connection, folder: Path) -> None:

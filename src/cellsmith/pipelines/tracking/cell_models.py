@@ -22,6 +22,7 @@ from cellsmith.voltage.scoring.scores import Scores
 
 # Of the parameters that steer the candidates.
 GROUPS = {Scores: "modelling", SocScores: "soc", BmsScores: "modelling"}
+TARGETS = {Scores: "voltage", SocScores: "soc", BmsScores: "bms"}
 TEST_ERRORS = {Scores: "test_mae_mv", SocScores: "test_rmse_points", BmsScores: "test_rmse_points"}
 
 logger = logging.getLogger(__name__)
@@ -58,16 +59,15 @@ def _soc_models(fitted: Mapping[str, FittedEstimator], group: str = "soc") -> No
 
 
 def _scores(scores: Scores | SocScores) -> None:
+    roles = {scores.baseline: "baseline", scores.exported: "exported"}
     for name in scores.models:
-        _candidate(GROUPS[type(scores)], name, {}, scores.metrics(name))
+        _candidate(GROUPS[type(scores)], name, {}, scores.metrics(name), role=roles.get(name))
     mlflow.log_dict(scores.model_dump(), "scores.json")
     _exported(scores)
 
 
 def _exported(scores: Scores | SocScores) -> None:
-    mlflow.set_tag("exported", scores.exported)
-    if isinstance(scores, SocScores):
-        mlflow.set_tag("target", "bms" if isinstance(scores, BmsScores) else "soc")
+    mlflow.set_tags({"exported": scores.exported, "target": TARGETS[type(scores)]})
     metrics, error = scores.metrics(scores.exported), TEST_ERRORS[type(scores)]
     if scores.baseline:
         metrics[f"baseline_{error}"] = scores.metrics(scores.baseline)[error]
@@ -103,7 +103,7 @@ def _bundle(files: Mapping[str, bytes]) -> None:
     from cellsmith.pipelines.pyfunc import register_bundle
 
     with runs.logged_files(files, "bundle") as folder:
-        mlflow.log_artifact(str(folder / REPORT))
+        runs.log_bundle_pages(folder)
         with redirect_stderr(io.StringIO()):  # MLflow prints the same in two more lines.
             address = register_bundle(folder)
     logger.info("MLflow has the model as %s.", address)
@@ -115,6 +115,7 @@ def _candidate(
     params: Mapping[str, object],
     metrics: Mapping[str, float],
     curve: pd.DataFrame | None = None,
+    role: str | None = None,
 ) -> None:
     points = runs.as_points(metrics)
     if curve is not None:
@@ -123,7 +124,7 @@ def _candidate(
             for column, values in curve.set_index("epoch").items()
             for epoch, value in values.items()
         ]
-    runs.add_to_child(name, {**params, **_own_params(group, name)}, points)
+    runs.add_to_child(name, {**params, **_own_params(group, name)}, points, role)
 
 
 def _own_params(group: str, candidate: str) -> dict[str, str]:

@@ -2,21 +2,27 @@
 
 import logging
 import os
+import threading
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import mlflow
 from kedro.framework.context import KedroContext
 from kedro.framework.hooks import hook_impl
-from kedro.io import DataCatalog
+from kedro.io import DataCatalog, DatasetError
 from kedro.pipeline import Node, Pipeline
+from mlflow.utils.validation import MAX_PARAM_VAL_LENGTH
 
+from cellsmith.common.errors import InputError
+from cellsmith.common.locations import without_credentials
 from cellsmith.common.locks import locked
 from cellsmith.common.records import Record
 from cellsmith.pipelines.store import check_scheme, database_of, is_writable, open_store
 from cellsmith.pipelines.tracking import cell_models, runs, studies
+from cellsmith.pipelines.tracking.inputs import Origin
 from cellsmith.pipelines.wiring import stored_paths
 
 # MLflow warns of the plugin's own code as it is imported, in a way that no filter holds back.
@@ -35,6 +41,7 @@ FOLDERS = {
 FILES = {"trips_range": "trips", "trips_forecast": "trips"}
 # By default MLflow tries a server that is down for over four minutes, in silence.
 PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
+_ONE_NODE_AT_A_TIME = threading.Lock()
 
 logger = logging.getLogger(__name__)
 
@@ -42,16 +49,41 @@ logger = logging.getLogger(__name__)
 class RecordingHooks:
     def __init__(self) -> None:
         self._paths: dict[str, Path] = {}
+        self._origin: Origin | None = None
+        self._has_datasets = False
 
     @hook_impl
-    def before_pipeline_run(self, pipeline: Pipeline, catalog: DataCatalog) -> None:
-        self._paths = stored_paths(catalog, pipeline.all_outputs())
+    def before_pipeline_run(
+        self, run_params: dict[str, Any], pipeline: Pipeline, catalog: DataCatalog
+    ) -> None:
+        self._paths, self._origin = stored_paths(catalog, pipeline.all_outputs()), None
+        self._has_datasets = False
+        if not runs.is_recording():
+            return
+        # A damaged file is for the node that reads it to refuse.
+        with suppress(DatasetError, InputError):
+            self._origin = Origin.of(pipeline, catalog)
+        if self._origin:
+            with runs.surviving_the_store():
+                self._origin.name_run(run_params.get("pipeline_names") or ["__default__"])
+
+    @hook_impl
+    def after_dataset_loaded(self, dataset_name: str, data: Any) -> None:
+        if self._has_datasets or not (self._origin and runs.is_recording()):
+            return
+        with runs.surviving_the_store():
+            if dataset_name == "campaign":
+                self._origin.log_campaign(data)
+            elif dataset_name == "ageing_fleet":
+                self._origin.log_cells(data.cells)
+        self._has_datasets = dataset_name in ("campaign", "ageing_fleet")
 
     @hook_impl
     def after_dataset_saved(self, dataset_name: str, data: Any) -> None:
         if runs.is_recording():
             with runs.surviving_the_store():
                 self._record(dataset_name, data)
+        self.after_dataset_loaded(dataset_name, data)  # A run may end with saving its campaign.
 
     def _record(self, dataset_name: str, data: Any) -> None:
         if dataset_name in RECORDERS:
@@ -98,6 +130,9 @@ class MlflowHooks(MlflowHook):
     def before_pipeline_run(
         self, run_params: dict[str, Any], pipeline: Pipeline, catalog: DataCatalog
     ) -> None:
+        self._logged_inputs: set[str] = set()
+        if given := run_params.get("runtime_params"):  # The plugin makes a tag of them.
+            run_params = run_params | {"runtime_params": without_credentials(str(given))}
         if self._is_mlflow_enabled:
             self._call(super().before_pipeline_run, run_params, pipeline, catalog)
 
@@ -105,14 +140,30 @@ class MlflowHooks(MlflowHook):
     def before_node_run(
         self, node: Node, catalog: DataCatalog, inputs: dict[str, Any], is_async: bool
     ) -> None:
-        # The plugin flattens dictionaries into single parameters, but not settings objects.
-        plain = {
-            name: value.model_dump(mode="json", exclude_unset=True)
-            if isinstance(value, Record)
-            else value
-            for name, value in inputs.items()
-        }
-        self._call(super().before_node_run, node, catalog, plain, is_async)
+        # The plugin would open the run again, and log each parameter on its own, at every node.
+        with _ONE_NODE_AT_A_TIME:
+            new = {k for k in inputs if k.startswith("param")} - self._logged_inputs
+            if not new and mlflow.active_run():
+                return
+            self._logged_inputs |= new
+            # It flattens dictionaries into single parameters, but not settings objects.
+            plain = {
+                name: value.model_dump(mode="json", exclude_unset=True)
+                if isinstance(value := inputs[name], Record)
+                else value
+                for name in new
+            }
+            self._params: dict[str, str] = {}
+            self._call(super().before_node_run, node, catalog, plain, is_async)
+            if self._params:
+                self._call(mlflow.log_params, self._params)
+
+    def _log_param(self, name: str, value: Any) -> None:
+        """Keep a parameter, so that all of a node's go in one request."""
+        if len(text := without_credentials(str(value))) > MAX_PARAM_VAL_LENGTH:
+            super()._log_param(name, text)
+        else:
+            self._params[name] = text
 
     @hook_impl
     def after_pipeline_run(
@@ -126,7 +177,7 @@ class MlflowHooks(MlflowHook):
     ) -> None:
         self._call(super().on_pipeline_error, error, run_params, pipeline, catalog)
 
-    def _call(self, hook: Callable[..., None], *arguments: Any) -> None:
+    def _call(self, hook: Callable[..., object], *arguments: Any) -> None:
         if not runs.store_lost.is_set():
             with runs.surviving_the_store():
                 hook(*arguments)

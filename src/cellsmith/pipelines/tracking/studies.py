@@ -8,7 +8,8 @@ from typing import Any
 import mlflow
 import pandas as pd
 
-from cellsmith.bundle.manifest import MANIFEST, METRICS, REPORT
+from cellsmith.bundle.manifest import MANIFEST, METRICS
+from cellsmith.health.storage import HealthManifest
 from cellsmith.packs.faults.settings import KINDS
 from cellsmith.packs.faults.study import detection, false_alarm_rates
 from cellsmith.pipelines.tracking import runs
@@ -57,6 +58,7 @@ def _health_bundle(files: Mapping[str, bytes]) -> None:
     mlflow.log_metric("constant_bytes", manifest["constant_bytes"])
     scores = pd.DataFrame([*metrics["summary"], *metrics["forecast_summary"]])
     scores["task"] = scores["task"].fillna("forecast")
+    exported = HealthManifest.model_validate_json(files[MANIFEST]).families.values()
     for model, rows in scores.groupby("model", sort=False):
         values = {
             f"{row['task']}/{row['role'].replace(' ', '_')}/{key}": value
@@ -71,9 +73,9 @@ def _health_bundle(files: Mapping[str, bytes]) -> None:
         for fit in (fit for fit in metrics["fits"] if fit["model"] == model):
             params |= {f"{fit['task']}.{k}": v for k, v in json.loads(fit["settings"]).items()}
             values |= {f"{fit['task']}/{k}": v for k, v in fit.items() if k.endswith("_1000")}
-        runs.log_child(model, params, values)
+        runs.log_child(model, params, values, "exported" if model in exported else None)
     with runs.logged_files(files, "bundle") as folder:
-        mlflow.log_artifact(str(folder / REPORT))
+        runs.log_bundle_pages(folder)
 
 
 def _alarms(alarms: pd.DataFrame) -> None:
