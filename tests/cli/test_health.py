@@ -56,7 +56,13 @@ def test_the_bundle_is_checked_holds_the_table_and_keeps_names_as_text(folder):
 def test_mlflow_has_a_child_run_for_each_model(folder):
     _, (parent, *children) = mlflow_runs(folder)
     assert parent.data.metrics["with_charge/test/rmse_ah"] < 0.05
-    metrics = {child.info.run_name: child.data.metrics for child in children}
+    assert parent.info.run_name == "health on cells" and len(parent.inputs.dataset_inputs) == 2
+    families = open_health_bundle(folder / "soh").manifest.families.values()
+    marked = {child.info.run_name for child in children if "role" in child.data.tags}
+    assert marked == {f"★ {family} (exported)" for family in families}
+    page = (folder / "soh/report.html").read_text()
+    assert '<section class="verdict"><p>The exported model estimates capacity with' in page
+    metrics = {child.data.tags["candidate"]: child.data.metrics for child in children}
     for family in ("cycle_count", "ridge", "svr", "knn", "xgboost", "mlp", "lstm"):
         assert 0 < metrics[family]["charge_left/left_out/rmse_ah"] < 0.5
     forecast = "forecast/left_out/rmse_ah"

@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 import cellsmith
+from cellsmith.bms.scores import typical_log
 from cellsmith.bms.training import _usual_peak_v, reserve_soc
 from pipelines.projects import ECM_CSV, TINY, mlflow_runs, run, small_drive, write_logs
 
@@ -57,6 +58,7 @@ def test_mlflow_has_its_scores_and_a_model_that_runs(training):
     folder, _ = training
     client, runs = mlflow_runs(folder)
     (parent,) = (one for one in runs if one.data.tags.get("target") == "bms")
+    assert parent.info.run_name == "bms on logs"
     assert {"test_rmse_points", "validation_mae_mv"} <= set(parent.data.metrics)
     (version,) = client.search_model_versions("name='cell_bms'")
     model = mlflow.pyfunc.load_model(
@@ -67,6 +69,13 @@ def test_mlflow_has_its_scores_and_a_model_that_runs(training):
     readings = drive[["current_a", "voltage_v", "temperature_c"]]
     stepped = pd.DataFrame(ours.step(**row) for row in readings.to_dict("records"))
     np.testing.assert_allclose(model.predict(readings)["predicted_soc"], stepped["soc"], atol=5e-4)
+
+
+def test_the_outputs_are_shown_along_a_drive_if_there_is_one():
+    logs = {name: pd.DataFrame({"soc": [0.2, 0.9]}) for name in "abcd"}
+    rmse = {"a": 1, "b": 2, "c": 3, "d": 4}
+    assert typical_log(rmse, logs) == "c"
+    assert typical_log(rmse, logs | {"a": pd.DataFrame({"soc": [0.9, 0.2]})}) == "a"
 
 
 def test_a_limit_is_where_most_cycles_turn_and_not_where_one_overshoots():

@@ -18,6 +18,7 @@ from cellsmith.common.arrays import FloatArray
 from cellsmith.common.thinning import evenly
 from cellsmith.learning.campaign import Campaign
 from cellsmith.partitions.tables import Tables
+from cellsmith.signals.scenarios import holds_drive
 from cellsmith.soc.estimators.classical import CoulombCounting
 from cellsmith.soc.estimators.estimator import Estimate
 from cellsmith.soc.estimators.spec import EstimatorSpec
@@ -58,32 +59,32 @@ class BmsTrials(Trials):
 
 class BmsScores(SocScores):
     package = "cellsmith.bms"
+    noun = "pack estimator"
 
     limits: VoltageLimits
     validation_mae_mv: dict[str, float]  # Of each module's cell model.
-    traced_logs: dict[str, str]  # Each module's test log with the median error.
+    traced_logs: dict[str, str]  # Each module's typical test log.
 
     def metrics(self, model: str) -> dict[str, float]:
         mae_mv = self.validation_mae_mv.get(model)
         return super().metrics(model) | ({} if mae_mv is None else {"validation_mae_mv": mae_mv})
 
     def verdict(self) -> list[str]:
-        first, baseline, *_ = super().verdict()
-        sentences = [f"{first} {baseline}"]
+        sentences = super().verdict()[:2]
         if band := self.chosen.scenarios[CLEAN].uncertainty:
             sentences.append(
                 f"Its 95 % band, of ±{band.half_width_points:.1f} points on average, holds the "
-                f"reference {100 * band.coverage:.0f} % of the time."
+                f"reference SOC {100 * band.coverage:.0f} % of the time."
             )
         ours, theirs = (self.models[name].scenarios for name in (self.exported, COUNTER))
         figures = (
             f"{self.labels[name][0].lower()}{self.labels[name][1:]}, "
-            f"{theirs[name].rmse.points:.2f} against {ours[name].rmse.points:.2f}"
+            f"{ours[name].rmse.points:.2f} against {theirs[name].rmse.points:.2f}"
             for name in self.headlines
         )
         sentences.append(
-            "The RMSE of a counter with rested-voltage resets, against the module's: "
-            f"{'; '.join(figures)}."
+            "Its RMSE in points, against that of a charge counter that is reset from the voltage "
+            f"at rest ('{COUNTER}'), is: {'; '.join(figures)}."
         )
         return [*sentences, str(self.limits)]
 
@@ -109,8 +110,9 @@ def score_packs(
     estimators = {name: one.estimator for name, one in rivals.items()}
     trials = run_trials(estimators, scenarios, settings.converged_points)
     of_soc = score_estimators(rivals, scenarios, trials, settings, exported, budget_bytes)
-    by_log = {name: of_soc.models[name].scenarios[CLEAN].by_log for name in fitted}
-    traced = {name: sorted(one, key=one.__getitem__)[len(one) // 2] for name, one in by_log.items()}
+    traced = {
+        name: typical_log(of_soc.models[name].scenarios[CLEAN].by_log, logs) for name in fitted
+    }
     outputs = pd.concat(
         _outputs(fitted[name].pack, logs[log]).assign(estimator=name)
         for name, log in traced.items()
@@ -118,6 +120,13 @@ def score_packs(
     mae_mv = {name: one.cell_standing.validation_error for name, one in fitted.items()}
     scores = BmsScores(**dict(of_soc), limits=limits, validation_mae_mv=mae_mv, traced_logs=traced)
     return BmsTrials(**vars(trials), outputs=outputs.reset_index(drop=True)), scores
+
+
+def typical_log(rmse_by_log: Mapping[str, float], logs: Tables) -> str:
+    """The log with the median error, among the drives if there are any."""
+    ranked = sorted(rmse_by_log, key=rmse_by_log.__getitem__)
+    ranked = [log for log in ranked if holds_drive(logs[log]["soc"])] or ranked
+    return ranked[len(ranked) // 2]
 
 
 def _outputs(pack: PackEstimator, rows: pd.DataFrame) -> pd.DataFrame:

@@ -28,7 +28,7 @@ def export_section(
 def memory_table(sizes_bytes: Mapping[str, int | None]) -> Table:
     return Table(
         title="Memory",
-        note="The budget covers the constants.",
+        note="Only the constants count against the byte budget.",
         columns=("What", "Bytes"),
         rows=tuple((what, f"{size:,}") for what, size in sizes_bytes.items() if size is not None),
     )
@@ -42,7 +42,7 @@ def target_tables(
 
 def _costs(targets: TargetCheck, period_s: float) -> Table:
     columns, loads = cost_columns(targets.costs), load_note(targets.device, period_s, targets.costs)
-    notes = [loads if targets.costs else "None was emulated."]
+    notes = [loads if targets.costs else "No controller was emulated."]
     return Table(
         title="Cost on emulated controllers",
         note=" ".join([*notes, *targets.notes]),
@@ -64,9 +64,11 @@ def _replays(targets: TargetCheck, difference_column: str) -> Table | None:
     return Table(
         title="Replay on emulated controllers",
         note=f"Built with {' and '.join(dict.fromkeys(one.compiler for one in targets.replays))}. "
-        "A target with no fused multiply-add is compared with the host's plain C99 build, and one "
-        f"with soft floats replays at most {SOFT_FLOAT_ROWS:,} rows.",
-        columns=("Target and variant", "Test rows", difference_column, "Same bits as the host"),
+        "Each target replays the opening rows of the test logs, scored or not: as many as "
+        f"export.emulated_rows allows, and with soft floats at most {SOFT_FLOAT_ROWS:,}. The host "
+        "is the computer that made this report. A target with no fused multiply-add (FMA) is "
+        "compared with the host's plain C99 build.",
+        columns=("Target and variant", "Rows replayed", difference_column, "Same bits as the host"),
         rows=tuple(
             (
                 f"{one.target} {one.variant}",

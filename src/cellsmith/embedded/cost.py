@@ -59,9 +59,12 @@ def _spread_themselves(costs: Sequence[Cost]) -> bool:
 
 
 def load_note(device: DeviceSettings, period_s: float, costs: Sequence[Cost] = ()) -> str:
-    peak = "with the whole pack in it or spread by step_slice"
+    peak = "with the whole pack stepped in it, or with step_slice spreading the work"
     if _spread_themselves(costs):
-        peak = "in the worst tick. Instructions a cell are all the work of a period, over the cells"
+        peak = (
+            "in the worst tick. Instructions a cell are all the work of one period, divided by the "
+            "number of cells"
+        )
     return (
         f"Counts are emulated instructions, not cycles. Loads are for {device.cells:,} cells at "
         f"{device.rate_hz or 1 / period_s:g} Hz, on {device.clock_mhz:g} MHz at an assumed "

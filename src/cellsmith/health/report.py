@@ -80,6 +80,11 @@ def shortfalls(scores: pd.DataFrame) -> list[str]:
     return lines
 
 
+def _exported_in_words(manifest: HealthManifest) -> str:
+    models = (f"'{name}' {TASKS[view].lower()}" for view, name in manifest.families.items())
+    return f"The exported model estimates capacity with {', and with '.join(models)}."
+
+
 def render_report(
     fleet: Fleet,
     capacity: Comparison,
@@ -117,6 +122,7 @@ def render_report(
         "cellsmith.health",
         "ageing.html.j2",
         verdict=[*shortfalls(capacity.scores), *verdict(capacity.scores)],
+        exported=_exported_in_words(manifest),
         manifest=manifest,
         check=check,
         titles=TASKS,

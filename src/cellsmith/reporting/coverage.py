@@ -1,6 +1,7 @@
 """The coverage map and the advised tests, for the report and for the console."""
 
 import textwrap
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,20 +29,35 @@ def coverage_section(basis: Basis) -> dict[str, Any] | None:
     """What a report opens with. A campaign of release 0.1.0 has no map."""
     if (coverage := basis.coverage) is None:
         return None
-    tests = next_tests(basis, coverage)
+    stored = basis.model_dump_json()
     return {
         "gaps": gaps_in_words(basis, coverage),
-        "tests": [test.in_words(basis) for test in tests],
+        "tests": [test.in_words(basis) for test in _advised_tests(stored)],
         "procedure": PROCEDURE,
-        "png": as_png(_figure(basis, coverage, tests)),
+        "png": _picture(stored),
     }
+
+
+# A run writes two reports and a summary from one basis, so these two keep their last result.
+@lru_cache(maxsize=1)
+def _advised_tests(basis_json: str) -> list[LabTest]:
+    basis = Basis.model_validate_json(basis_json)
+    assert basis.coverage is not None
+    return next_tests(basis, basis.coverage)
+
+
+@lru_cache(maxsize=1)
+def _picture(basis_json: str) -> bytes:
+    basis = Basis.model_validate_json(basis_json)
+    assert basis.coverage is not None
+    return as_png(_figure(basis, basis.coverage, _advised_tests(basis_json)))
 
 
 def coverage_lines(basis: Basis) -> list[str]:
     """What a run's closing summary opens with."""
     if (coverage := basis.coverage) is None:
         return []
-    tests = next_tests(basis, coverage)
+    tests = _advised_tests(basis.model_dump_json())
     lines = textwrap.wrap(" ".join(gaps_in_words(basis, coverage)), LINE_WIDTH)
     lines += ["", *_text_map(basis, coverage), ""]
     if tests:

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,8 +11,27 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 # These stay apart for readers with any common kind of colour blindness.
 EXPORTED, BASELINE, OTHER, MEASURED = "#0072b2", "#e69f00", "#8a939b", "#1b1f23"
 LIMIT = "#d55e00"  # A budget or a target.
+SECOND = "#56b4e9"  # Another output of the model that a panel shows.
+RIVALS = (
+    "#009e73",
+    "#cc79a7",
+    "#6a3d9a",
+    "#8c564b",
+    "#999933",
+    "#882255",
+    "#117733",
+    "#8a939b",
+    "#17becf",
+)
 MARKERS = "osD^vP*X<>"
 WIDTH_INCHES = 11
+
+
+class Look(NamedTuple):
+    """How one model is drawn, in every plot of a report."""
+
+    colour: str
+    marker: str
 
 
 def wide_figure(height_inches: float) -> Figure:
@@ -30,16 +49,6 @@ def shared_legend(figure: Figure, place: str = "upper center") -> None:
     columns = 1 if place.startswith(("left", "right")) else 7
     outside: Any = f"outside {place}"  # Matplotlib's types take only literal places.
     figure.legend(handles.values(), handles, loc=outside, ncols=columns, frameon=False)
-
-
-def model_colour(name: str, exported: str, baseline: str | None) -> str:
-    return {baseline: BASELINE, exported: EXPORTED}.get(name, OTHER)
-
-
-def trace_colours(name: str, baseline: str | None) -> dict[str, str]:
-    """The colours of the baseline, which is drawn first, and of the model traced over it."""
-    colours = {baseline: BASELINE} if baseline else {}
-    return colours | {name: colours.get(name, EXPORTED)}
 
 
 def log_scale(axes: Axes) -> None:

@@ -1,6 +1,7 @@
 """HTML pages that need no other file. Every text from the user is escaped."""
 
 import base64
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -18,6 +19,11 @@ def render_page(package: str, template: str, /, **values: Any) -> str:
     groups a number's digits, and `records` turns a DataFrame into its rows. `number` and `fill`
     are those of `cellsmith.reporting.tables`.
     """
+    return _environment(package).get_template(template).render(version=__version__, **values)
+
+
+@cache
+def _environment(package: str) -> Environment:
     by_path = PackageLoader("cellsmith", "")  # For a page that extends another product's.
     environment = Environment(
         loader=ChoiceLoader([*map(PackageLoader, (package, "cellsmith.reporting")), by_path]),
@@ -29,7 +35,7 @@ def render_page(package: str, template: str, /, **values: Any) -> str:
     environment.filters.update(
         png=_png_address, thousands="{:,}".format, records=_records, number=number, fill=fill
     )
-    return environment.get_template(template).render(version=__version__, **values)
+    return environment
 
 
 def _records(rows: Any) -> Any:

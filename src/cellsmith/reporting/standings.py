@@ -3,6 +3,7 @@
 import re
 from abc import abstractmethod
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from pydantic import Field
 
 from cellsmith.common.arrays import IntArray
 from cellsmith.common.records import Record
+from cellsmith.reporting.figures import BASELINE, EXPORTED, MARKERS, RIVALS, Look
 from cellsmith.reporting.user_tables import UserCircuitScore
 
 SOC_BANDS = 5
@@ -38,6 +40,7 @@ class Standings(Record, Generic[Score]):
     """The scores of every candidate of a run."""
 
     package: ClassVar[str]  # Its `templates` folder has the report.
+    noun: ClassVar[str]  # What its verdict calls a candidate.
 
     exported: str
     baseline: str | None  # The best on validation of those on an equivalent circuit, if any.
@@ -56,6 +59,17 @@ class Standings(Record, Generic[Score]):
         """The models in order of validation error, the best first."""
         return dict(sorted(self.models.items(), key=lambda item: item[1].validation_error))
 
+    @property
+    def looks(self) -> dict[str, Look]:
+        """Each model's colour and marker. The exported one is blue, and the baseline orange."""
+        leads = {self.baseline: Look(BASELINE, "s"), self.exported: Look(EXPORTED, "o")}
+        others = map(Look, cycle(RIVALS), cycle(MARKERS[2:]))
+        return {name: leads.get(name) or next(others) for name in self.models}
+
+    def trace_colours(self, model: str) -> dict[str, str]:
+        """The colours of the baseline, which is drawn first, and of the model traced over it."""
+        return {name: self.looks[name].colour for name in (self.baseline, model) if name}
+
     def metrics(self, model: str) -> dict[str, float]:
         """A model's scores as named numbers, to compare between runs."""
         score = self.models[model]
@@ -70,8 +84,12 @@ class Standings(Record, Generic[Score]):
     def page_values(self) -> dict[str, Any]:
         """What its report needs beyond what every report is given."""
 
-    def _size_in_words(self) -> str:
-        return f"in {self.chosen.constant_bytes:,} of {self.budget_bytes:,} bytes"
+    def _opening(self) -> str:
+        """The verdict's first sentence, which names what was exported and gives its size."""
+        return (
+            f"The exported {self.noun} is '{self.exported}', whose constants take "
+            f"{self.chosen.constant_bytes:,} of the {self.budget_bytes:,} bytes allowed."
+        )
 
 
 def slug(label: str) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cellsmith.common.arrays import FloatArray, IntArray
 
@@ -10,6 +11,7 @@ DRIVING, CHARGING, RESTING = range(3)
 RESTING_C_RATE = 0.005
 SUSTAINED_S = 120.0
 UNSEEN_SOC = 0.01  # A gap that hides more than this is a new start.
+LEAST_DRIVE_SOC = 0.05
 
 
 def label_scenarios(rows: pd.DataFrame, capacity_ah: float, period_s: float) -> IntArray:
@@ -25,6 +27,11 @@ def label_scenarios(rows: pd.DataFrame, capacity_ah: float, period_s: float) -> 
         for start, stop in zip(starts[sustained], stops[sustained], strict=True):
             labels[start:stop] = label
     return labels
+
+
+def holds_drive(soc: ArrayLike) -> bool:
+    """Whether the SOC falls anywhere by as much as a short drive takes."""
+    return bool(np.any(np.fmax.accumulate(soc) - np.asarray(soc) > LEAST_DRIVE_SOC))
 
 
 def run_numbers(rows: pd.DataFrame, soc: FloatArray) -> IntArray:

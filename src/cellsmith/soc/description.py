@@ -32,7 +32,7 @@ def _replays(check: SocExportCheck) -> Table:
     note = (
         "Each engine was given voltage, current and temperature, one row at a time: every test "
         f"log whole, and again from its middle with the current {OFFSET_C_RATE:g} C too high. "
-        "The RMSE is the mean over the whole logs."
+        f"That makes {check.rows:,} rows. The RMSE is the mean over the whole logs alone."
     )
     return Table(
         title="Replay of the test logs",
@@ -49,8 +49,8 @@ def _memory(check: SocExportCheck, cells: int) -> Table:
     size = check.footprint
     items = {
         "Constants: weights, settings and tables": size.constant_bytes,
-        "Code, on this host": size.code_bytes,
-        f"Stack of {check.name}_step, on this host": size.stack_bytes,
+        "Code, built for this computer": size.code_bytes,
+        f"Stack of {check.name}_step, built for this computer": size.stack_bytes,
         "RAM for one cell": size.state_bytes,
         f"RAM for {cells:,} cells": cells * size.state_bytes,
     }
@@ -63,7 +63,7 @@ def _adapters(check: SocExportCheck, paths: Collection[str]) -> Table:
     stand_ins = f"{foxbms}, tested against stand-in headers only"
     return Table(
         title="For other systems",
-        note="Neither has been run in the system that it is for.",
+        note="These adapters fit the estimator to other software. Neither has been run in it.",
         columns=("System", "In the bundle"),
         rows=(
             ("foxBMS 2", stand_ins if foxbms in paths else absent),

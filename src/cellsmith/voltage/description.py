@@ -5,6 +5,7 @@ from cellsmith.bundle.target_check import TargetCheck
 from cellsmith.cell.held import HOLD_S
 from cellsmith.cell.tracker import TRACKER_BYTES
 from cellsmith.embedded.tolerance import TOLERANCE_MV
+from cellsmith.logs.log import count_of
 from cellsmith.reporting.sections import ExportSection
 from cellsmith.reporting.tables import Table
 from cellsmith.voltage.check import ExportCheck, Replay
@@ -23,18 +24,27 @@ def describe_export(check: ExportCheck, targets: TargetCheck, period_s: float) -
         *target_tables(targets, period_s, REPLAY_COLUMNS[0]),
     ]
     largest_mv = check.largest_difference_mv
-    within = f"within {largest_mv:.4f} mV of PyTorch at all {check.rows:,} test rows"
+    scored = check.replays["ONNX"].errors.rows
+    within = f"within {largest_mv:.4f} mV of PyTorch at all {scored:,} scored test rows"
+    if check.rows > scored:
+        within += f", and at the {check.rows - scored:,} that have no measured voltage to score"
     return export_section(check.c_checked, within, f"{check.tolerance_mv} mV is allowed", tables)
 
 
 def _replays(check: ExportCheck) -> Table:
-    note = "Each engine was given current, temperature and SOC, one row at a time."
+    note = (
+        "Each engine was given current, temperature and SOC, one row at a time. MAE and p95 are of "
+        "its error from the measured voltage."
+    )
     replays = dict(check.replays)
     if check.compiler:
         note += f" The C was built with {check.compiler}."
     if raw := check.raw_rate:
         replays[f"C on the raw samples, with dt_s = {raw.dt_s:g}"] = raw
-        note += f" The last line is of {raw.errors.rows:,} samples in {raw.errors.logs} logs."
+        note += (
+            f" The last line steps the C at the logger's own rate, through {raw.errors.rows:,} "
+            f"samples of {count_of(raw.errors.logs, 'log')}."
+        )
     return Table(
         title="Replay of the test logs",
         note=note,
@@ -48,9 +58,9 @@ def _integer_replays(check: ExportCheck) -> Table | None:
         return None
     return Table(
         title="Integer variants",
-        note="Their layers equal the integer reference bit for bit on every test row. They are "
-        f"another model than the float one, so the limit of {TOLERANCE_MV} mV does not hold for "
-        "them.",
+        note="These are the exported model with its weights rounded to integers. On every test row "
+        "their C layers equal Python's integer arithmetic bit for bit. The rounding changes the "
+        f"model, so they need not be within {TOLERANCE_MV} mV of PyTorch.",
         columns=("Weights", "Constants, B", *REPLAY_COLUMNS),
         rows=tuple(
             (format, f"{replay.constant_bytes:,}", *_figures(replay))
@@ -72,8 +82,9 @@ def _held(check: ExportCheck) -> Table | None:
     }
     return Table(
         title="Held gains",
-        note=f"On the test logs, {check.name}_step_held ran the net every {HOLD_S:g} s, and "
-        f"whenever temperature or SOC had jumped. The extra MAE is over that of {check.name}_step.",
+        note=f"{check.name}_step_held is a cheaper step. It runs the net only every {HOLD_S:g} s, "
+        "or when temperature or SOC has jumped, and holds the net's gains in between. The extra "
+        f"MAE is what that adds to the MAE of {check.name}_step on the test logs.",
         columns=("Engine", *figures),
         rows=(("C", *figures.values()),),
     )
@@ -82,16 +93,18 @@ def _held(check: ExportCheck) -> Table | None:
 def _tracking(check: ExportCheck) -> Table:
     title = "Tracking, from past measured voltage"
     if (tracking := check.tracking) is None:
-        note = "It is left out: export.tracking is off, or the budget has no room for it."
+        note = "The tracker is left out: export.tracking is off, or the budget has no room for it."
         return Table(title=title, note=note, columns=(), rows=())
     exported = tracking.models[tracking.exported]
     note = (
-        f"MAE / p95 in mV on {exported.open_loop.rows:,} test rows. A forecast knows the current "
-        "up to its row, and the voltage only up to that long before. Each model's tracker was "
-        "tuned on the validation logs, and starts every log knowing nothing. "
+        "The tracker corrects a model from measured voltage. The table gives MAE / p95 in mV on "
+        f"{exported.open_loop.rows:,} scored test rows. Open loop is with no tracker. A prediction "
+        "that is N s ahead knows the current up to its own row, and only those voltages that are "
+        "at least N s older. Each model's tracker was tuned on the validation logs, and starts "
+        "afresh in every log. "
     )
     if tracking.largest_difference_mv is None:
-        note += "Its C is UNCHECKED."
+        note += "The tracking C is UNCHECKED."
     else:
         note += f"The tracking C is within {tracking.largest_difference_mv:.4f} mV of Python."
     roles = {tracking.baseline: " (baseline)", tracking.exported: " (exported)"}
@@ -113,28 +126,28 @@ def _power(check: ExportCheck) -> Table | None:
     if (power := check.power) is None:
         return None
     if power.constant_bytes is None:
-        note = "Their C is left out: export.power is off, or the budget has no room for it."
+        note = "The C for power limits is left out: export.power is off, or the budget has no room."
     elif power.largest_difference_a is None:
-        note = "Their C is UNCHECKED."
+        note = "The C for power limits is UNCHECKED."
     else:
         note = (
-            f"Their C has {power.constant_bytes} bytes of constants. It is within "
+            f"The C for power limits has {power.constant_bytes} bytes of constants. It is within "
             f"{power.largest_difference_a:.3f} A of Python on {power.limits:,} limits from the "
-            f"test logs, of which voltage set {power.by_voltage:,}."
+            f"test logs, of which {power.by_voltage:,} were set by a voltage limit."
         )
     margin = power.settings.margin
     note += (
-        f" A limit keeps a margin of {1000 * margin.base_v:.0f} mV and "
-        f"{100 * margin.per_dynamic_v:.0f} % of the dynamic voltage, and more in a cold or nearly "
-        "empty cell."
+        f" The predicted voltage is kept clear of your limit by {1000 * margin.base_v:.0f} mV plus "
+        f"{100 * margin.per_dynamic_v:.0f} % of its distance from the OCV, and by more in a cold "
+        "or nearly empty cell."
     )
     if (sustained := power.settings.sustained) is None:
         return Table(title="Power limits", note=note, columns=(), rows=())
     loads_a = enumerate(zip(sustained.discharge_a, sustained.charge_a, strict=True))
     return Table(
         title="Power limits",
-        note=f"{note} Limits stay within the sustained currents ({sustained.feature}) that "
-        "training saw, which the table gives.",
+        note=f"{note} Limits also stay within the sustained currents in the table, which follow "
+        "from the heaviest loads that training saw.",
         columns=("Temperature, °C", "Discharge, A", "Charge, A"),
         rows=tuple(
             (f"{sustained.coldest_c + i * sustained.spacing_c:.0f}", *(f"{a:.1f}" for a in pair))
@@ -153,9 +166,10 @@ def _memory(check: ExportCheck, cells: int) -> Table:
     items = {
         "Constants: weights, scaling and tables": size.constant_bytes,
         "Constants of the tracker, if it is used": tracking.constant_bytes if tracking else None,
-        "Code, on this host": size.code_bytes,
-        "Flash in all, on this host": size.code_bytes and size.code_bytes + size.constant_bytes,
-        f"Stack of {check.name}_step, on this host": size.stack_bytes,
+        "Code, built for this computer": size.code_bytes,
+        "Code and constants, built for this computer": size.code_bytes
+        and size.code_bytes + size.constant_bytes,
+        f"Stack of {check.name}_step, built for this computer": size.stack_bytes,
         "RAM for one cell": size.state_bytes,
         "RAM for one cell's tracker, if it is used": TRACKER_BYTES if tracking else None,
         "RAM for one cell's held gains, if they are used": held.held_bytes if held else None,

@@ -5,7 +5,7 @@ import pytest
 from cellsmith.common.errors import CellsmithError
 from cellsmith.reporting.run_report import render_report
 from cellsmith.soc.scoring import trials as trials_module
-from cellsmith.soc.scoring.plots import draw_soc_plots
+from cellsmith.soc.scoring.plots import draw_soc_plots, traced_runs
 from cellsmith.soc.scoring.scores import Mean
 from soc.scoring.ideal_cell import COUNTER, READER, STEP_SOC_PER_A, Formula, campaign, log, scored
 
@@ -79,8 +79,15 @@ def test_the_verdict_owns_up_to_a_loss():
     excess = Mean(points=1.645, interval=(0.9, 2.39))
     ours["clean"] = ours["clean"].model_copy(update={"against_baseline": excess})
     sentence = scores.model_copy(update={"baseline": "theirs"}).verdict()[1]
-    assert sentence.startswith("It loses to the circuit's Kalman filter (0.00) by 1.6")
-    assert "too few to be sure" in sentence
+    assert sentence.startswith("It loses to the equivalent circuit's Kalman filter (0.00 points)")
+    assert " by 1.6" in sentence and "too few to be sure" in sentence
+    assert scores.verdict()[0].startswith("The exported estimator is 'ours'")
+
+
+def test_a_drive_is_traced_beside_a_charge_that_is_worse():
+    logs = {"cool": log(1, 0.5, 5.0), "warm": log(1, 0.5, 10.0), "charge": log(0.1, 1, 30.0)}
+    trials = scored(logs, {"it": THERMOMETER})[2]
+    assert [run["log"] for run in traced_runs(trials, "it", ["clean"])] == ["warm", "charge"]
 
 
 @pytest.mark.slow

@@ -1,14 +1,19 @@
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from cellsmith.cell.band import Band
+from cellsmith.embedded.settings import ExportSettings
 from cellsmith.learning.campaign import Campaign
 from cellsmith.reporting.run_report import render_report
 from cellsmith.reporting.sections import ExportSection
 from cellsmith.reporting.tables import Table
+from cellsmith.voltage.check import ExportCheck, Replay
+from cellsmith.voltage.description import describe_export
 from cellsmith.voltage.scoring.plots import hard_case_figures
 from cellsmith.voltage.scoring.probes import with_probes
 from toy_models import toy_drive, toy_model
@@ -67,8 +72,32 @@ def test_the_report_needs_no_other_file(page):
 
 def test_the_report_opens_with_the_verdict(page):
     first, second = re.findall(r"<p\b[^>]*>(.*?)</p>", page, re.DOTALL)[:2]
-    assert "an MAE of 7.5 mV" in first
+    assert first.startswith("The exported model is &#39;ffnn&#39;") and "MAE of 7.5 mV" in first
     assert second.startswith("It beats the equivalent circuit")
+
+
+def test_the_verdict_and_the_tables_count_the_same_rows_where_some_are_not_scored():
+    run = ScoredRun({"ffnn": [7, 8]}, names=[HOSTILE, "b"], measured=np.arange(100) < 60)
+    scores = run.scores()
+    replay = Replay.model_construct(largest_difference_mv=0.001, errors=scores.chosen.test)
+    size = SimpleNamespace(constant_bytes=8, state_bytes=4, code_bytes=None, stack_bytes=None)
+    check = ExportCheck.model_construct(
+        name="cell",
+        rows=200,
+        tolerance_mv=0.05,
+        replays={"ONNX": replay},
+        integer={},
+        raw_rate=None,
+        compiler="cc",
+        footprint=size,
+    )
+    targets = SimpleNamespace(device=ExportSettings(), costs=(), replays=(), notes=())
+    assert "all 120 scored test rows, and at the 80 " in describe_export(check, targets, 1).summary
+    page = page_of(run, scores)
+    assert set(re.findall(r"(\d+) scored", page)) == {"120"}
+    for heading in ("Cell temperature", "SOC", "Scenario", "Log"):
+        table = re.search(rf">{heading}</th><th>Rows.*?</table>", page, re.DOTALL)[0]
+        assert sum(map(int, re.findall(r"<td>(\d+)</td>", table))) == 120
 
 
 def test_a_hostile_file_name_is_shown_as_text(page):

@@ -26,7 +26,8 @@ def test_the_comparison_claims_what_the_logs_show(errors_mv, words):
 
 def test_the_verdict_opens_with_the_error_and_says_when_there_is_no_baseline():
     first, second = ScoredRun({"ffnn": [7]}).scores().verdict()
-    assert "'ffnn' predicts the voltage of 1 test log with an MAE of 7.0 mV" in first
+    assert first.startswith("The exported model is 'ffnn'")
+    assert "It predicts the voltage of 1 test log with an MAE of 7.0 mV" in first
     assert "no baseline" in second
 
 

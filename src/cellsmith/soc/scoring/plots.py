@@ -8,19 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cellsmith.common.arrays import SECONDS_PER_HOUR
-from cellsmith.reporting.figures import (
-    LIMIT,
-    MARKERS,
-    MEASURED,
-    as_pngs,
-    model_colour,
-    trace_colours,
-    wide_figure,
-)
+from cellsmith.reporting.figures import LIMIT, MEASURED, as_pngs, wide_figure
 from cellsmith.reporting.fit_plots import fit_figures
+from cellsmith.signals.scenarios import holds_drive
 from cellsmith.soc.estimators.spec import POINTS
 from cellsmith.soc.fitting.fitted import FittedEstimator
-from cellsmith.soc.scoring.scenarios import CHARGING, start_name
+from cellsmith.soc.scoring.scenarios import CHARGING, CLEAN, start_name
 from cellsmith.soc.scoring.scores import SocScores
 from cellsmith.soc.scoring.trials import SIGMAS, Trials
 
@@ -38,7 +31,7 @@ def draw_soc_plots(
     curves = {name: one.curve for name, one in fitted.items()}
     figures = {
         "scenarios.png": _scenarios(scores),
-        **fit_figures(ocv, curves, "error_points", "Error, points"),
+        **fit_figures(ocv, curves, scores.looks, "error_points", "Error, points"),
     }
     if starts := [n for soc in scores.settings.starts if (n := start_name(soc)) in scores.labels]:
         figures["convergence.png"] = _convergence(scores, trials, starts)
@@ -55,9 +48,8 @@ def draw_soc_plots(
 def _scenarios(scores: SocScores) -> Figure:
     figure = wide_figure(1.2 + 0.27 * len(scores.labels))
     axes, places = figure.subplots(), np.arange(len(scores.labels))
-    ranked = scores.ranked.items()
-    for (name, score), marker in zip(ranked, MARKERS * len(ranked), strict=False):
-        colour = model_colour(name, scores.exported, scores.baseline)
+    for name, score in scores.ranked.items():
+        colour, marker = scores.looks[name]
         means = [one.rmse for one in score.scenarios.values()]
         lead = name in (scores.exported, scores.baseline)
         at = places + lead * (-0.15 if name == scores.exported else 0.15)
@@ -76,24 +68,42 @@ def _scenarios(scores: SocScores) -> Figure:
     return figure
 
 
+def traced_runs(trials: Trials, estimator: str, scenarios: Sequence[str]) -> list[pd.Series]:
+    """Each scenario's worst run. If the clean one is no drive, the worst clean drive goes first."""
+    shown = []
+    for scenario in scenarios:
+        runs = _of(trials.runs, estimator, scenario)
+        runs = runs.assign(rmse_points=np.sqrt(runs["squares"] / runs["rows"]), kind="run")
+        worst = runs.loc[runs["rmse_points"].idxmax()]
+        if scenario == CLEAN:
+            is_drive = _of(trials.traces, estimator, CLEAN).groupby("run")["soc"].agg(holds_drive)
+            drives = runs[runs["run"].map(is_drive)].assign(kind="drive")
+            if len(drives) and not is_drive[worst["run"]]:
+                shown.append(drives.loc[drives["rmse_points"].idxmax()])
+        shown.append(worst)
+    return shown
+
+
 def _worst_runs(
     scores: SocScores, trials: Trials, estimator: str, scenarios: Sequence[str], columns: int
 ) -> Figure:
-    columns = min(columns, len(scenarios))
-    rows = -(-len(scenarios) // columns)
+    shown = traced_runs(trials, estimator, scenarios)
+    columns = min(columns, len(shown))
+    rows = -(-len(shown) // columns)
     figure = wide_figure(3.4 * rows)
     # Every estimator has this figure, and fitting its margins would take longer than drawing it.
     figure.set_layout_engine(None)
     margins = {"left": 0.07 * columns, "right": 0.98, "bottom": 0.14, "top": 0.86, "hspace": 0.1}
     panels = figure.subfigures(rows, columns, squeeze=False).ravel()
-    for panel, scenario in zip(panels, scenarios, strict=False):
-        runs = _of(trials.runs, estimator, scenario)
-        worst = runs.loc[(runs["squares"] / runs["rows"]).idxmax()]
-        rmse_points = np.sqrt(worst["squares"] / worst["rows"])
-        title = f"{scores.labels[scenario]}: RMSE {rmse_points:.2f}\n{worst['log']}"
+    for panel, worst in zip(panels, shown, strict=False):
+        scenario = worst["scenario"]
+        title = (
+            f"{scores.labels[scenario]}, worst {worst['kind']}: "
+            f"RMSE {worst['rmse_points']:.2f} points\n{worst['log']}"
+        )
         panel.suptitle(title, x=0.02, ha="left", fontsize=9, parse_math=False)
         top, bottom = panel.subplots(2, sharex=True, gridspec_kw=margins)
-        for name, colour in trace_colours(estimator, scores.baseline).items():
+        for name, colour in scores.trace_colours(estimator).items():
             trace = _of(trials.traces, name, scenario)
             trace = trace[trace["run"] == worst["run"]]
             _trace(top, bottom, trace, name, colour, with_band=name == estimator)
@@ -123,7 +133,7 @@ def _convergence(scores: SocScores, trials: Trials, starts: Sequence[str]) -> Fi
     figure = wide_figure(3.6)
     panels = figure.subplots(1, len(starts), sharey=True, squeeze=False)[0]
     for axes, scenario in zip(panels, starts, strict=True):
-        for name, colour in trace_colours(scores.exported, scores.baseline).items():
+        for name, colour in scores.trace_colours(scores.exported).items():
             traces = _of(trials.traces, name, scenario)
             for run, trace in traces[traces["time_s"] <= 60 * OPENING_MIN].groupby("run"):
                 label = None if run else name
@@ -144,7 +154,7 @@ def _jumps(scores: SocScores, trials: Trials) -> Figure:
         for place, name in enumerate(scores.models):
             points = jumps["points"][jumps["estimator"] == name].clip(lower=1e-3)
             median, p99, worst = np.percentile(points, [50, 99, 100])
-            colour = model_colour(name, scores.exported, scores.baseline)
+            colour = scores.looks[name].colour
             axes.hlines([place] * 2, [median, p99], [p99, worst], colour, linewidth=[6, 1])
         axes.set(title=f"When a load {edge}s", xlabel="Jump, points", xscale="log")
         axes.xaxis.set_major_formatter("{x:g}")

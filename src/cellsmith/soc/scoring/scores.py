@@ -94,6 +94,7 @@ class EstimatorScore(CandidateScore):
 
 class SocScores(Standings[EstimatorScore]):
     package = "cellsmith.soc"
+    noun = "estimator"
 
     settings: SocScoringSettings
     labels: dict[str, str]  # Each scenario's name in words.
@@ -124,26 +125,32 @@ class SocScores(Standings[EstimatorScore]):
         if self.baseline is None:
             comparison = "No Kalman filter on a circuit was fitted, so there is no baseline."
         elif self.baseline == self.exported:
-            comparison = "It is the circuit's Kalman filter itself, the baseline."
+            comparison = "It is itself the baseline: the Kalman filter on the equivalent circuit."
         else:
             comparison = self._comparison(CLEAN)
         return [
-            f"'{self.exported}' estimates the SOC of {logs} with a mean RMSE of "
-            f"{scenarios[CLEAN].rmse.points:.2f} points, never told the start, "
-            f"{self._size_in_words()}.",
+            f"{self._opening()} It estimates the SOC of {logs} with a mean RMSE of "
+            f"{scenarios[CLEAN].rmse.points:.2f} percentage points, and is never told the start.",
             comparison,
         ] + [
-            f"{self.labels[name]}: {scenarios[name].rmse.points:.2f} points. "
+            f"{self._condition(name)}, its RMSE is {scenarios[name].rmse.points:.2f} points. "
             f"{self._comparison(name)}".rstrip()
             for name in self.headlines[1:]
         ]
+
+    def _condition(self, scenario: str) -> str:
+        """A headline scenario, in words that open a sentence."""
+        label = self.labels[scenario]
+        if label.startswith("Current"):
+            return f"With the current sensor off by {label.removeprefix('Current ')}"
+        return f"{label} SOC"
 
     def _comparison(self, scenario: str) -> str:
         score = self.chosen.scenarios[scenario]
         if self.baseline is None or (excess := score.against_baseline) is None:
             return ""
         theirs = self.models[self.baseline].scenarios[scenario].rmse.points
-        rival = f"the circuit's Kalman filter ({theirs:.2f})"
+        rival = f"the equivalent circuit's Kalman filter ({theirs:.2f} points)"
         return compared(excess.points, excess.interval, len(score.by_log), rival, "RMSE", "points")
 
 

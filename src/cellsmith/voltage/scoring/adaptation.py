@@ -19,7 +19,7 @@ from cellsmith.learning.origin import ADAPTED, StartedFrom
 from cellsmith.logs.log import count_of
 from cellsmith.partitions.tables import Tables
 from cellsmith.reporting.errors import Difference, compared, mae_difference
-from cellsmith.reporting.figures import BASELINE, EXPORTED, shared_legend, wide_figure
+from cellsmith.reporting.figures import EXPORTED, OTHER, shared_legend, wide_figure
 from cellsmith.reporting.user_tables import VoltageErrors
 from cellsmith.signals.coverage import ROOM_C, TEMPERATURES_C
 from cellsmith.signals.user_ocv import over_capacity
@@ -201,22 +201,23 @@ def _portrait(model: VoltageModel, temperatures_c: list[int]) -> Portrait:
     return Portrait(capacity_ah=spec.capacity_ah, rest_v=rest_v, resistance_mohm=resistance_mohm)
 
 
-def draw_change(adaptation: Adaptation) -> Figure:
+def draw_change(adaptation: Adaptation, adapted_colour: str = EXPORTED) -> Figure:
     """Each model's rest voltage, their difference, and their resistances at some temperatures."""
     figure = wide_figure(6.4)
     above, below = figure.subfigures(2, squeeze=False)[:, 0]
     rests, distances = above.subplots(1, 2, sharex=True)
     old, new = adaptation.portraits.values()
     panels = below.subplots(1, len(old.resistance_mohm), sharex=True, sharey=True, squeeze=False)[0]
-    for (name, one), colour in zip(adaptation.portraits.items(), (BASELINE, EXPORTED), strict=True):
+    colours = OTHER, adapted_colour
+    for (name, one), colour in zip(adaptation.portraits.items(), colours, strict=True):
         label = f"{name}, {one.capacity_ah:.4g} Ah"
         rests.plot(100 * SOCS, np.array(one.rest_v, float), color=colour, label=label)
         for axes, (at_c, mohm) in zip(panels, one.resistance_mohm.items(), strict=True):
             axes.plot(100 * SOCS, np.array(mohm, float), color=colour)
             axes.set(title=f"{at_c} °C", xlabel="SOC, %")
     change_v = np.array(new.rest_v, float) - np.array(old.rest_v, float)
-    distances.plot(100 * SOCS, MILLIVOLTS_PER_VOLT * change_v, color=EXPORTED)
-    distances.axhline(0, color=BASELINE)
+    distances.plot(100 * SOCS, MILLIVOLTS_PER_VOLT * change_v, color=adapted_colour)
+    distances.axhline(0, color=OTHER)
     rests.set(xlabel="SOC, %", ylabel="OCV, V")
     distances.set(xlabel="SOC, %", ylabel="Change in OCV, mV")
     panels[0].set_ylabel(f"Resistance over {PULSE_S:g} s, mΩ")

@@ -9,22 +9,20 @@ from matplotlib.figure import Figure
 
 from cellsmith.cell.fitting.fitted import Fitted
 from cellsmith.common.arrays import MILLIVOLTS_PER_VOLT
+from cellsmith.learning.origin import ADAPTED
 from cellsmith.partitions.tables import select
 from cellsmith.reporting.figures import (
-    EXPORTED,
     LIMIT,
-    MARKERS,
     MEASURED,
     OTHER,
     as_pngs,
     log_scale,
-    model_colour,
-    trace_colours,
     wide_figure,
 )
 from cellsmith.reporting.fit_plots import fit_figures
+from cellsmith.signals.scenarios import DRIVING, holds_drive
 from cellsmith.voltage.scoring.adaptation import draw_change
-from cellsmith.voltage.scoring.groups import REST_LABELS
+from cellsmith.voltage.scoring.groups import REST_LABELS, Groups
 from cellsmith.voltage.scoring.predictions import errors_mv, predicted_column
 from cellsmith.voltage.scoring.scores import Scores
 from cellsmith.voltage.scoring.start_up import SETTLED_S
@@ -45,31 +43,47 @@ def draw_plots(
     """The plots by file name. Each `traced` model, by default all, has a folder for its traces."""
     test = select(tables, scores.chosen.by_log)
     curves = {name: one.curve for name, one in fitted.items()}
+    ocv = fitted[scores.exported].model.spec.ocv
     figures = {
         "violins.png": _violins(scores, test),
         "size.png": _error_against_size(scores),
         **hard_case_figures(scores),
-        **fit_figures(fitted[scores.exported].model.spec.ocv, curves, "mae_mv", "MAE, mV"),
+        **fit_figures(ocv, curves, scores.looks, "mae_mv", "MAE, mV"),
     }
     if scores.adaptation:
-        figures["change.png"] = draw_change(scores.adaptation)
+        figures["change.png"] = draw_change(scores.adaptation, scores.looks[ADAPTED].colour)
     figures |= {
         f"{name}/traces.png": _traces(scores, name, test) for name in traced or scores.models
     }
     return as_pngs(figures)
 
 
+def traced_logs(by_log: Groups, test: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    """The drive with the median MAE and the log with the worst, each with its title.
+
+    A constant discharge stands in where no log has a varying load, and any log where none falls.
+    """
+    ranked = sorted(by_log, key=lambda log: by_log[log].mae_mv)
+    falling = [log for log in ranked if holds_drive(test[log]["soc"])]
+    drives = [log for log in falling if _load_varies(test[log])]
+    kind, among = ("drive", drives) if drives else ("log", falling or ranked)
+    return {among[(len(among) - 1) // 2]: f"Median test {kind}", ranked[-1]: "Worst test log"}
+
+
+def _load_varies(table: pd.DataFrame) -> bool:
+    return bool(table["constant_discharge"].sum() < (table["scenario"] == DRIVING).sum() / 2)
+
+
 def _traces(scores: Scores, model: str, test: Mapping[str, pd.DataFrame]) -> Figure:
     by_log = scores.models[model].by_log
-    ranked = sorted(by_log, key=lambda log: by_log[log].mae_mv)
-    shown = {ranked[(len(ranked) - 1) // 2]: "Median", ranked[-1]: "Worst"}
+    shown = traced_logs(by_log, test)
     figure = wide_figure(4.2 * len(shown))
     # Every model has this figure, and fitting its margins would take longer than drawing it.
     figure.set_layout_engine(None)
     panels = figure.subfigures(len(shown), squeeze=False)[:, 0]
-    lines = trace_colours(model, scores.baseline)
+    lines = scores.trace_colours(model)
     for panel, (log, rank) in zip(panels, shown.items(), strict=True):
-        title = f"{rank} test log: {log} (MAE {by_log[log].mae_mv:.1f} mV)"
+        title = f"{rank}: {log} (MAE {by_log[log].mae_mv:.1f} mV)"
         panel.suptitle(title, x=0.01, ha="left", fontsize=11, parse_math=False)
         axes = panel.subplots(
             2, 2, sharex="col", width_ratios=(3, 2), height_ratios=(2, 1), gridspec_kw=TRACE_MARGINS
@@ -118,9 +132,9 @@ def _violins(scores: Scores, test: Mapping[str, pd.DataFrame]) -> Figure:
             sample = visible[:: len(visible) // MOST_VIOLIN_POINTS + 1]
             parts = axes.violinplot(sample, [place], widths=0.85, points=200, showextrema=False)
             for body in np.ravel(np.array(parts["bodies"], object)):
-                body.set(facecolor=model_colour(name, scores.exported, scores.baseline), alpha=0.7)
+                body.set(facecolor=scores.looks[name].colour, alpha=0.7)
         axes.vlines([place] * 2, [low, first], [high, third], MEASURED, linewidth=[1, 4])
-        axes.plot(place, median, "o", color="white", markersize=3)
+        axes.plot(place, median, "_", color="white", markersize=4)
     axes.set_xticks(range(len(names)), names)
     axes.set(ylabel="Predicted less measured, mV", ylim=(-reach_mv, reach_mv))
     return figure
@@ -130,9 +144,9 @@ def _error_against_size(scores: Scores) -> Figure:
     figure = wide_figure(4.2)
     axes = figure.subplots()
     ranked = sorted(scores.models.items(), key=lambda item: -item[1].test.mae_mv)
-    for (name, score), marker in zip(ranked, MARKERS * len(ranked), strict=False):
+    for name, score in ranked:
         size, mae_mv = score.constant_bytes, score.test.mae_mv
-        colour = model_colour(name, scores.exported, scores.baseline)
+        colour, marker = scores.looks[name]
         if score.test.intervals:
             axes.vlines(size, *score.test.intervals["mae_mv"], color=colour, linewidth=1)
         label = f"{name}: {mae_mv:.1f} mV, {size:,} B"
@@ -196,7 +210,7 @@ def _made_up_rests(axes: Axes, scores: Scores) -> None:
     axes.set(
         title="Made-up rests",
         xlabel="Time since the load stopped",
-        ylabel="Farthest from the last value, mV",
+        ylabel="Distance left to settle, mV",
     )
 
 
@@ -209,13 +223,14 @@ def _start_up(scores: Scores) -> Figure:
         time_s = np.maximum(start_up.time_s, 1.0)
         every.plot(time_s, start_up.init.by_time_mv, **_style(scores, name))
         if name == scores.exported:
-            for recovery, line, colour, label in (
-                (start_up.init, "o-", EXPORTED, "init"),
-                (start_up.init_loaded, "s--", OTHER, "init_loaded, first current"),
-                (start_up.init_typical, "^:", EXPORTED, "init_loaded, typical current"),
+            for recovery, line, label in (
+                (start_up.init, "-", "init"),
+                (start_up.init_loaded, "--", "init_loaded, first current"),
+                (start_up.init_typical, ":", "init_loaded, typical current"),
             ):
                 if recovery:
-                    one.plot(time_s, recovery.by_time_mv, line, color=colour, label=label)
+                    style = _style(scores, name) | {"label": label, "linestyle": line}
+                    one.plot(time_s, recovery.by_time_mv, **style)
             one.plot(time_s, start_up.ordinary.by_time_mv, color=MEASURED, label="no restart")
     one.set_title(scores.exported, parse_math=False)
     every.set_title("Every model, after init")
@@ -224,18 +239,21 @@ def _start_up(scores: Scores) -> Figure:
         axes.set(xscale="log", xlabel="Time since the start, s", ylabel="MAE, mV")
         axes.xaxis.set_major_formatter("{x:g}")
         log_scale(axes)
-    one.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
+    one.legend(
+        frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, handlelength=4
+    )
     every.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 
 def _style(scores: Scores, name: str) -> dict:
-    colour = model_colour(name, scores.exported, scores.baseline)
+    colour, marker = scores.looks[name]
+    leads = name in (scores.exported, scores.baseline)
     return {
         "label": name,
         "color": colour,
-        "marker": MARKERS[list(scores.models).index(name) % len(MARKERS)],
+        "marker": marker,
         "markersize": 5,
-        "linewidth": 0.8 if colour == OTHER else 2,
-        "zorder": 2 if colour == OTHER else 3,
+        "linewidth": 2 if leads else 0.8,
+        "zorder": 3 if leads else 2,
     }

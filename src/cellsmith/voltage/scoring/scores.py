@@ -102,6 +102,7 @@ class ModelScore(CandidateScore):
 
 class Scores(Standings[ModelScore]):
     package = "cellsmith.voltage"
+    noun = "model"
 
     adaptation: Adaptation | None = None  # If the run started from an earlier model.
 
@@ -120,9 +121,9 @@ class Scores(Standings[ModelScore]):
     def verdict(self) -> list[str]:
         test = self.chosen.test
         return [
-            f"'{self.exported}' predicts the voltage of {count_of(test.logs, 'test log')} with an "
-            f"MAE of {test.mae_mv:.1f} mV and a p95 of {test.p95_mv:.1f} mV, "
-            f"{self._size_in_words()}.",
+            f"{self._opening()} It predicts the voltage of {count_of(test.logs, 'test log')} with "
+            f"an MAE of {test.mae_mv:.1f} mV, and 95 % of its {test.rows:,} scored rows are within "
+            f"{test.p95_mv:.1f} mV (p95).",
             self._comparison(),
             *self._monotonicity(),
             *(self.adaptation.verdict(self.exported) if self.adaptation else ()),
@@ -132,7 +133,7 @@ class Scores(Standings[ModelScore]):
         if self.baseline is None:
             return "No equivalent circuit was trained, so there is no baseline to compare it with."
         if (excess := self.chosen.against_baseline) is None:
-            return "It is the equivalent circuit itself, the baseline."
+            return "It is the equivalent circuit itself, which is the baseline for the others."
         circuit = f"the equivalent circuit ({self.models[self.baseline].test.mae_mv:.1f} mV)"
         return compared(excess.mae_mv, excess.interval, self.chosen.test.logs, circuit, "MAE", "mV")
 
