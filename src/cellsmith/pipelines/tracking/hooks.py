@@ -97,6 +97,8 @@ class RecordingHooks:
 class MlflowHooks(MlflowHook):
     """The plugin's hooks, made to work in any directory and with settings objects."""
 
+    _logged_inputs: frozenset[str] = frozenset()  # The inputs whose parameters the run has.
+
     @hook_impl
     def after_context_created(self, context: KedroContext) -> None:
         loader: Any = context.config_loader
@@ -130,7 +132,7 @@ class MlflowHooks(MlflowHook):
     def before_pipeline_run(
         self, run_params: dict[str, Any], pipeline: Pipeline, catalog: DataCatalog
     ) -> None:
-        self._logged_inputs: set[str] = set()
+        self._logged_inputs = frozenset()
         if given := run_params.get("runtime_params"):  # The plugin makes a tag of them.
             run_params = run_params | {"runtime_params": without_credentials(str(given))}
         if self._is_mlflow_enabled:
