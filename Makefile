@@ -9,7 +9,7 @@ export MLFLOW_MODEL_CATALOG_URI :=
 # Without this Kedro opens each run with a note on its own logging.
 export KEDRO_LOGGING_CONFIG ?= $(CURDIR)/src/cellsmith/pipelines/logging.yml
 
-.PHONY: run check test lint ui viz serve results promises demo-models setup
+.PHONY: run check test test-all lint ui viz serve results promises demo-models setup
 
 run: setup  ## Train on the simulated demo cell.
 	$(BIN)/kedro run --pipeline training
@@ -20,8 +20,11 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 \
 check: lint  ## Run the linters and the quick tier of tests.
 	$(PYTEST) --quick --durations 10 --durations-min 2
 
-test: setup  ## Run all the tests.
+test: setup  ## Run the tests.
 	$(PYTEST)
+
+test-all: setup  ## Run the long tests too, as before a release.
+	$(PYTEST) --long
 
 lint: setup  ## Check style, types and the direction of imports.
 	$(BIN)/ruff check .

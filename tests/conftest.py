@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import sys
 
 import pytest
 
@@ -8,6 +9,9 @@ import reuse
 from cellsmith.embedded.toolchain import host_compiler
 from pipelines.projects import trained_project
 from programs import require_programs
+
+# Jupyter's jsonschema would import this, which takes ten seconds to build a parser of addresses.
+sys.modules["rfc3987_syntax"] = None
 
 
 def pytest_collection_finish():

@@ -11,6 +11,7 @@ import os
 import pickle
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from jinja2 import BytecodeCache, Environment
@@ -101,8 +102,29 @@ def reuse_templates():
     Environment.__init__ = create_with_cache
 
 
+def reuse_power_limits():
+    """Python's answers for the check of the C, which is still built and run every time."""
+    from cellsmith.power.export import PowerExport
+
+    search = PowerExport._limits
+
+    def search_or_copy(export, rows, after, *question):
+        if export.model.integer:  # Its ONNX does not hold those weights.
+            return search(export, rows, after, *question)
+        model = export.model.onnx().SerializeToString(), export.spec, export.settings
+        inputs = model, pickle.dumps((rows, after)), question
+        make = partial(search, export, rows, after, *question)
+        return pickle.loads(reused(inputs, lambda: pickle.dumps(make())))
+
+    PowerExport._limits = search_or_copy
+
+
 def reuse_pictures():
-    """A figure is laid out and drawn again if any of its data, texts or styles differs."""
+    """A figure is drawn again if any of its data, texts or styles differs.
+
+    Its margins are not fitted, which takes as long as drawing it. The tests of the plots, which
+    run in the workers themselves, do fit them.
+    """
     from matplotlib.figure import Figure
     from matplotlib.transforms import TransformNode
 
@@ -124,6 +146,7 @@ def reuse_pictures():
             return save(figure, file, **options)
 
         def draw():
+            figure.set_layout_engine(None)
             save(figure, picture := io.BytesIO(), **options)
             return picture.getvalue()
 

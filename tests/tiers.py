@@ -1,4 +1,7 @@
-"""A pytest plugin that divides the tests into a quick tier and the rest.
+"""A pytest plugin that divides the tests into a quick tier, the usual ones and the long ones.
+
+The mark `long` is for a trial of accuracy that trains at full size, and for the further cases of a
+dear check whose first case is a usual test. Only `--long` runs those, with all the rest.
 
 A test is in the quick tier unless it is marked `slow`, uses one of `SLOW_FIXTURES`, or calls a
 helper that begins with `skip_if_quick`: one that starts a command, reads a public data set, or
@@ -21,16 +24,21 @@ def skip_if_quick():
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="run only the quick tier")
+    parser.addoption("--long", action="store_true", help="run the long tests too")
 
 
 def pytest_configure(config):
     global _is_quick
     _is_quick = config.getoption("quick")
     config.addinivalue_line("markers", "slow: takes over a second, so --quick leaves it out")
+    config.addinivalue_line("markers", "long: only --long runs it")
     config.addinivalue_line("markers", "quick: --quick runs it, though it compiles C")
 
 
 def pytest_collection_modifyitems(config, items):
+    if not config.getoption("long"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
     slow = [item for item in items if _is_slow(item)]
     if _is_quick:
         config.hook.pytest_deselected(items=slow)

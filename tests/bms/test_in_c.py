@@ -86,7 +86,10 @@ def test_bad_calls_and_damaged_saves_change_nothing(tmp_path):
     assert output_of("env", "ASAN_OPTIONS=detect_leaks=0", folder / "run") == "kept\n"
 
 
-@pytest.mark.parametrize(("family", "features"), [("physical", None), ("monotone", NO_TEMPERATURE)])
+@pytest.mark.parametrize(
+    ("family", "features"),
+    [("physical", None), pytest.param("monotone", NO_TEMPERATURE, marks=pytest.mark.long)],
+)
 def test_it_is_clean_under_strict_warnings_and_misra(tmp_path, family, features):
     require_programs("gcc", "clang", "g++")
     folder = write_pack(toy_pack(family, features=features), tmp_path)

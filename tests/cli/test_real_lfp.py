@@ -10,7 +10,7 @@ from cellsmith.cell.fitting.storage import read_fitted
 from pipelines.projects import run
 from real_data import real_file
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 SETTINGS = """
 modelling: {train: [circuit, physical]}

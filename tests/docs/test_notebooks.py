@@ -43,12 +43,14 @@ def executed(project, name):
     return text, sum("image/png" in one.get("data", {}) for one in outputs)
 
 
+@pytest.mark.long
 def test_exploring_lists_and_draws_the_logs(project):
     text, pictures = executed(project, "1_explore_the_logs.ipynb")
     assert all(log in text for log in LOGS)
     assert pictures == 2
 
 
+@pytest.mark.long
 def test_comparing_lists_and_draws_the_models(project):
     text, pictures = executed(project, "2_compare_the_models.ipynb")
     assert re.search(r"(?m)^linear +\d", text)

@@ -18,6 +18,7 @@ BUILDS = [
     ("lstm", "compact"),
     *((f"soc_{kind}", ".") for kind in KINDS if kind != "lstm"),
 ]
+USUAL_BUILDS = [("physical", "."), ("circuit", "."), ("gated", "int8"), ("soc_circuit", ".")]
 CORTEX_M7 = [f"-D__{name}__" for name in ("GNUC", "OPTIMIZE")] + [
     *("-D__ARM_FEATURE_FMA", "-D__ARM_FEATURE_SIMD32", "-DCELLSMITH_HAS_MAXMIN"),
     "--platform=unix32",
@@ -104,7 +105,10 @@ def cppcheck_findings(folder, source, *options):
     return set(report.split())
 
 
-@pytest.mark.parametrize(("family", "variant"), BUILDS)
+@pytest.mark.parametrize(
+    ("family", "variant"),
+    [pytest.param(*one, marks=() if one in USUAL_BUILDS else pytest.mark.long) for one in BUILDS],
+)
 def test_cppcheck_finds_only_the_listed_misra_deviations(tmp_path, family, variant):
     folder = write_c(toy(family, features=(*BANK, "soc_diff")), tmp_path)
     listed = re.findall(

@@ -123,6 +123,7 @@ def test_too_small_a_budget_is_refused_with_one_that_serves(fleet):
     assert sum(model.constant_bytes for model in models.values()) <= budget_bytes
 
 
+@pytest.mark.long
 def test_nasas_room_temperature_cells_are_counted_as_nasa_did_and_estimated_within_40_mah(tmp_path):
     for archive in real_files("nasa_pcoe/*.zip"):
         (tmp_path / archive.name).symlink_to(archive)

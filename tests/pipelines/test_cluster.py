@@ -72,6 +72,7 @@ def assert_same_results(one, other):
         pd.testing.assert_frame_equal(table, others[name], check_exact=True)
 
 
+@pytest.mark.long
 def test_a_worker_that_is_killed_midway_changes_no_result(project, cluster):
     address, doomed = cluster
     write_logs(project / "logs", 12)

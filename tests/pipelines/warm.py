@@ -1,6 +1,7 @@
 """The start-up work that every command would repeat, done once before they are forked.
 
-Nothing here changes a result. The tests that start a new interpreter show a real start-up.
+Nothing here changes a result, but for a picture's margins. The tests that start a new interpreter
+show a real start-up.
 """
 
 import gc
@@ -144,6 +145,7 @@ remember_merged_settings()
 reuse.reuse_programs()
 reuse.reuse_templates()
 reuse.reuse_pictures()
+reuse.reuse_power_limits()
 # A collection in a forked process would go through all of this, and copy its pages.
 gc.freeze()
 gc.enable()

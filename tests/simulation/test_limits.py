@@ -19,6 +19,7 @@ SETTINGS = {
 MOST_A = (12.0, 6.0)
 
 
+@pytest.mark.long
 def test_limits_from_the_demo_logs_are_near_the_simulator_s_and_never_above(tmp_path):
     (tmp_path / "settings.yml").write_text(yaml.safe_dump(SETTINGS))
     options = ["--out", "bundle", "--test", "*commute*", "--settings", "settings.yml"]

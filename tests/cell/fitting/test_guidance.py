@@ -42,6 +42,7 @@ def restless_drive(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["ffnn", "gated"])
+@pytest.mark.long
 def test_a_guided_net_is_nearer_the_truth_on_a_load_that_no_log_has(family):
     truth, plan, tables = known_circuit(), toy_model(family, (12, 8)), {}
     for seed in range(3):

@@ -148,7 +148,7 @@ def test_an_impossible_budget_an_unknown_candidate_and_a_damaged_study_are_refus
         search(problem(), tmp_path)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_trials_run_on_the_workers_of_a_cluster_and_score_as_they_do_here(tmp_path, fitted):
     posed = problem()
     with working_on(ComputeSettings(workers=2)):

@@ -42,8 +42,11 @@ def guide_rows(guide: VoltageModel, spec: ModelSpec, count: int, seed: int) -> p
         rows, held = episode(spec, random)
         chances = 1 / (held + SETTLING_ROWS)
         drawn = random.choice(len(rows), count // episodes, p=chances / chances.sum())
+        rows = rows.iloc[: drawn.max() + 1]  # A feature reads no later row.
         features = feature_table(rows, spec.feature_list(), spec.ranges, spec.period_s)[drawn]
-        dynamic_v = run_net(guide.net, guide.features(rows)[drawn])
+        dynamic_v = run_net(
+            guide.net, features if guide.spec is spec else guide.features(rows)[drawn]
+        )
         table = pd.DataFrame(features, columns=list(spec.features))
         # A cell is never driven far past the ends of its curve.
         voltage_v = guide.open_circuit_v(rows)[drawn] + dynamic_v
