@@ -1,6 +1,6 @@
 """What the readings themselves show to be wrong, whichever estimator a vehicle has."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 from pydantic import BaseModel
@@ -17,16 +17,6 @@ STEP_C_RATE, MOVED_SOC, MOVED_V = 0.1, 0.02, 0.002
 STEADY_C = 1.0  # A cold cell that warms by more may rise in voltage as it is discharged.
 STEADY_VOTES = 2.0
 VOTES_KEPT, REVERSED_BELOW = 0.9, -4.5  # It takes six steps in a row, or 6 % of steady charge.
-
-
-class Finding(NamedTuple):
-    """Something that is wrong now. `detail` is a sentence, and `cell` counts from 0."""
-
-    kind: Literal["current_sign", "over_voltage", "under_voltage", "no_voltages", "no_probes"]
-    detail: str
-    size: float | None = None
-    unit: str = ""
-    cell: int | None = None
 
 
 def in_words(duration_s: float) -> str:
@@ -85,29 +75,23 @@ class Checks(BaseModel):
         """The probes that have a reading, or else the last mean."""
         return reading.known_c if len(reading.known_c) else np.array([self.last_c])
 
-    def findings(self, vehicle: Vehicle, reading: Reading) -> list[Finding]:
-        """What stands after `reading`, which is the last that was stepped."""
-        found = []
+    def findings(self, vehicle: Vehicle, reading: Reading) -> Iterator[str]:
+        """A sentence for all that is wrong after `reading`, which is the last that was stepped."""
         if self.sign.is_reversed:
-            detail = (
+            yield (
                 "The current's sign seems reversed, since the voltage moves against it. No figure "
                 "can be trusted until positive current charges."
             )
-            found.append(Finding("current_sign", detail))
-        if (lost_s := self.no_voltage_s) >= LOST_AFTER_S:
-            detail = f"No cell's voltage has been read for {in_words(lost_s)}."
-            found.append(Finding("no_voltages", detail, lost_s, "s"))
-        if (lost_s := self.no_probe_s) >= LOST_AFTER_S:
-            detail = f"No temperature has been read for {in_words(lost_s)}."
-            found.append(Finding("no_probes", detail, lost_s, "s"))
+        if self.no_voltage_s >= LOST_AFTER_S:
+            yield f"No cell's voltage has been read for {in_words(self.no_voltage_s)}."
+        if self.no_probe_s >= LOST_AFTER_S:
+            yield f"No temperature has been read for {in_words(self.no_probe_s)}."
         cells_v = possible_v(reading.voltages_v)
-        for kind, words, limit_v, past_v in (
-            ("over_voltage", "above max_v", vehicle.max_v, cells_v - vehicle.max_v),
-            ("under_voltage", "below min_v", vehicle.min_v, vehicle.min_v - cells_v),
+        for past, past_v in (
+            (f"above max_v of {vehicle.max_v:g} V", cells_v - vehicle.max_v),
+            (f"below min_v of {vehicle.min_v:g} V", vehicle.min_v - cells_v),
         ):
-            if count := int(np.count_nonzero(past_v > PAST_LIMIT_V)):
-                cell = int(np.nanargmax(past_v))
-                detail = f"Cell {cell + 1} is at {cells_v[cell]:.2f} V, {words} of {limit_v:g} V."
-                detail += f" In all, {count} cells are past it." * (count > 1)
-                found.append(Finding(kind, detail, float(cells_v[cell]), "V", cell))  # type: ignore[arg-type]
-        return found
+            if count := np.count_nonzero(past_v > PAST_LIMIT_V):
+                cell = np.nanargmax(past_v)
+                others = f" In all, {count} cells are past it." if count > 1 else ""
+                yield f"Cell {cell + 1} is at {cells_v[cell]:.2f} V, {past}.{others}"

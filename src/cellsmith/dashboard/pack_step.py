@@ -48,12 +48,9 @@ class PackStep:
         # The time between two slow samples has no voltage, yet no reading has been lost. So the
         # limits do not fade in it, and no sensor is doubted.
         before, after = StateMatrix.of(graph, layout), StateMatrix(layout, outputs["next_state"])
-        kept = tuple(
-            one.name for one in layout.fields if one in sop.FIELDS or one.name in OF_SENSORS
-        )
-        state = after.replaced(
-            {kept: where(graph.input("unseen") > 0.0, before[kept], after[kept])}
-        )
+        kept = (*(one.name for one in sop.FIELDS), *OF_SENSORS * bool(config.alarms))
+        unseen = graph.input("unseen") > 0.0
+        state = after.replaced({kept: where(unseen, before[kept], after[kept])})
         results = {name: outputs[name] for name in OUTPUTS}
         self._scan = Scan(graph, results | {"state": state.matrix, "next_state": state.matrix})
         self._widths = {"off_s": 1, "dt_s": 1, "unseen": 1, "current_a": 1, "voltage_v": cells}

@@ -189,7 +189,7 @@ def _rounded(values: FloatArray) -> list[float | None]:
 
 
 def _reading_notes(vehicle: Vehicle, state: State, reading: Reading) -> list[str]:
-    notes = [one.detail for one in state.checks.findings(vehicle, reading)]
+    notes = list(state.checks.findings(vehicle, reading))
     if len(reading.known_c) and len(lost := np.flatnonzero(np.isnan(reading.probes_c))):
         numbers = ", ".join(str(one + 1) for one in lost[:5]) + " and more" * (len(lost) > 5)
         notes.append(f"Probes with no possible reading are left out: {numbers}.")
