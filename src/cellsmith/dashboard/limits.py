@@ -79,8 +79,9 @@ def _searched(vehicle: Vehicle, state: State, estimate: Estimate, probes_c: Floa
         np.tile(estimate.cell_socs, len(tried_c)),
     )
     one_c_a = sop.spec.capacity_ah
-    most_c = vehicle.most_discharge_c_rate, vehicle.most_charge_c_rate(probes_c)
-    allowed = OperatingLimits(vehicle.min_v, vehicle.max_v, *(one * one_c_a for one in most_c))
+    discharge_a = vehicle.most_discharge_c_rate * one_c_a
+    charge_a = vehicle.most_charge_c_rate(probes_c) * one_c_a
+    allowed = OperatingLimits(vehicle.min_v, vehicle.max_v, discharge_a, charge_a)
     scale = vehicle.pack_ah / one_c_a
     if sop.settings.trained_c is None and (ends_c := sop.spec.ranges.get("temperature_c")):
         # A bundle of release 0.1.0 does not derate beyond its trained temperatures.

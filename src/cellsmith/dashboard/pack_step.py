@@ -48,7 +48,7 @@ class PackStep:
         # The time between two slow samples has no voltage, yet no reading has been lost. So the
         # limits do not fade in it, and no sensor is doubted.
         before, after = StateMatrix.of(graph, layout), StateMatrix(layout, outputs["next_state"])
-        kept = (*(one.name for one in sop.FIELDS), *OF_SENSORS * bool(config.alarms))
+        kept = (*(one.name for one in sop.FIELDS), *OF_SENSORS)
         unseen = graph.input("unseen") > 0.0
         state = after.replaced({kept: where(unseen, before[kept], after[kept])})
         results = {name: outputs[name] for name in OUTPUTS}

@@ -170,7 +170,8 @@ class Vehicle:
         """The least that is allowed at any of these temperatures."""
         if not isinstance(most := self.settings.max_charge_c_rate, dict):
             return most or self._own_charge_c_rate
-        return float(np.min(np.interp(temperatures_c, *zip(*sorted(most.items()), strict=True))))
+        known_c, c_rates = np.transpose(sorted(most.items()))
+        return float(np.min(np.interp(temperatures_c, known_c, c_rates)))
 
     def charger_c_rate(self, soc: FloatArray) -> FloatArray:
         """The C-rate at the charger's full power, over the new capacity."""
