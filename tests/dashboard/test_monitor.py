@@ -140,6 +140,15 @@ def test_a_replay_keeps_pace_skips_gaps_and_goes_on_after_a_restart(vehicle, sto
     assert monitor.progress()[0] == 40 and replay.status().ended
 
 
+def test_a_replay_gives_its_past_at_once_and_is_the_vehicles_clock(vehicle, store):
+    monitor, log = Monitor("a", vehicle, store), readings(0, 1) + readings(5000, 9)
+    monitor.take(log[:1])
+    replay = Replay(monitor, "log", readings(1, 3) + log[1:], 1, start_s=log[3].time_s)
+    assert monitor.age_s() == 1
+    replay.advance(0.5)
+    assert (monitor.progress()[0], monitor.age_s()) == (7, 0.5)
+
+
 def test_a_range_model_sets_the_consumption_once_there_is_a_speed(store, tmp_path):
     term = {"weight": 0.01, "mean": 50, "low": 0, "high": 150}
     formula = {"intercept": np.log(30), "terms": {"speed_kmh": term}}

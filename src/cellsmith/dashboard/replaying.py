@@ -64,7 +64,8 @@ class Replay:
         _, last_s = monitor.progress()
         self._readings = (one for one in readings if last_s is None or one.time_s > last_s)
         self._next = next(self._readings, None)
-        self._clock_s = max(self._next.time_s, start_s) if self._next else last_s or 0.0
+        self._clock_s = self._next.time_s if self._next else last_s or 0.0
+        self._start_s = start_s
         self._ended_at_s: float | None = None  # By the monotonic clock.
         monitor.clock = self.now_s
         self._ended: str | None = None
@@ -91,7 +92,7 @@ class Replay:
         self._thread.join()
 
     def advance(self, log_s: float) -> None:
-        due, clock_s = [], self._clock_s + log_s
+        due, clock_s = [], max(self._clock_s, self._start_s) + log_s
         while self._next and self._next.time_s <= clock_s:
             due.append(self._next)
             self._next = next(self._readings, None)
@@ -99,7 +100,7 @@ class Replay:
                 clock_s = max(clock_s, self._next.time_s - 1)
         for first in range(0, len(due), MOST_A_BATCH):
             self._monitor.take(due[first : first + MOST_A_BATCH])
-        self._clock_s = clock_s
+        self._clock_s = clock_s  # Only now, or a vehicle that is catching up would seem silent.
         if self._next is None:
             self._ended = "The log has ended."
 
