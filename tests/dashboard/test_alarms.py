@@ -135,7 +135,7 @@ def test_a_fault_that_both_sources_find_is_one_alarm_until_both_let_go(vehicle):
 
 @pytest.mark.slow
 def test_each_of_a_trucks_five_faults_is_one_standing_alarm(vehicle):
-    found = Pack(vehicle).take(list(readings_of(failing_truck(24, 24)))[::3])
+    found = Pack(vehicle).take(list(readings_of(failing_truck(24, 15)))[::6])
     assert sorted(told(one for one in found if one.cleared_s is None)) == [
         ("Cell 11", "capacity", "active"),
         ("Cell 15", "imbalance", "active"),
@@ -192,11 +192,17 @@ def test_the_estimator_alone_finds_a_frozen_reading_of_two_cells(bms_vehicle, st
     assert told(store.alarms("a")) == [("Cell 2", "sensor", "active")]
 
 
-def test_a_reversed_current_is_an_alarm(vehicle, store):
-    sent = Pack(vehicle, step_s=16.0).readings(10)
+@pytest.mark.parametrize(
+    ("step_s", "expected"), [(30.0, [("Pack", "current_sign", "active")]), (15.0, [])]
+)
+def test_a_reversed_current_is_an_alarm_but_a_late_voltage_is_none(
+    vehicle, store, step_s, expected
+):
+    """Under a load that changes every 15 s, a voltage that is 15 s late looks just the same."""
+    sent = Pack(vehicle, step_s=step_s).readings(10)
     sent[::2] = [replace(r, current_a=20.0, voltages_v=r.voltages_v - 0.05) for r in sent[::2]]
     Monitor("a", vehicle, store).take(sent)
-    assert told(store.alarms("a")) == [("Pack", "current_sign", "active")]
+    assert told(store.alarms("a")) == expected
 
 
 def test_the_routes_acknowledge_and_show_only_the_vehicles_own_alarms(vehicle, store):

@@ -9,14 +9,15 @@ from cellsmith.bms.spec import PAST_LIMIT_V, ROOM_C
 from cellsmith.common.arrays import SECONDS_PER_HOUR, FloatArray
 from cellsmith.dashboard.telemetry import SILENT_S, Reading
 from cellsmith.dashboard.vehicle import Vehicle
-from cellsmith.packs.samples import SIGN_STEP_S, possible_v
+from cellsmith.packs.samples import possible_v
 
 LOST_AFTER_S = 10.0  # A shorter dropout is ridden out.
 # A voltage goes the way of a step in the current, and of the charge that a steady current moves.
 STEP_C_RATE, MOVED_SOC, MOVED_V = 0.1, 0.02, 0.002
 STEADY_C = 1.0  # A cold cell that warms by more may rise in voltage as it is discharged.
 STEADY_VOTES = 2.0
-VOTES_KEPT, REVERSED_BELOW = 0.9, -4.5  # It takes six steps in a row, or 6 % of steady charge.
+VOTES_KEPT, REVERSED_BELOW = 0.98, -4.5  # It takes five steps in a row, or 6 % of steady charge.
+MEAN_OVER_S = 30.0  # Voltages may be sent seconds after their current, and seem to oppose it.
 
 
 def in_words(duration_s: float) -> str:
@@ -27,10 +28,11 @@ def in_words(duration_s: float) -> str:
 
 
 class SignCheck(BaseModel):
-    """Votes on whether positive current charges, by comparing each sample with an earlier one."""
+    """Votes on whether positive current charges, by comparing means over time with earlier ones."""
 
     earlier: tuple[float, float, float] | None = None  # Its C-rate, voltage and temperature.
-    since_s: float = 0.0
+    sums: tuple[float, float, float] = (0.0, 0.0, 0.0)  # The same, times seconds,
+    summed_s: float = 0.0  # over this time.
     moved_soc: float = 0.0
     votes: float = 0.0
 
@@ -39,11 +41,18 @@ class SignCheck(BaseModel):
         return self.votes < REVERSED_BELOW
 
     def step(self, dt_s: float, c_rate: float, voltage_v: float, temperature_c: float) -> None:
-        if self.earlier and dt_s <= SILENT_S:
-            self.since_s += dt_s
-            self.moved_soc += c_rate * dt_s / SECONDS_PER_HOUR
-            step, rise_v, warmer_c = np.subtract((c_rate, voltage_v, temperature_c), self.earlier)
-            if self.since_s >= SIGN_STEP_S and abs(step) > STEP_C_RATE:
+        if dt_s > SILENT_S:
+            self.earlier = None
+            return
+        self.moved_soc += c_rate * dt_s / SECONDS_PER_HOUR
+        sums = np.add(self.sums, np.multiply(dt_s, (c_rate, voltage_v, temperature_c)))
+        self.sums, self.summed_s = tuple(sums.tolist()), self.summed_s + dt_s
+        if self.summed_s < MEAN_OVER_S:
+            return
+        means, self.sums, self.summed_s = sums / self.summed_s, (0.0, 0.0, 0.0), 0.0
+        if self.earlier:
+            step, rise_v, warmer_c = means - self.earlier
+            if abs(step) > STEP_C_RATE:
                 vote = np.sign(step * rise_v)
             elif abs(self.moved_soc) > MOVED_SOC:
                 vote = STEADY_VOTES * np.sign(self.moved_soc * rise_v) * (abs(warmer_c) < STEADY_C)
@@ -51,7 +60,7 @@ class SignCheck(BaseModel):
                 return
             if vote and abs(rise_v) > MOVED_V:
                 self.votes = float(VOTES_KEPT * self.votes + vote)
-        self.earlier, self.since_s, self.moved_soc = (c_rate, voltage_v, temperature_c), 0.0, 0.0
+        self.earlier, self.moved_soc = tuple(means.tolist()), 0.0
 
 
 class Checks(BaseModel):
