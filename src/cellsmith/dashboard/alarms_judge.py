@@ -74,7 +74,7 @@ class Latch(BaseModel):
         bad = np.atleast_1d(bad)
         if self.flags is None or self.flags.shape[1:] != bad.shape:
             self.flags = np.zeros((4, *bad.shape))
-        if not (self.flags.any() or (bad | sure).any()):
+        if self.is_idle and not np.count_nonzero(bad | sure):
             return bad
         was, count, lasted_s, bad_s = self.raised, *self.flags[1:]
         contrary = np.where(was, gone, bad)
@@ -84,6 +84,11 @@ class Latch(BaseModel):
         fell = turns & was
         self.flags = np.array([was ^ turns, count * ~turns, lasted_s * ~turns, bad_s * ~fell])
         return fell
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether no flag is raised or about to be, which spares a sound pack most of the work."""
+        return self.flags is not None and not np.count_nonzero(self.flags)
 
     @property
     def raised(self) -> BoolArray:
@@ -178,9 +183,9 @@ class Judge(BaseModel):
             sunk_mv = np.maximum(sizes[SELF_DISCHARGE], -sizes[IMBALANCE])
             sizes[SELF_DISCHARGE] = np.where(moved, -apart_mv, sunk_mv)
             sizes[IMBALANCE] = np.where(moved, apart_mv, sizes[IMBALANCE])
-        for kind, name in ESTIMATED_SHARES.items():
+        for kind, name in ESTIMATED_SHARES.items() if now.flagged.any() else ():
             sizes[kind] = np.where(now.flagged[kind], 100 * now.estimated(name), sizes[kind])
-        sizes[:IMBALANCE] = sizes[:IMBALANCE].clip(min=0)
+        sizes[:IMBALANCE] = np.maximum(sizes[:IMBALANCE], 0)
         return sizes
 
     def _judge_heat(self, now: Moment, heated: str | None) -> None:
@@ -188,7 +193,7 @@ class Judge(BaseModel):
         probes_c, readings = now.probes_c, self.detector.state.readings
         was = self.heat.flags is not None and self.heat.raised[0]
         if np.isfinite(probes_c).any() and not (was and np.isnan(probe_c(probes_c, self.hottest))):
-            self.hottest = int(np.nanargmax(probes_c))
+            self.hottest = int(np.fmax(probes_c, -np.inf).argmax())
         hottest_c, flagged = probe_c(probes_c, self.hottest), now.flagged[fixed.THERMAL].any()
         if not was:
             self.heated = heated or f"Probe {self.hottest + 1}"
@@ -218,6 +223,8 @@ class Judge(BaseModel):
     def _judge_slow(self, now: Moment, sizes: FloatArray) -> None:
         """Either source raises a fault, and it is gone once both find it so."""
         slow, state = slice(len(SLOW_KINDS)), self.detector.state
+        if self.slow.is_idle and not (state.raised[slow].any() or now.flagged[slow].any()):
+            return
         trusted = ~self.cell_sensors.raised & ~self.heat.raised
         sure, gone = now.flagged[slow] & trusted, ~now.flagged[slow] & trusted
         if now.compares:
@@ -243,7 +250,13 @@ class Judge(BaseModel):
         return np.where(explained, np.nan, MILLIVOLTS_PER_VOLT * beyond_v)
 
     def _judge_limits(self, now: Moment) -> None:
-        beyond_mv = np.array([self.beyond_mv(now.vehicle, now.voltages_v, s) for s in (1, -1)])
+        vehicle, cells_v = now.vehicle, now.voltages_v
+        if (
+            self.beyond.is_idle
+            and not ((cells_v > vehicle.max_v) | (cells_v < vehicle.min_v)).any()
+        ):
+            return
+        beyond_mv = np.array([self.beyond_mv(vehicle, cells_v, side) for side in (1, -1)])
         worst_mv, most = np.fmax.reduce(beyond_mv, axis=1), (beyond_mv > 0).mean(axis=1) > 0.5
         raise_s = np.where(most, 0.0, ONE_CELL_BEYOND_S)
         bad, gone = worst_mv > BEYOND_MV, worst_mv < CLEAR_SHARE * BEYOND_MV

@@ -175,6 +175,8 @@ class Watch(Judge):
             yield _Found(name, SLOW_KINDS[kind], detail, measure, SLOW_LIMITS[kind], severity)
 
     def _sensors(self, now: Moment) -> Iterator[_Found]:
+        if self.cell_sensors.is_idle and self.probes.is_idle:
+            return
         # A cell that is shorted can read less than any working cell, but it is no sensor's fault.
         shorted = self.slow.raised[SELF_DISCHARGE] & (now.reading.voltages_v > 0)
         failed = self.cell_sensors.raised & ~shorted
