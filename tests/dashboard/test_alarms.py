@@ -135,7 +135,7 @@ def test_a_fault_that_both_sources_find_is_one_alarm_until_both_let_go(vehicle):
 
 @pytest.mark.slow
 def test_each_of_a_trucks_five_faults_is_one_standing_alarm(vehicle):
-    found = Pack(vehicle).take(list(readings_of(failing_truck(24, 15)))[::6])
+    found = Pack(vehicle).take(list(readings_of(failing_truck(24, 24)))[::3])
     assert sorted(told(one for one in found if one.cleared_s is None)) == [
         ("Cell 11", "capacity", "active"),
         ("Cell 15", "imbalance", "active"),

@@ -128,7 +128,7 @@ def test_slow_samples_give_the_distance_and_the_charge_or_say_why_not(monitor):
 
 
 @pytest.mark.parametrize(
-    ("log", "rows"), [("09_commute", slice(60, 300, 4)), ("10_charge", slice(20, 60, 5))]
+    ("log", "rows"), [("09_commute", slice(60, 420, 4)), ("10_charge", slice(20, 60, 5))]
 )
 def test_a_reversed_current_is_noted_and_a_right_one_is_not(monitor, log, rows):
     sent = as_pack(read_log(LOGS / f"{log}.bdf.csv.gz").samples.iloc[rows])
