@@ -34,6 +34,8 @@ from cellsmith.dashboard.telemetry import MOST_SAMPLES, Batch, Reading, RefusedE
 
 PAGE = Path(__file__).with_name("page")
 PAGE_POLICY = "default-src 'self'; img-src data:; frame-ancestors 'none'"
+# After an upgrade, a browser would otherwise mix the scripts that it has kept with new ones.
+ALWAYS_CHECKED = {"Cache-Control": "no-cache"}
 MOST_AHEAD_S = 3600.0  # A clock that leads by more is taken to be in another unit or zone.
 NEWEST_ALARMS = 50
 THREADS = 4  # More would only take turns at the interpreter.
@@ -44,6 +46,13 @@ Moment = Annotated[
     BeforeValidator(lambda text: None if text == "" else text),
     Query(description="Seconds since 1970, UTC, and included. By default there is no bound."),
 ]
+
+
+class _PageFiles(StaticFiles):
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        response = super().file_response(*arguments, **options)
+        response.headers.update(ALWAYS_CHECKED)
+        return response
 
 
 class Refusal(Record):
@@ -92,12 +101,13 @@ def create_app(
         """Every vehicle, the worst first."""
         return fleet_rows(monitors.values())
 
-    app.mount("/page", StaticFiles(directory=PAGE))
-    app.mount("/uplot", StaticFiles(packages=[("uplot", "static")]))
+    app.mount("/assets", _PageFiles(directory=PAGE))
+    app.mount("/uplot", _PageFiles(packages=[("uplot", "static")]))
 
     @app.get("/", include_in_schema=False)
     async def page() -> FileResponse:
-        return FileResponse(PAGE / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
+        headers = {"Content-Security-Policy": PAGE_POLICY} | ALWAYS_CHECKED
+        return FileResponse(PAGE / "index.html", headers=headers)
 
     return app
 

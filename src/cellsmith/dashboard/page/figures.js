@@ -1,81 +1,86 @@
-// Draws a vehicle's status, and the answer to a what-if.
+// Draws a vehicle's present figures, and the answer to a what-if.
 
-import { drawCells } from "./heatmap.js";
-import { byId, clock, duration, element, number, percent, show } from "./text.js";
+import { byId, drawList, duration, element, number, percent, roughly, show, write } from "./text.js";
 
-const KINDS = {
-  self_discharge: "self-discharge or an internal short",
-  resistance: "raised resistance",
-  capacity: "low capacity",
-  imbalance: "steady imbalance",
-  sensor: "stuck or dropped sensor",
-  thermal: "thermal event",
+const INTERVAL_STDS = 2;
+const NEARLY_FULL = 0.999; // The most that an SOC reads while a charge goes on.
+// The fields of an answer that each card rests on. It is marked if one of them is stale.
+const CARDS = {
+  "soc-card": ["soc"],
+  "pack-card": ["voltage_v", "current_a"],
+  "temperature-card": ["temperature_c"],
+  "range-card": ["outlook"],
+  "charge-card": ["outlook"],
+  "health-card": ["measured"],
+  "power-card": ["limits"],
+  "cells-card": ["cell_socs", "cell_voltages_v"],
 };
+const MODES = { driving: "Driving", parked: "Parked", charging: "Charging" };
 
-function drawList(id, items, draw) {
-  const list = byId(id);
-  const content = JSON.stringify(items);
-  if (list.drawn !== content) list.replaceChildren(...items.map(draw));
-  list.drawn = content;
+export function drawState(badge, mode, ageS) {
+  badge.dataset.state = mode ?? "none";
+  const unknown = ageS === null ? "No data yet" : "No estimate yet";
+  write(badge, mode === "silent" ? `No data for ${roughly(ageS)}` : (MODES[mode] ?? unknown));
 }
 
-function drawAlarm(alarm) {
-  if (alarm === null) return element("li", "None so far.");
-  const title = element("strong", `${alarm.cell}: ${KINDS[alarm.kind] ?? alarm.kind}`);
-  return element("li", title, `${clock(alarm.time_s)}. ${alarm.detail}`);
-}
+export const healthInterval = (std) => `± ${number(100 * INTERVAL_STDS * std, 1)}`;
 
-function drawReplay(replay) {
-  byId("replay").hidden = !replay;
-  if (!replay) return;
-  show({ "replay-file": `Replaying ${replay.file}. ${replay.ended ?? ""}` });
-  const speed = byId("speed");
-  const value = `${replay.speed}`;
-  if (![...speed.options].some((one) => one.value === value)) speed.add(new Option(`${value}×`, value));
-  if (document.activeElement !== speed) speed.value = value;
-}
-
-function drawLive(live) {
-  const { outlook, limits, soc_band: band } = live;
-  const [low, high] = band ?? [live.soc, live.soc];
-  byId("soc-fill").style.width = `${100 * live.soc}%`;
+function drawSoc({ soc, soc_band: band, cell_socs: cells, mode, outlook }) {
+  const most = mode === "charging" && outlook.to_full_s > 0 ? NEARLY_FULL : Infinity;
+  const span = (...ends) => ends.map((end) => number(100 * Math.min(end, most), 1)).join(" to ");
+  const [low, high] = band ?? [soc, soc];
+  byId("soc-fill").style.width = `${100 * soc}%`;
   byId("soc-band").hidden = !band;
   Object.assign(byId("soc-band").style, { left: `${100 * low}%`, width: `${100 * (high - low)}%` });
-  const cells = `${percent(Math.min(...live.cell_socs))} to ${percent(Math.max(...live.cell_socs))}`;
   show({
-    soc: percent(live.soc),
-    "soc-detail": `${band ? `Band ${percent(low)} to ${percent(high)}. ` : ""}Cells ${cells}.`,
-    pack: `${number(live.voltage_v)} V, ${number(live.current_a)} A, ${number(live.temperature_c, 1)} °C`,
+    soc: percent(Math.min(soc, most)),
+    "soc-detail": `${band ? `Band ${span(low, high)} %\n` : ""}Cells ${span(Math.min(...cells), Math.max(...cells))} %`,
+  });
+}
+
+function drawHealth({ measured, outlook, odometer_km: km }) {
+  if (!measured) {
+    return show({
+      "health-title": "Health, looked up",
+      health: percent(outlook.health),
+      "health-interval": "",
+      "health-detail": `Not measured. ${number(outlook.capacity_kwh, 1)} kWh after ${number(km)} km, or ${number(outlook.equivalent_cycles)} full cycles.`,
+    });
+  }
+  const { capacity_ah: ah, capacity_std_ah: stdAh, share_of_new: share, resistance_ratio: ratio } = measured;
+  show({
+    "health-title": "Health, measured",
+    health: percent(share),
+    "health-interval": healthInterval((share * stdAh) / ah),
+    "health-detail": `${number(ah, 1)} ± ${number(INTERVAL_STDS * stdAh, 1)} Ah, ${number(km)} km\nResistance ${number(ratio, 2)} × as trained`,
+  });
+}
+
+export function drawFigures(live) {
+  const { outlook, limits, current_a: amperes, voltage_v: volts } = live;
+  const probes = live.temperatures_c.filter((value) => value !== null);
+  const [coldest, hottest] = [Math.min(...probes), Math.max(...probes)];
+  drawSoc(live);
+  drawHealth(live);
+  show({
+    pack: `${number(volts)} V`,
+    "pack-detail": `${number(Math.abs(amperes), 1)} A ${amperes > 0 ? "in" : "out"}\n${number(Math.abs(amperes * volts) / 1000, 1)} kW`,
+    temperature: `${number(live.temperature_c, 1)} °C`,
+    "temperature-detail": probes.length ? `Coldest ${number(coldest, 1)} °C\nHottest ${number(hottest, 1)} °C` : "No probe has a reading.",
     range: `${number(outlook.range_km)} km`,
     "range-detail": `At ${number(outlook.consumption_wh_km)} Wh/km`,
     "charge-title": live.mode === "charging" ? "Time to full" : "To charge now",
     "to-full": duration(outlook.to_full_s),
     "to-80": outlook.to_80_s > 0 ? `${duration(outlook.to_80_s)} to 80 %` : "Already past 80 %",
-    health: percent(outlook.health),
-    "health-detail": `${number(outlook.capacity_kwh, 1)} kWh after ${number(live.odometer_km)} km, or ${number(outlook.equivalent_cycles)} full cycles`,
     power: limits ? `${number(limits.discharge.power_kw)} kW` : "–",
     "power-detail": limits
-      ? `Out, at ${number(limits.discharge.current_a)} A. In: ${number(limits.charge.power_kw)} kW at ${number(limits.charge.current_a)} A.`
+      ? `Out, at ${number(limits.discharge.current_a)} A\nIn: ${number(limits.charge.power_kw)} kW, ${number(limits.charge.current_a)} A`
       : "It needs a voltage bundle.",
-    notes: outlook.notes.join(" "),
   });
-}
-
-export function drawStatus({ id, live, samples, alarms, assumptions, replay }) {
-  document.querySelector("main").classList.toggle("empty", !live);
-  show({
-    mode: live ? live.mode[0].toUpperCase() + live.mode.slice(1) : "",
-    progress: live
-      ? `${number(samples)} samples, the last at ${clock(live.time_s)}`
-      : `Waiting for telemetry at /api/vehicles/${id}/samples`,
-  });
-  drawReplay(replay);
-  drawList("assumptions", assumptions, (text) => element("li", text));
-  drawList("alarms", alarms.length ? alarms : [null], drawAlarm);
-  if (live) {
-    drawLive(live);
-    drawCells(live, alarms);
+  for (const [card, fields] of Object.entries(CARDS)) {
+    byId(card).classList.toggle("stale", fields.some((field) => live.stale.includes(field)));
   }
+  drawList(byId("notes"), [...new Set(outlook.notes)], { create: (note) => element("li", {}, note) });
 }
 
 export function drawWhatIf(outlook, problem = "") {
