@@ -95,9 +95,10 @@ def fits_both_widths(page, name):
 
 
 def test_the_demo_drives_charges_and_answers_a_what_if(page, tmp_path):
-    with running("--speed", "100", cwd=tmp_path, token=TOKEN) as (process, client):
+    with running("--speed", "0", cwd=tmp_path, token=TOKEN) as (process, client):
         sign_in(page, str(client.base_url))
         page.click("#rows a[href='#driving']")
+        page.select_option("#speed", "100")
         expect(page.locator("#mode")).to_have_text("Driving")
         expect(page.locator("#cells button")).to_have_count(96)
         expect(page.locator("#alarm-card")).to_contain_text("Cell 71: Sensor fault")
@@ -108,9 +109,9 @@ def test_the_demo_drives_charges_and_answers_a_what_if(page, tmp_path):
         assert client.get("/api/vehicles/driving").json()["replay"]["speed"] == 0
 
         page.select_option("#vehicle", "charging")
+        page.select_option("#speed", "100")
         expect(page.locator("#charge-title")).to_have_text("Time to full")
-        client.put("/api/vehicles/charging/replay", json={"speed": 0})
-        expect(page.locator("#speed")).to_have_value("0")
+        page.select_option("#speed", "0")
         page.fill("[name=percent]", "70")
         given = {"temperature_c": 0, "odometer_km": 150_000, "soc": 0.7}
         answer = client.get("/api/vehicles/charging/what-if", params=given).json()

@@ -8,6 +8,7 @@
 import { drawList, element, number, stamp, write } from "./text.js";
 
 const LEAST_DRAG_PX = 6;
+const DOT_PX = 5;
 const DAY_S = 86400;
 const FONT = "11px system-ui, sans-serif";
 const darkness = matchMedia("(prefers-color-scheme: dark)");
@@ -23,10 +24,18 @@ function resolved(name) {
 
 const columnsOf = (trace) => (trace.values ? [trace.values] : [trace.high, trace.low]);
 
-// A sample with no neighbour has no line, so it gets a dot.
-function lonely(plot, series) {
-  const values = plot.data[series];
-  return [...values.keys()].filter((i) => values[i] != null && values[i - 1] == null && values[i + 1] == null);
+// A run of samples that is too short to show as a line gets a dot.
+function shortRuns(plot, series) {
+  const [times, values] = [plot.data[0], plot.data[series]];
+  const dots = [];
+  let startPx;
+  values.forEach((value, i) => {
+    if (value === null) return;
+    const px = plot.valToPos(times[i], "x");
+    if (values[i - 1] == null) startPx = px;
+    if (values[i + 1] == null && px - startPx < DOT_PX) dots.push(i);
+  });
+  return dots;
 }
 
 function timeLabels(plot, ticks, axis, space, stepS) {
@@ -79,7 +88,7 @@ export class Chart {
     for (const { colour, values, dash } of this.given.traces) {
       const stroke = resolved(colour);
       if (values) {
-        series.push({ stroke, dash, width: 1.5, points: { show: false, filter: lonely, size: 4, fill: stroke } });
+        series.push({ stroke, dash, width: 1.5, points: { show: false, filter: shortRuns, size: DOT_PX, fill: stroke } });
       } else {
         bands.push({ series: [series.length, series.length + 1], fill: stroke });
         series.push(...[0, 1].map(() => ({ stroke, width: 1, points: { show: false } })));

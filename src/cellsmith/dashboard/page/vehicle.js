@@ -44,7 +44,7 @@ export function openVehicle(id) {
 
 export function drawVehicle(status) {
   const { id, name, live, samples, alarms } = status;
-  const last = live ? `, the last at ${clock(live.time_s)}` : ", none of them with a voltage";
+  const last = live ? `, the last at ${clock(live.time_s)}` : ", and no estimate until one has a voltage";
   byId("one").classList.toggle("empty", !live);
   show({
     name,
