@@ -246,7 +246,7 @@ _SHOWN = "id, time_s, cell, kind, detail, severity, size, cleared_s, acknowledge
 
 def _select(db: sqlite3.Connection, columns: str, where: str, *values: object) -> list[Any]:
     cursor = db.execute(f"SELECT {columns} FROM alarm_lives WHERE {where}", values)
-    cursor.row_factory = sqlite3.Row  # type: ignore[assignment]
+    cursor.row_factory = sqlite3.Row
     return cursor.fetchall()
 
 

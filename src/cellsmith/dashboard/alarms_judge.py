@@ -76,7 +76,7 @@ class Latch(BaseModel):
             self.flags = np.zeros((4, *bad.shape))
         if self.is_idle and not np.count_nonzero(bad | sure):
             return bad
-        was, count, lasted_s, bad_s = self.raised, *self.flags[1:]
+        was, (count, lasted_s, bad_s) = self.raised, self.flags[1:]
         contrary = np.where(was, gone, bad)
         bad_s = (bad_s + dt_s * (was | (count > 0))) * (was | bad)
         count, lasted_s = (count + 1) * contrary, (lasted_s + dt_s * (count > 0)) * contrary

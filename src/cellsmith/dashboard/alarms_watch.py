@@ -153,7 +153,7 @@ class Watch(Judge):
     def _cells(self, now: Moment, frame: Frame) -> Iterator[_Found]:
         """One alarm for each failing cell, of its gravest kind. The detail gives any others."""
         raised = self.slow.raised
-        for cell in raised.any(axis=0).nonzero()[0].tolist():
+        for cell in np.flatnonzero(raised.any(axis=0)).tolist():
             name, kinds = f"Cell {cell + 1}", raised[:, cell].nonzero()[0].tolist()
             # The kinds are in order of gravity, but resistance and capacity are as grave.
             if SELF_DISCHARGE not in kinds and f"{name}/capacity" in self.recent_sizes:
@@ -238,14 +238,14 @@ def _lasting(now: Moment, name: str, detail: str, bad_s: float, against: Callabl
     """A sensor's fault, whose size is how long it has lasted."""
 
     def measure(frame: Frame) -> tuple[float, float, float]:
-        return max(bad_s - (now.reading.time_s - frame.time_s), 0.0), *against(frame)
+        reading, pack_reading = against(frame)
+        return max(bad_s - (now.reading.time_s - frame.time_s), 0.0), reading, pack_reading
 
     return _Found(name, "sensor", detail, measure, None)
 
 
 def _slow_measure(kind: int, cell: int, frame: Frame) -> tuple[float, float, float]:
-    size = frame.sizes[kind, cell]
-    return abs(size) if kind == IMBALANCE else size, *_against_pack(frame, cell)
+    return abs(float(frame.sizes[kind, cell])), *_against_pack(frame, cell)
 
 
 def _against_pack(frame: Frame, at: int) -> tuple[float, float]:
