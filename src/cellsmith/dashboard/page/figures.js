@@ -3,7 +3,7 @@
 import { byId, drawList, duration, element, number, percent, roughly, show, write } from "./text.js";
 
 const INTERVAL_STDS = 2;
-const NEARLY_FULL = 0.999; // The most that an SOC reads while a charge goes on.
+export const NEARLY_FULL = 0.999; // The most that an SOC reads while a charge goes on.
 // The fields of an answer that each card rests on. It is marked if one of them is stale.
 const CARDS = {
   "soc-card": ["soc"],

@@ -1,6 +1,7 @@
 // The charts of a vehicle's past, the time that they show, and the download of its samples.
 
 import { Chart } from "./chart.js";
+import { NEARLY_FULL } from "./figures.js";
 import { ask, download } from "./service.js";
 import { byId, clock, drawList, element, roughly, show, stamp } from "./text.js";
 
@@ -45,11 +46,12 @@ function chartsOf(lists, cell) {
   const line = (label, values, factor = 1) => ({ label, colour: "accent", values: scaled(factor, values) });
   const band = (label, low, high) => ({ label, colour: "band", low, high });
   const ofCell = (values, factor = 1) => (cell ? [{ ...line(`Cell ${cell}`, values, factor), colour: "cell" }] : []);
+  const socs = lists.soc.map((soc, i) => (soc > NEARLY_FULL && lists.current_a[i] > 0 ? NEARLY_FULL : soc));
   const fromMean = lists.cell_voltage_v?.map((v, i) => (v === null || lists.mean_cell_v[i] === null ? null : v - lists.mean_cell_v[i]));
   return [
     {
       title: "State of charge", unit: "%", digits: 1, least: 5,
-      traces: [line("Pack", lists.soc, 100), ...ofCell(lists.cell_soc, 100)],
+      traces: [line("Pack", socs, 100), ...ofCell(lists.cell_soc, 100)],
     },
     {
       title: "Current in", unit: "A", digits: 1, least: 2,
