@@ -13,6 +13,8 @@ from pydantic import TypeAdapter
 import cellsmith
 from cellsmith.ageing import c_export
 from cellsmith.ageing.storage import HealthManifest, open_health_bundle
+from cellsmith.bms.export import bms_code_files
+from cellsmith.bms.target import BmsManifest
 from cellsmith.bundle.check import ExportCheck
 from cellsmith.bundle.code import code_files
 from cellsmith.bundle.engines import load_model
@@ -36,7 +38,7 @@ from cellsmith.scoring.scores import Scores
 from cellsmith.scoring.soc.scores import SocScores
 from promises.c_names import declared_in
 from promises.commands import CELLSMITH, printed
-from promises.outputs import HEALTH, LOG, SOC, VOLTAGE
+from promises.outputs import BMS, HEALTH, LOG, SOC, VOLTAGE
 from promises.python_names import python_names, requirement
 from promises.schemas import keys_of, keys_of_record
 from trips.trip_files import as_bytes, plain_trip
@@ -45,7 +47,7 @@ LISTS = Path(__file__).with_name("lists")
 
 
 def python():
-    return python_names(cellsmith.load(VOLTAGE), cellsmith.load(SOC))
+    return python_names(*map(cellsmith.load, (VOLTAGE, SOC, BMS)))
 
 
 def commands():
@@ -96,7 +98,7 @@ def routes():
             ]
             bodies = {"body": route.get("requestBody"), **route["responses"]}
             for part, body in bodies.items():
-                if body:
+                if body and "application/json" in body.get("content", ()):
                     schema = body["content"]["application/json"]["schema"]
                     found |= keys_of(schema, described, f"{name} {part}", part == "body")
     return found
@@ -124,6 +126,7 @@ def records():
         for target, manifest in {
             "voltage": Manifest,
             "soc": SocManifest,
+            "bms": BmsManifest,
             "health": HealthManifest,
         }.items()
     }
@@ -147,6 +150,7 @@ def exported_code():
     by_target = {
         "voltage": code_files(load_model(voltage), "cell", None, extras.tracking, extras.power),
         "soc": soc_code_files(load_estimator(soc), "cell"),
+        "bms": bms_code_files(load_model(open_any_bundle(Path(BMS))), "cell"),
         "health": c_export.c_files(health.estimator, health.capacity_table, 2.8, "cell"),
         "faults": firmware.c_files(8, 2, FaultLimits()),
     }
@@ -168,12 +172,13 @@ def exported_code():
 PARTS = (python, commands, json_lines, routes, pipelines, parameters, records, exported_code)
 
 
-def list_of(part):
-    return LISTS / f"{part.__name__}.yml"
-
-
 def promised(part):
-    return _read(list_of(part))
+    """The first release's list, with what each later one has added in a folder of its own."""
+    listed = {}
+    for path in sorted(LISTS.rglob(f"{part.__name__}.yml")):
+        for name, facts in _read(path).items():
+            listed[name] = [*listed.get(name, ()), *facts]
+    return listed
 
 
 def lacking(wanted, found):
@@ -187,10 +192,13 @@ def lacking(wanted, found):
 
 def add_to_list(part):
     """Nothing is ever taken out, so this cannot hide a broken promise."""
-    listed = promised(part) if list_of(part).exists() else {}
+    path, listed = LISTS / cellsmith.__version__ / f"{part.__name__}.yml", promised(part)
+    own = _read(path) if path.exists() else {}
     for name, facts in part().items():
-        listed[name] = list(dict.fromkeys([*listed.get(name, ()), *facts]))
-    list_of(part).write_text(yaml.safe_dump(listed, width=1000), encoding="utf-8")
+        if new := [fact for fact in dict.fromkeys(facts) if fact not in listed.get(name, ())]:
+            own[name] = [*own.get(name, ()), *new]
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(yaml.safe_dump(own, width=1000), encoding="utf-8")
 
 
 def _read(path):

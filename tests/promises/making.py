@@ -74,9 +74,13 @@ VEHICLE = {
     "consumption_wh_km": 20,
     "charger_kw": 0.5,
 }
+BMS_VEHICLE = {"bms_bundle": "data/bundle_bms"} | {
+    name: VEHICLE[name] for name in ("series", "parallel", "consumption_wh_km", "charger_kw")
+}
 RUNS = {
     "training": "model=monotone",
     "soc": "model=kalman",
+    "bms": "budget_bytes=3000,soc_scoring.starts=[],soc_scoring.capacity_errors=[]",
     "forecast": "name=cell",
     "trips": "name=cell",
     "ageing": "data_dir=cells,capacity_ah=2.0,split.test=['cell3*']",
@@ -120,15 +124,16 @@ def make_project(project):
         run(project, *command, prepare=THUMBNAILS).succeeded()
     for converted in ("drive.bdf.csv", "drive.bdf.parquet"):
         run(project, "cellsmith", "convert", "logs/drive_0.csv", converted).succeeded()
-    fill_database(project)
+    fill_database(project, "vehicles", VEHICLE)
+    fill_database(project, "bms_vehicles", BMS_VEHICLE)
     return project
 
 
-def fill_database(project):
+def fill_database(project, stem, vehicle):
     """It ends with a saved state, samples that came after it, and an alarm."""
-    (project / "vehicles.yml").write_text(yaml.safe_dump({"van": VEHICLE}))
-    with closing(Store(project / "vehicles.sqlite")) as store:
-        (van,) = open_monitors(read_vehicles(project / "vehicles.yml"), store).values()
+    (project / f"{stem}.yml").write_text(yaml.safe_dump({"van": vehicle}))
+    with closing(Store(project / f"{stem}.sqlite")) as store:
+        (van,) = open_monitors(read_vehicles(project / f"{stem}.yml"), store).values()
         van.take(readings(0, 70, speed_kmh=30.0, ambient_c=12.0))
         for second in range(70, 75):
             van.take(readings(second, 1, temperatures_c=[24.0, 95.0]))

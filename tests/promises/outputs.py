@@ -28,6 +28,7 @@ from promises.archives import KINDS
 from promises.commands import printed, written
 
 VOLTAGE, SOC, HEALTH, FORECASTER, TRIP_MODELS = KINDS.values()
+BMS = "data/bundle_bms"  # From 0.2.0 on, in the project's own archive.
 LOG = "logs/drive_0.csv"
 LIMITS = {"min_v": 3.0, "max_v": 4.2, "max_discharge_a": 20, "max_charge_a": 6}
 MOST_ROWS = 40
@@ -133,10 +134,10 @@ def log_tables(dataset):
     return pd.concat(table.assign(log=log) for log, table in catalog().load(dataset).items())
 
 
-def service():
+def service(stem="vehicles"):
     """It goes on from the database, with one sample more."""
-    with closing(Store(Path("vehicles.sqlite"))) as store:
-        (van,) = open_monitors(read_vehicles(Path("vehicles.yml")), store).values()
+    with closing(Store(Path(f"{stem}.sqlite"))) as store:
+        (van,) = open_monitors(read_vehicles(Path(f"{stem}.yml")), store).values()
         receipt, live = van.take(readings(75, 1)), van.live()
         alarms = " ".join(alarm.kind for alarm in store.alarms("van"))
         figures = pd.json_normalize(live.model_dump()).select_dtypes("number")
@@ -158,6 +159,8 @@ OUTPUTS = {
     },
     "soc": predictions(SOC),
     "soc_stepped": {"load": stepped_soc, "mlflow": partial(served, SOC)},
+    "bms": {name: one for name, one in predictions(BMS).items() if name != "onnx"},
+    "bms_service": {"database": partial(service, "bms_vehicles")},
     "capacity": {
         "command": lambda: printed(f"health {HEALTH} cycles.csv")[ANSWERS],
         "c": capacities_from_c,

@@ -31,8 +31,8 @@ RAISED = ("cellsmith:CellsmithError", "cellsmith:InputError", "cellsmith:LogWarn
 INNER = ("model", "health", "moments")  # `power_limits` reads these from an estimator.
 
 
-def python_names(voltage, soc):
-    """`voltage` and `soc` are loaded bundles. Their classes' names are not public."""
+def python_names(voltage, soc, bms):
+    """The arguments are loaded bundles. Their classes' names are not public."""
     found = {name: signature(resolve_name(name)) for name in CALLED}
     found |= {name: ["exists"] for name in NAMED if resolve_name(name) is not None}
     for name in RAISED:
@@ -42,6 +42,8 @@ def python_names(voltage, soc):
         "voltage estimator": voltage.estimator(0.5),
         "SOC model": soc,
         "SOC estimator": soc.estimator(),
+        "BMS model": bms,
+        "pack estimator": bms.estimator(),
     }
     for title, one in objects.items():
         for name in (name for name in dir(one) if name[0] != "_" and name not in INNER):

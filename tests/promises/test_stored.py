@@ -23,6 +23,8 @@ TOLERANCES = {
     # These hold limits found by halving, where rounding may decide the last step.
     "power_limits": {"rtol": 2e-3},
     "service": {"rtol": 2e-3},
+    "bms": {"atol": 5e-4, "rtol": 2e-3},  # As its export allows.
+    "bms_service": {"atol": 5e-4, "rtol": 2e-3},
 }
 CASES = [
     (version, name, engine)
