@@ -80,7 +80,7 @@ BMS_VEHICLE = {"bms_bundle": "data/bundle_bms"} | {
 RUNS = {
     "training": "model=monotone",
     "soc": "model=kalman",
-    "bms": "budget_bytes=3000,soc_scoring.starts=[],soc_scoring.capacity_errors=[]",
+    "bms": "budget_bytes=3000,bms.min_v=3.0,bms.max_v=4.2,soc_scoring.starts=[]",
     "forecast": "name=cell",
     "trips": "name=cell",
     "ageing": "data_dir=cells,capacity_ah=2.0,split.test=['cell3*']",

@@ -1,0 +1,237 @@
+GET /api/fleet:
+- requires nothing
+- answers 200
+GET /api/fleet 200.*:
+- id string
+- name string
+- mode 'driving'
+- mode 'parked'
+- mode 'charging'
+- mode 'silent'
+- mode null
+- age_s number
+- age_s null
+- soc number
+- soc null
+- health number
+- health null
+- health_std number
+- health_std null
+- stale boolean
+- alarms array of object
+GET /api/fleet 200.*.alarms.*:
+- id integer
+- time_s number
+- cell string
+- kind string
+- title string
+- detail string
+- severity '1'
+- severity '2'
+- severity '3'
+- state 'active'
+- state 'acknowledged'
+- state 'cleared'
+- size number
+- size null
+- unit string
+- cleared_s number
+- cleared_s null
+- acknowledged_s number
+- acknowledged_s null
+GET /api/vehicles/{vehicle} 200:
+- age_s number
+- age_s null
+GET /api/vehicles/{vehicle} 200.alarms.*:
+- id integer
+- title string
+- severity '1'
+- severity '2'
+- severity '3'
+- state 'active'
+- state 'acknowledged'
+- state 'cleared'
+- size number
+- size null
+- unit string
+- cleared_s number
+- cleared_s null
+- acknowledged_s number
+- acknowledged_s null
+GET /api/vehicles/{vehicle} 200.live:
+- mode 'silent'
+- temperatures_c array of null
+- stale array of string
+- measured object
+- measured null
+GET /api/vehicles/{vehicle} 200.live.measured:
+- capacity_ah number
+- capacity_std_ah number
+- share_of_new number
+- resistance_ratio number
+GET /api/vehicles/{vehicle}/alarms 200.*:
+- id integer
+- title string
+- severity '1'
+- severity '2'
+- severity '3'
+- state 'active'
+- state 'acknowledged'
+- state 'cleared'
+- size number
+- size null
+- unit string
+- cleared_s number
+- cleared_s null
+- acknowledged_s number
+- acknowledged_s null
+GET /api/vehicles/{vehicle}/alarms/{alarm}/evidence:
+- requires alarm vehicle
+- alarm in path
+- vehicle in path
+- answers 200
+- answers 4XX
+GET /api/vehicles/{vehicle}/alarms/{alarm}/evidence 200:
+- alarm object
+- limit number
+- limit null
+- time_s array of number
+- size array of number
+- size array of null
+- reading array of number
+- reading array of null
+- pack_reading array of number
+- pack_reading array of null
+- reading_unit string
+GET /api/vehicles/{vehicle}/alarms/{alarm}/evidence 200.alarm:
+- id integer
+- time_s number
+- cell string
+- kind string
+- title string
+- detail string
+- severity '1'
+- severity '2'
+- severity '3'
+- state 'active'
+- state 'acknowledged'
+- state 'cleared'
+- size number
+- size null
+- unit string
+- cleared_s number
+- cleared_s null
+- acknowledged_s number
+- acknowledged_s null
+GET /api/vehicles/{vehicle}/alarms/{alarm}/evidence 4XX:
+- cause string
+- detail string
+GET /api/vehicles/{vehicle}/history:
+- requires vehicle
+- vehicle in path
+- cell in query
+- points in query
+- from_s in query
+- to_s in query
+- answers 200
+- answers 4XX
+GET /api/vehicles/{vehicle}/history 200:
+- time_s array of number
+- samples array of integer
+- after_gap array of boolean
+- soc array of number
+- soc array of null
+- soc_min array of number
+- soc_min array of null
+- soc_max array of number
+- soc_max array of null
+- current_a array of number
+- current_a array of null
+- current_min_a array of number
+- current_min_a array of null
+- current_max_a array of number
+- current_max_a array of null
+- voltage_v array of number
+- voltage_v array of null
+- voltage_min_v array of number
+- voltage_min_v array of null
+- voltage_max_v array of number
+- voltage_max_v array of null
+- coldest_c array of number
+- coldest_c array of null
+- temperature_c array of number
+- temperature_c array of null
+- hottest_c array of number
+- hottest_c array of null
+- lowest_v array of number
+- lowest_v array of null
+- mean_cell_v array of number
+- mean_cell_v array of null
+- highest_v array of number
+- highest_v array of null
+- spread_v array of number
+- spread_v array of null
+- spread_max_v array of number
+- spread_max_v array of null
+- capacity_ah array of number
+- capacity_ah array of null
+- cell_voltage_v array of number
+- cell_voltage_v array of null
+- cell_voltage_v null
+- cell_min_v array of number
+- cell_min_v array of null
+- cell_min_v null
+- cell_max_v array of number
+- cell_max_v array of null
+- cell_max_v null
+- cell_soc array of number
+- cell_soc array of null
+- cell_soc null
+- cell_capacity_ah array of number
+- cell_capacity_ah array of null
+- cell_capacity_ah null
+GET /api/vehicles/{vehicle}/history 4XX:
+- cause string
+- detail string
+GET /api/vehicles/{vehicle}/log:
+- requires vehicle
+- vehicle in path
+- thinned in query
+- from_s in query
+- to_s in query
+- answers 200
+- answers 4XX
+GET /api/vehicles/{vehicle}/log 4XX:
+- cause string
+- detail string
+POST /api/vehicles/{vehicle}/alarms/{alarm}/acknowledge:
+- requires alarm vehicle
+- alarm in path
+- vehicle in path
+- answers 200
+- answers 4XX
+POST /api/vehicles/{vehicle}/alarms/{alarm}/acknowledge 200:
+- id integer
+- time_s number
+- cell string
+- kind string
+- title string
+- detail string
+- severity '1'
+- severity '2'
+- severity '3'
+- state 'active'
+- state 'acknowledged'
+- state 'cleared'
+- size number
+- size null
+- unit string
+- cleared_s number
+- cleared_s null
+- acknowledged_s number
+- acknowledged_s null
+POST /api/vehicles/{vehicle}/alarms/{alarm}/acknowledge 4XX:
+- cause string
+- detail string
+POST /api/vehicles/{vehicle}/samples body.samples.*:
+- temperatures_c array of null
