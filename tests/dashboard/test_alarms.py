@@ -10,6 +10,7 @@ from fastapi.testclient import TestClient
 
 from cellsmith.common.errors import InputError
 from cellsmith.dashboard import alarms
+from cellsmith.dashboard.alarms_judge import ESTIMATED_SHARES
 from cellsmith.dashboard.alarms_watch import Watch
 from cellsmith.dashboard.api import create_app
 from cellsmith.dashboard.monitor import Monitor
@@ -178,6 +179,19 @@ def test_restarts_and_batches_change_no_alarm(kind, store, request):
     assert [one.model_dump(exclude="id") for one in broken] == [
         one.model_dump(exclude="id") for one in whole
     ]
+
+
+def test_cells_that_only_a_failing_one_has_left_behind_are_not_imbalanced(vehicle):
+    estimator = {
+        "cell_alarms": np.array([8, 8, 1, 8, 8, 8]),
+        "cell_imbalance_soc": np.array([0.1, 0.1, -0.5, 0.1, 0.1, 0.1]),
+        "cell_leak_per_day": np.array([0, 0, 1.0, 0, 0, 0]),
+    }
+    estimator |= {f"cell_{name}": np.zeros(6) for name in ESTIMATED_SHARES.values()}
+    pack = Pack(vehicle)
+    assert told(pack.take(pack.readings(1), estimator)) == [("Cell 3", "self_discharge", "active")]
+    estimator["cell_alarms"] = np.array([0, 0, 0, 0, 0, 8])
+    assert ("Cell 6", "imbalance", "active") in told(pack.take(pack.readings(1), estimator))
 
 
 def test_the_estimator_alone_finds_a_frozen_reading_of_two_cells(bms_vehicle, store):

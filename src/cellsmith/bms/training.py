@@ -65,8 +65,9 @@ def settle_limits(logs: Tables, campaign: Campaign, settings: BmsSettings) -> Vo
     if not limits.min_v < middle_v < limits.max_v < 2 * middle_v:
         raise InputError(
             f"The limits {limits.min_v:g} and {limits.max_v:g} V do not suit this cell, whose logs "
-            f"run from {shown['min_v']:g} to {shown['max_v']:g} V. Give --min-v and --max-v "
-            "(bms.min_v and bms.max_v) in volts, for one cell."
+            f"run from {shown['min_v']:g} to {shown['max_v']:g} V: the middle of its OCV curve, "
+            f"{middle_v:.2f} V, must lie between them. Give --min-v and --max-v (bms.min_v and "
+            "bms.max_v) in volts, for one cell."
         )
     return limits
 

@@ -122,7 +122,10 @@ class Moment:
     @cached_property
     def flagged(self) -> BoolArray:
         """The estimator's alarms, as `[kind, cell]`."""
-        return (_ALARM_BITS & self.estimated("alarms").astype(int)) > 0
+        flagged = (_ALARM_BITS & self.estimated("alarms").astype(int)) > 0
+        # It compares cells with their mean, which a leaking one drags away from all the rest.
+        flagged[IMBALANCE] &= ~flagged[SELF_DISCHARGE].any()
+        return flagged
 
     def estimated(self, name: str) -> FloatArray:
         """One of the estimator's outputs for each cell. With no estimator they are 0."""
