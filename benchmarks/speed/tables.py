@@ -1,4 +1,4 @@
-"""The speed comparison's counts as Markdown, each beside its goal."""
+"""The speed comparison's counts as Markdown."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,9 +36,7 @@ def instructions_table(counts: Sequence[Count], target: str) -> str:
             return text
         best = min(c.instructions for c in counts if c.is_peer and c.net == count.net)
         text += f" ({count.instructions / best:.2f})"
-        if count.goal is None:
-            return text
-        return f"{text}, {'**misses** its ' if count.missed else ''}goal {count.goal:,}"
+        return f"{text}, **over** its budget of {count.goal:,}" if count.missed else text
 
     return _by_net_and_side({(c.net, c.side): cell(c) for c in counts})
 

@@ -18,9 +18,9 @@ def tables(runs: Runs) -> dict[str, str]:
     plots = runs.lg_hg2("training").folder / "work/05_scores/plots"
     shutil.copyfile(plots / voltage["exported"] / "traces.png", ROOT / "docs/traces.png")
     rows = []
-    for name in (soc["exported"], soc["baseline"]):
+    for name in dict.fromkeys([soc["exported"], *SOC_TITLES]):
         error = f"RMSE {soc['models'][name]['scenarios']['clean']['rmse']['points']:.2f} points"
-        title = SOC_TITLES.get(name, f"`{name}`")
+        title = SOC_TITLES.get(name, f"`{name}`") + " (exported)" * (name == soc["exported"])
         rows.append(["SOC, never told its start", title, error, *_cost(soc, name)])
     header = ["Output", "Model", "Error", "Constants, B", "Emulated Cortex-M7 instructions a step"]
     return {"headline": table(header, rows)}

@@ -18,7 +18,7 @@ HELD_OUT_FOLDERS = ("25degC", "0degC")
 def tables(runs: Runs) -> dict[str, str]:
     demo = runs.command(
         "demo",
-        *("cellsmith", "train", "data/demo_logs", "--model", "monotone"),
+        *("cellsmith", "train", "data/demo_logs", "--model", "physical"),
         *("--settings", SETTINGS / "two_models.yml", "--out", "{out}/bundle"),
     ).folder
     truth = runs.command("power_truth", *SCRIPT, "truth", "{out}").folder
