@@ -15,6 +15,8 @@ from dashboard.services import running, samples, write_config
 SAMPLES, TOKEN = "/api/vehicles/van/samples", "0123456789abcdef"
 JSON = {"Content-Type": "application/json"}
 
+SILENCE = {"silent", "stale", "outlook"}  # What the time since the last sample changes.
+
 
 @pytest.fixture
 def connect(vehicle, store):
@@ -116,5 +118,5 @@ def test_no_acknowledged_sample_is_lost_to_a_kill(tmp_path, connect):
         shown, expected = (
             one.get("/api/vehicles/van").json()["live"] for one in (client, unbroken)
         )
-        assert shown["mode"] == "silent"  # By its own clock, the samples are years old.
-        assert all(shown[name] == expected[name] for name in ("soc", "limits", "odometer_km"))
+        assert shown["silent"]  # By its own clock, the samples are years old.
+        assert all(shown[name] == expected[name] for name in shown.keys() - SILENCE)

@@ -84,7 +84,8 @@ def test_a_vehicle_that_has_been_silent_for_two_days_is_not_driving(monitor, cli
     assert (status["age_s"], status["live"]["mode"], status["live"]["stale"]) == (5, "driving", [])
     monitor.clock = lambda: START_S + 2 + 2 * 86_400
     status = client.get("van").json()
-    assert (status["age_s"], status["live"]["mode"]) == (172_800, "silent")
+    assert (status["age_s"], status["live"]["silent"]) == (172_800, True)
+    assert status["live"]["mode"] == "driving"  # Programs that send old samples rely on this.
     assert status["live"]["outlook"]["notes"][0] == "No data for 2 days."
     assert {"soc", "current_a", "limits"} <= set(status["live"]["stale"])
     assert monitor.summary().mode == "silent"

@@ -10,7 +10,7 @@ from cellsmith.dashboard.taper import LEAST_C_RATE
 from cellsmith.dashboard.telemetry import GAP_S, Reading
 from cellsmith.trips.range import WH_PER_KWH, RecentDriving
 
-Mode = Literal["driving", "parked", "charging", "silent"]
+Mode = Literal["driving", "parked", "charging"]
 MOVING_KMH = 1.0
 DRIVING_C_RATE = 0.03
 CHARGING_AFTER_S = 60.0  # Recuperation seldom lasts this long.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Literal
 
 from pydantic import Field
 
@@ -14,7 +15,7 @@ from cellsmith.dashboard.monitor import Monitor
 class FleetRow(Record):
     id: str
     name: str
-    mode: Mode | None
+    mode: Literal[Mode, "silent"] | None
     age_s: float | None = Field(description="The time since the last sample, if there was one.")
     soc: float | None
     health: float | None = Field(description="The capacity, as a share of a new pack's.")

@@ -8,7 +8,7 @@ import threading
 import time
 import zlib
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -38,7 +38,7 @@ class Receipt(Record):
 class Summary(NamedTuple):
     """Each figure is None until it is known."""
 
-    mode: Mode | None = None
+    mode: Mode | Literal["silent"] | None = None
     age_s: float | None = None
     soc: float | None = None
     health: float | None = None
@@ -80,7 +80,7 @@ class Monitor:
             state = self._current()
             if age_s is None:
                 return Summary()
-            mode = "silent" if age_s > SILENT_S else state.activity.mode
+            mode: Mode | Literal["silent"] = "silent" if age_s > SILENT_S else state.activity.mode
             if (estimate := state.estimate(self.vehicle)) is None:
                 return Summary(mode, age_s)
             soc, outputs = state.countdown.shown_soc(estimate.soc), estimate.outputs

@@ -51,7 +51,7 @@ class Measured(Record):
 
 class Live(Record):
     time_s: float
-    mode: Mode
+    mode: Mode = Field(description="As of the last sample.")
     current_a: float
     voltage_v: float
     temperature_c: float
@@ -65,6 +65,7 @@ class Live(Record):
     temperatures_c: list[float | None] = Field(description="Null if lost or impossible.")
     stale: list[str] = Field(description="The fields that no longer rest on fresh readings.")
     measured: Measured | None
+    silent: bool = Field(False, description="No sample is dated in the last ten minutes.")
 
 
 def outlook(
@@ -143,7 +144,7 @@ def after_silence(figures: Live, age_s: float) -> Live:
     """The last figures of a vehicle that has stopped sending."""
     notes = [f"No data for {in_words(age_s)}.", *figures.outlook.notes]
     update = {
-        "mode": "silent",
+        "silent": True,
         "stale": list(dict.fromkeys(ON_VOLTAGES + ON_PROBES + ON_SAMPLES)),
         "outlook": figures.outlook.model_copy(update={"notes": notes}),
     }

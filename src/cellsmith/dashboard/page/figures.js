@@ -69,7 +69,7 @@ export function drawFigures(live) {
     "temperature-detail": probes.length ? `Coldest ${number(coldest, 1)} °C\nHottest ${number(hottest, 1)} °C` : "No probe has a reading.",
     range: `${number(outlook.range_km)} km`,
     "range-detail": `At ${number(outlook.consumption_wh_km)} Wh/km`,
-    "charge-title": live.mode === "charging" ? "Time to full" : "To charge now",
+    "charge-title": live.mode === "charging" && !live.silent ? "Time to full" : "To charge now",
     "to-full": duration(outlook.to_full_s),
     "to-80": outlook.to_80_s > 0 ? `${duration(outlook.to_80_s)} to 80 %` : "Already past 80 %",
     power: limits ? `${number(limits.discharge.power_kw)} kW` : "–",

@@ -105,7 +105,7 @@ async function load({ following = false } = {}) {
 function drawControls() {
   for (const button of spans) button.ariaPressed = endS === null && Number(button.value) === spanS;
   byId("later").ariaDisabled = endS === null;
-  const ended = endS === null && status.live.mode === "silent";
+  const ended = endS === null && status.live.silent;
   show({ "window-age": ended ? `The charts end with the last sample, ${roughly(status.age_s)} ago.` : "" });
 }
 

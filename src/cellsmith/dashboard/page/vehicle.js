@@ -50,7 +50,7 @@ export function drawVehicle(status) {
     name,
     progress: samples ? counted(samples, "sample") + last : `Waiting for telemetry at /api/vehicles/${id}/samples`,
   });
-  drawState(byId("mode"), live?.mode, status.age_s);
+  drawState(byId("mode"), live?.silent ? "silent" : live?.mode, status.age_s);
   drawReplay(status.replay);
   byId("alarm-card").hidden = !samples;
   drawAlarms(alarms, live?.time_s ?? samples);

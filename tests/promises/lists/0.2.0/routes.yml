@@ -59,7 +59,7 @@ GET /api/vehicles/{vehicle} 200.alarms.*:
 - acknowledged_s number
 - acknowledged_s null
 GET /api/vehicles/{vehicle} 200.live:
-- mode 'silent'
+- silent boolean
 - temperatures_c array of null
 - stale array of string
 - measured object
