@@ -14,6 +14,7 @@ KINDS = {
     "forecaster": "data/work/forecast/forecaster",
     "trip_models": "data/work/trips/models",
 }
+BMS = "data/bundle_bms"  # From 0.2.0 on, in project.zip.
 # Training's inputs, MLflow's own files, and what is only ever looked at or made again.
 LEFT_OUT = ("cells", "mlruns", "mlflow.db", "__pycache__", "plots", "report", "simulated", "code")
 # These are large, and the trips' tables stand for their format.
@@ -31,7 +32,7 @@ def pack(project, version):
         for name, content in files_in(project).items()
         if not any(Path(name).is_relative_to(folder) for folder in (*KINDS.values(), *LARGE))
         and not set(Path(name).parts) & set(LEFT_OUT)
-        and not name.endswith((".html", ".lock"))
+        and (not name.endswith((".html", ".lock")) or name.startswith(BMS))
     }
     archives = {kind: files_in(project / folder) for kind, folder in KINDS.items()}
     for kind, files in (archives | {"project": rest}).items():

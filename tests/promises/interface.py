@@ -36,9 +36,10 @@ from cellsmith.pipeline_registry import register_pipelines
 from cellsmith.pipelines.parameters import Parameters
 from cellsmith.scoring.scores import Scores
 from cellsmith.scoring.soc.scores import SocScores
+from promises.archives import BMS
 from promises.c_names import declared_in
 from promises.commands import CELLSMITH, printed
-from promises.outputs import BMS, HEALTH, LOG, SOC, VOLTAGE
+from promises.outputs import HEALTH, LOG, SOC, VOLTAGE
 from promises.python_names import python_names, requirement
 from promises.schemas import keys_of, keys_of_record
 from trips.trip_files import as_bytes, plain_trip

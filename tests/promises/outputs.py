@@ -24,11 +24,10 @@ from cellsmith.trips.range import RangeModel, RecentDriving
 from cellsmith.trips.storage import estimators_from
 from dashboard.services import readings
 from pipelines.projects import files_in
-from promises.archives import KINDS
+from promises.archives import BMS, KINDS
 from promises.commands import printed, written
 
 VOLTAGE, SOC, HEALTH, FORECASTER, TRIP_MODELS = KINDS.values()
-BMS = "data/bundle_bms"  # From 0.2.0 on, in the project's own archive.
 LOG = "logs/drive_0.csv"
 LIMITS = {"min_v": 3.0, "max_v": 4.2, "max_discharge_a": 20, "max_charge_a": 6}
 MOST_ROWS = 40

@@ -33,6 +33,10 @@ class OnnxStep:
             raise InputError(f"The bundle's ONNX is not of the model that it describes. {REMEDY}")
         self.spec, self._session, self._width = spec, session, shapes["state"][1]
         self.outputs = [one.name for one in session.get_outputs()[:-1]]
+        # The metadata names further outputs, which are columns of the next state.
+        noted = session.get_modelmeta().custom_metadata_map.items()
+        columns = {k.removesuffix("_column"): int(v) for k, v in noted if k.endswith("_column")}
+        self.outputs, self._columns = [*self.outputs, *columns], list(columns.values())
 
     def fresh_state(self, cells: int, hint: FloatArray | float | None = None) -> FloatArray:
         """The states before a first step. One with a `hint` begins with a flag and that SOC."""
@@ -47,6 +51,8 @@ class OnnxStep:
         """Give `[cell, output]` and the next states, from each signal's value for each cell."""
         feed = {name: np.asarray(signals[name], np.float32)[:, None] for name in self.inputs}
         *outputs, state = self._session.run(None, {**feed, "state": state})
+        if self._columns:
+            outputs.append(state[:, self._columns])
         return np.hstack(outputs), state
 
 

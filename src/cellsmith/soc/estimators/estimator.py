@@ -117,13 +117,23 @@ class Estimator(ABC):
         if sensed.reads_temperature:
             span_c = sensed.ranges["temperature_c"]
             readings["temperature_c"] = readings["temperature_c"].clip(*span_c)
-        layout = StateLayout([*OPENING, *self.state.fields])
-        outputs, after = self.step(readings, StateMatrix.of(graph, layout))
+        outputs, after = self.step(readings, StateMatrix.of(graph, self._step_layout))
         return outputs | {"soc": outputs["soc"].clip(0.0, 1.0), "next_state": after.matrix}
 
     def onnx(self) -> onnx.ModelProto:
         graph, doc = OnnxGraph(), DOC.format(what="an SOC estimator", period_s=self.spec.period_s)
-        return graph.finish(self.record_step(graph), doc + VOLTAGE_DOC + HINT_DOC * self.takes_hint)
+        outputs = self.record_step(graph)
+        # Programs unpack the outputs of release 0.1.0 by place, so this is read from the state.
+        watches = outputs.pop("sensor_fault", None) is not None
+        model = graph.finish(outputs, doc + VOLTAGE_DOC + HINT_DOC * self.takes_hint)
+        if watches:
+            (column,) = self._step_layout.columns("faults")
+            model.metadata_props.add(key="sensor_fault_column", value=str(column))
+        return model
+
+    @property
+    def _step_layout(self) -> StateLayout:
+        return StateLayout([*OPENING, *self.state.fields])
 
 
 def has_voltage(voltage_v: Value) -> Value:

@@ -219,8 +219,6 @@ soc c/cell.h macros:
 - CELL_FAULT_MISMATCH
 soc files:
 - foxbms/wscript
-soc model.onnx:
-- output soc soc_std current_offset_a sensor_fault next_state
 voltage c/cell.h cell_held_t:
 - float due_s; float temperature_c; float soc; float gains[8]
 voltage c/cell.h functions:

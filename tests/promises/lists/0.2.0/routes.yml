@@ -59,11 +59,11 @@ GET /api/vehicles/{vehicle} 200.alarms.*:
 - acknowledged_s number
 - acknowledged_s null
 GET /api/vehicles/{vehicle} 200.live:
-- silent boolean
 - temperatures_c array of null
 - stale array of string
 - measured object
 - measured null
+- silent boolean
 GET /api/vehicles/{vehicle} 200.live.measured:
 - capacity_ah number
 - capacity_std_ah number
