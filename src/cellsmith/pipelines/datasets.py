@@ -303,6 +303,9 @@ class EarlierModelDataset(AbstractDataset[None, Any]):
     def save(self, data: None) -> None:
         raise DatasetError(f"{self._bundle} is what a run starts from, and is only read.")
 
+    def preview(self) -> TablePreview:
+        return table_preview(pd.DataFrame({"bundle": [str(self._bundle or "None is given.")]}))
+
 
 class HealthBundleDataset(BundleDataset):
     def load(self) -> Any:
