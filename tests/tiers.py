@@ -1,7 +1,7 @@
 """A pytest plugin that divides the tests into a quick tier, the usual ones and the long ones.
 
-The mark `long` is for a trial of accuracy that trains at full size, and for the further cases of a
-dear check whose first case is a usual test. Only `--long` runs those, with all the rest.
+The mark `long` is for a trial of accuracy that trains at full size, and for the dearest checks.
+Only `--long` runs those, with all the rest.
 
 A test is in the quick tier unless it is marked `slow`, uses one of `SLOW_FIXTURES`, or calls a
 helper that begins with `skip_if_quick`: one that starts a command, reads a public data set, or

@@ -83,7 +83,9 @@ def files(monkeypatch, tmp_path):
     for table in (targets.LOG_TARGETS, targets.TARGETS):
         monkeypatch.setitem(table, "held", f"{__name__}:HELD")
     code = code_files(MODEL, "cell")
-    campaign = SimpleNamespace(simulated=True, sha256={}, charge_limit_v=None)
+    campaign = SimpleNamespace(
+        simulated=True, sha256={}, charge_limit_v=None, user_ocv=None, origin=None
+    )
     files = bundle_files("held", MODEL, code, Check(), Record(), Scores(), "", campaign)
     save_bundle(files, tmp_path / "bundle")
     return files

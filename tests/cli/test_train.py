@@ -35,7 +35,7 @@ def cwd(trained, tmp_path):
     return tmp_path
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_it_trains_anywhere_with_any_names_and_leaves_only_its_record(tmp_path):
     odd = "a ${x}, \"b\" 'c' #1%20?"
     cwd = tmp_path / odd
@@ -60,6 +60,7 @@ def test_it_trains_anywhere_with_any_names_and_leaves_only_its_record(tmp_path):
     assert mlflow_runs(cwd)[1][0].info.status == "FINISHED"
 
 
+@pytest.mark.long
 def test_where_nothing_can_be_written_it_trains_unrecorded(tmp_path, bundle):
     cwd = write_logs(tmp_path / "locked/logs").parent
     (bundle / "notes.txt").write_text("mine")

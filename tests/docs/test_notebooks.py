@@ -58,6 +58,7 @@ def test_comparing_lists_and_draws_the_models(project):
     assert pictures == 2
 
 
+@pytest.mark.long
 def test_the_c_that_the_notebook_calls_matches_and_the_project_s_bundle_stays(project):
     before = files_in(project / "data/bundle")
     text, pictures = executed(project, "3_take_one_to_c.ipynb")

@@ -19,6 +19,9 @@ BUILDS = [
     *((f"soc_{kind}", ".") for kind in KINDS if kind != "lstm"),
 ]
 USUAL_BUILDS = [("physical", "."), ("circuit", "."), ("gated", "int8"), ("soc_circuit", ".")]
+TIERED_BUILDS = [
+    pytest.param(*one, marks=() if one in USUAL_BUILDS else pytest.mark.long) for one in BUILDS
+]
 CORTEX_M7 = [f"-D__{name}__" for name in ("GNUC", "OPTIMIZE")] + [
     *("-D__ARM_FEATURE_FMA", "-D__ARM_FEATURE_SIMD32", "-DCELLSMITH_HAS_MAXMIN"),
     "--platform=unix32",
@@ -30,7 +33,7 @@ def toy(family, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("family", "variant"), BUILDS)
+@pytest.mark.parametrize(("family", "variant"), TIERED_BUILDS)
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_it_is_clean_under_strict_warnings(tmp_path, compiler, family, variant):
     require_programs(compiler)
@@ -42,7 +45,7 @@ def test_it_is_clean_under_strict_warnings(tmp_path, compiler, family, variant):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("family", "variant"), BUILDS)
+@pytest.mark.parametrize(("family", "variant"), TIERED_BUILDS)
 def test_the_example_and_self_test_pass_under_the_sanitisers(tmp_path, family, variant):
     require_programs("gcc")
     folder = write_c(toy(family), tmp_path)
@@ -105,10 +108,7 @@ def cppcheck_findings(folder, source, *options):
     return set(report.split())
 
 
-@pytest.mark.parametrize(
-    ("family", "variant"),
-    [pytest.param(*one, marks=() if one in USUAL_BUILDS else pytest.mark.long) for one in BUILDS],
-)
+@pytest.mark.parametrize(("family", "variant"), TIERED_BUILDS)
 def test_cppcheck_finds_only_the_listed_misra_deviations(tmp_path, family, variant):
     folder = write_c(toy(family, features=(*BANK, "soc_diff")), tmp_path)
     listed = re.findall(

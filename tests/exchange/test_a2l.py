@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pya2l import DB, model
+from sqlalchemy import Engine, event
 
 from cellsmith.bundle.engines import load_model
 from cellsmith.bundle.storage import open_any_bundle
@@ -24,6 +25,9 @@ from promises.outputs import HEALTH, SOC, VOLTAGE
 from toy_bundles import toy_bms_bundle, write_toy_bundle
 from toy_models import toy_drive, toy_model
 from toy_packs import pack_readings, toy_pack
+
+# On import pya2ldb changes how every SQLite database is opened, MLflow's in other tests too.
+event.remove(Engine, "connect", model.set_sqlite3_pragmas)
 
 A2LTOOL = Path(sys.executable).with_name("a2ltool")
 KINDS = {"FLOAT32_IEEE": "f4", "ULONG": "u4", "UBYTE": "u1"}

@@ -83,6 +83,7 @@ def test_a_worker_that_is_killed_midway_changes_no_result(project, cluster):
     assert_same_results(project / "alone", project / "dask")
 
 
+@pytest.mark.long
 def test_local_workers_change_no_result_and_print_nothing(project):
     run(project, *TO_FEATURES, "--params", "work_dir=alone").succeeded()
     kedro = [sys.executable, "-m", *TO_FEATURES, "--params", "work_dir=dask,compute.workers=2"]

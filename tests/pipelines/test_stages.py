@@ -51,6 +51,7 @@ def test_a_run_ends_with_its_models_and_where_to_look(trained):
     assert "data/bundle/report.html" in trained.outcome.stdout
 
 
+@pytest.mark.long
 def test_the_stages_one_by_one_give_the_model_that_training_gives(trained, project):
     shutil.rmtree(project / "data")
     for stage in STAGES:
@@ -193,6 +194,7 @@ def test_the_benchmark_environment_changes_single_settings_and_keeps_the_rest(pr
     assert (made["basis"]["capacity_ah"], made["basis"]["period_s"]) == (2.781, 1.0)
 
 
+@pytest.mark.long
 def test_the_simulation_pipeline_writes_logs_where_it_is_told(project):
     pytest.importorskip("pybamm")
     tiny = "temperatures_c=[25] drives_per_temperature=1 slow_discharge=false pulse_tests=false"

@@ -2,10 +2,13 @@ import json
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from cellsmith.bundle.storage import open_any_bundle
 from pipelines.projects import mlflow_runs, run
 
 
+@pytest.mark.long
 def test_two_first_runs_in_one_project_take_turns(project):
     (project / "mlflow.db").unlink()
 

@@ -81,6 +81,7 @@ def models(draw):
     suppress_health_check=list(HealthCheck),
 )
 @given(models(), st.integers(1, 15))
+@pytest.mark.long
 def test_any_model_follows_pytorch_with_cells_interleaved_and_restarted(
     c_compiler, tmp_path_factory, model, cells
 ):

@@ -48,7 +48,7 @@ def test_a_second_fit_learns_the_validation_log_but_is_judged_as_the_first(famil
     assert mae_mv(second.out_of_fold, LOGS["c"]) == pytest.approx(first.validation_mae_mv, abs=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_fits_in_other_processes_have_the_same_weights(tmp_path, monkeypatch):
     tables, families = store_tables(TABLES, tmp_path)[0], ("ffnn", "lstm")
     here = fitted(families, tables)

@@ -88,6 +88,7 @@ def test_bad_samples_are_refused_and_leave_the_state_alone():
         scan(replace(parked(hours=1), cell_names=("a", "b")))
 
 
+@pytest.mark.long
 def test_the_sinking_cell_of_car_2_and_the_event_of_car_4_are_found_in_time():
     cars = (real_file(f"ev_cell_faults/car{n}_processed.zip") for n in (2, 4))
     two, four = (scan(read_pack_log(car)).records() for car in cars)
