@@ -65,7 +65,7 @@ class Live(Record):
     temperatures_c: list[float | None] = Field(description="Null if lost or impossible.")
     stale: list[str] = Field(description="The fields that no longer rest on fresh readings.")
     measured: Measured | None
-    silent: bool = Field(False, description="No sample is dated in the last ten minutes.")
+    silent: bool = Field(default=False, description="No sample is dated in the last ten minutes.")
 
 
 def outlook(
