@@ -15,13 +15,10 @@ CURRENTS = ("max_discharge_a", "max_charge_a")
 # A writer returns the sentences that tell the user what was written.
 WRITERS: dict[str, tuple[str, tuple[str, ...]]] = {
     "tables": ("cellsmith.exchange.tables:write_tables", (*GRID, *CURRENTS)),
-
     "fmu": ("cellsmith.exchange.fmu.writing:write_fmu", ("cells", "probes", "parallel", "alarms")),
-
     "pybamm": ("cellsmith.exchange.pybamm:write_pybamm", GRID),
-
     "a2l": ("cellsmith.exchange.a2l.writing:write_a2l", ("elf", "variable")),
-}  # fmt: skip
+}
 
 
 def export(
@@ -79,11 +76,20 @@ def export(
     `tables` is a folder of CSV and MAT files. `fmu` is for co-simulation, as in Simulink. `pybamm`
     is the parameters of its Thevenin model. `a2l` describes the C to INCA or CANape.
     """
-    options: dict[str, Any] = {}
-    options |= {"cells": cells, "probes": probes, "parallel": parallel, "alarms": alarms}
-    options |= {"elf": elf, "variable": variable or None}
-    options |= {"socs": socs, "temperatures_c": temperatures_c, "min_v": min_v, "max_v": max_v}
-    options |= {"max_discharge_a": max_discharge_a, "max_charge_a": max_charge_a}
+    options: dict[str, Any] = {
+        "cells": cells,
+        "probes": probes,
+        "parallel": parallel,
+        "alarms": alarms,
+        "elf": elf,
+        "variable": variable or None,
+        "socs": socs,
+        "temperatures_c": temperatures_c,
+        "min_v": min_v,
+        "max_v": max_v,
+        "max_discharge_a": max_discharge_a,
+        "max_charge_a": max_charge_a,
+    }
     writer, takes = WRITERS[kind]
     given = {name: value for name, value in options.items() if value is not None}
     for name in given.keys() - set(takes):

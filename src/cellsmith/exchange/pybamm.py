@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from cellsmith.cell.ecm_tables import ROOM_TEMPERATURE_C, EcmTables
+from cellsmith.cell.families.physical import ZERO_C_K
 from cellsmith.common.errors import InputError
 from cellsmith.common.extras import require
 from cellsmith.common.files import replacing
 from cellsmith.exchange.tables_cell import BundleTables
 
 PAIRS = "Number of RC elements in Cellsmith's tables"  # It also marks the file as an export.
-ZERO_C_K = 273.15
 HELD_J_PER_K = 1e12  # No thermal model is fitted, so the cell keeps its first temperature.
 FIRST_SOC = 0.5  # PyBaMM refuses to start at 0 or at 1.
 
